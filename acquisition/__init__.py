@@ -1,0 +1,1 @@
+"""From devices or recorded files to photographs with their angles."""

@@ -1,0 +1,1 @@
+"""Long sweeps and timings. Run `python -m benchmarks --help`."""

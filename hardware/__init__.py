@@ -1,0 +1,1 @@
+"""Turntables and cameras, each with a simulated twin."""

@@ -1,0 +1,1 @@
+"""From photographs to measurements: normal images, differential matching, outlines, points."""

@@ -1,0 +1,41 @@
+"""The command line: one thin module a command.
+
+A command's module imports the numerics inside its function, so that `--help` answers at once.
+"""
+
+import importlib
+import importlib.util
+import sys
+
+import typer
+
+from acquisition.errors import InputError
+from calibration.errors import CalibrationError
+from hardware.errors import DeviceError
+from matching.errors import NoObjectError
+from modelling.errors import FitError
+
+COMMANDS = ("reconstruct", "scan", "board", "calibrate", "doctor", "match", "model", "register", "mesh", "batch")
+BAD_INPUT = (InputError, NoObjectError)
+FAILURES = (DeviceError, CalibrationError, FitError, OSError)
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.callback()
+def turnscan() -> None:
+    """Photographs of a fruit on a turntable go in. A closed NURBS solid in millimetres comes out."""
+
+
+for name in COMMANDS:
+    if importlib.util.find_spec(f"{__name__}.{name}"):
+        app.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 done, 2 bad input or usage, 1 a device or a fit failed."""
+    try:
+        app(arguments, prog_name="turnscan")
+    except (*BAD_INPUT, *FAILURES) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, BAD_INPUT) else 1)

@@ -1,0 +1,1 @@
+"""Cloud, mesh and CAD formats."""

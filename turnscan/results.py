@@ -1,0 +1,70 @@
+"""Result folders, written whole or not at all."""
+
+import itertools
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from acquisition.errors import InputError
+
+MANIFEST = ".turnscan.json"  # lists the files that we wrote, and so may replace
+MANIFEST_VERSION = 1
+
+
+def numbered(stem: str, suffix: str = "") -> Path:
+    """The first of `stem-001`, `stem-002`, ... that does not exist in the working folder."""
+    return next(path for number in itertools.count(1) if not (path := Path(f"{stem}-{number:03}{suffix}")).exists())
+
+
+@contextmanager
+def whole_folder(out: Path, *, keep_earlier: bool = False) -> Iterator[Path]:
+    """Give an empty folder to write files into, and move them to `out` if the block ends well.
+
+    They take the place of an earlier result there, or join it if `keep_earlier`. Other files are never touched.
+    """
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder.")
+    home = out if out.is_dir() else out.absolute().parent
+    home.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".turnscan-", dir=home) as scratch:
+        staged = Path(scratch, "result")
+        staged.mkdir()
+        yield staged
+        new, earlier = {path.name for path in staged.iterdir()}, _our_files(out)
+        if taken := sorted(name for name in new - earlier if (out / name).exists()):
+            raise InputError(f"{out / taken[0]} is not from an earlier result, so it stays. Give another --out.")
+        listed = {"version": MANIFEST_VERSION, "files": sorted(new | earlier if keep_earlier else new)}
+        (staged / MANIFEST).write_text(json.dumps(listed), encoding="utf-8")
+        if out.is_dir():
+            _swap(staged, out, leaving=new & earlier if keep_earlier else earlier)
+        else:
+            staged.rename(out)
+
+
+def _our_files(folder: Path) -> set[str]:
+    try:
+        listed = set(json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["files"])
+        return {path.name for path in folder.iterdir() if path.name in listed and path.is_file()}
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+
+
+def _swap(staged: Path, out: Path, leaving: set[str]) -> None:
+    """Exchange the files by renaming alone, which needs no disk space, and undo it if interrupted."""
+    aside = staged.with_name("earlier")
+    aside.mkdir()
+    moves = [(out / name, aside / name) for name in (*sorted(leaving), MANIFEST) if (out / name).exists()]
+    moves += [(path, out / path.name) for path in sorted(staged.iterdir())]
+    done = 0
+    try:
+        for source, target in moves:
+            done += 1
+            shutil.move(source, target)
+    except BaseException:
+        for source, target in reversed(moves[:done]):
+            if target.exists() and not source.exists():
+                shutil.move(target, source)
+        raise
