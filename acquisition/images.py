@@ -1,0 +1,158 @@
+"""Image files: which there are, in what order, and their pixels as stored."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import ExifTags, Image
+
+from acquisition.errors import InputError
+from acquisition.text import read_bytes
+
+MAX_PIXELS = 160_000_000
+MAX_IMAGES = 5_000
+HEIC = (".heic", ".heif")
+SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".ppm", ".pgm", ".pnm", ".webp", *HEIC)
+
+warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)  # MAX_PIXELS stands in its place
+
+
+def list_images(folder: Path) -> list[Path]:
+    """A folder's images as they were taken: IMG_9 before IMG_10, and IMG_9999 before IMG_0001."""
+    try:
+        files = [path for path in folder.iterdir() if not path.name.startswith(".") and not path.is_dir()]
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read as a folder of images: {error.strerror}.") from error
+    images = sorted((path for path in files if path.suffix.lower() in SUFFIXES), key=lambda path: _natural(path.name))
+    if len(images) > MAX_IMAGES:
+        raise InputError(f"{folder} holds {len(images):,} images, and the limit is {MAX_IMAGES:,}.")
+    counters = [int(found[1]) for path in images if (found := re.search(r"(?<!\d)(\d{4})$", path.stem))]
+    if len(counters) == len(images) > 1 and counters[-1] > 9000 and np.diff(counters).max() > 5000:
+        first = int(np.diff(counters).argmax()) + 1
+        return images[first:] + images[:first]
+    return images
+
+
+def _natural(name: str) -> tuple[list[int | str], str]:
+    parts = re.split(r"(\d+)", _plain(name))
+    return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
+
+
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def find_images(names: Sequence[str], images: Sequence[Path], *, listed_in: Path) -> list[Path]:
+    """The images that a file lists, whatever their letter case, and with or without a folder or a suffix."""
+    known = {_plain(path.stem): path for path in images} | {_plain(path.name): path for path in images}
+    known |= {path.name: path for path in images}
+    found: dict[Path, None] = {}
+    for name in (re.split(r"[/\\]", name)[-1] for name in names):
+        if (path := known.get(name) or known.get(_plain(name))) is None:
+            raise InputError(f"{listed_in} lists the image {name!r}, which is missing from {images[0].parent}.")
+        if path in found:
+            raise InputError(f"{listed_in} lists the image {name!r} twice.")
+        found[path] = None
+    return list(found)
+
+
+def image_size(path: Path) -> tuple[int, int]:
+    """Width and height as stored, from the header alone."""
+    with _open(path) as image:
+        return (image.height, image.width) if _applied_orientation(image) > 4 else image.size
+
+
+def read_image(path: Path) -> np.ndarray:
+    """(height, width, 3) 8-bit BGR as stored: orientation tags are ignored, and what is transparent is black.
+
+    Safe to call from several threads, and they do decode side by side.
+    """
+    with _open(path) as image:
+        orientation = _applied_orientation(image)
+        pixels = _decode_heic(image, path) if image.format == "HEIF" else _decode(path)
+    pixels = _eight_bit(pixels)
+    if pixels.ndim == 2:
+        pixels = cv2.cvtColor(pixels, cv2.COLOR_GRAY2BGR)
+    elif pixels.shape[2] == 4:
+        pixels = cv2.multiply(pixels[..., :3], pixels[..., [3, 3, 3]], scale=1 / 255)
+    return _turn_back(pixels, orientation)
+
+
+def read_mask(path: Path, *, width: int, height: int) -> np.ndarray:
+    """(height, width) booleans, true where the mask is white."""
+    grey = cv2.resize(read_image(path).max(axis=2), (width, height), interpolation=cv2.INTER_AREA)
+    return grey > grey.max() / 2
+
+
+def _open(path: Path) -> Image.Image:
+    if path.suffix.lower() in HEIC:
+        try:
+            import pillow_heif
+        except ImportError as error:
+            raise InputError(f"{path} is a HEIC image. To read it, install the extra: turnscan[heic].") from error
+        pillow_heif.register_heif_opener()
+    too_large = InputError(f"{path} has more than {MAX_PIXELS:,} pixels, which is the limit. Scale the images down.")
+    try:
+        image = Image.open(path)
+    except Image.DecompressionBombError as error:
+        raise too_large from error
+    except (OSError, ValueError, SyntaxError, EOFError) as error:
+        cause = getattr(error, "strerror", None) or "it is empty, cut off or of an unknown kind"
+        raise InputError(f"{path} cannot be read as an image: {cause}.") from error
+    if image.width * image.height > MAX_PIXELS:
+        image.close()
+        raise too_large
+    return image
+
+
+def _applied_orientation(image: Image.Image) -> int:
+    """The EXIF orientation that the decoder applies unasked, as those for TIFF and HEIC do. 1 is none."""
+    if image.format == "TIFF":
+        return image.getexif().get(ExifTags.Base.Orientation, 1)
+    return image.info.get("original_orientation") or 1
+
+
+def _turn_back(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    if orientation in (2, 3, 6, 7):
+        pixels = pixels[:, ::-1]
+    if orientation in (3, 4, 7, 8):
+        pixels = pixels[::-1]
+    return np.ascontiguousarray(pixels.swapaxes(0, 1) if orientation > 4 else pixels)
+
+
+def _decode(path: Path) -> np.ndarray:
+    data = read_bytes(path, limit=16 * MAX_PIXELS)
+    if data.startswith(b"\xff\xd8") and not _jpeg_is_whole(data):
+        raise InputError(f"{path} is cut off: the JPEG's end is missing. Copy it from the camera again.")
+    pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+    if pixels is None:
+        raise InputError(f"{path} cannot be read as an image: it is cut off or damaged.")
+    return pixels
+
+
+def _jpeg_is_whole(data: bytes) -> bool:
+    """Whether an end mark follows the headers. These are stepped over, since a thumbnail has an end mark too."""
+    at = 2
+    while (marker := data[at : at + 2]).startswith(b"\xff") and marker != b"\xff\xda":
+        at += 1 if marker == b"\xff\xff" else 2 + int.from_bytes(data[at + 2 : at + 4])
+    return data.find(b"\xff\xd9", at) >= 0
+
+
+def _decode_heic(image: Image.Image, path: Path) -> np.ndarray:
+    try:
+        return cv2.cvtColor(np.asarray(image.convert("RGBA")), cv2.COLOR_RGBA2BGRA)
+    except (OSError, ValueError, EOFError, RuntimeError) as error:
+        raise InputError(f"{path} cannot be read as an image: it is cut off or damaged.") from error
+
+
+def _eight_bit(pixels: np.ndarray) -> np.ndarray:
+    """Laboratory cameras store 10 or 12 bits in 16, so white is the least full scale that holds the image."""
+    if pixels.dtype == np.uint8:
+        return pixels
+    brightest = float(np.nanmax(pixels))
+    white = next((scale for scale in (1, 255, 1023, 4095, 65535) if brightest <= scale), brightest)
+    return cv2.convertScaleAbs(pixels.astype(np.float32), alpha=255 / white)

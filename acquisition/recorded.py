@@ -1,0 +1,156 @@
+"""A folder of recorded images, with whatever is known of the cameras."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.angles import read_angles
+from acquisition.camera_files import read_cameras
+from acquisition.errors import InputError
+from acquisition.images import image_size, list_images
+from acquisition.rig_file import read_rig_file
+from calibration.camera import Camera, Rig, View
+
+MIN_IMAGES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Images in the order of their names. What the folder and the options do not tell is None."""
+
+    images: tuple[Path, ...]
+    masks: tuple[Path | None, ...]
+    angles_deg: np.ndarray | None = None
+    camera: Camera | None = None  # from a rig file, for the images' size
+    rig: Rig | None = None
+    views: tuple[View, ...] | None = None  # from rig and angles, or from a camera file
+    metric: bool = False  # whether the rig or the views are in millimetres
+    table_known: bool = False  # whether their frame has the table top at z = 0
+    simulated: bool = False
+    notes: tuple[str, ...] = ()  # what the user should be told
+
+
+def read_scan(
+    folder: Path,
+    *,
+    rig: Path | None = None,
+    step_deg: float | None = None,
+    cameras: Path | None = None,
+    unit_mm: float | None = None,
+) -> Scan:
+    """Read all but the pixels. `rig` and `cameras` are looked for in the working folder, then in `folder`."""
+    if cameras is not None and (rig is not None or step_deg is not None):
+        raise InputError("--cameras gives every pose, so it cannot be combined with --rig or --step.")
+    if unit_mm is not None and (cameras is None or not 0 < unit_mm < np.inf):
+        raise InputError("--unit-mm is the length of one unit of a --cameras file, and must be more than 0.")
+    if step_deg is not None and not 0 < abs(step_deg) < 180:
+        raise InputError("--step is the turn between two images, and must be between 0 and 180 degrees either way.")
+    if not (images := list_images(folder)):
+        below = [path for path in sorted(folder.glob("[!.]*/")) if path.name != "masks" and list_images(path)]
+        raise InputError(f"{folder} holds no images." + (f" Did you mean {below[0]}?" if below else ""))
+    if cameras is not None:
+        return _with_cameras(images, _named(cameras, folder), unit_mm)
+    scan = _with_angles(images, _child(folder, "angles.csv"), step_deg)
+    size = common_size(scan.images)
+    rig = _child(folder, "rig.json") if rig is None else _named(rig, folder)
+    return scan if rig is None else _with_rig(scan, rig, size)
+
+
+def common_size(images: Sequence[Path]) -> tuple[int, int]:
+    """The width and height that the images of one fixed camera share."""
+    sizes = [image_size(image) for image in images]
+    width, height = Counter(sizes).most_common(1)[0][0]
+    for image, size in zip(images, sizes, strict=True):
+        if size != (width, height):
+            cause = "A program has turned it: use the original" if size == (height, width) else "Move it elsewhere"
+            raise InputError(f"{image} is {size[0]} x {size[1]} pixels, and the others {width} x {height}. {cause}.")
+    return width, height
+
+
+def _named(path: Path, folder: Path) -> Path:
+    for place in (path, folder / path):
+        if place.exists():
+            return place
+    raise InputError(f"{path} is neither in the working folder nor in {folder}.")
+
+
+def _child(folder: Path, name: str) -> Path | None:
+    """The file or folder of this name, in any letter case."""
+    return max((path for path in folder.iterdir() if path.name.lower() == name), default=None)
+
+
+def _listed(images: Sequence[Path], listed: Collection[Path], source: Path) -> Scan:
+    """The scan of those images that `source` lists."""
+    used = tuple(image for image in images if image in listed)
+    if len(used) < MIN_IMAGES:
+        raise InputError(f"Too few views: {source} has {len(used)} images, and a scan needs at least {MIN_IMAGES}.")
+    others = [image.name for image in images if image not in listed]
+    left_out = ", ".join(others[:5]) + (f" and {len(others) - 5} more" if len(others) > 5 else "")
+    notes = (f"Left out, because {source.name} does not list them: {left_out}.",) if others else ()
+    return Scan(used, _masks(used), notes=notes)
+
+
+def _masks(images: Sequence[Path]) -> tuple[Path | None, ...]:
+    folder = _child(images[0].parent, "masks")
+    known = {path.stem.casefold(): path for path in list_images(folder)} if folder else {}
+    masks = tuple(known.get(image.stem.casefold()) or known.get(image.name.casefold()) for image in images)
+    if known and not any(masks):
+        raise InputError(f"No mask in {folder} is named after an image. The first would be {images[0].stem}.png.")
+    for image, mask in zip(images, masks, strict=True):
+        if mask is not None and not _same_shape(image_size(mask), image_size(image)):
+            raise InputError(f"{mask} has other proportions than {image.name}, so it cannot be its mask.")
+    return masks
+
+
+def _with_angles(images: Sequence[Path], path: Path | None, step_deg: float | None) -> Scan:
+    if path is None:
+        stem, count = Counter(image.stem for image in images).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{images[0].parent} holds the image {stem} in {count} formats. Keep one format there.")
+        scan = _listed(images, set(images), images[0].parent)
+        return scan if step_deg is None else replace(scan, angles_deg=float(step_deg) * np.arange(len(images)))
+    angles_deg = read_angles(path, images)
+    scan = _listed(images, angles_deg, path)
+    notes = () if step_deg is None else (f"--step is not used, because {path.name} gives the angles.",)
+    unwrapped_deg = np.unwrap([angles_deg[image] for image in scan.images], period=360)
+    return replace(scan, angles_deg=unwrapped_deg, notes=scan.notes + notes)
+
+
+def _with_rig(scan: Scan, path: Path, size: tuple[int, int]) -> Scan:
+    stored = read_rig_file(path)
+    camera, notes = _for_size(stored.camera, size, path)
+    rig = replace(stored, camera=camera).rig
+    scan = replace(scan, camera=camera, simulated=stored.simulated, notes=scan.notes + notes)
+    if rig is None:
+        return scan
+    views = None if scan.angles_deg is None else tuple(rig.view(angle_deg) for angle_deg in scan.angles_deg)
+    return replace(scan, rig=rig, views=views, metric=True, table_known=stored.table_height_known)
+
+
+def _with_cameras(images: Sequence[Path], path: Path, unit_mm: float | None) -> Scan:
+    stored = read_cameras(path, images, unit_mm=unit_mm or 1.0)
+    scan = _listed(images, stored, path)
+    views, notes = [], dict.fromkeys(scan.notes)
+    for image in scan.images:
+        camera, scaled = _for_size(stored[image].camera, image_size(image), path)
+        views.append(replace(stored[image], camera=camera))
+        notes |= dict.fromkeys(scaled)
+    return replace(scan, views=tuple(views), metric=unit_mm is not None, notes=tuple(notes))
+
+
+def _for_size(camera: Camera, size: tuple[int, int], source: Path) -> tuple[Camera, tuple[str, ...]]:
+    """The camera for images that may have been scaled down since its calibration, and a note if they were."""
+    if size == (camera.width, camera.height):
+        return camera, ()
+    sizes = f"{source} is for images of {camera.width} x {camera.height} pixels, and these are {size[0]} x {size[1]}."
+    if size[0] > camera.width or not _same_shape(size, (camera.width, camera.height)):
+        raise InputError(f"{sizes} They are not a scaled-down copy, so calibrate at the size that you scan at.")
+    return camera.resized(*size), (f"{sizes} They are taken as scaled down, not cropped.",)
+
+
+def _same_shape(one: tuple[int, int], other: tuple[int, int]) -> bool:
+    """Whether two sizes have the same proportions, but for rounding to whole pixels."""
+    return abs(one[0] * other[1] - one[1] * other[0]) < max(*one, *other)
