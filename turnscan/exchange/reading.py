@@ -1,0 +1,123 @@
+"""The one way in for clouds, meshes and range images: any format, cleaned, in millimetres."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.errors import InputError
+from turnscan.exchange.cloud import Cloud, check_count
+from turnscan.exchange.obj import read_obj
+from turnscan.exchange.pcd import read_pcd
+from turnscan.exchange.ply import read_ply
+from turnscan.exchange.range_image import read_npy, read_range_image
+from turnscan.exchange.stl import read_stl
+from turnscan.exchange.xyz import read_xyz
+
+READERS: dict[str, Callable[[Path], Cloud]] = {
+    ".ply": read_ply,
+    ".pcd": read_pcd,
+    ".obj": read_obj,
+    ".stl": read_stl,
+    ".npy": read_npy,
+    **dict.fromkeys((".xyz", ".pts", ".csv", ".tsv", ".txt", ".asc"), read_xyz),
+    **dict.fromkeys((".pfm", ".png", ".tif", ".tiff"), read_range_image),
+}
+MAX_BYTES = 2 << 30
+_NO_MEASUREMENT = 1e30  # some scanners write the largest float for a point that they missed
+
+
+def read_cloud(path: Path, *, unit_mm: float | None = None, pixel_mm: float | None = None) -> Cloud:
+    """Read finite, distinct points in the file's order. What had to be dropped or assumed is in their `warnings`.
+
+    `unit_mm` is the length of the file's unit, and `pixel_mm` the spacing of a range image's pixels.
+    """
+    for flag, length in (("--unit-mm", unit_mm), ("--pixel-mm", pixel_mm)):
+        if length is not None and not 1e-9 <= length <= 1e9:
+            raise InputError(f"{flag} must be a positive length, not {length:g}.")
+    with np.errstate(invalid="ignore", over="ignore"):  # casting a file's NaN or garbage
+        cloud = replace(_parsed(path), name=path.name)
+    if cloud.measured is None and pixel_mm is not None:
+        raise InputError(f"{path} holds points, and --pixel-mm is for range images. Use --unit-mm.")
+    cloud = _cleaned(cloud) if cloud.measured is None else cloud
+    if len(cloud.points_mm) < 3:
+        raise InputError(f"{path} holds {len(cloud.points_mm)} usable points, which is too few for a surface.")
+    return _scaled(cloud, unit_mm) if cloud.measured is None else _scaled_image(cloud, unit_mm, pixel_mm)
+
+
+def _parsed(path: Path) -> Cloud:
+    if not path.is_file():
+        raise InputError(f"{path} is a folder, not a file." if path.is_dir() else f"{path} does not exist.")
+    suffix = path.suffix.lower()
+    if suffix not in READERS:
+        raise InputError(f"{path} is not a cloud, mesh or range image. These are read: {' '.join(READERS)}.")
+    try:
+        if not 0 < (size := path.stat().st_size) <= MAX_BYTES:
+            raise InputError(f"it is past the limit of {MAX_BYTES >> 30} GB." if size else "it is empty.")
+        cloud = READERS[suffix](path)
+        check_count(len(cloud.points_mm), "points")
+        if cloud.faces is not None and not ((cloud.faces >= 0) & (cloud.faces < len(cloud.points_mm))).all():
+            raise InputError(f"a face names a vertex that is not among its {len(cloud.points_mm):,}.")
+    except InputError as error:
+        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+    except Exception as error:  # the parsers of numpy and Pillow raise many kinds
+        raise InputError(f"{path} cannot be read as {suffix[1:].upper()}: {error}.") from error
+    return cloud
+
+
+def _cleaned(cloud: Cloud) -> Cloud:
+    """Drop rows that are not numbers and merge equal points, which also welds a mesh."""
+    usable = np.flatnonzero((np.abs(cloud.points_mm) < _NO_MEASUREMENT).all(axis=1))
+    rows = np.ascontiguousarray(cloud.points_mm[usable] + 0.0)  # adding zero turns -0.0 into 0.0
+    _, first, group = np.unique(rows.view("V24").ravel(), return_index=True, return_inverse=True)
+    kept = usable[np.sort(first)]
+    faces = None
+    if cloud.faces is not None:
+        renumbered = np.full(len(cloud.points_mm), -1)
+        renumbered[usable] = np.argsort(np.argsort(first))[group]
+        faces = _proper_faces(renumbered[cloud.faces])
+
+    warnings = list(cloud.warnings)
+    if missing := len(cloud.points_mm) - len(usable):
+        warnings.append(f"{cloud.name}: {missing:,} points with no finite position were left out.")
+    if faces is None and len(kept) < len(usable):
+        warnings.append(f"{cloud.name}: {len(usable) - len(kept):,} duplicate points were left out.")
+    normals, colours = (None if values is None else values[kept] for values in (cloud.normals, cloud.colours))
+    if normals is not None:
+        with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+            normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+        normals = normals if np.isfinite(normals).all() else None
+    points = cloud.points_mm[kept]
+    return replace(cloud, points_mm=points, faces=faces, normals=normals, colours=colours, warnings=tuple(warnings))
+
+
+def _proper_faces(faces: np.ndarray) -> np.ndarray | None:
+    """Each face once, if it has three different vertices."""
+    ordered = np.sort(faces, axis=1)
+    first = np.sort(np.unique(ordered.view("V24").ravel(), return_index=True)[1])
+    proper = first[(np.diff(ordered[first], axis=1, prepend=-1) > 0).all(axis=1)]
+    return faces[proper] if len(proper) else None
+
+
+def _scaled(cloud: Cloud, unit_mm: float | None) -> Cloud:
+    """Nothing that we model is smaller than a millimetre, so a cloud of size below 1 is in metres."""
+    size = float(np.linalg.norm(np.ptp(cloud.points_mm, axis=0)))
+    unit_mm, warnings = unit_mm or cloud.stated_unit_mm, cloud.warnings
+    if unit_mm is None and size < 1:
+        unit_mm = 1000
+        warnings += (
+            f"{cloud.name} is only {size:.3g} units across, so it was taken to be in metres. "
+            "Give --unit-mm 1000 to confirm that, or --unit-mm 1 for millimetres.",
+        )
+    return replace(cloud, points_mm=cloud.points_mm * (unit_mm or 1), warnings=warnings)
+
+
+def _scaled_image(cloud: Cloud, unit_mm: float | None, pixel_mm: float | None) -> Cloud:
+    warnings = cloud.warnings
+    if pixel_mm is None:
+        warnings += (f"{cloud.name}: with no --pixel-mm, a pixel counts as 1 mm, and the result is not metric.",)
+    if (share := np.mean(cloud.points_mm[:, 2] == 0)) > 0.01:
+        warnings += (f"{cloud.name}: {share:.0%} of the pixels are 0, taken as measured. Mark empty ones with NaN.",)
+    scale = np.array([pixel_mm or 1, pixel_mm or 1, unit_mm or 1])
+    return replace(cloud, points_mm=cloud.points_mm * scale, metric=pixel_mm is not None, warnings=warnings)

@@ -1,0 +1,96 @@
+"""The modelling methods, which `model` and `reconstruct --method` share.
+
+Each is a module of this package with one function, `fit(cloud, folder, *, its_flags) -> Outcome`. That fits the cloud
+and writes the method's own files into the folder. Its keywords are the command's flags.
+"""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from acquisition.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from turnscan.exchange.cloud import Cloud
+
+
+class Method(StrEnum):
+    SKIN = "skin"
+    QUADRICS = "quadrics"
+    REGIONS = "regions"
+    PATCH = "patch"
+    GRID = "grid"
+    POLYNOMIALS = "polynomials"
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method found."""
+
+    summary: str  # a sentence or two, for the terminal and the page
+    surfaces: list[dict[str, Any]]  # one a face, with at least type, points and rms_mm
+    fields: dict[str, Any] = field(default_factory=dict)  # further entries of report.json
+    warnings: list[str] = field(default_factory=list)
+    pictures: dict[str, np.ndarray] = field(default_factory=dict)  # 8-bit RGB, by caption
+
+
+def check_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that were given. One that the method does not take is refused rather than ignored."""
+    given = {name: value for name, value in options.items() if value is not None}
+    taken = list(inspect.signature(_fit_of(method)).parameters)[2:]
+    if unknown := [name for name in given if name not in taken]:
+        flags = ", ".join(map(_flag, taken)) or "none"
+        raise InputError(f"{_flag(unknown[0])} does not apply to --method {method}, whose own options are: {flags}.")
+    for name, value in given.items():
+        if name.endswith("_mm") and isinstance(value, float) and not 0 < value < float("inf"):
+            raise InputError(f"{_flag(name)} must be a positive length, not {value:g}.")
+    return given
+
+
+def write_model(
+    method: str,
+    cloud: Cloud,
+    folder: Path,
+    *,
+    options: Mapping[str, Any] | None = None,
+    simulated: bool = False,
+    seconds: Mapping[str, float] | None = None,
+) -> Outcome:
+    """Fill `folder` with the method's files, report.json and report.html. `seconds` holds the earlier stages."""
+    from turnscan.methods.reporting import write_reports
+
+    given = check_options(method, options or {})
+    start = time.perf_counter()
+    outcome = _fit_of(method)(cloud, folder, **given)
+    outcome = replace(
+        outcome,
+        fields={"method": str(method), "input_points": len(cloud.points_mm), **outcome.fields},
+        warnings=[*cloud.warnings, *outcome.warnings, *_rounding_warnings(cloud, folder)],
+    )
+    stages = {**(seconds or {}), str(method): time.perf_counter() - start}
+    write_reports(folder, f"{cloud.name}: {method}", outcome, simulated=simulated, metric=cloud.metric, seconds=stages)
+    return outcome
+
+
+def _rounding_warnings(cloud: Cloud, folder: Path) -> list[str]:
+    step_mm = abs(cloud.points_mm).max() * 2.0**-23
+    if step_mm < 0.01 or not (folder / "model.stl").exists():
+        return []
+    return [f"This far from the origin, STL rounds positions by up to {step_mm:.2g} mm. The other files do not."]
+
+
+def _fit_of(method: str) -> Callable[..., Outcome]:
+    return importlib.import_module(f"{__name__}.{Method(method)}").fit
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

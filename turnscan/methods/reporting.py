@@ -1,0 +1,31 @@
+"""The reports of `model` and `register`: for programs, for people, and on the terminal."""
+
+import json
+import sys
+from pathlib import Path
+
+from turnscan.methods import Outcome
+
+REPORT_VERSION = 1
+
+
+def write_reports(
+    folder: Path, title: str, outcome: Outcome, *, simulated: bool, metric: bool, seconds: dict[str, float]
+) -> None:
+    report = {
+        "version": REPORT_VERSION,
+        "simulated": simulated,
+        "metric": metric,
+        **outcome.fields,
+        "surfaces": outcome.surfaces,
+        "seconds": {stage: round(spent, 3) for stage, spent in seconds.items()},
+        "warnings": outcome.warnings,
+    }
+    plain = json.loads(json.dumps(report, default=lambda array: array.tolist()), parse_constant=lambda _: None)
+    (folder / "report.json").write_text(json.dumps(plain, indent=2) + "\n", encoding="utf-8")
+
+
+def announce(outcome: Outcome, out: Path) -> None:
+    for warning in outcome.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(f"{outcome.summary}\nThe result is in {out}. Open {out / 'report.html'} to see it.")
