@@ -41,7 +41,8 @@ def _view(matrix: np.ndarray, rotation: np.ndarray, translation: np.ndarray, siz
 def _read_middlebury(path: Path, images: Sequence[Path]) -> list[tuple[str, View]]:
     """A count, then for each image its name, K and R by rows, and t."""
     lines = read_text(path, expected=[image.stem for image in images]).split("\n")
-    size, named, count = image_size(images[0]), [], None
+    size, count = image_size(images[0]), None
+    named: list[tuple[str, View]] = []
     for number, line in enumerate(lines, start=1):
         if not (fields := line.strip().rsplit(maxsplit=21)) or fields[0].startswith("#"):
             continue

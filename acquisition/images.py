@@ -43,7 +43,7 @@ def _natural(name: str) -> tuple[list[int | str], str]:
 
 
 def _plain(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def find_images(names: Sequence[str], images: Sequence[Path], *, listed_in: Path) -> list[Path]:

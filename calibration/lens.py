@@ -1,0 +1,42 @@
+"""How much of a lens a fit may change, and what is expected of a lens before any is seen."""
+
+from enum import Enum, auto
+
+import numpy as np
+
+from calibration.camera import Camera
+
+LENS_SIZE = 9
+
+
+class Lens(Enum):
+    HELD = auto()  # as given
+    FOCAL = auto()  # the focal length alone
+    PLAIN = auto()  # square pixels, a principal point held loosely to the centre, and radial distortion
+    FULL = auto()  # everything, for a board that is seen at several tilts
+
+
+def centred_camera(width: int, height: int, focal_px: float) -> Camera:
+    matrix = np.array([[focal_px, 0, (width - 1) / 2], [0, focal_px, (height - 1) / 2], [0, 0, 1]])
+    return Camera(width, height, matrix)
+
+
+def changed_lens(camera: Camera, change: np.ndarray) -> Camera:
+    """Add to: both focal lengths, fy alone, cx, cy, k1, k2, p1, p2 and k3."""
+    focal, stretch, centre_x, centre_y = change[:4]
+    matrix = camera.matrix + np.array([[focal, 0, centre_x], [0, focal + stretch, centre_y], [0, 0, 0]])
+    return Camera(camera.width, camera.height, matrix, camera.distortion + change[4:])
+
+
+def lens_prior(camera: Camera, lens: Lens) -> tuple[np.ndarray, np.ndarray]:
+    """The change that would make this a perfect centred lens, and how far a real one may be from that."""
+    ideal = centred_camera(camera.width, camera.height, camera.matrix[0, 0]).matrix - camera.matrix
+    mean = np.r_[0, ideal[1, 1], ideal[0, 2], ideal[1, 2], -camera.distortion]
+    size, focal = max(camera.width, camera.height), camera.focal_px
+    sigmas = {
+        Lens.HELD: [0] * LENS_SIZE,
+        Lens.FOCAL: [10 * focal] + [0] * (LENS_SIZE - 1),
+        Lens.PLAIN: [10 * focal, 0, 0.005 * size, 0.005 * size, 0.1, 0.1, 0, 0, 0],
+        Lens.FULL: [10 * focal, 0.02 * focal, 0.1 * size, 0.1 * size, 1, 1, 0.01, 0.01, 0.3],
+    }
+    return mean, np.array(sigmas[lens], dtype=float)
