@@ -36,7 +36,7 @@ def lens_prior(camera: Camera, lens: Lens) -> tuple[np.ndarray, np.ndarray]:
     sigmas = {
         Lens.HELD: [0] * LENS_SIZE,
         Lens.FOCAL: [10 * focal] + [0] * (LENS_SIZE - 1),
-        Lens.PLAIN: [10 * focal, 0, 0.005 * size, 0.005 * size, 0.1, 0.1, 0, 0, 0],
+        Lens.PLAIN: [10 * focal, 0, 0.005 * size, 0.005 * size, 0.1, 0.1, 5e-4, 5e-4, 0],
         Lens.FULL: [10 * focal, 0.02 * focal, 0.1 * size, 0.1 * size, 1, 1, 0.01, 0.01, 0.3],
     }
     return mean, np.array(sigmas[lens], dtype=float)

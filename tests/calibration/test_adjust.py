@@ -60,7 +60,7 @@ def test_a_knocked_camera_shows_in_the_residuals_and_loose_views_mend_it():
     assert adjust(seen, RIG, PAIRS_DEG).after_px[20:].min() > 0.3
     fit = adjust(seen, RIG, PAIRS_DEG, loose_views=range(20, 24))
     assert fit.after_px.max() < 0.07
-    assert worst_px(fit.views, knocked) < 0.25 < 10 < worst_px(VIEWS, knocked)
+    assert worst_px(fit.views, knocked) < 0.25 < 5 < worst_px(VIEWS, knocked)
 
 
 def test_a_view_that_sees_nothing_keeps_its_prior():

@@ -1,0 +1,129 @@
+"""A board's corners in a photograph, or the reason why there are none."""
+
+from dataclasses import dataclass, field, replace
+
+import cv2
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from calibration.board import Board
+
+MIN_CORNERS = 8
+SEARCH_PX = 2000  # longer photographs are reduced for the search, though not for the measurement
+FAMILIES = ("DICT_4X4_1000", "DICT_5X5_1000", "DICT_6X6_1000", "DICT_7X7_1000", "DICT_ARUCO_ORIGINAL")
+
+
+@dataclass(frozen=True, eq=False)
+class Corners:
+    """The corners that one photograph shows."""
+
+    size: tuple[int, int]  # of the photograph: width, height
+    numbers: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # (K,) rows of `Board.corners_mm`
+    pixels: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))  # (K, 2)
+    trouble: str = ""  # why there are none
+
+
+def find_corners(image: np.ndarray, board: Board) -> Corners:
+    """Find the board in a grey or BGR image. A ChArUco board may be partly hidden, and of the old or new pattern."""
+    grey = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+    size, shrink = (grey.shape[1], grey.shape[0]), -(-max(grey.shape) // SEARCH_PX)
+    small = cv2.resize(grey, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA)
+    numbers, pixels = _search(small, board)
+    if _span_a_plane(numbers, board):
+        numbers, pixels = _measure(grey, board, numbers, (pixels + 0.5) * shrink - 0.5)
+    if len(numbers) < MIN_CORNERS or not _span_a_plane(numbers, board):
+        return Corners(size, trouble=_trouble(small, board))
+    return Corners(size, numbers, pixels)
+
+
+def _span_a_plane(numbers: np.ndarray, board: Board) -> bool:
+    """Whether the corners fix a homography: they do not, if all but one lie on a line."""
+    places = np.column_stack([*np.divmod(numbers, board.across - 1), np.ones(len(numbers))])
+    scatters_without_one = places.T @ places - places[:, :, None] * places[:, None]
+    return len(numbers) >= 4 and bool((np.linalg.matrix_rank(scatters_without_one) == 3).all())
+
+
+def _search(grey: np.ndarray, board: Board) -> tuple[np.ndarray, np.ndarray]:
+    """OpenCV's corners, good to a pixel or so."""
+    if board.dictionary is None:
+        found, pixels = cv2.findChessboardCorners(grey, (board.across - 1, board.down - 1))
+        if found:
+            return np.arange(len(board.corners_mm)), pixels.reshape(-1, 2).astype(float)
+    else:
+        for legacy in (False, True)[: 2 - board.down % 2]:
+            pixels, numbers = cv2.aruco.CharucoDetector(board.charuco(legacy=legacy)).detectBoard(grey)[:2]
+            if numbers is not None and len(numbers) >= 4:
+                return numbers.ravel(), pixels.reshape(-1, 2).astype(float)
+    return np.zeros(0, int), np.zeros((0, 2))
+
+
+def _measure(grey: np.ndarray, board: Board, found: np.ndarray, found_px: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All the corners that can be measured, also those whose markers were too small or too slanted to read."""
+    corners_mm = board.corners_mm[:, :2]
+    homography = cv2.findHomography(corners_mm[found], found_px)[0]
+    if homography is None:
+        return found[:0], found_px[:0]
+    reach_mm = board.square_mm / 5 if board.dictionary is None else 0.45 * (board.square_mm - board.marker_mm)
+    grid = np.mgrid[-5:6, -5:6].reshape(2, -1).T / 5
+    windows = cv2.perspectiveTransform(corners_mm[:, None] + reach_mm * grid, homography)
+    starts = windows[:, len(grid) // 2].copy()
+    offsets = windows - starts[:, None]
+    starts[found] = found_px
+    reach_px = np.linalg.norm(offsets, axis=2).max(axis=1)
+    smooth = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), max(0.6, float(np.median(reach_px)) / 20))
+    pixels, samples = _centres_of_symmetry(smooth, starts, offsets)
+
+    colours = 1 - 2 * (np.round(corners_mm / board.square_mm).sum(axis=1) % 2)
+    contrast = colours * (samples @ np.sign(grid.prod(axis=1))) / len(grid)
+    contrast *= np.sign(np.median(contrast[found]))
+    asymmetry = np.std(samples - samples[:, ::-1], axis=1) / np.maximum(contrast, 1e-6)
+    window_px = pixels[:, None] + offsets
+    inside = ((window_px >= 0) & (window_px <= np.array(grey.shape[::-1]) - 1)).all(axis=(1, 2))
+    clear = (contrast > 0.15 * np.median(contrast[found])) & (asymmetry < min(1, 3 * np.median(asymmetry[found]) + 0.1))
+    good = inside & clear & (np.linalg.norm(pixels - starts, axis=1) < reach_px)
+    return np.flatnonzero(good), pixels[good]
+
+
+def _centres_of_symmetry(image: np.ndarray, centres: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Move each window until it equals itself turned by half a turn, and give its samples there.
+
+    Where four squares meet, this holds whatever the blur, the exposure or the spread of the ink.
+    """
+
+    def sample(places: np.ndarray) -> np.ndarray:
+        return map_coordinates(image, [places[..., 1], places[..., 0]], order=1, mode="nearest")
+
+    for _ in range(8):
+        places = centres[:, None] + offsets
+        samples = sample(places)
+        slopes = np.stack([sample(places + half) - sample(places - half) for half in np.eye(2) / 2], axis=1)
+        slopes, misfit = slopes - slopes[..., ::-1], samples - samples[:, ::-1]
+        steps = np.linalg.solve(slopes @ slopes.swapaxes(1, 2) + np.eye(2), slopes @ misfit[..., None])[..., 0]
+        centres = centres - np.clip(steps, -2, 2)
+    return centres, samples
+
+
+def _trouble(grey: np.ndarray, board: Board) -> str:
+    if np.ptp(np.percentile(grey, [0.5, 99.5])) < 30:
+        return "the photograph is nearly one shade: check the light and the exposure"
+    if board.dictionary is None:
+        smaller = replace(board, across=board.across - 1, down=board.down - 1)
+        if min(board.across, board.down) > 4 and len(_search(grey, smaller)[0]):
+            return f"it shows {smaller}: count the inner corners, not the squares"
+        return "no such chessboard: all of it must be in view and sharp, with a white margin; count its inner corners"
+    if (markers := _count_markers(grey, board.dictionary)) >= 6:
+        swapped = replace(board, across=board.down, down=board.across)
+        if swapped != board and len(_search(grey, swapped)[0]) >= MIN_CORNERS:
+            return f"it shows {swapped}: the squares across come first"
+        return f"{markers} markers but too few corners: check the numbers of squares, and the size of the markers"
+    for family in FAMILIES:
+        if _count_markers(grey, family) >= 6:
+            return f"its markers are of {family} or a shorter dictionary of that family, not {board.dictionary}"
+    if _count_markers(cv2.flip(grey, 1), board.dictionary) >= 6:
+        return "the photograph is mirrored: turn off the camera's mirroring"
+    return f"only {markers} markers can be read: the board is out of view, blurred, too small or too slanted"
+
+
+def _count_markers(grey: np.ndarray, dictionary: str) -> int:
+    detector = cv2.aruco.ArucoDetector(cv2.aruco.getPredefinedDictionary(getattr(cv2.aruco, dictionary)))
+    return len(detector.detectMarkers(grey)[0])

@@ -1,0 +1,63 @@
+"""Lens, poses and scale from a printed mat under the object."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.axis import pivot_mm, table_frame, turn_angles_deg
+from calibration.board import Board
+from calibration.board_poses import fit_board_poses, misfit_notes
+from calibration.camera import Camera, Rig, View
+from calibration.corners import Corners
+from calibration.errors import CalibrationError
+from calibration.lens import Lens
+
+MIN_VIEWS = 4
+LEAST_TURN_DEG = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class MatCalibration:
+    """Poses in a frame with the mat's top at z = 0, z up, and the origin where the mat moves least."""
+
+    used: tuple[int, ...]  # the photographs that show the mat. Views and angles are for these alone
+    views: tuple[View, ...]  # each measured by itself, since a plate that is turned by hand also slides
+    rig: Rig  # with `angles_deg`, the single-axis motion that is nearest to the views
+    angles_deg: np.ndarray
+    rms_px: float
+    focal_sigma_px: float
+    notes: tuple[str, ...]
+
+
+def calibrate_on_mat(sights: Sequence[Corners], board: Board, *, camera: Camera | None = None) -> MatCalibration:
+    """From `find_corners` of each photograph. A camera, if given, is held.
+
+    A plane that turns in itself shows only one tilt, which fixes two of the lens's numbers. Hence `Lens.PLAIN`.
+    """
+    if board.dictionary is None:
+        raise CalibrationError("A mat must be a ChArUco board, because the object hides a part of it.")
+    used = tuple(index for index, sight in enumerate(sights) if not sight.trouble)
+    if len(used) < max(MIN_VIEWS, len(sights) / 2):
+        trouble = next((sight.trouble for sight in sights if sight.trouble), "there are too few")
+        raise CalibrationError(f"The mat {board} is in {len(used)} of {len(sights)} photographs: {trouble}.")
+    lens = Lens.PLAIN if camera is None else Lens.HELD
+    fit = fit_board_poses([sights[index] for index in used], board, lens=lens, camera=camera)
+    if fit.lens_sigmas[0] > 0.05 * fit.camera.focal_px:
+        raise CalibrationError("The mat does not fix the focal length. Look down at it by 20 to 50 degrees.")
+    poses = [view.camera_from_object for view in fit.views]
+    up = -poses[0].rotation[:, 2]
+    angles_deg = turn_angles_deg(poses, up)
+    if np.ptp(angles_deg) < LEAST_TURN_DEG:
+        raise CalibrationError(f"The mat turns by only {np.ptp(angles_deg):.0f} degrees. Turn it with the object.")
+    camera_from_table = table_frame(up, poses[0].apply(pivot_mm(poses, np.eye(3)[:2])))
+    board_from_object = poses[0].inverse() @ camera_from_table
+    return MatCalibration(
+        used=used,
+        views=tuple(View(fit.camera, pose @ board_from_object) for pose in poses),
+        rig=Rig(fit.camera, camera_from_table),
+        angles_deg=angles_deg,
+        rms_px=fit.rms_px,
+        focal_sigma_px=float(fit.lens_sigmas[0]),
+        notes=misfit_notes(fit),
+    )
