@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from turnscan.methods import Outcome
+from turnscan.report.page import write_page
 
 REPORT_VERSION = 1
 
@@ -23,6 +24,17 @@ def write_reports(
     }
     plain = json.loads(json.dumps(report, default=lambda array: array.tolist()), parse_constant=lambda _: None)
     (folder / "report.json").write_text(json.dumps(plain, indent=2) + "\n", encoding="utf-8")
+    figures = [
+        {"figure": name, "value": value} for name, value in plain.items() if isinstance(value, str | float | int)
+    ]
+    write_page(
+        folder / "report.html",
+        title,
+        summary=outcome.summary,
+        warnings=[*(["The points come from the simulator, not from a real object."] * simulated), *outcome.warnings],
+        tables={"Figures": figures, "Surfaces": plain["surfaces"]},
+        pictures=outcome.pictures,
+    )
 
 
 def announce(outcome: Outcome, out: Path) -> None:

@@ -1,0 +1,1 @@
+"""The rigid motion between two overlapping clouds, from their shape and their colours."""

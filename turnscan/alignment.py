@@ -1,0 +1,58 @@
+"""Two clouds brought into one frame: the result folder of `register`."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from modelling.registration.icp import transformed
+from modelling.registration.search import Registration, register
+from turnscan.exchange.cloud import Cloud
+from turnscan.exchange.ply import write_ply
+from turnscan.methods import Outcome
+from turnscan.methods.reporting import write_reports
+from turnscan.report.drawing import draw, label_colours
+
+
+def write_alignment(
+    moving: Cloud, fixed: Cloud, folder: Path, *, to_planes: bool, seconds: dict[str, float]
+) -> Outcome:
+    """Write the reports, and points.ply with both clouds in the fixed one's frame."""
+    start = time.perf_counter()
+    found = register(
+        moving.points_mm,
+        fixed.points_mm,
+        moving_colours=moving.colours,
+        fixed_colours=fixed.colours,
+        to_planes=to_planes,
+    )
+    seconds = {**seconds, "registration": time.perf_counter() - start}
+    pose = found.fixed_from_moving
+    points = np.vstack([fixed.points_mm, transformed(pose, moving.points_mm)])
+    source = np.repeat([0, 1], [len(fixed.points_mm), len(moving.points_mm)])
+    colours = None if fixed.colours is None or moving.colours is None else np.vstack([fixed.colours, moving.colours])
+    write_ply(folder / "points.ply", points, colours=colours, scalars={"moved": source})
+
+    angle_deg = float(np.degrees(Rotation.from_matrix(pose[:3, :3]).magnitude()))
+    outcome = Outcome(
+        f"{moving.name} turns by {angle_deg:.2f} degrees onto {fixed.name}. "
+        f"They overlap by {found.overlap:.0%}, and are {found.rms_mm:.3g} mm apart there (rms).",
+        surfaces=[],
+        fields={**vars(found), "angle_deg": angle_deg},
+        warnings=[*moving.warnings, *fixed.warnings, *doubts(found)],
+        pictures={"Both clouds. Where they agree, their colours mingle.": draw(points, label_colours(source))},
+    )
+    title = f"{moving.name} on {fixed.name}"
+    write_reports(folder, title, outcome, simulated=False, metric=moving.metric and fixed.metric, seconds=seconds)
+    return outcome
+
+
+def doubts(found: Registration) -> list[str]:
+    """Warnings about a pose that had no rival, but little evidence."""
+    warnings = []
+    if found.overlap < 0.3:
+        warnings.append(f"The scans overlap by only {found.overlap:.0%}, so check that they are joined rightly.")
+    if found.colour_correlation is not None and found.colour_correlation < 0.15:
+        warnings.append("The scans' colours neither confirm nor refine the match, which rests on the shape alone.")
+    return warnings

@@ -1,0 +1,38 @@
+"""`turnscan register`: the rigid motion between two overlapping clouds."""
+
+import time
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+class Distance(StrEnum):
+    PLANE = "plane"
+    POINT = "point"
+
+
+def register(
+    moving: Annotated[Path, Argument(help="The cloud to move.")],
+    fixed: Annotated[Path, Argument(help="The cloud that stays.")],
+    out: Annotated[Path | None, Option(help="The result folder; by default a new numbered one.")] = None,
+    unit_mm: Annotated[float | None, Option(help="Both files' unit: 1000 for metres. By default 1.")] = None,
+    pixel_mm: Annotated[float | None, Option(help="The spacing of the range images' pixels.")] = None,
+    distance: Annotated[
+        Distance, Option(help="Minimise the distance to tangent planes, or to points.")
+    ] = Distance.PLANE,
+) -> None:
+    """Find the rigid motion that lays one cloud on another, with no starting pose."""
+    from turnscan.alignment import write_alignment
+    from turnscan.exchange.reading import read_cloud
+    from turnscan.methods.reporting import announce
+    from turnscan.results import numbered, whole_folder
+
+    start = time.perf_counter()
+    clouds = [read_cloud(path, unit_mm=unit_mm, pixel_mm=pixel_mm) for path in (moving, fixed)]
+    seconds = {"reading": time.perf_counter() - start}
+    out = out or numbered("register")
+    with whole_folder(out) as folder:
+        outcome = write_alignment(clouds[0], clouds[1], folder, to_planes=distance is Distance.PLANE, seconds=seconds)
+    announce(outcome, out)
