@@ -1,0 +1,137 @@
+"""Choose the line to slice along from the shape: through cavities, along a long body, or round a bend."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from modelling.layers.slicing import frame, members
+from modelling.nurbs.basis import Basis
+from modelling.nurbs.curve import Curve
+from modelling.robust import cauchy_weights, reweighted
+from modelling.skin.fitting import fit_curve
+from modelling.skin.spine import Spine
+
+STATIONS = 64
+SLABS = 20
+LONG = 1.4  # a body that is this many times as long as it is wide is sliced across, whatever marks it has
+UNEVEN = 1.1  # a lesser ratio, which decides where there is no mark
+SLENDER = 2.2  # only a body that is this many times as long as it is thick may get a bent line
+MARK = 0.08  # a cavity or a crown departs from the body by this share of its radius
+BENT = 0.2  # a line is bent if the slabs' centres leave a straight one by this share of their radius
+INSET = 0.6  # the line stops this many of its own radii short of each pole
+
+
+def choose_spine(points_mm: np.ndarray, up: np.ndarray | None = None) -> Spine:
+    """The centre line of a few thousand (N, 3) points without far outliers. `up` serves where the shape has no say."""
+    centre = points_mm.mean(axis=0)
+    variances, axes = np.linalg.eigh(np.cov(points_mm.T))
+    flatness, length = np.sqrt(variances[1:] / variances[:-1])
+    if length < LONG:
+        centre = _sphere_centre(points_mm)
+        if (marks := _marks(points_mm - centre)) is not None:
+            return _trimmed(np.linspace(*(centre + marks), STATIONS), points_mm)
+    if length > UNEVEN:
+        line = _straight(points_mm, points_mm.mean(axis=0), axes[:, 2])
+        return _trimmed(_centred(line, points_mm) if length * flatness > SLENDER else line, points_mm)
+    direction = up if up is not None else axes[:, 0] if flatness > UNEVEN else axes[:, 2]
+    return _trimmed(_straight(points_mm, centre, direction / np.linalg.norm(direction)), points_mm)
+
+
+def _sphere_centre(points: np.ndarray) -> np.ndarray:
+    """Of the best sphere or circle, which a missing side does not move; but never beyond the points' own spread."""
+    mean = points.mean(axis=0)
+    squares = np.sum((points - mean) ** 2, axis=1)
+    shift = np.linalg.lstsq(2 * (points - mean), squares - squares.mean())[0]
+    return mean + shift / max(1, 1.5 * np.linalg.norm(shift) / (np.sqrt(squares.mean()) + 1e-300))
+
+
+def _marks(offsets: np.ndarray) -> np.ndarray | None:
+    """Two poles: the deepest cavity or highest crown, and a mark opposite or else the opposite point. Lower first."""
+    radii = np.linalg.norm(offsets, axis=1) + 1e-300
+    directions = offsets / radii[:, None]
+    probes = directions[::4]
+    radii = np.median(radii[cKDTree(directions).query(probes, 7)[1]], axis=1)
+    terms = np.c_[probes, (probes[:, :, None] * probes[:, None])[:, *np.triu_indices(3)]]
+
+    def fit(_: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return np.linalg.lstsq(terms.T * weights @ terms, terms.T * weights @ radii)[0]
+
+    start = fit(radii, np.ones(len(radii)))
+    body = reweighted(start, fit, lambda model: radii - terms @ model, rounds=2, weigh=cauchy_weights)
+    heights = np.abs(body.residuals) / np.median(radii)
+
+    def summit(among: np.ndarray) -> np.ndarray:
+        top = np.argmax(heights * among)
+        near = np.maximum(heights - 0.6 * heights[top], 0) * (probes @ probes[top] > np.cos(np.radians(25)))
+        direction = near @ probes / np.linalg.norm(near @ probes)
+        return direction * radii[np.argmax(probes @ direction)]
+
+    if heights.max() < MARK:
+        return None
+    first = summit(heights > 0)
+    opposite = (probes @ first < -np.cos(np.radians(35)) * np.linalg.norm(first)) & (heights > MARK)
+    behind = radii[np.argmin(probes @ first)] / np.linalg.norm(first)
+    poles = np.array([summit(opposite) if opposite.any() else -behind * first, first])
+    return poles[np.argsort(poles[:, 2])]
+
+
+def _straight(points_mm: np.ndarray, centre: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    low, high = np.quantile((points_mm - centre) @ direction, [0.001, 0.999])
+    return centre + np.linspace(low, high, STATIONS)[:, None] * direction
+
+
+def _slabs(line: np.ndarray, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For the slabs along a line that hold points: their places from 0 to 1, their centres and their radii."""
+    tangents = np.gradient(line, axis=0)
+    found = []
+    for slab, indices in enumerate(members(cKDTree(line).query(points_mm)[1] * SLABS // len(line), SLABS)):
+        if len(indices) >= 6:
+            axes, middle = frame(tangents[(2 * slab + 1) * len(line) // (2 * SLABS)]), points_mm[indices].mean(axis=0)
+            flat = (points_mm[indices] - middle) @ axes[:2].T
+            centre = _sphere_centre(flat)
+            radius = np.median(np.hypot(*(flat - centre).T))
+            found.append([(slab + 0.5) / SLABS, *(middle + centre @ axes[:2]), radius])
+    table = np.array(found).reshape(-1, 5)
+    return table[:, 0], table[:, 1:4], table[:, 4]
+
+
+def _centred(line: np.ndarray, points_mm: np.ndarray) -> np.ndarray:
+    """The line moved to the centres of its slabs. It bends as freely as it can without its levels crossing inside."""
+    for _ in range(3):
+        places, centres, radii = _slabs(line, points_mm)
+        if len(places) < SLABS // 2:
+            break
+        curve = fit_curve(centres, places, Basis.uniform(2, degree=1), weight_ratio=1)
+        bent = np.max(np.linalg.norm(curve.at(places) - centres, axis=1)[1:-1] / radii[1:-1]) > BENT
+        for count in (8, 6, 4, 3) if bent else ():
+            tried = fit_curve(centres, places, Basis.uniform(count, degree=min(3, count - 1)), weight_ratio=1)
+            _, speed, turn = tried.derivatives(places, order=2)
+            if np.max(radii * np.linalg.norm(np.cross(speed, turn), axis=1) / np.sum(speed**2, axis=1) ** 1.5) < 0.5:
+                curve = tried
+                break
+        line = _spanning(curve, points_mm)
+        if not bent:
+            break
+    return line
+
+
+def _spanning(curve: Curve, points_mm: np.ndarray) -> np.ndarray:
+    """The curve, continued or cut back to reach as far as the points do."""
+    line = curve.at(np.linspace(0, 1, STATIONS))
+    first, last = (step / np.linalg.norm(step) for step in (line[0] - line[1], line[-1] - line[-2]))
+    reach = np.linalg.norm(line[-1] - line[0]) / 4
+    line = _resampled(np.r_[[line[0] + reach * first], line, [line[-1] + reach * last]], 0, 1, 4 * STATIONS)
+    low, high = np.quantile(cKDTree(line).query(points_mm)[1], [0.001, 0.999]) / (len(line) - 1)
+    return _resampled(line, low, high, STATIONS)
+
+
+def _trimmed(line: np.ndarray, points_mm: np.ndarray) -> Spine:
+    """A line from pole to pole, less the ends where plane layers would graze the surface."""
+    places, _, radii = _slabs(line, points_mm)
+    insets = INSET * radii / np.linalg.norm(np.diff(line, axis=0), axis=1).sum()
+    low, high = (min(0.4, max([ends.min(initial=1), *insets[ends < insets + 0.1]])) for ends in (places, 1 - places))
+    return Spine(_resampled(line, low, 1 - high, STATIONS))
+
+
+def _resampled(line: np.ndarray, low: float, high: float, count: int) -> np.ndarray:
+    lengths = np.r_[0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1))]
+    return np.column_stack([np.interp(np.linspace(low, high, count) * lengths[-1], lengths, axis) for axis in line.T])

@@ -1,0 +1,136 @@
+"""A closed skin round a whole body, with every choice made from its shape."""
+
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from scipy.spatial import cKDTree
+
+from modelling.errors import FitError
+from modelling.layers.loop import Loop, close_loop
+from modelling.layers.slicing import Layer, members
+from modelling.nurbs.surface import Surface
+from modelling.skin.centre_line import choose_spine
+from modelling.skin.fitting import fit_curve
+from modelling.skin.profile import Profile, measure_profile, section_levels
+from modelling.skin.sections import Trace, pooled_basis, trace_loop
+from modelling.skin.skinning import Skin, skin_sections
+from modelling.skin.spine import Spine, binned_medians
+
+AROUND, SECTIONS = 24, 16  # with two rows at each pole, a net of 24 x 20
+WEIGHT_RATIO = 1.05  # unrelated weights would ripple the skin between its sections
+FEWEST, MOST, MOST_FOR_SPINE = 200, 30_000, 5000  # points
+SECTORS, PER_SECTOR = 72, 4  # a layer takes, in each sector, the few points nearest to its level
+BLURS = (0.25, 0.5, 1, 2, 4, 8, 32)  # in sections
+
+
+def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
+    """A closed, outward bicubic skin that does not cross itself, from (N, 3) points in no order.
+
+    They may hold outliers and gaps, and lack an underside. `up` is the axis of a body too round to show one. A body
+    that is not all in sight of its centre line, such as one with limbs, gets a blurred skin.
+    """
+    chosen = np.random.default_rng(0).permutation(len(points_mm))[:MOST]
+    sample, room_mm = dense_points(points_mm[chosen[:MOST_FOR_SPINE]])
+    chosen = chosen[np.isfinite(cKDTree(sample).query(points_mm[chosen], distance_upper_bound=room_mm)[0])]
+    spine = choose_spine(sample, up)
+    profile = measure_profile(spine, sample)
+    levels = section_levels(spine, profile, SECTIONS)
+    own_levels, angles, radii = spine.coordinates(points_mm[chosen])
+    nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, own_levels)
+    radii = radii * profile.at(levels)[nearest] / profile.at(own_levels)  # slid along the surface into the level
+
+    layers, loops = [], []
+    for level, indices in zip(levels[1:-1], members(nearest, len(levels))[1:-1], strict=True):
+        indices = indices[_nearest_in_sectors(angles[indices], np.abs(own_levels[indices] - level))]
+        apex, axes, rise = spine.place(level)
+        origin = apex + profile.at(level) * np.sin(rise) * axes[2]
+        layers.append(Layer(origin, axes, chosen[indices], _flat(angles[indices], radii[indices] * np.cos(rise))))
+        loops.append(_loop(layers[-1]))
+    traced = [(layer, loop.segments if loop else []) for layer, loop in zip(layers, loops, strict=True)]
+    table = _radius_table(spine, levels, profile, layers, loops)
+
+    for blur in (0, *BLURS):
+        blurred = np.exp(gaussian_filter(np.log(table), (blur, 2 * blur), mode=("nearest", "wrap")))
+        blurred[[0, -1]] = blurred[[0, -1]].mean(axis=1, keepdims=True)
+        traces = [
+            trace_loop(layer.points_mm, loop) if loop and not blur else _ring(row * np.cos(spine.place(level)[2]))
+            for layer, loop, level, row in zip(layers, loops, levels[1:-1], blurred[1:-1], strict=True)
+        ]
+        basis = pooled_basis(traces, AROUND, degree=3, periodic=True)
+        sections = [
+            fit_curve(spine.lift(level, trace.points_mm), trace.parameters, basis, weight_ratio=WEIGHT_RATIO)
+            for level, trace in zip(levels[1:-1], traces, strict=True)
+        ]
+        poles = spine.stations_mm[[0, -1]] + blurred[[0, -1], :1] * spine.frames[[0, -1], 2] * [[-1], [1]]
+        surface, stations = skin_sections(sections, poles=poles)
+        if _in_sight(surface, spine):
+            return Skin(surface, sections, stations, traced)
+    raise FitError("No closed skin fits these points: they do not surround a body.")
+
+
+def dense_points(points_mm: np.ndarray) -> tuple[np.ndarray, float]:
+    """The points without those that lie alone; and the usual radius that holds ten of them."""
+    points_mm = np.unique(points_mm, axis=0)
+    if len(points_mm) < FEWEST:
+        raise FitError(f"A closed skin needs {FEWEST} distinct points, and there are {len(points_mm)}.")
+    room, neighbours = cKDTree(points_mm).query(points_mm, 10)
+    alone = room[:, -1] > 1.8 * np.quantile(room[:, -1], 0.7)
+    arms = points_mm[neighbours[alone]] - points_mm[alone, None]
+    spreads = np.linalg.eigvalsh(arms.mT @ arms)
+    alone[alone] = spreads[:, 0] > 0.01 * spreads[:, 1]  # a thinly covered surface is still flat
+    dense = points_mm[~alone]
+    variances = np.linalg.eigvalsh(np.cov(dense.T))
+    if variances[0] <= 1e-5 * variances[2]:
+        raise FitError("The points lie in one plane, so they enclose nothing.")
+    return dense[np.random.default_rng(0).permutation(len(dense))], float(np.median(room[:, -1]))
+
+
+def _nearest_in_sectors(angles: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    sectors = (angles * SECTORS).astype(int)
+    order = np.lexsort((offsets, sectors))
+    return order[np.arange(len(order)) - np.searchsorted(sectors[order], sectors[order]) < PER_SECTOR]
+
+
+def _loop(layer: Layer) -> Loop | None:
+    """The layer's loop, if it is mostly measured and goes once round the spine."""
+    try:
+        loop = close_loop(layer.points_mm)
+    except FitError:
+        return None
+    spokes = loop.curve_mm @ [1, 1j]
+    onwards = np.angle(np.roll(spokes, -1) * spokes.conj()).min() > 0
+    return loop if onwards and loop.bridged.mean() < 0.6 and loop.inliers.mean() > 0.5 else None
+
+
+def _radius_table(
+    spine: Spine, levels: np.ndarray, profile: Profile, layers: list[Layer], loops: list[Loop | None]
+) -> np.ndarray:
+    """The radius at each level and sector: from the loop, or else from the points, or else from the other levels."""
+    shares = np.full((len(levels), SECTORS), np.nan)  # of the profile's radius
+    shares[[0, -1]] = 1
+    for row, level, layer, loop in zip(shares[1:-1], levels[1:-1], layers, loops, strict=True):
+        spokes = (loop.curve_mm if loop else layer.points_mm) @ [1, 1j]
+        if len(spokes):
+            sectors = np.rint(np.angle(spokes) / (2 * np.pi) * SECTORS).astype(int) % SECTORS
+            usual = profile.at(level) * np.cos(spine.place(level)[2])
+            row[:] = binned_medians(sectors, np.abs(spokes), SECTORS, fewest=1 if loop else 3) / usual
+            row[np.convolve(np.pad(np.isnan(row), 2, "wrap"), np.ones(5), "valid") > 2] = np.nan  # lone outliers
+    for column in shares.T:
+        column[:] = np.interp(levels, levels[~np.isnan(column)], column[~np.isnan(column)])
+    return np.maximum(shares, 0.05) * profile.at(levels)[:, None]
+
+
+def _ring(radii_mm: np.ndarray) -> Trace:
+    angles = np.arange(len(radii_mm)) / len(radii_mm)
+    return Trace(_flat(angles, radii_mm), angles)
+
+
+def _flat(angles: np.ndarray, radii_mm: np.ndarray) -> np.ndarray:
+    return radii_mm[:, None] * np.c_[np.cos(2 * np.pi * angles), np.sin(2 * np.pi * angles)]
+
+
+def _in_sight(surface: Surface, spine: Spine) -> bool:
+    """Whether the surface everywhere faces away from the spine. One that does cannot cross itself."""
+    points, along_u, along_v = surface.grid(surface.u.samples(4), surface.v.quadrature(5)[0], order=1)
+    rays = points - spine.stations_mm[cKDTree(spine.stations_mm).query(points)[1]]
+    return bool(np.sum(np.cross(along_u, along_v) * rays, axis=2).min() > 0)
