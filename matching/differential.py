@@ -19,6 +19,7 @@ STRAY_COST = 0.05  # of each pixel away from that answer, which stands where the
 SHADING_PX, CONTRAST_PX = 3.0, 1.5  # the Gaussians over which brightness and contrast are evened out
 ROW_WINDOWS = 150  # sampled to find how well the rows correspond
 REWARPS = 2
+SURE = 0.5  # a confidence above this passed both left-right checks, with windows that are more alike than by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ class _Image:
         grey = np.where(mask, (grey - darkest) / (brightest - darkest or 1.0), 0).astype(np.float32, copy=False)
         texture, mask = np.pad(_texture(grey, mask), MARGIN), np.pad(mask, MARGIN)
         spans = np.column_stack([mask.argmax(axis=1), mask.shape[1] - mask[:, ::-1].argmax(axis=1)])
-        return _Image(grey, texture, mask, np.where(mask.any(axis=1)[:, None], spans, MARGIN))
+        return _Image(grey, texture, mask, np.where(np.any(mask, axis=1, keepdims=True), spans, MARGIN))
 
     def halved(self) -> "_Image":
         share = cv2.pyrDown(_inner(self.mask).astype(np.float32))
@@ -144,8 +145,8 @@ def _windows(texture: np.ndarray) -> np.ndarray:
 
 
 def _warped(image: np.ndarray, disparity: np.ndarray, interpolation: int) -> np.ndarray:
-    rows, columns = np.indices(image.shape, np.float32)
-    return cv2.remap(image, columns - disparity, rows, interpolation)
+    grid = np.indices(image.shape, np.float32)
+    return cv2.remap(image, grid[1] - disparity, grid[0], interpolation)
 
 
 def _row_offset(left: _Image, right: _Image, disparity: np.ndarray, found: np.ndarray) -> float:

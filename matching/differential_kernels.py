@@ -14,9 +14,10 @@ import numpy as np
 SEARCH_RADIUS = 1
 FIT_RADIUS = 3
 SMOOTH_RADIUS = 4
-SAME_SURFACE_PX = np.float32(1.0)  # neighbours whose disparities differ by more lie across an edge
+SAME_SURFACE_PX = np.float32(0.5)  # two opposite neighbours whose mean disparity is farther off lie across an edge
 STEP_COST, JUMP_COST = np.float32(0.6), np.float32(2.0)  # of one pixel of disparity, and of more; a mismatch costs 1
 FLAT = np.float32(1e-3)  # the variance of a window with no texture, where the usual one has 1
+CUBIC = np.float32(-0.75)  # Keys's parameter. His -0.5 suits smooth images, and pulls fine texture to whole pixels
 ZERO, HALF, ONE, HUGE = np.float32(0), np.float32(0.5), np.float32(1), np.float32(1e9)
 
 kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
@@ -141,20 +142,28 @@ def _keep_least(values: np.ndarray, count: int, label: int, least: np.ndarray, l
 def smooth(
     first: int, last: int, spans: np.ndarray, disparity: np.ndarray, weight: np.ndarray, out: np.ndarray
 ) -> None:
-    """The weighted mean disparity of those neighbours that lie on the same surface."""
+    """The weighted mean disparity around each pixel, on its own surface.
+
+    Neighbours count in opposite pairs, so a slanted plane stays as it is, also at the edge of the mask.
+    """
     total, weights = np.empty(out.shape[1], np.float32), np.empty(out.shape[1], np.float32)
     for y in range(first, last):
         start, count = spans[y, 0], spans[y, 1] - spans[y, 0]
         own, result = disparity[y, start:], out[y, start:]
         total[:] = ZERO
         weights[:] = FLAT
-        for v in range(y - SMOOTH_RADIUS, y + SMOOTH_RADIUS + 1 if count else 0):
-            others, trust = disparity[v, start - SMOOTH_RADIUS :], weight[v, start - SMOOTH_RADIUS :]
+        for v in range(SMOOTH_RADIUS + 1 if count else 0):
+            above, trust_above = disparity[y - v, start - SMOOTH_RADIUS :], weight[y - v, start - SMOOTH_RADIUS :]
+            below, trust_below = disparity[y + v, start - SMOOTH_RADIUS :], weight[y + v, start - SMOOTH_RADIUS :]
+            once = ONE if v else HALF  # in the middle row each pair comes twice
             for x in range(count):
                 moment, mass = total[x], weights[x]
                 for u in range(2 * SMOOTH_RADIUS + 1):
-                    step = others[x + u] - own[x]
-                    share = trust[x + u] * np.float32(abs(step) < SAME_SURFACE_PX)
+                    opposite = 2 * SMOOTH_RADIUS - u
+                    step = HALF * (above[x + u] + below[x + opposite]) - own[x]
+                    share = (
+                        once * trust_above[x + u] * trust_below[x + opposite] * np.float32(abs(step) < SAME_SURFACE_PX)
+                    )
                     moment += share * step
                     mass += share
                 total[x], weights[x] = moment, mass
@@ -166,7 +175,7 @@ def smooth(
 def warp(
     first: int, last: int, spans: np.ndarray, right: np.ndarray, disparity: np.ndarray, warped: np.ndarray
 ) -> None:
-    """R0 and R1: the right image at half a pixel less and more than the disparity, by Catmull-Rom interpolation."""
+    """R0 and R1: the right image at half a pixel less and more than the disparity, by cubic convolution."""
     for y in range(first, last):
         row = right[y]
         for x in range(spans[y, 0], spans[y, 1]):
@@ -174,8 +183,9 @@ def warp(
             i = int(at)
             t = at - np.float32(i)
             s = ONE - t
-            w0, w3 = -HALF * t * s * s, -HALF * t * t * s
-            w1, w2 = s - w0 - w0 + w3, t - w3 - w3 + w0
+            w0, w3 = CUBIC * t * s * s, CUBIC * t * t * s
+            w1 = s * s * (ONE + t + t) - w3
+            w2 = ONE - w0 - w1 - w3
             warped[0, y, x] = w0 * row[i] + w1 * row[i + 1] + w2 * row[i + 2] + w3 * row[i + 3]
             warped[1, y, x] = w0 * row[i - 1] + w1 * row[i] + w2 * row[i + 1] + w3 * row[i + 2]
 
