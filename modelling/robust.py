@@ -1,0 +1,114 @@
+"""The one robust-fitting loop: a consensus of random samples finds a start, and reweighting finishes it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from modelling.errors import FitError
+
+Model = TypeVar("Model")
+
+SIGMA_PER_MEDIAN = 1.4826  # of the absolute value of Gaussian noise
+INLIER_SIGMAS = 3.0
+TINY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class RobustFit(Generic[Model]):
+    """A model with its evidence."""
+
+    model: Model
+    residuals: np.ndarray  # (N,)
+    scale: float  # the inliers' standard deviation
+
+    @property
+    def inliers(self) -> np.ndarray:
+        return np.abs(self.residuals) <= INLIER_SIGMAS * self.scale
+
+
+def robust_scale(residuals: np.ndarray) -> float:
+    """The standard deviation about zero, from the median: up to half may be outliers. Never quite zero."""
+    return max(SIGMA_PER_MEDIAN * float(np.median(np.abs(residuals))), TINY)
+
+
+def tukey_weights(residuals: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
+    """Weights of squared residuals that ignore everything beyond 4.685 scales. They need a good start."""
+    return np.maximum(1 - (residuals / (4.685 * scale)) ** 2, 0) ** 2
+
+
+def cauchy_weights(residuals: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
+    """Weights of squared residuals that fade but never vanish, so a poor start can still recover."""
+    return 1 / (1 + (residuals / (2.385 * scale)) ** 2)
+
+
+def trials_needed(sample_size: int, outlier_share: float, confidence: float = 0.99) -> int:
+    """How many random samples hold, with this confidence, one that is free of outliers."""
+    clean = np.clip((1 - outlier_share) ** sample_size, TINY, 1 - TINY)
+    return int(np.ceil(np.log1p(-confidence) / np.log1p(-clean)))
+
+
+def consensus(
+    fit: Callable[[np.ndarray], Model | None],
+    residuals: Callable[[Model], np.ndarray],
+    *,
+    count: int,
+    sample_size: int,
+    trials: int,
+    threshold: float | None = None,
+    seed: int = 0,
+) -> RobustFit[Model]:
+    """The best of the models that `fit` makes from random samples of the indices below `count`.
+
+    The best has the least median of squares; or, given an inlier `threshold`, the least sum of squares cut off there,
+    which also works where most are outliers. `fit` may return None for a degenerate sample.
+    """
+    if count < sample_size:
+        raise FitError(f"This fit needs {sample_size} points, and there are {count}.")
+    random = np.random.default_rng(seed)
+    best, least = None, np.inf
+    for _ in range(trials):
+        try:
+            model = fit(random.choice(count, sample_size, replace=False))
+        except np.linalg.LinAlgError:
+            continue
+        if model is None:
+            continue
+        errors = residuals(model)
+        squares, middle = errors**2, len(errors) // 2
+        cost = np.partition(squares, middle)[middle] if threshold is None else np.fmin(squares, threshold**2).sum()
+        if cost < least:
+            best, least = (model, errors), cost
+    if best is None:
+        raise FitError("No sample of the points gives a model: they are degenerate.")
+    if threshold is not None:
+        return RobustFit(*best, threshold / INLIER_SIGMAS)
+    small_sample = 1 + 5 / max(count - sample_size, 1)  # Rousseeuw and Leroy's correction
+    return RobustFit(*best, small_sample * robust_scale(best[1]))
+
+
+def reweighted(
+    start: Model,
+    refit: Callable[[Model, np.ndarray], Model],
+    residuals: Callable[[Model], np.ndarray],
+    *,
+    rounds: int = 5,
+    scale: float | None = None,
+    weigh: Callable[[np.ndarray, float], np.ndarray] = tukey_weights,
+) -> RobustFit[Model]:
+    """Iteratively reweighted least squares. `refit(model, weights)` minimises the sum of weight x residual squared.
+
+    Without a `scale`, each round measures it anew.
+    """
+    model, errors = start, residuals(start)
+    for _ in range(rounds):
+        sigma = scale or robust_scale(errors)
+        weights = weigh(errors, sigma)
+        if not weights.any():
+            break
+        model = refit(model, weights)
+        before, errors = errors, residuals(model)
+        if np.average((errors - before) ** 2, weights=weights) < (0.01 * sigma) ** 2:
+            break
+    return RobustFit(model, errors, scale or robust_scale(errors))
