@@ -1,0 +1,1 @@
+"""A rig with no hardware: a scene of known shape, a camera that renders it, and controllers that turn it."""
