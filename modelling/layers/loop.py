@@ -51,7 +51,8 @@ def close_loop(points_mm: np.ndarray) -> Loop:
     grid = np.arange(SAMPLES) * 2 * np.pi / SAMPLES
     rays = np.column_stack([np.cos(grid), np.sin(grid)]) @ stretch.T
     rough = np.interp(grid, angles[order], radii[order], period=2 * np.pi)
-    spans = [(segment.conic, *angles[segment.indices[[0, -1]]], 5 * tolerance_mm / size_mm) for segment in segments]
+    near = 5 * tolerance_mm / size_mm
+    spans = [(part.conic, angles[part.indices[0]], angles[part.indices[-1]], near) for part in segments]
     for start, end in gaps:
         if bridge := _bridge(points_mm[order], angles[order], start, end, tolerance_mm):
             spans.append((bridge, start, end, 0.5))

@@ -49,9 +49,9 @@ def test_a_loop_bridges_its_gap_and_exposes_outliers(count, depth, bridge_mm):
     assert errors[~loop.bridged].mean() < 0.06
     assert errors[loop.bridged].max() < bridge_mm
     assert loop.inliers[wild:].mean() > 0.97
-    assert truth.query(points[loop.inliers])[0].max() < 1
-    on_curve = loop.curve_mm[np.rint(loop.parameters * 360).astype(int) % 360]
-    assert np.hypot(*(on_curve - points)[loop.inliers].T).max() < 1
+    samples = np.rint(loop.parameters * 360).astype(int) % 360
+    assert truth.query(points[loop.inliers & ~loop.bridged[samples]])[0].max() < 0.5
+    assert np.hypot(*(loop.curve_mm[samples] - points)[loop.inliers].T).max() < 1
 
 
 @pytest.mark.parametrize("points", [np.zeros((5, 2)), np.ones((50, 2))])

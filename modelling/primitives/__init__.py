@@ -1,0 +1,1 @@
+"""The one set of primitive surfaces, and their fits by geometric distance."""

@@ -1,0 +1,216 @@
+"""Planes, spheres, cylinders, cones and tori, each in a frame of its own whose z is its axis or normal."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from modelling.layers.conics import CIRCLE, LINE, fit_conic
+from modelling.layers.slicing import frame
+
+TINY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Primitive(ABC):
+    """An unbounded surface. Distances are positive on the side that its normals point to: away from the axis."""
+
+    origin_mm: np.ndarray  # (3,)
+    axes: np.ndarray  # (3, 3), right-handed rows
+    sizes: np.ndarray  # what else fixes the shape: see each class
+
+    freedoms: ClassVar[int]
+
+    @classmethod
+    @abstractmethod
+    def start(cls, points_mm: np.ndarray, normals: np.ndarray) -> Self:
+        """A direct estimate from (N, 3) points and their unit normals, of either sign."""
+
+    @abstractmethod
+    def measure(self, local_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For (3, N) points in its own frame: distances, (3, N) normals, and the distances' derivatives by `sizes`."""
+
+    @abstractmethod
+    def dimensions(self) -> dict[str, Any]:
+        """What a report says of it."""
+
+    @property
+    def kind(self) -> str:
+        return type(self).__name__.lower()
+
+    @property
+    def axis(self) -> np.ndarray:
+        return self.axes[2]
+
+    def local(self, points_mm: np.ndarray) -> np.ndarray:
+        """(N, 3) points to (3, N) in its own frame."""
+        return self.axes @ (points_mm - self.origin_mm).T
+
+    def distances(self, points_mm: np.ndarray) -> np.ndarray:
+        return self.measure(self.local(points_mm))[0]
+
+    def normals(self, points_mm: np.ndarray) -> np.ndarray:
+        return self.measure(self.local(points_mm))[1].T @ self.axes
+
+    def project(self, points_mm: np.ndarray) -> np.ndarray:
+        distances, normals, _ = self.measure(self.local(points_mm))
+        return points_mm - (distances * normals).T @ self.axes
+
+    def moved(self, step: np.ndarray) -> Self:
+        """Shifted by step[:3] and turned by step[3:6], both in its own frame, and with the rest added to its sizes."""
+        return replace(
+            self,
+            origin_mm=self.origin_mm + step[:3] @ self.axes,
+            axes=Rotation.from_rotvec(step[3:6]).as_matrix().T @ self.axes,
+            sizes=self.sizes + step[6:],
+        )
+
+
+class Plane(Primitive):
+    freedoms = 3
+
+    @classmethod
+    def start(cls, points_mm: np.ndarray, normals: np.ndarray) -> Self:
+        middle = points_mm.mean(axis=0)
+        return cls(middle, frame(least_direction(points_mm - middle)), np.empty(0))
+
+    def measure(self, local_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        normals = np.zeros_like(local_mm)
+        normals[2] = 1
+        return local_mm[2], normals, local_mm[:0]
+
+    def dimensions(self) -> dict[str, Any]:
+        return {"point_mm": self.origin_mm.tolist(), "normal": self.axis.tolist()}
+
+
+class Sphere(Primitive):
+    """`sizes` is the radius."""
+
+    freedoms = 4
+
+    @classmethod
+    def start(cls, points_mm: np.ndarray, normals: np.ndarray) -> Self:
+        middle = points_mm.mean(axis=0)
+        arms = points_mm - middle
+        squares = (arms**2).sum(axis=1)
+        centre = np.linalg.lstsq(2 * arms, squares - squares.mean())[0]
+        return cls(middle + centre, np.eye(3), np.sqrt([squares.mean() + centre @ centre]))
+
+    def measure(self, local_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        reach = np.sqrt((local_mm**2).sum(axis=0)) + TINY
+        return reach - self.sizes[0], local_mm / reach, np.full((1, len(reach)), -1.0)
+
+    def dimensions(self) -> dict[str, Any]:
+        return {"radius_mm": float(self.sizes[0]), "centre_mm": self.origin_mm.tolist()}
+
+
+class Cylinder(Primitive):
+    """`sizes` is the radius."""
+
+    freedoms = 5
+
+    @classmethod
+    def start(cls, points_mm: np.ndarray, normals: np.ndarray) -> Self:
+        middle, axes = points_mm.mean(axis=0), frame(least_direction(normals))
+        centre, radius = _circle((points_mm - middle) @ axes[:2].T)
+        return cls(middle + centre @ axes[:2], axes, np.array([radius]))
+
+    def measure(self, local_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        reach, normals = _revolved(local_mm, 1.0, 0.0)
+        return reach - self.sizes[0], normals, np.full((1, len(reach)), -1.0)
+
+    def dimensions(self) -> dict[str, Any]:
+        return {"radius_mm": float(self.sizes[0]), "point_mm": self.origin_mm.tolist(), "axis": self.axis.tolist()}
+
+
+class Cone(Primitive):
+    """`sizes` are the radius at the origin and the signed half-angle in radians, which stay sound near a cylinder."""
+
+    freedoms = 6
+
+    @classmethod
+    def start(cls, points_mm: np.ndarray, normals: np.ndarray) -> Self:
+        """All tangent planes meet at the apex, and the directions from there lie on a circle about the axis."""
+        middle = points_mm.mean(axis=0)
+        apex = middle + np.linalg.lstsq(normals, ((points_mm - middle) * normals).sum(axis=1))[0]
+        rulings = (points_mm - apex) / (np.linalg.norm(points_mm - apex, axis=1, keepdims=True) + TINY)
+        axes = frame(least_direction(rulings - rulings.mean(axis=0)))
+        origin = apex + (middle - apex) @ axes[2] * axes[2]
+        x, y, z = axes @ (points_mm - origin).T
+        line = fit_conic(np.column_stack([np.hypot(x, y), z]), LINE)
+        angle = np.arctan(-line.coefficients[4] / (line.coefficients[3] or TINY))
+        return cls(origin, axes, np.array([line.origin_mm[0], angle]))
+
+    @property
+    def apex_mm(self) -> np.ndarray:
+        return self.origin_mm - self.sizes[0] / (np.tan(self.sizes[1]) or TINY) * self.axis
+
+    def measure(self, local_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        cos, sin = np.cos(self.sizes[1]), np.sin(self.sizes[1])
+        reach, normals = _revolved(local_mm, cos, -sin)
+        out, up = reach - self.sizes[0], local_mm[2]
+        return out * cos - up * sin, normals, np.array([np.full_like(up, -cos), -out * sin - up * cos])
+
+    def dimensions(self) -> dict[str, Any]:
+        """The axis points from the apex into the cone."""
+        slope = np.tan(self.sizes[1])
+        return {
+            "half_angle_deg": float(np.degrees(np.arctan(abs(slope)))),
+            "apex_mm": self.apex_mm.tolist(),
+            "axis": (np.copysign(1, slope) * self.axis).tolist(),
+        }
+
+
+class Torus(Primitive):
+    """`sizes` are the major radius and the tube's."""
+
+    freedoms = 7
+
+    @classmethod
+    def start(cls, points_mm: np.ndarray, normals: np.ndarray) -> Self:
+        """Every normal meets the axis, which is a linear condition on the axis's Pluecker coordinates."""
+        middle = points_mm.mean(axis=0)
+        moments = np.cross(points_mm - middle, normals)
+        moment_from_axis = -np.linalg.lstsq(normals, moments)[0]
+        left = moments + normals @ moment_from_axis
+        tori = []
+        for axis in np.linalg.eigh(left.T @ left)[1].T:  # on a small patch, the tube's own axis competes
+            axes, origin = frame(axis), middle + np.cross(axis, moment_from_axis @ axis)
+            x, y, z = axes @ (points_mm - origin).T
+            (major, height), minor = _circle(np.column_stack([np.hypot(x, y), z]))
+            tori.append(cls(origin + height * axis, axes, np.array([major, minor])))
+        return min(tori, key=lambda torus: float(np.abs(torus.distances(points_mm)).sum()))
+
+    def measure(self, local_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        out, up = np.hypot(*local_mm[:2]) - self.sizes[0], local_mm[2]
+        reach = np.hypot(out, up) + TINY
+        normals = _revolved(local_mm, out / reach, up / reach)[1]
+        return reach - self.sizes[1], normals, np.array([-out / reach, np.full_like(up, -1)])
+
+    def dimensions(self) -> dict[str, Any]:
+        return {
+            "major_radius_mm": float(self.sizes[0]),
+            "minor_radius_mm": float(self.sizes[1]),
+            "centre_mm": self.origin_mm.tolist(),
+            "axis": self.axis.tolist(),
+        }
+
+
+def least_direction(vectors: np.ndarray) -> np.ndarray:
+    """The unit vector that is most nearly square to all the (N, 3) vectors."""
+    return np.linalg.eigh(vectors.T @ vectors)[1][:, 0]
+
+
+def _circle(points_mm: np.ndarray) -> tuple[np.ndarray, float]:
+    centre = fit_conic(points_mm, CIRCLE).centre_mm
+    return centre, float(np.hypot(*(points_mm - centre).T).mean())
+
+
+def _revolved(local_mm: np.ndarray, out: np.ndarray | float, up: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """The distances from the z axis, and the (3, N) vectors that have these parts away from it and along it."""
+    reach = np.sqrt(local_mm[0] ** 2 + local_mm[1] ** 2) + TINY
+    vectors = local_mm * (out / reach)
+    vectors[2] = up
+    return reach, vectors

@@ -1,0 +1,39 @@
+"""What the methods that split an object into primitives write and say in common."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from modelling.layers.slicing import members
+from modelling.primitives.fitting import entry
+from modelling.primitives.shapes import Primitive
+from turnscan.exchange.cloud import Cloud
+from turnscan.exchange.ply import write_ply
+from turnscan.methods import Outcome
+from turnscan.report.drawing import draw, label_colours
+
+LEAST_SHARE = 0.8  # of a part lies on its primitives
+NOT_A_PART = "This does not look like a machined part. For a fruit or any free-form shape, use --method skin."
+
+
+def write_segments(
+    cloud: Cloud, folder: Path, surfaces: Sequence[Primitive], labels: np.ndarray, *, noise_mm: float, free_form: bool
+) -> Outcome:
+    """Write surfaces.ply. `labels` index `surfaces` for each point or vertex, and are -1 where it fits none.
+
+    `free_form` is the method's own verdict that the primitives merely tile a smooth shape.
+    """
+    colours, share = label_colours(labels), float(np.mean(labels >= 0))
+    write_ply(folder / "surfaces.ply", cloud.points_mm, faces=cloud.faces, colours=colours, scalars={"surface": labels})
+    groups = members(labels, len(surfaces))
+    entries = [entry(surface, cloud.points_mm[group]) for surface, group in zip(surfaces, groups, strict=True)]
+    counts = ", ".join(f"{kind} x {count}" for kind, count in Counter(face["type"] for face in entries).most_common())
+    return Outcome(
+        summary=f"{share:.1%} of the points fit {counts or 'no primitive'}. The noise is {noise_mm:.2g} mm.",
+        surfaces=entries,
+        fields={"fitted_share": share, "noise_mm": noise_mm},
+        warnings=[f"Primitives fit {share:.0%} of the points. {NOT_A_PART}"] * (free_form or share < LEAST_SHARE),
+        pictures={"One colour a surface; grey fits none": draw(cloud.points_mm, colours, faces=cloud.faces)},
+    )
