@@ -1,0 +1,112 @@
+"""An outline is a measurement: its rays touch the surface.
+
+The body says where each view's outline should be. The photograph then says, below the pixel, where it is.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from calibration.camera import View
+from matching.body import Body
+from matching.photo import Photo, each
+from matching.points import dot, sample, unit
+
+RAYS_PER_VIEW = 450
+STEP_PX = 0.5  # between the samples across an edge
+ALONG_PX = np.array([-3, -1.5, 0, 1.5, 3], np.float32)  # the samples along it, which are averaged
+FLANK = 7  # samples on either side of an edge that belong to it
+BEST_SIGMA_PX = 0.1
+LIGHT = np.interp(np.arange(256), [0, 10], [0, 0.00304]).astype(np.float32)
+LIGHT[11:] = ((np.arange(11, 256) / 255 + 0.055) / 1.055) ** 2.4  # sRGB to light, in which an edge blurs evenly
+
+
+@dataclass(frozen=True, eq=False)
+class Outlines:
+    touches_mm: np.ndarray  # (N, 3) a point of each ray, near where it grazes the object
+    directions: np.ndarray  # (N, 3) unit
+    sigma_mm: np.ndarray  # (N,)
+    photo: np.ndarray  # (N,) which photo each ray is from
+
+
+def trace(photos: Sequence[Photo], body: Body, *, reach_px: float) -> Outlines:
+    """The outline rays of all photos, looked for within about `reach_px` of where the body has them."""
+    _ = body.normals, body.edges
+    found = each(lambda photo: _trace_one(photo, body, reach_px), photos)
+    origin = np.repeat(np.arange(len(photos)), [len(touches) for touches, _, _ in found])
+    return Outlines(*map(np.concatenate, zip(*found, strict=True)), origin)  # type: ignore[call-arg, arg-type]
+
+
+def _trace_one(photo: Photo, body: Body, reach_px: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    view = photo.view
+    rim, normals = _rim(body, view)
+    if not len(rim):
+        return rim, rim, np.empty(0)
+    pixel_mm = view.camera_from_object.apply(rim)[:, 2] / view.camera.focal_px
+    pixels = view.project(rim)
+    outward = unit(view.project(rim + normals * pixel_mm[:, None]) - pixels)
+    image = photo.image if photo.given_mask is None else _masked(photo.image, photo.given_mask)
+    offset, sigma = _edge(_profiles(image, pixels, outward, reach_px), reach_px)
+    pixels = pixels + offset[:, None] * outward
+    margin = FLANK * STEP_PX + 1
+    kept = (sigma < 1) & np.all((pixels > margin) & (pixels < np.array(image.shape[1::-1]) - 1 - margin), axis=1)
+    directions = unit(view.rays(pixels[kept]))
+    touches = view.centre_mm + directions * dot(rim[kept] - view.centre_mm, directions)[:, None]
+    return touches, directions, (sigma * pixel_mm)[kept]
+
+
+def _masked(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """A user's mask is the last word on the outline: the image whose edge lies exactly where the mask's does."""
+    return cv2.cvtColor(np.searchsorted(LIGHT, cv2.GaussianBlur(mask, (5, 5), 0.7) / 256).astype(np.uint8), cv2.COLOR_GRAY2BGR)
+
+
+def _rim(body: Body, view: View) -> tuple[np.ndarray, np.ndarray]:
+    """Points where sights graze the body with nothing of it behind or in front, and the normals there."""
+    facing = body.normals @ view.centre_mm - dot(body.normals, body.vertices_mm)
+    front = facing > 0
+    a, b = body.edges[front[body.edges[:, 0]] != front[body.edges[:, 1]]].T
+    share = (facing[a] / (facing[a] - facing[b]))[:, None]
+    rim, normals = (values[a] + share * (values[b] - values[a]) for values in (body.vertices_mm, body.normals))
+    small = View(view.camera.resized(view.camera.width // 3, view.camera.height // 3), view.camera_from_object)
+    cell_mm = np.linalg.norm(rim - view.centre_mm, axis=1, keepdims=True) / small.camera.focal_px
+    free = np.isinf(sample(body.depth(small), small.project(rim + 1.5 * cell_mm * unit(normals))))
+    # One ray for each small square of the image, so that a finely meshed part does not outvote the rest.
+    pixels = view.project(rim[free])
+    side = max(np.ptp(pixels, axis=0).sum() * 2 / RAYS_PER_VIEW, 2.0) if len(pixels) else 1.0
+    chosen = np.flatnonzero(free)[np.unique((pixels // side) @ [1, 2**16], return_index=True)[1]]
+    return rim[chosen], unit(normals[chosen])
+
+
+def _profiles(image: np.ndarray, pixels: np.ndarray, outward: np.ndarray, reach_px: float) -> np.ndarray:
+    """(N, samples, 3) light across the outline, from inside to outside."""
+    half = round(reach_px / STEP_PX) + FLANK
+    across = pixels[:, None] + (np.arange(-half, half + 1) * STEP_PX)[:, None] * outward[:, None]
+    along = (outward[:, None, ::-1] * [1, -1]).astype(np.float32)
+    samples = (cv2.remap(image, across.astype(np.float32) + step * along, None, cv2.INTER_LINEAR) for step in ALONG_PX)
+    return np.mean([cv2.LUT(one, LIGHT) for one in samples], axis=0)
+
+
+def _edge(profiles: np.ndarray, reach_px: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each profile's edge, in pixels from its middle, and the standard deviation of that."""
+    middle, rows = profiles.shape[1] // 2, np.arange(len(profiles))[:, None]
+    seen = np.sqrt(profiles)  # roughly as the camera's noise is even
+    places = np.arange(FLANK, profiles.shape[1] - FLANK)
+    contrast = np.linalg.norm(seen[:, places + 2] - seen[:, places - 2], axis=2)
+    peak = places[np.argmax(contrast * np.exp(-0.5 * ((places - middle) * STEP_PX / reach_px) ** 2), axis=1)]
+    near = peak[:, None] + np.arange(-FLANK, FLANK + 1)
+    light, seen = profiles[rows, near], seen[rows, near]
+
+    step = light[:, FLANK + 4] - light[:, FLANK - 4]
+    slope = np.maximum(np.einsum("nsc,nc->ns", np.diff(light, axis=1), step), 0)
+    at, offset = (np.arange(2 * FLANK) - FLANK + 0.5) * STEP_PX, np.zeros(len(profiles))
+    for _ in range(5):  # the centre of the slope, by mean shift
+        weight = slope * np.exp(-0.5 * ((at - offset[:, None]) / 1.2) ** 2) + 1e-20
+        offset = weight @ at / weight.sum(axis=1)
+
+    # An edge is as sure as it is strong, beside the unrest on its two flanks.
+    strength = np.linalg.norm(seen[:, FLANK + 4] - seen[:, FLANK - 4], axis=1)
+    unrest = np.linalg.norm(seen[:, [0, -1]] - seen[:, [3, -4]], axis=2).sum(axis=1) + 0.01
+    sigma = np.hypot(BEST_SIGMA_PX, 0.7 * unrest / (strength + 1e-6))
+    return (peak - middle) * STEP_PX + offset, sigma

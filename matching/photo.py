@@ -1,0 +1,78 @@
+"""A photograph together with the place that it was taken from."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import cv2
+import numba
+import numpy as np
+
+from calibration.camera import Camera, View
+
+T, R = TypeVar("T"), TypeVar("R")
+
+
+@dataclass(frozen=True, eq=False)
+class Photo:
+    name: str
+    image: np.ndarray  # (height, width, 3) BGR, 8 bits
+    view: View
+    given_mask: np.ndarray | None = None  # (height, width), 255 on the object
+
+    @cached_property
+    def grey(self) -> np.ndarray:
+        return cv2.cvtColor(self.image.astype(np.float32), cv2.COLOR_BGR2GRAY)
+
+    def window(self, corner_px: np.ndarray, size_px: np.ndarray, scale: float) -> "Photo":
+        """The part of the frame from `corner_px` on, reduced by `scale` and free of lens distortion.
+
+        All later stages work on such windows, where a 3 x 4 matrix is the whole camera.
+        """
+        camera, image, mask = self.view.camera, self.image, self.given_mask
+        if scale < 1:
+            size = max(round(camera.width * scale), 1), max(round(camera.height * scale), 1)
+            camera, image = camera.resized(*size), cv2.resize(image, size, interpolation=cv2.INTER_AREA)
+            mask = None if mask is None else cv2.resize(mask, size, interpolation=cv2.INTER_AREA)
+        left, top = np.floor(corner_px * scale).astype(int).tolist()
+        width, height = np.maximum(np.round(size_px * scale), 1).astype(int).tolist()
+        pinhole = Camera(width, height, camera.matrix - [[0, 0, left], [0, 0, top], [0, 0, 0]])
+        x, y = cv2.initUndistortRectifyMap(
+            camera.matrix, camera.distortion, np.eye(3), pinhole.matrix, (width, height), cv2.CV_32FC1
+        )
+        image = cv2.remap(image, x, y, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+        mask = None if mask is None else cv2.remap(mask, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        return Photo(self.name, image, View(pinhole, self.view.camera_from_object), mask)
+
+    def reduced(self, longest_px: float) -> "Photo":
+        """The whole frame as a window, no longer than `longest_px`."""
+        size = np.array(self.image.shape[1::-1])
+        return self.window(np.zeros(2), size, min(1.0, longest_px / size.max()))
+
+
+def windows_round(photos: Sequence[Photo], points_mm: np.ndarray, *, margin: float, object_px: float) -> list[Photo]:
+    """One window for all photos, round the images of some points, reduced until these span `object_px` at most.
+
+    The margin is a share of that span. The span is the square root of the area of their bounding box.
+    """
+    frame = np.array(photos[0].image.shape[1::-1])
+    images = [photo.view.project(points_mm[:: len(points_mm) // 2000 + 1]) for photo in photos]
+    boxes = np.clip([(pixels.min(axis=0), pixels.max(axis=0)) for pixels in images], 0, frame)
+    span = float(np.sqrt(np.prod(boxes[:, 1] - boxes[:, 0], axis=1).mean()))
+    low = np.maximum(boxes[:, 0].min(axis=0) - margin * span, 0)
+    high = np.minimum(boxes[:, 1].max(axis=0) + margin * span, frame)
+    return each(lambda photo: photo.window(low, high - low, min(1.0, object_px / span)), photos)
+
+
+def projection(view: View) -> np.ndarray:
+    """The 3 x 4 matrix of a view that has no lens distortion. Its third row gives depth in millimetres."""
+    pose = view.camera_from_object
+    return view.camera.matrix @ np.column_stack([pose.rotation, pose.translation_mm])
+
+
+def each(work: Callable[..., R], *columns: Iterable[T]) -> list[R]:
+    """`map` on as many threads as numba uses. OpenCV, numpy and our kernels let go of the interpreter's lock."""
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+        return list(pool.map(work, *columns))

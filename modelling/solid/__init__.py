@@ -1,0 +1,1 @@
+"""From a first skin and all the evidence to the closed solid."""

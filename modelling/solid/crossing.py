@@ -1,0 +1,39 @@
+"""Whether a closed surface passes through itself."""
+
+import numba
+import numpy as np
+
+from modelling.nurbs.surface import Surface
+from modelling.nurbs.tessellation import grid_mesh
+
+LINES = 300  # across the body each way
+OBLIQUE = np.linalg.qr(np.array([[0.8, 0.31, 0.52], [-0.43, 0.9, 0.17], [0.29, -0.37, 0.83]]))[0]
+
+
+def crosses_itself(surface: Surface) -> bool:
+    """Along any line, a sound solid is entered and left in turn. This tries a sheaf of parallel lines."""
+    mesh = grid_mesh(surface, surface.u.samples(2), surface.v.samples(2))
+    vertices = mesh.vertices @ OBLIQUE
+    vertices = (vertices - vertices.min(axis=0)) / np.ptp(vertices, axis=0) * (LINES - 1)
+    hits = np.empty((8 * LINES**2, 2))
+    count = _pierce(vertices[mesh.faces], hits)
+    winding = np.cumsum(hits[:count, 1][np.argsort(hits[:count, 0])])
+    return bool(count == len(hits) or np.ptp(np.r_[0, winding]) > 1)
+
+
+@numba.njit(cache=True, nogil=True)
+def _pierce(triangles: np.ndarray, hits: np.ndarray) -> int:
+    """Note each hit as its place, in the order of lines and then along the line, and as 1 or -1 for in or out."""
+    count = 0
+    for corners in triangles:
+        xa, ya, xb, yb, xc, yc = corners[0, 0], corners[0, 1], corners[1, 0], corners[1, 1], corners[2, 0], corners[2, 1]
+        area = (xb - xa) * (yc - ya) - (xc - xa) * (yb - ya)
+        for y in range(int(min(ya, yb, yc)) + 1, int(max(ya, yb, yc) - 1e-9) + 1):
+            for x in range(int(min(xa, xb, xc)) + 1, int(max(xa, xb, xc) - 1e-9) + 1):
+                s = ((x - xa) * (yc - ya) - (xc - xa) * (y - ya)) / (area + 1e-300)
+                t = ((xb - xa) * (y - ya) - (x - xa) * (yb - ya)) / (area + 1e-300)
+                if s > 0 and t > 0 and s + t < 1 and count < len(hits):
+                    depth = corners[0, 2] + s * (corners[1, 2] - corners[0, 2]) + t * (corners[2, 2] - corners[0, 2])
+                    hits[count, 0], hits[count, 1] = (y * LINES + x) * LINES + depth, 1 if area > 0 else -1
+                    count += 1
+    return count

@@ -1,0 +1,82 @@
+"""What a skin is fitted to: points that lie on it, and rays that touch it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from modelling.nurbs.closest import closest
+from modelling.nurbs.surface import Surface
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A point is a ray with no direction: a ray's position may slide along it to where it grazes the surface."""
+
+    positions_mm: np.ndarray  # (N, 3)
+    directions: np.ndarray  # (N, 3) unit, or zero for a point
+    sigma_mm: np.ndarray  # (N,) along the surface's normal
+
+    @staticmethod
+    def of_points(points_mm: np.ndarray, sigma_mm: np.ndarray | float, *, spacing_mm: float) -> "Evidence":
+        """Points, averaged by their weights within cubes of this size.
+
+        Neighbouring points come from overlapping windows, so their mean is taken as no surer than one of them.
+        """
+        points_mm = np.asarray(points_mm, float)
+        weights = np.broadcast_to(1 / np.square(sigma_mm, dtype=float), len(points_mm))
+        cubes = np.floor(points_mm / spacing_mm).astype(np.int64) @ [1, 2**20, 2**40]
+        cubes = np.unique(cubes, return_inverse=True)[1]
+        total = np.bincount(cubes, weights)
+        means = np.column_stack([np.bincount(cubes, weights * column) / total for column in points_mm.T])
+        return Evidence(means, np.zeros_like(means), np.sqrt(np.bincount(cubes) / total))
+
+    @staticmethod
+    def joined(parts: Sequence["Evidence"]) -> "Evidence":
+        return Evidence(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Evidence)))
+
+    def __len__(self) -> int:
+        return len(self.positions_mm)
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> "Evidence":
+        return Evidence(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @property
+    def is_ray(self) -> np.ndarray:
+        return self.directions.any(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    """Where each piece of evidence meets a surface."""
+
+    uv: np.ndarray  # (N, 2)
+    normals: np.ndarray  # (N, 3)
+    positions_mm: np.ndarray  # (N, 3) the points, and the rays where they come nearest
+    gaps_mm: np.ndarray  # (N,) positive outside
+
+
+def meet(surface: Surface, evidence: Evidence, before: Contact | None = None) -> Contact:
+    """The contact with a surface, quickly if it is known with a surface much like it."""
+    positions = (before or evidence).positions_mm.copy()
+    uv = closest(surface, positions, before.uv if before else None, steps=1 if before else 3)
+    rays = np.flatnonzero(evidence.is_ray)
+    if len(rays):
+        slides = _slides(surface, uv[rays], evidence.directions[rays])
+        positions[rays] += slides[:, None] * evidence.directions[rays]
+        uv[rays] = closest(surface, positions[rays], uv[rays], steps=2)
+    normals = surface.normals(uv)
+    return Contact(uv, normals, positions, np.einsum("ij,ij->i", positions - surface.at(uv), normals))
+
+
+def _slides(surface: Surface, uv: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """A Newton step along each ray to where it is square to the normal, on a curvature no less than the body's own."""
+    _, su, sv, suu, suv, svv = surface.derivatives(uv, order=2)
+    crossed = np.cross(su, sv)
+    area2 = np.sum(crossed * crossed, axis=1) + 1e-30
+    du = np.sum(np.cross(directions, sv) * crossed, axis=1)[:, None] / area2[:, None]
+    dv = np.sum(np.cross(su, directions) * crossed, axis=1)[:, None] / area2[:, None]
+    normals = crossed / np.sqrt(area2)[:, None]
+    curvature = -np.sum(normals * (suu * du * du + 2 * suv * du * dv + svv * dv * dv), axis=1)
+    size = np.ptp(surface.points, axis=(0, 1)).mean()
+    return np.clip(-np.sum(normals * directions, axis=1) / np.maximum(curvature, 3 / size), -size / 30, size / 30)

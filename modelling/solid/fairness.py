@@ -1,0 +1,61 @@
+"""Smoothness, as the change of mean curvature from place to place.
+
+Bending energy would flatten whatever the camera did not see. This costs nothing on a sphere or a cylinder, so the skin
+carries the curvature that it has into its gaps.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from modelling.nurbs.surface import Surface
+
+
+def curvature_changes(surface: Surface) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
+    """The change of mean curvature H between neighbouring nodes of a closed skin, one node for each control point.
+
+    Also gives its derivative by the control points' outward displacements d, from dH = -(Laplacian d + |k|^2 d) / 2,
+    and the weights with which the squared changes sum to the integral of |grad H|^2.
+    """
+    u, v = surface.u.greville, surface.v.greville[1:-1]
+    points, su, sv, suu, suv, svv = surface.grid(u, v, order=2)
+    e, f, g = _dot(su, su), _dot(su, sv), _dot(sv, sv)
+    area2 = np.maximum(e * g - f * f, 1e-3 * e * g) + 1e-30
+    normals = np.cross(su, sv) / np.sqrt(area2)[..., None]
+    uu, uv, vv = g / area2, -f / area2, e / area2  # the inverse of the metric
+    bend = uu[..., None] * suu + 2 * uv[..., None] * suv + vv[..., None] * svv
+    mean = -_dot(bend, normals) / 2
+    gauss = (_dot(suu, normals) * _dot(svv, normals) - _dot(suv, normals) ** 2) / area2
+    factors = {
+        (2, 0): uu,
+        (1, 1): 2 * uv,
+        (0, 2): vv,
+        (1, 0): -uu * _dot(bend, su) - uv * _dot(bend, sv),
+        (0, 1): -uv * _dot(bend, su) - vv * _dot(bend, sv),
+        (0, 0): 4 * mean**2 - 2 * gauss,
+    }
+    (u_at, in_u), (v_at, in_v) = surface.u.local(u, 2), surface.v.local(v, 2)
+    values = sum(
+        -factor[..., None, None] / 2 * in_u[:, None, a, :, None] * in_v[None, :, b, None, :]
+        for (a, b), factor in factors.items()
+    )
+    columns = u_at[:, None, :, None] * surface.v.count + v_at[None, :, None, :]
+    starts = np.arange(mean.size + 1) * (columns.size // mean.size)
+    slopes = sparse.csr_array((np.ravel(values), columns.ravel(), starts), shape=(mean.size, surface.weights.size))
+    slopes.data[np.abs(slopes.data) < 1e-12] = 0
+    slopes.eliminate_zeros()
+
+    nodes = np.arange(mean.size).reshape(mean.shape)
+    first = np.r_[nodes.ravel(), nodes[:, :-1].ravel()]
+    second = np.r_[np.roll(nodes, -1, axis=0).ravel(), nodes[:, 1:].ravel()]
+    around = np.linalg.norm(np.roll(points, -1, axis=0) - points, axis=2)
+    along = np.linalg.norm(np.gradient(points, axis=1), axis=2)
+    aspect = np.clip(along / around, 1 / 50, 50)
+    return (
+        mean.ravel()[second] - mean.ravel()[first],
+        slopes[second] - slopes[first],
+        np.r_[aspect.ravel(), 2 / (aspect[:, :-1] + aspect[:, 1:]).ravel()],
+    )
+
+
+def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("...i,...i->...", first, second)

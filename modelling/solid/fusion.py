@@ -1,0 +1,59 @@
+"""A watertight mesh for shapes that one skin cannot follow, fused from the same points and outlines.
+
+The outlines give a hull. Each point empties the space between itself and its camera, and places the surface nearby.
+"""
+
+import numba
+import numpy as np
+from scipy import ndimage
+
+BAND_VOXELS = 3.0  # distances are cut off here
+
+
+def fuse(
+    hull_mm: np.ndarray, points: np.ndarray, normals: np.ndarray, sights: np.ndarray, *, voxel_mm: float
+) -> np.ndarray:
+    """How far each voxel lies inside the fused body, in mm: one piece, with no hollow.
+
+    `hull_mm` is the same for the hull. Points are in voxels, and `sights` are unit vectors towards their cameras.
+    """
+    hull = np.clip(hull_mm / voxel_mm, -BAND_VOXELS, BAND_VOXELS).astype(np.float32)
+    total, weight = np.zeros((2, *hull.shape), np.float32)
+    _vote(hull, *(np.ascontiguousarray(array, np.float32) for array in (points, normals, sights)), total, weight)
+    usual = float(np.median(weight[weight > 0])) if weight.any() else 1.0
+    field = hull
+    for width, trust in ((1.8, 0.03), (0.6, 0.1)):  # wide first, to bridge the gaps between points
+        near_total, near_weight = (ndimage.gaussian_filter(votes, width, truncate=2.5) for votes in (total, weight))
+        field = (near_total + trust * usual * field) / (near_weight + trust * usual)
+    # Where points are many they know better than the masks, by up to a voxel.
+    return one_piece(np.minimum(field, hull + near_weight / (near_weight + usual))) * voxel_mm
+
+
+def one_piece(field: np.ndarray) -> np.ndarray:
+    """Turn over the sign of all positive pieces but the largest, and of all hollows inside it."""
+    for sign in (1, -1):
+        pieces, _ = ndimage.label(np.pad(sign * field > 0, 1, constant_values=sign < 0))
+        largest = 1 + np.bincount(pieces.ravel(), minlength=2)[1:].argmax() if sign > 0 else pieces[0, 0, 0]
+        field = sign * np.where(pieces[1:-1, 1:-1, 1:-1] == largest, 1, -1).astype(np.float32) * (np.abs(field) + 1e-3)
+    return field
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _vote(
+    hull: np.ndarray, points: np.ndarray, normals: np.ndarray, sights: np.ndarray, total: np.ndarray, weight: np.ndarray
+) -> None:
+    for n in range(len(points)):
+        x, y, z = points[n, 0], points[n, 1], points[n, 2]
+        facing = normals[n, 0] * sights[n, 0] + normals[n, 1] * sights[n, 1] + normals[n, 2] * sights[n, 2]
+        for along in range(-int(BAND_VOXELS), max(hull.shape)):
+            i = int(x + along * sights[n, 0] + 0.5)
+            j = int(y + along * sights[n, 1] + 0.5)
+            k = int(z + along * sights[n, 2] + 0.5)
+            if not (0 <= i < hull.shape[0] and 0 <= j < hull.shape[1] and 0 <= k < hull.shape[2]):
+                break
+            if along > BAND_VOXELS and hull[i, j, k] <= -BAND_VOXELS:
+                break
+            inside = (x - i) * normals[n, 0] + (y - j) * normals[n, 1] + (z - k) * normals[n, 2]
+            share = facing if along <= BAND_VOXELS else 0.3 * facing
+            total[i, j, k] += share * max(inside, -BAND_VOXELS)
+            weight[i, j, k] += share

@@ -1,0 +1,93 @@
+"""How a closed skin's control net may move and grow."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from modelling.nurbs.basis import Basis
+from modelling.nurbs.surface import Surface
+
+
+@dataclass(frozen=True, eq=False)
+class Freedom:
+    """Each control point moves along one line, the skin's normal, which leaves a third of the unknowns.
+
+    A pole and its first ring stay in one plane, so the end stays smooth. Rings near a pole are short, and get fewer
+    unknowns than control points. Unknowns are numbered ring by ring, which keeps the normal equations banded.
+    """
+
+    surface: Surface
+    directions: np.ndarray  # (control points, 3) unit
+    spread: sparse.csr_array  # from the unknowns to each control point's displacement
+
+    @staticmethod
+    def of(surface: Surface) -> "Freedom":
+        around, rows = surface.weights.shape
+        directions = surface.normals(surface.greville.reshape(-1, 2)).reshape(around, rows, 3)
+        lengths = np.linalg.norm(np.roll(surface.points, 1, axis=0) - surface.points, axis=2).sum(axis=0)
+        gaps = np.linalg.norm(np.gradient(surface.points, axis=1), axis=2).mean(axis=0)
+        counts = np.clip(2 * lengths / gaps, 8, around).astype(int)
+        turn = np.arange(around) / around
+        rings = [
+            sparse.eye_array(around) if count > 0.8 * around else Basis.uniform(count, periodic=True).matrix(turn)
+            for count in counts[2:-2].tolist()
+        ]
+        caps = []
+        for ends, pole in ((np.s_[:2], 0), (np.s_[-2:], -1)):
+            arms = (surface.points[:, ends] - surface.points[0, pole]).swapaxes(0, 1).reshape(-1, 3)
+            axes = np.linalg.svd(arms, full_matrices=False)[2]
+            directions[:, ends] = axes[2] * np.sign(axes[2] @ directions[:, ends].mean(axis=(0, 1)))
+            caps.append(np.c_[np.ones(len(arms)), arms @ axes[:2].T / np.abs(arms).max()])
+        by_rings = sparse.csr_array(sparse.block_diag([sparse.csr_array(caps[0]), *rings, sparse.csr_array(caps[1])]))
+        order = np.arange(around * rows).reshape(rows, around).T.ravel()
+        return Freedom(surface, directions.reshape(-1, 3), by_rings[order])
+
+    def slopes(self, uv: np.ndarray, towards: np.ndarray) -> sparse.csr_array:
+        """How far the surface at `uv` moves along the unit vectors `towards`, by each control point's displacement."""
+        basis = self.surface.matrix(uv)
+        shares = np.einsum("nki,ni->nk", self.directions[basis.indices.reshape(len(uv), -1)], towards)
+        basis.data *= shares.ravel()
+        return basis
+
+    def moved(self, unknowns: np.ndarray) -> Surface:
+        """The skin after a step, which is held back wherever it would fold the skin over."""
+        surface = self.surface
+        u, v = surface.u.samples(2), surface.v.samples(2)[1:-1]
+        before = _areas(surface, u, v)
+        nearest = [np.abs(t[:, None] - basis.greville).argmin(axis=1) for t, basis in ((u, surface.u), (v, surface.v))]
+        held = np.zeros(surface.weights.shape)
+        for _ in range(6):
+            share = 0.5 ** ((self.spread.T @ held.ravel()) / (self.spread.sum(axis=0).clip(1e-3))).clip(0, 6)
+            share[:3], share[-3:] = 0.5 ** held[:, :2].max(), 0.5 ** held[:, -2:].max()
+            steps = (self.spread @ (unknowns * share))[:, None] * self.directions
+            trial = replace(surface, points=surface.points + steps.reshape(surface.points.shape))
+            after = _areas(trial, u, v)
+            agreement = np.sum(after * before, axis=2)
+            folded = np.nonzero(agreement < 0.4 * np.maximum(np.sum(before**2, axis=2), np.sum(after**2, axis=2)))
+            if not len(folded[0]):
+                return trial
+            marks = np.zeros(held.shape)
+            marks[nearest[0][folded[0]], nearest[1][folded[1]]] = 1
+            wide = ndimage.maximum_filter(marks, 5, mode=("wrap", "nearest"))
+            held += ndimage.uniform_filter(wide, 3, mode=("wrap", "nearest"))
+        return trial
+
+
+def _areas(surface: Surface, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    _, along_u, along_v = surface.grid(u, v, order=1)
+    return np.cross(along_u, along_v)
+
+
+def grown(surface: Surface, span_mm: float) -> Surface:
+    """The same skin with knots inserted until its spans are about this long. A span counts longer where it bends."""
+    points = surface.grid(surface.u.breaks, surface.v.breaks)[0]
+    normals = surface.normals(np.dstack(np.meshgrid(surface.u.breaks, surface.v.breaks, indexing="ij")).reshape(-1, 2))
+    lifted = np.dstack([points, normals.reshape(points.shape) * np.ptp(points, axis=(0, 1)).min() / 8])
+    bases = []
+    for axis, basis in enumerate((surface.u, surface.v)):
+        lengths = np.quantile(np.linalg.norm(np.diff(lifted, axis=axis), axis=2), 0.75, axis=1 - axis)
+        pieces = np.maximum(np.rint(lengths / span_mm), 1).astype(int)
+        spans = zip(basis.breaks[:-1], basis.breaks[1:], pieces, strict=True)
+        bases.append(basis.with_knots(np.concatenate([np.linspace(a, b, n + 1)[1:-1] for a, b, n in spans])))
+    return surface.on(*bases)

@@ -1,0 +1,105 @@
+"""One fit of the skin to all the evidence, each piece weighted by its uncertainty.
+
+The terms are matched points, outline rays, smoothness and contact with what the object stands on. The skin through the
+sections is the only start, and keeps its parameters and weights. Its knots are added to until the fit is close enough.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from modelling.nurbs.measure import area
+from modelling.nurbs.surface import Surface
+from modelling.robust import cauchy_weights, robust_scale, tukey_weights
+from modelling.solid.crossing import crosses_itself
+from modelling.solid.evidence import Contact, Evidence, meet
+from modelling.solid.fairness import curvature_changes
+from modelling.solid.net import Freedom, grown
+
+import os
+P=lambda k,d: float(os.environ.get(k,d))
+# Lengths are shares of the radius of a sphere with the skin's area, so one set serves a cherry and a melon.
+SPANS = (0.25, 0.125, P('SP',0.0625))  # of the net at each stage
+STEPS = 3  # in each stage
+SLACK = P('SL',0.0005)  # roughness that no net follows, added to every piece's uncertainty
+STIFFNESS = P('ST',1.0)
+RESTING = 0.06  # a skin that comes this near to the floor is taken to touch it
+
+
+@dataclass(frozen=True, eq=False)
+class Floor:
+    """The plane that the object stands on: `up @ point == height_mm`."""
+
+    up: np.ndarray
+    height_mm: float
+
+
+@dataclass(frozen=True, eq=False)
+class Refined:
+    surface: Surface
+    contact: Contact  # of the evidence with it
+    weights: np.ndarray  # what the fit made of each piece: 1 believed, 0 an outlier
+
+
+def refine(
+    skin: Surface, evidence: Evidence, *, floor: Floor | None = None, tolerance_mm: float | None = None
+) -> Refined:
+    """Fit a closed skin to the evidence. It stops growing when its mean gap is within the tolerance, or the noise."""
+    radius = np.sqrt(area(skin) / (4 * np.pi))
+    best = Refined(skin, meet(skin, evidence), np.ones(len(evidence)))
+    for stage, span in enumerate(SPANS):
+        surface, contact, weights = grown(best.surface, span * radius), best.contact, best.weights
+        sigma = np.hypot(evidence.sigma_mm, SLACK * radius * (span / SPANS[-1]) ** 1.5)
+        for step in range(STEPS):
+            noise = sigma * max(1.0, robust_scale(contact.gaps_mm / sigma))
+            weights = cauchy_weights(contact.gaps_mm, noise * (2, 1.5, 1)[step])
+            if stage:
+                weights *= tukey_weights(contact.gaps_mm, np.hypot(2 * noise, span * radius / 8))
+            surface = _step(surface, contact, weights / noise**2, floor, radius)
+            contact = meet(surface, evidence, contact)
+        if crosses_itself(surface):
+            print('crosses',stage)
+            break
+        best = Refined(surface, contact, weights)
+        if np.average(np.abs(contact.gaps_mm), weights=weights) < (tolerance_mm or 0):
+            break
+    return best
+
+
+def _step(surface: Surface, contact: Contact, weights: np.ndarray, floor: Floor | None, radius: float) -> Surface:
+    """One Gauss-Newton step."""
+    freedom = Freedom.of(surface)
+    changes, slopes, lengths = curvature_changes(surface)
+    # A crease, such as the rim of a cavity, is allowed to be one.
+    stiffness = STIFFNESS * radius**2 * lengths / (1 + lengths * (changes * radius / P('CR',1)) ** 2)
+    terms = [(freedom.slopes(contact.uv, contact.normals), contact.gaps_mm, weights), (slopes, -changes, stiffness)]
+    count = surface.weights.size
+    terms.append((sparse.eye_array(count, format="csr"), np.zeros(count), np.full(count, 3e4 / count / radius**2)))
+    if floor:
+        terms.append(_resting(freedom, floor, radius))
+    matrices, targets, all_weights = zip(*terms, strict=True)
+    root = np.sqrt(np.concatenate(all_weights))
+    design = sparse.csr_array(sparse.vstack(matrices, format="csr"))
+    design.data *= np.repeat(root, np.diff(design.indptr))
+    normal = freedom.spread.T @ (design.T @ design) @ freedom.spread
+    right = freedom.spread.T @ (design.T @ (root * np.concatenate(targets)))
+    return freedom.moved(_solve_banded(sparse.coo_array(normal), right))
+
+
+def _resting(freedom: Freedom, floor: Floor, radius: float) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """Push up whatever dips into the floor, or else draw the lowest point down to it."""
+    uv = freedom.surface.greville[:, 1:-1].reshape(-1, 2)
+    heights = freedom.surface.at(uv) @ floor.up - floor.height_mm
+    pressed = np.flatnonzero(heights <= max(heights.min(), 0))
+    weights = np.full(len(pressed), (heights.min() < RESTING * radius) / (0.003 * radius) ** 2)
+    return freedom.slopes(uv[pressed], np.tile(floor.up, (len(pressed), 1))), -heights[pressed], weights
+
+
+def _solve_banded(normal: sparse.coo_array, right: np.ndarray) -> np.ndarray:
+    lower = normal.row >= normal.col
+    bands, columns = (normal.row - normal.col)[lower], normal.col[lower]
+    packed = np.zeros((bands.max() + 1, len(right)), order="F")
+    packed[bands, columns] = normal.data[lower]
+    packed[0] *= 1 + 1e-12
+    return linalg.solveh_banded(packed, right, lower=True, overwrite_ab=True, check_finite=False)
