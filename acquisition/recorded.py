@@ -53,9 +53,9 @@ def read_scan(
         raise InputError(f"{folder} holds no images." + (f" Did you mean {below[0]}?" if below else ""))
     if cameras is not None:
         return _with_cameras(images, _named(cameras, folder), unit_mm)
-    scan = _with_angles(images, _child(folder, "angles.csv"), step_deg)
+    scan = _with_angles(images, child(folder, "angles.csv"), step_deg)
     size = common_size(scan.images)
-    rig = _child(folder, "rig.json") if rig is None else _named(rig, folder)
+    rig = child(folder, "rig.json") if rig is None else _named(rig, folder)
     return scan if rig is None else _with_rig(scan, rig, size)
 
 
@@ -77,7 +77,7 @@ def _named(path: Path, folder: Path) -> Path:
     raise InputError(f"{path} is neither in the working folder nor in {folder}.")
 
 
-def _child(folder: Path, name: str) -> Path | None:
+def child(folder: Path, name: str) -> Path | None:
     """The file or folder of this name, in any letter case."""
     return max((path for path in folder.iterdir() if path.name.lower() == name), default=None)
 
@@ -94,7 +94,7 @@ def _listed(images: Sequence[Path], listed: Collection[Path], source: Path) -> S
 
 
 def _masks(images: Sequence[Path]) -> tuple[Path | None, ...]:
-    folder = _child(images[0].parent, "masks")
+    folder = child(images[0].parent, "masks")
     known = {path.stem.casefold(): path for path in list_images(folder)} if folder else {}
     masks = tuple(known.get(image.stem.casefold()) or known.get(image.name.casefold()) for image in images)
     if known and not any(masks):

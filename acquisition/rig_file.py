@@ -1,7 +1,6 @@
 """`rig.json`: the lens, and where the camera stands."""
 
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.text import check_keys, read_text
+from acquisition.writing import write_whole
 from calibration.camera import Camera, Pose, Rig
 
 VERSION = 1
@@ -44,13 +44,7 @@ def write_rig_file(path: Path, contents: RigFile) -> None:
         data["table_height_known"] = False
     if contents.simulated:
         data["simulated"] = True
-    path.parent.mkdir(parents=True, exist_ok=True)
-    staged = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        staged.write_text(json.dumps(data, indent=1, default=lambda array: array.tolist()) + "\n", encoding="utf-8")
-        staged.replace(path)
-    finally:
-        staged.unlink(missing_ok=True)
+    write_whole(path, f"{json.dumps(data, indent=1, default=lambda array: array.tolist())}\n".encode())
 
 
 def read_rig_file(path: Path) -> RigFile:

@@ -23,6 +23,7 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+UNIT = r"[(\[]?(mm|deg|degrees|°|-|)[)\]]?"  # in a row below the header
 PREAMBLE_LINES = 100  # a title and a header are looked for in this many lines
 
 
@@ -139,6 +140,8 @@ def read_table(path: Path, *, heading: str, expected: Collection[str] = ()) -> T
         is_words = sum(map(bool, names)) > 1 and all(parse_number(cell) is None for cell in cells)
         if is_words and any(re.fullmatch(heading, name) for name in names):
             header, body = names, [below for below in body if below > index]
+            if body and all(re.fullmatch(UNIT, cell) for cell in _split(lines[body[0]], delimiter)):
+                body = body[1:]
             break
     else:
         body = body[_title_length([lines[index] for index in body[:PREAMBLE_LINES]], sample, delimiter) :]

@@ -1,0 +1,76 @@
+"""Photographs of a calibration board in a folder: `hand/` for the lens, and `table/` for the axis."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.angles import read_angles
+from acquisition.errors import InputError
+from acquisition.images import list_images, read_image
+from acquisition.recorded import child, common_size
+from calibration.board import Board, parse_board
+from calibration.corners import Corners, find_corners
+from calibration.rig_from_board import BoardCalibration, calibrate_with_board
+
+SLOPPY_DEG = 0.5
+
+
+def board_option(text: str) -> Board:
+    """The board that an option names."""
+    try:
+        return parse_board(text)
+    except ValueError as error:
+        raise InputError(str(error)) from error
+
+
+def calibrate_folder(folder: Path, board: Board, *, thickness_mm: float, lowest_mm: float | None) -> BoardCalibration:
+    """Images in the folder itself count as in the hand, or as on the table if an `angles.csv` lies beside them."""
+    hand, table = _board_images(folder)
+    common_size(hand + table)
+    with ThreadPoolExecutor(4) as pool:
+        sights = list(pool.map(lambda path: find_corners(read_image(path), board), hand + table))
+    found = {path: sight for path, sight in zip(hand + table, sights, strict=True) if not sight.trouble}
+    left_out = [f"{path}: {sight.trouble}." for path, sight in zip(hand + table, sights, strict=True) if sight.trouble]
+    if not found:
+        raise InputError(f"The board {board} is in none of the photographs. {left_out[0]}")
+    if table and found.keys().isdisjoint(table):
+        raise InputError(f"The board {board} is in none of the photographs on the table. {left_out[-1]}")
+
+    def seen(paths: Sequence[Path]) -> list[Corners]:
+        return [found[path] for path in paths if path in found]
+
+    fit = calibrate_with_board(seen(hand), seen(table), board, thickness_mm=thickness_mm, lowest_mm=lowest_mm)
+    notes = [f"No board in {line}" for line in left_out]
+    if fit.angles_deg is not None and (path := child(table[0].parent, "angles.csv")):
+        recorded = read_angles(path, table)
+        notes += _angle_notes(
+            np.array([recorded.get(image, np.nan) for image in table if image in found]), fit.angles_deg
+        )
+    return replace(fit, notes=(*notes, *fit.notes))
+
+
+def _board_images(folder: Path) -> tuple[list[Path], list[Path]]:
+    loose = list_images(folder)
+    hand, table = (list_images(path) if (path := child(folder, name)) else [] for name in ("hand", "table"))
+    if hand or table:
+        return hand or loose, table
+    if not loose:
+        raise InputError(f"{folder} holds no images, and no folders hand and table with any.")
+    return ([], loose) if child(folder, "angles.csv") else (loose, [])
+
+
+def _angle_notes(recorded_deg: np.ndarray, seen_deg: np.ndarray) -> list[str]:
+    """The rig rests on the angles that the board shows. Scans will rest on the recorded ones, so compare them."""
+
+    def spread_deg(sign: int) -> float:
+        differences = (sign * recorded_deg - seen_deg)[np.isfinite(recorded_deg)]
+        return float(np.ptp((differences - differences[:1] + 180) % 360)) if len(differences) else 0.0
+
+    off_deg = min(spread_deg(1), spread_deg(-1))
+    notes = ["The table turns clockwise as its recorded angles rise."] if off_deg < spread_deg(1) else []
+    if off_deg > SLOPPY_DEG:
+        notes.append(f"The recorded angles differ by up to {off_deg:.1f} degrees from those that the board shows.")
+    return notes

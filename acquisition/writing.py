@@ -1,0 +1,20 @@
+"""Files written whole or not at all."""
+
+import os
+from pathlib import Path
+
+
+def write_whole(path: Path, contents: bytes) -> None:
+    """Write a file whole, or leave an earlier one as it was."""
+    stage(path, contents).replace(path)
+
+
+def stage(path: Path, contents: bytes) -> Path:
+    """Put the contents on the disk under a hidden name beside `path`, ready to be renamed."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    staged = path.with_name(f".{path.name}")
+    with staged.open("wb") as file:
+        file.write(contents)
+        file.flush()
+        os.fsync(file.fileno())
+    return staged

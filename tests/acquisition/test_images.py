@@ -1,0 +1,105 @@
+import struct
+import sys
+import zlib
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+from acquisition.errors import InputError
+from acquisition.images import image_size, list_images, read_image, read_mask
+from tests.acquisition.test_text import seeded
+
+RAMPS = np.indices((48, 64))
+PICTURE = np.dstack([5 * RAMPS[0], 4 * RAMPS[1], 200 - RAMPS.sum(axis=0)]).astype(np.uint8)
+
+
+def tagged(orientation):
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    return exif.tobytes()
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("suffix", [".JPG", ".png", ".tif", ".bmp", ".ppm", ".webp", ".HEIC"])
+def test_every_format_is_read_as_stored(tmp_path, suffix, orientation):
+    if suffix == ".HEIC":
+        pytest.importorskip("pillow_heif", reason="needs the heic extra").register_heif_opener()
+    path = tmp_path / f"груша 梨{suffix}"
+    Image.fromarray(PICTURE[..., ::-1]).save(path, exif=tagged(orientation))
+    assert image_size(path) == (64, 48)
+    assert np.abs(read_image(path) - PICTURE.astype(int)).mean() < 3
+
+
+@pytest.mark.parametrize("suffix", [".png", ".tif"])
+@pytest.mark.parametrize(
+    ("stored", "meant"),
+    [
+        (PICTURE.astype(np.uint16) * 257, PICTURE),
+        (np.round(PICTURE * (4095 / 255)).astype(np.uint16), PICTURE),
+        (PICTURE[..., 0], PICTURE[..., [0, 0, 0]]),
+        (PICTURE[..., 0].astype(np.uint16) * 257, PICTURE[..., [0, 0, 0]]),
+        (np.dstack([PICTURE, np.uint8(255 * (RAMPS[0] > 9))]), PICTURE * (RAMPS[0] > 9)[..., None]),
+    ],
+)
+def test_depths_and_channels(tmp_path, suffix, stored, meant):
+    (tmp_path / f"a{suffix}").write_bytes(cv2.imencode(suffix, stored)[1])
+    assert np.array_equal(read_image(tmp_path / f"a{suffix}"), meant)
+
+
+@seeded
+@given(suffix=st.sampled_from([".jpg", ".png", ".tif", ".bmp", ".ppm", ".webp"]), share=st.floats(0, 0.97))
+def test_a_cut_off_file_is_noticed(tmp_path, suffix, share):
+    whole = cv2.imencode(suffix, PICTURE)[1].tobytes()
+    (tmp_path / f"a{suffix}").write_bytes(whole[: int(share * len(whole))])
+    with pytest.raises(InputError, match="cut off"):
+        read_image(tmp_path / f"a{suffix}")
+
+
+def test_neither_a_thumbnail_nor_a_trailer_misleads_about_a_jpegs_end(tmp_path):
+    plain = cv2.imencode(".jpg", PICTURE)[1].tobytes()
+    whole = plain[:2] + b"\xff\xe5" + struct.pack(">H", len(plain) + 2) + plain + plain[2:]
+    (tmp_path / "a.jpg").write_bytes(whole + b"the film of a motion photo")
+    assert read_image(tmp_path / "a.jpg").shape == PICTURE.shape
+    (tmp_path / "a.jpg").write_bytes(whole[:-50] + bytes(50))
+    with pytest.raises(InputError, match="cut off"):
+        read_image(tmp_path / "a.jpg")
+
+
+@pytest.mark.parametrize("side", [13_000, 60_000])
+def test_too_many_pixels_are_refused_from_the_header(tmp_path, side):
+    png = cv2.imencode(".png", PICTURE)[1].tobytes()
+    header = b"IHDR" + struct.pack(">II", side, side) + png[24:29]
+    (tmp_path / "a.png").write_bytes(png[:12] + header + struct.pack(">I", zlib.crc32(header)) + png[33:])
+    with pytest.raises(InputError, match="limit"):
+        image_size(tmp_path / "a.png")
+
+
+def test_heic_without_the_extra_says_what_to_install(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pillow_heif", None)
+    with pytest.raises(InputError, match=r"turnscan\[heic\]"):
+        read_image(tmp_path / "a.heic")
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["IMG_9.JPG", "img_10.jpg", "IMG_100.jpeg"],
+        ["IMG_9998.JPG", "IMG_9999.JPG", "IMG_0001.JPG", "IMG_0002.JPG"],
+        ["0000.png", "0005.png", "0355.png"],
+    ],
+)
+def test_images_are_listed_as_they_were_taken(tmp_path, names):
+    for name in [*names, "Thumbs.db", ".DS_Store", "._IMG_9.JPG", "model.stl", "report.html"]:
+        (tmp_path / name).touch()
+    (tmp_path / "result.jpg").mkdir()
+    assert [path.name for path in list_images(tmp_path)] == names
+
+
+@pytest.mark.parametrize("white", [1, 255])
+def test_a_mask_is_brought_to_the_images_size(tmp_path, white):
+    (tmp_path / "a.png").write_bytes(cv2.imencode(".png", np.uint8(white * (RAMPS[0] >= 10)))[1])
+    assert np.array_equal(read_mask(tmp_path / "a.png", width=32, height=24), RAMPS[0, :24, :32] >= 5)

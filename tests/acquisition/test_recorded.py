@@ -1,0 +1,202 @@
+import json
+import struct
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from acquisition.errors import InputError
+from acquisition.recorded import read_scan
+from acquisition.rig_file import RigFile, read_rig_file, write_rig_file
+from calibration.camera import Camera
+from tests.acquisition.test_text import seeded
+from tests.calibration.scenes import CAMERA, ball, rig_at
+
+RIG = rig_at(camera=CAMERA.resized(80, 60))
+PINHOLE = rig_at(camera=Camera(80, 60, RIG.camera.matrix))
+NAMES, ANGLES_DEG = ["a 8.png", "a 9.png", "a 10.png", "a 11.png"], [300, 330, 360, 390]
+POINTS = ball(20)[0]
+
+
+def write_images(folder, size=(80, 60), names=NAMES):
+    folder.mkdir(exist_ok=True)
+    for name in names:
+        (folder / name).write_bytes(cv2.imencode(Path(name).suffix, np.zeros(size[::-1], np.uint8))[1])
+
+
+@pytest.fixture
+def folder(tmp_path):
+    write_images(tmp_path)
+    (tmp_path / "angles.csv").write_text("image,angle_deg\na 10.png,0\na 11.png,30\na 8.png,300\na 9.png,330\n")
+    write_rig_file(tmp_path / "rig.json", RigFile(RIG.camera, RIG.camera_from_table))
+    return tmp_path
+
+
+def assert_views(scan, rig):
+    assert [path.name for path in scan.images] == NAMES
+    for view, angle_deg in zip(scan.views, ANGLES_DEG, strict=True):
+        assert view.project(POINTS) == pytest.approx(rig.view(angle_deg).project(POINTS), abs=1e-6)
+
+
+def test_a_scan_folder(folder):
+    write_images(folder / "masks", (40, 30), NAMES[1:2])
+    scan = read_scan(folder)
+    assert_views(scan, RIG)
+    assert scan.angles_deg.tolist() == ANGLES_DEG
+    assert scan.masks == (None, folder / "masks" / NAMES[1], None, None)
+    assert (scan.metric, scan.table_known, scan.simulated, scan.notes) == (True, True, False, ())
+
+
+def test_steps_and_a_lens_alone(folder):
+    (folder / "angles.csv").unlink()
+    write_rig_file(folder / "lens.json", RigFile(RIG.camera))
+    scan = read_scan(folder, rig=Path("lens.json"), step_deg=-10)
+    assert scan.angles_deg.tolist() == [0, -10, -20, -30]
+    assert (scan.camera.width, scan.rig, scan.views, scan.metric) == (80, None, None, False)
+
+
+def test_an_image_that_is_not_listed_is_left_out_with_a_note(folder):
+    write_images(folder, (9, 9), ["preview.png"])
+    assert "preview.png" in read_scan(folder).notes[0]
+
+
+def test_images_may_have_been_scaled_down(folder):
+    write_images(folder, (53, 40))
+    scan = read_scan(folder)
+    assert_views(scan, rig_at(camera=RIG.camera.resized(53, 40)))
+    assert "scaled down" in scan.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "options", "cause"),
+    [
+        (lambda folder: write_images(folder, (64, 36)), {}, "for images of 80 x 60 pixels, and these are 64 x 36"),
+        (lambda folder: write_images(folder, (160, 120)), {}, "not a scaled-down copy"),
+        (lambda folder: write_images(folder, (60, 80), NAMES[:1]), {}, "a 8.png is 60 x 80 .* turned"),
+        (lambda folder: write_images(folder / "masks", (60, 60)), {}, "other proportions"),
+        (lambda folder: write_images(folder / "masks", names=["b.png"]), {}, "named after an image"),
+        (lambda folder: (folder / NAMES[2]).unlink(), {}, "'a 10.png', which is missing"),
+        (lambda folder: (folder / NAMES[2]).write_text("?"), {}, "a 10.png cannot be read"),
+        (lambda folder: (folder / "angles.csv").write_text("a 8.png,0\na 9.png,5"), {}, "Too few views"),
+        (lambda folder: ((folder / "angles.csv").unlink(), write_images(folder, names=["a 8.jpg"])), {}, "2 formats"),
+        (lambda folder: [(folder / name).unlink() for name in NAMES], {}, "holds no images"),
+        (str, {"rig": Path("other.json")}, "other.json is neither"),
+        (str, {"unit_mm": 10}, "--unit-mm"),
+        (str, {"step_deg": 0}, "--step"),
+        (str, {"cameras": Path("a.xml"), "step_deg": 5}, "cannot be combined"),
+    ],
+)
+def test_faults_are_named(folder, spoil, options, cause):
+    spoil(folder)
+    with pytest.raises(InputError, match=cause):
+        read_scan(folder, **options)
+
+
+def test_a_rig_file_keeps_its_extras_also_through_notepad(tmp_path):
+    path = tmp_path / "rig.json"
+    write_rig_file(path, RigFile(RIG.camera, RIG.camera_from_table, 35.0, table_height_known=False, simulated=True))
+    path.write_text(path.read_text(), encoding="utf-16", newline="\r\n")
+    stored = read_rig_file(path)
+    assert (stored.focus, stored.table_height_known, stored.simulated) == (35, False, True)
+    assert stored.rig.view(9).project(POINTS) == pytest.approx(RIG.view(9).project(POINTS))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"version": 1', '"version": 2, "new": 0', "version 2.*Update"),
+        ("distortion", "distorsion", '"distorsion". Did you mean "distortion"'),
+        ("camera_from_table", "camera_from_tabel", "Did you mean"),
+        ('"width": 80,', "", 'lacks the key "width"'),
+        ('"width": 80,', '"width": 80', "line 5 is not valid JSON"),
+        ("-0.1", "NaN", '"distortion" must be 5 numbers'),
+        ("120.0", "-120.0", "fx, fy > 0"),
+        ("0.999", "0.9", "a rotation must"),
+    ],
+)
+def test_a_faulty_rig_file_is_explained(folder, old, new, cause):
+    (folder / "rig.json").write_text((folder / "rig.json").read_text().replace(old, new))
+    with pytest.raises(InputError, match=cause):
+        read_rig_file(folder / "rig.json")
+
+
+@seeded
+@given(
+    key=st.sampled_from(
+        ["version", "focus", "simulated", "camera", "camera.width", "camera.matrix", "camera_from_table"]
+    ),
+    value=st.recursive(st.none() | st.floats() | st.integers() | st.text("a1", max_size=2), st.lists, max_leaves=9),
+)
+def test_no_value_in_a_rig_file_raises_another_error(folder, key, value):
+    data = json.loads((folder / "rig.json").read_text())
+    (data["camera"] if "." in key else data)[key.split(".")[-1]] = value
+    (folder / "other.json").write_text(json.dumps(data))
+    try:
+        assert read_rig_file(folder / "other.json").camera.focal_px > 0
+    except InputError as error:
+        assert "other.json" in str(error)
+
+
+def poses_in_metres():
+    poses = [RIG.view(angle_deg).camera_from_object for angle_deg in ANGLES_DEG]
+    return [(name, pose.rotation, pose.translation_mm / 1000) for name, pose in zip(NAMES, poses, strict=True)]
+
+
+def words(*values):
+    return " ".join(str(value) for part in values for value in np.ravel(part).tolist())
+
+
+def middlebury(folder):
+    lines = [words(name, RIG.camera.matrix, rotation, shift) for name, rotation, shift in poses_in_metres()]
+    (folder / "a_par.txt").write_text("\n".join(["4", *lines[::-1]]))
+    return folder / "a_par.txt", PINHOLE
+
+
+def opencv(folder, suffix=".xml"):
+    storage = cv2.FileStorage(str(folder / f"a{suffix}"), cv2.FILE_STORAGE_WRITE)
+    for number, (_, rotation, shift) in enumerate(poses_in_metres()):
+        storage.write(f"view{9 - number}", (-2) ** number * RIG.camera.matrix @ np.column_stack([rotation, shift]))
+    storage.release()
+    return folder / f"a{suffix}", PINHOLE
+
+
+def colmap(folder, binary=False):
+    (model := folder / "sparse" / "0").mkdir(parents=True)
+    (focal, _, x), (_, _, y), _ = RIG.camera.matrix
+    lens = [focal, x + 0.5, y + 0.5, *RIG.camera.distortion[:2]]
+    poses = [(name, [*np.roll(Rotation.from_matrix(r).as_quat(), 1), *t]) for name, r, t in poses_in_metres()]
+    if binary:
+        (model / "cameras.bin").write_bytes(struct.pack("<QIiQQ5d", 1, 7, 3, 80, 60, *lens))
+        rows = [struct.pack("<I7dI", 1, *pose, 7) + name.encode() + struct.pack("<xQ24x", 1) for name, pose in poses]
+        (model / "images.bin").write_bytes(struct.pack("<Q", 4) + b"".join(rows))
+    else:
+        (model / "cameras.txt").write_text(f"# one camera\n7 RADIAL 80 60 {words(lens)}\n")
+        (model / "images.txt").write_text("".join(f"1 {words(pose)} 7 images/{name}\n\n" for name, pose in poses))
+    return model, RIG
+
+
+WRITERS = [middlebury, opencv, lambda folder: opencv(folder, ".yaml"), colmap, lambda folder: colmap(folder, True)]
+
+
+@pytest.mark.parametrize("write", WRITERS)
+def test_camera_files(folder, write):
+    path, rig = write(folder)
+    scan = read_scan(folder, cameras=path.relative_to(folder), unit_mm=1000)
+    assert_views(scan, rig)
+    assert (scan.metric, scan.table_known, scan.rig) == (True, False, None)
+    assert not read_scan(folder, cameras=path).metric
+
+
+@pytest.mark.parametrize("write", WRITERS)
+def test_a_cut_off_camera_file_is_refused(folder, write):
+    path, _ = write(folder)
+    file = max(path.iterdir()) if path.is_dir() else path
+    whole = file.read_bytes()
+    for length in range(0, len(whole) * 3 // 4, 23):
+        file.write_bytes(whole[:length])
+        with pytest.raises(InputError):
+            read_scan(folder, cameras=path)
