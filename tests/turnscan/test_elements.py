@@ -1,0 +1,107 @@
+import json
+import shutil
+import sys
+from dataclasses import asdict, replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from examples import press
+from modelling.nurbs.shapes import ellipsoid
+from turnscan.elements.tetrahedra import EDGES, Tetrahedra
+from turnscan.exchange.cad import write_surfaces
+from turnscan.report.body import Body
+from turnscan.report.measurements import measure
+
+pytest.importorskip("netgen.occ", reason="needs the extra `cad`")
+
+SEMI_AXES, CENTRE = np.array([30.0, 24, 20]), np.array([5.0, 0, 20])
+
+
+@pytest.fixture
+def result(tmp_path):
+    shape = ellipsoid(SEMI_AXES)
+    shape = replace(shape, points=shape.points + CENTRE)
+    (folder := tmp_path / "fruit ä").mkdir()
+    write_surfaces(folder, [shape])
+    (folder / "report.json").write_text(json.dumps({"version": 1, **asdict(measure(Body.exact(shape)))}))
+    return folder
+
+
+def read_inp(path):
+    blocks = [block.splitlines()[1:] for block in path.read_text().split("\n*")[1:]]
+    nodes, elements = (np.loadtxt(block, delimiter=",")[:, 1:] for block in blocks[:2])
+    return Tetrahedra(nodes, elements.astype(int) - 1), [line.split(", S") for line in blocks[3]]
+
+
+def test_the_mesh_lies_on_the_surface_in_each_solvers_order(run, result):
+    assert run("mesh", result, "--size-mm", 12, "--contact", "5,0,40", "--out", result)[0] == 0
+    mesh, outer = read_inp(result / "mesh.inp")
+    corners = mesh.nodes_mm[mesh.elements[:, :4]]
+    lengths = np.linalg.norm(corners[:, EDGES[:, 0]] - corners[:, EDGES[:, 1]], axis=2)
+    assert np.all(np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0) and mesh.jacobian_ratios().min() > 0
+    off_middle = np.linalg.norm(mesh.nodes_mm[mesh.elements[:, 4:]] - corners[:, EDGES].mean(axis=2), axis=2)
+    assert np.all(off_middle < 0.2 * lengths)
+    assert mesh.volume_mm3() == pytest.approx(4 / 3 * np.pi * SEMI_AXES.prod(), rel=0.003)
+    assert lengths[np.linalg.norm(corners.mean(axis=1) - [5, 0, 40], axis=1) < 4].mean() < 3.5 < lengths.max() / 3
+
+    abaqus_sides = {"1": [0, 1, 2, 4, 5, 6], "2": [0, 3, 1, 7, 8, 4], "3": [1, 3, 2, 8, 9, 5], "4": [2, 3, 0, 9, 7, 6]}
+    named = mesh.nodes_mm[[mesh.elements[int(element) - 1, abaqus_sides[side]] for element, side in outer]]
+    assert np.allclose(np.linalg.norm((named - CENTRE) / SEMI_AXES, axis=2), 1, atol=1e-4)
+    assert len(outer) == 2 * len(np.unique(named[:, :3].reshape(-1, 3), axis=0)) - 4  # Euler: the surface is whole
+
+    arrays = {each.get("Name"): each.text.split() for each in ElementTree.parse(result / "mesh.vtu").iter("DataArray")}
+    assert np.array_equal(np.array(arrays["connectivity"], int), mesh.elements.ravel())
+    last = (result / "mesh.msh").read_text().splitlines()[-2].split()
+    assert last[1] == "11" and [int(node) - 1 for node in last[-2:]] == mesh.elements[-1, [9, 8]].tolist()
+    assert (result / "model.step").exists()
+
+
+def test_a_centred_mesh_has_its_length_along_z(run, result):
+    assert run("mesh", result, "--size-mm", 12, "--centred")[0] == 0
+    mesh, _ = read_inp(Path("mesh-001/mesh.inp"))
+    assert np.allclose([mesh.nodes_mm.max(axis=0), -mesh.nodes_mm.min(axis=0)], [24, 20, 30], atol=0.3)
+    assert mesh.volume_mm3() > 0
+
+
+def test_a_folded_element_is_found_and_straightened():
+    corners = np.vstack([np.zeros(3), np.eye(3)])
+    straight = Tetrahedra(np.vstack([corners, corners[EDGES].mean(axis=1)]), np.arange(10)[None])
+    assert [straight.volume_mm3(), straight.jacobian_ratios()[0]] == pytest.approx([1 / 6, 1])
+    folded = replace(straight, nodes_mm=straight.nodes_mm + np.outer(np.arange(10) == 4, [0, 0.4, 0.4]))
+    assert folded.jacobian_ratios()[0] < 0 < folded.untangled().jacobian_ratios()[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--size-mm", 0], "positive"),
+        (["--size-mm", 0.01], "millions"),
+        (["--contact", "1,2"], "three numbers"),
+        (["--contact", "0,0,90"], "from the surface"),
+        (["--contact-size-mm", 1], "none was given"),
+    ],
+)
+def test_bad_options_are_refused(run, result, options, cause):
+    status, text = run("mesh", result, *options)
+    assert status == 2 and cause in text and not Path("mesh-001").exists()
+
+
+def test_bad_results_and_a_missing_extra_are_named(run, result, monkeypatch):
+    assert "no model.step" in run("mesh", "absent")[1]
+    (result / "model.step").write_text("not STEP")
+    status, text = run("mesh", result)
+    assert status == 2 and "model.step" in text
+    monkeypatch.setitem(sys.modules, "netgen", None)
+    assert "turnscan[cad]" in run("mesh", result)[1]
+    (result / "report.json").write_text('{"version": 99}')
+    assert "newer" in run("mesh", result)[1]
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX")
+def test_a_pressed_sphere_follows_hertz(tmp_path):
+    force, stated = press.press(press.sphere(tmp_path / "sphere", 30), tmp_path / "pressed")
+    hertz = 4 / 3 * press.MODULUS_MPA / (1 - press.POISSON**2) * 30**0.5 * (30 * press.SQUEEZE) ** 1.5
+    assert stated == pytest.approx(hertz) and force == pytest.approx(hertz, rel=0.1)

@@ -1,0 +1,80 @@
+"""One scan's reconstruction as a process of its own, here or on a cluster.
+
+So a scan that crashes takes no other with it, and its memory goes back to the system when it ends.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+
+import cv2
+
+from acquisition.errors import InputError
+
+THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
+MOST_WORKERS = 8  # by default, since each may need over a gigabyte
+CONNECT_S = 10
+PATIENCE_S = 60  # with a cluster that has no workers
+
+Arguments = Sequence[str]
+
+
+def run_python(arguments: Arguments, threads: int | None = None) -> str | None:
+    """Run this Python, with this turnscan. Gives the reason if it fails."""
+    paths = filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")])
+    limits = dict.fromkeys(THREAD_VARIABLES, str(threads)) if threads else {}
+    environment = {**limits, **os.environ, "PYTHONPATH": os.pathsep.join(paths), "PYTHONIOENCODING": "utf-8"}
+    done = subprocess.run([sys.executable, "-P", *arguments], env=environment, capture_output=True, check=False)
+    if done.returncode == 0:
+        return None
+    said = done.stderr.decode(errors="replace").strip()
+    if done.returncode < 0 or not said:
+        return f"Its process was stopped with status {done.returncode}, perhaps for want of memory."
+    return " ".join(said.rpartition("Error: ")[2].split()) if "\nError: " in f"\n{said}" else said.splitlines()[-1]
+
+
+def on_this_machine(jobs: Sequence[Arguments], workers: int | None) -> Iterator[tuple[int, str | None]]:
+    """The number of each job as it ends, and its reason if it failed."""
+    cores = cv2.getNumberOfCPUs()
+    workers = min(workers or min(cores, MOST_WORKERS), len(jobs))
+    pool = ThreadPoolExecutor(workers)
+    try:
+        numbers = {pool.submit(run_python, job, max(1, cores // workers)): number for number, job in enumerate(jobs)}
+        for future in as_completed(numbers):
+            yield numbers[future], future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(jobs: Sequence[Arguments], scheduler: str) -> Iterator[tuple[int, str | None]]:
+    """The same on a Dask cluster, which gives a lost worker's jobs to the others."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError("--scheduler needs the extra `cluster`: pip install 'turnscan[cluster]'") from error
+    try:
+        client = distributed.Client(scheduler, timeout=CONNECT_S)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler}. Give it as tcp://HOST:PORT.") from error
+    with client:
+        numbers = {client.submit(run_python, job, pure=False): number for number, job in enumerate(jobs)}
+        deserted = False
+        while numbers:
+            try:
+                distributed.wait(list(numbers), timeout=PATIENCE_S / 2, return_when="FIRST_COMPLETED")
+            except TimeoutError:
+                was_deserted, deserted = deserted, not client.nthreads()
+                if deserted and was_deserted:
+                    yield from ((number, f"The cluster at {scheduler} has no workers.") for number in numbers.values())
+                    return
+            except distributed.client.CancelledError:
+                pass  # the scheduler is lost, which each job now reports
+            for future in [future for future in numbers if future.done()]:
+                try:
+                    failure = future.result()
+                except (Exception, distributed.client.CancelledError) as error:
+                    failure = f"The cluster could not run it: {type(error).__name__}: {error}"
+                yield numbers.pop(future), failure

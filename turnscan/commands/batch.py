@@ -1,0 +1,45 @@
+"""`turnscan batch`: many scans into one table."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+AS_RECONSTRUCT = "As in `reconstruct`, for every scan."
+
+
+def batch(
+    folders: Annotated[list[Path], typer.Argument(help="Scan folders, one a fruit.")],
+    out: Annotated[
+        Path | None, typer.Option(help="Give an earlier batch's, to do only what is new or changed.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Scans at a time. By default one a core, up to 8.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask cluster to use instead, as tcp://HOST:PORT.")] = None,
+    rig: Annotated[Path | None, typer.Option(help=AS_RECONSTRUCT)] = None,
+    step: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
+    cameras: Annotated[Path | None, typer.Option(help=AS_RECONSTRUCT)] = None,
+    unit_mm: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
+    mat: Annotated[str | None, typer.Option(help=AS_RECONSTRUCT)] = None,
+    views: Annotated[int | None, typer.Option(help=AS_RECONSTRUCT)] = None,
+    tolerance_mm: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
+    support_mm: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
+) -> None:
+    """Reconstruct many scans, and gather their measurements in measurements.csv."""
+    from turnscan.batches.crate import run_batch
+    from turnscan.results import numbered
+
+    out = out or numbered("batch")
+    poses = {"rig": rig, "step": step, "cameras": cameras, "unit_mm": unit_mm, "mat": mat}
+    options = {**poses, "views": views, "tolerance_mm": tolerance_mm, "support_mm": support_mm}
+    done = run_batch(folders, out, options=options, workers=workers, scheduler=scheduler, progress=_tell)
+    for name, reason in done.failures.items():
+        typer.echo(f"Failed: {name}: {reason}", err=True)
+    warned = sum(bool(report["warnings"]) for report in done.reports.values())
+    typer.echo(f"{len(done.reports)} measured ({warned} with warnings), {len(done.failures)} failed.")
+    typer.echo(f"The table is {out / 'measurements.csv'}. Open {out / 'index.html'} to see each scan.")
+    if done.failures:
+        raise typer.Exit(1)
+
+
+def _tell(name: str, state: str) -> None:
+    typer.echo(f"{state:7}{typer.format_filename(name)}")

@@ -1,0 +1,1 @@
+"""Finite elements: ten-node tetrahedra in a result's solid, and the files that solvers read."""

@@ -1,0 +1,22 @@
+"""report.json, read back."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from acquisition.errors import InputError
+from acquisition.text import read_text
+from turnscan.methods.reporting import REPORT_VERSION
+
+
+def read_report(result: Path) -> dict[str, Any]:
+    path = result / "report.json"
+    text = read_text(path)
+    try:
+        report = json.loads(text)
+        newer = report["version"] > REPORT_VERSION
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is not a report of turnscan's.") from error
+    if newer:
+        raise InputError(f"{path} has version {report['version']}, which is newer than this turnscan. Upgrade it.")
+    return report

@@ -1,0 +1,79 @@
+"""The measurements as rows for people, on the terminal and on the page."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+UNSEEN = "*"
+LEGEND = f"+/- is a 95% interval. {UNSEEN} rests in part on surface that the camera did not see."
+
+# key in report.json: its name, its unit, and whether the terminal shows it
+QUANTITIES = {
+    "volume_mm3": ("Volume", "mm^3", True),
+    "area_mm2": ("Surface area", "mm^2", True),
+    "length_mm": ("Length L, along the stem axis", "mm", True),
+    "width_mm": ("Width W, the most across it", "mm", True),
+    "thickness_mm": ("Thickness T, square to both", "mm", True),
+    "geometric_mean_diameter_mm": ("Geometric mean diameter Dg", "mm", True),
+    "sphericity_mohsenin": ("Sphericity, Dg / largest size", "", True),
+    "sphericity_wadell": ("Sphericity, Wadell", "", True),
+    "aspect_ratio": ("Aspect ratio W / L", "", True),
+    "stem_cavity_depth_mm": ("Stem cavity depth", "mm", True),
+    "calyx_basin_depth_mm": ("Calyx basin depth", "mm", True),
+    "density_kg_m3": ("Density", "kg/m^3", True),
+    "centroid_mm": ("Centroid", "mm", False),
+}
+
+
+def uncertainty_key(key: str) -> str:
+    name, _, unit = key.rpartition("_")
+    return f"{name}_uncertainty_{unit}"
+
+
+def measurement_rows(report: Mapping[str, Any], *, short: bool = False) -> list[dict[str, str]]:
+    rows = []
+    for key, (name, unit, on_terminal) in QUANTITIES.items():
+        unseen = key in report["rests_on_unseen"]
+        if (short and not on_terminal) or (report[key] is None and not unseen):
+            continue
+        value = "not seen"
+        if report[key] is not None:
+            value = _number(report[key], report.get(uncertainty_key(key)))
+            value = " ".join(filter(None, [value, _unit(report, unit), UNSEEN * unseen]))
+        rows.append({"Quantity": name, "Value": value})
+    return [*rows, {"Quantity": "Surface seen", "Value": f"{report['seen_share']:.0%}"}]
+
+
+def loading_rows(report: Mapping[str, Any]) -> list[dict[str, Any]]:
+    unit = _unit(report, "mm")
+    return [
+        {
+            "Plates across": point["along"],
+            f"Point, {unit}": _number(point["point_mm"]),
+            f"Least radius, {unit}": _number(point["min_radius_mm"]) if point["min_radius_mm"] else "not convex",
+            f"Greatest radius, {unit}": _number(point["max_radius_mm"]) if point["convex"] else "not convex",
+            "Seen": point["seen"],
+        }
+        for point in report["loading_points"]
+    ]
+
+
+def terminal_table(report: Mapping[str, Any]) -> str:
+    """In ASCII, which every console shows."""
+    return "\n".join(
+        [*(f"  {row['Quantity']:32}{row['Value']}" for row in measurement_rows(report, short=True)), LEGEND]
+    )
+
+
+def _unit(report: Mapping[str, Any], unit: str) -> str:
+    return unit if report["metric"] else unit.replace("mm", "units")
+
+
+def _number(value: float | list[float], uncertainty: float | None = None) -> str:
+    """An uncertainty is given to two digits, and its value to the same place."""
+    if isinstance(value, list):
+        return ", ".join(map(_number, value))
+    if not uncertainty:
+        return f"{value:.{3 if 0 < abs(value) < 2 else 1 if abs(value) < 500 else 0}f}"
+    places = 1 - math.floor(math.log10(uncertainty))
+    return " +/- ".join(f"{round(each, places):.{max(places, 0)}f}" for each in (value, uncertainty))
