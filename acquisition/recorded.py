@@ -10,6 +10,7 @@ import numpy as np
 from acquisition.angles import read_angles
 from acquisition.camera_files import read_cameras
 from acquisition.errors import InputError
+from acquisition.folder import read_record
 from acquisition.images import image_size, list_images
 from acquisition.rig_file import read_rig_file
 from calibration.camera import Camera, Rig, View
@@ -52,11 +53,11 @@ def read_scan(
         below = [path for path in sorted(folder.glob("[!.]*/")) if path.name != "masks" and list_images(path)]
         raise InputError(f"{folder} holds no images." + (f" Did you mean {below[0]}?" if below else ""))
     if cameras is not None:
-        return _with_cameras(images, _named(cameras, folder), unit_mm)
+        return _with_record(_with_cameras(images, _named(cameras, folder), unit_mm), folder)
     scan = _with_angles(images, child(folder, "angles.csv"), step_deg)
     size = common_size(scan.images)
     rig = child(folder, "rig.json") if rig is None else _named(rig, folder)
-    return scan if rig is None else _with_rig(scan, rig, size)
+    return _with_record(scan if rig is None else _with_rig(scan, rig, size), folder)
 
 
 def common_size(images: Sequence[Path]) -> tuple[int, int]:
@@ -139,6 +140,14 @@ def _with_cameras(images: Sequence[Path], path: Path, unit_mm: float | None) -> 
         views.append(replace(stored[image], camera=camera))
         notes |= dict.fromkeys(scaled)
     return replace(scan, views=tuple(views), metric=unit_mm is not None, notes=tuple(notes))
+
+
+def _with_record(scan: Scan, folder: Path) -> Scan:
+    """Add what the capture noted, if turnscan made this folder."""
+    if (record := read_record(folder)) is None:
+        return scan
+    unfinished = () if record.finished else (f"The scan in {folder} is not finished. `scan --resume` goes on with it.",)
+    return replace(scan, simulated=scan.simulated or record.simulated, notes=scan.notes + record.warnings + unfinished)
 
 
 def _for_size(camera: Camera, size: tuple[int, int], source: Path) -> tuple[Camera, tuple[str, ...]]:

@@ -86,7 +86,7 @@ def _one_turn(thumbnails: np.ndarray) -> tuple[int, int | None]:
     step = np.median(np.linalg.norm(np.diff(thumbnails[start : away + 2], axis=0), axis=1))
     soonest = min(2 * away - start + 1, last)
     nearest = distances[soonest:].min()
-    if nearest > 0.6 * step and distances[last] < 1.5 * step:
+    if nearest > max(0.6 * step, 0.3 * far) and distances[last] < 1.5 * step:  # few frames, ending one step short
         return start, last + 1
     if nearest >= 0.4 * far:
         return start, None

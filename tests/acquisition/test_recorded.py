@@ -10,9 +10,12 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from acquisition.errors import InputError
+from acquisition.folder import Record, ScanFolder
+from acquisition.plan import Plan
 from acquisition.recorded import read_scan
 from acquisition.rig_file import RigFile, read_rig_file, write_rig_file
 from calibration.camera import Camera
+from hardware.devices import Photo
 from tests.acquisition.test_text import seeded
 from tests.calibration.scenes import CAMERA, ball, rig_at
 
@@ -62,6 +65,16 @@ def test_steps_and_a_lens_alone(folder):
 def test_an_image_that_is_not_listed_is_left_out_with_a_note(folder):
     write_images(folder, (9, 9), ["preview.png"])
     assert "preview.png" in read_scan(folder).notes[0]
+
+
+def test_what_the_capture_noted_is_passed_on(tmp_path):
+    made = ScanFolder.create(tmp_path, Record(Plan(12, 5), simulated=True, warnings=("000.jpg is blurred.",)), None)
+    for angle_deg in ANGLES_DEG:
+        made.store(Photo.of(np.zeros((60, 80, 3), np.uint8)), angle_deg)
+    scan = read_scan(tmp_path)
+    assert scan.simulated
+    assert "blurred" in scan.notes[0]
+    assert "not finished" in scan.notes[1]
 
 
 def test_images_may_have_been_scaled_down(folder):

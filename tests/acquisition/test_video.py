@@ -17,22 +17,24 @@ def film(path, angles_deg):
     """Every other frame is blurred."""
     writer = cv2.VideoWriter(str(path), cv2.VideoWriter.fourcc(*"MJPG"), 25, (96, 96), isColor=False)
     for index, angle_deg in enumerate(angles_deg):
-        writer.write(cv2.blur(turned(angle_deg), (3, 3)) if index % 2 and len(angles_deg) > 99 else turned(angle_deg))
+        frame = cv2.blur(turned(angle_deg), (3, 3)) if index % 2 and len(angles_deg) > 99 else turned(angle_deg)
+        writer.write(cv2.add(frame, np.random.default_rng(index).integers(0, 4, frame.shape, np.uint8)))
     writer.release()
     return path
 
 
 @pytest.mark.parametrize(
     "angles_deg",
-    [np.arange(0, 360, 10.0), np.arange(0, 360, 1.5), np.arange(0, 800, 1.5), np.arange(-30, 400, 1.5).clip(0, 360)],
+    [np.arange(0, 360, 10.0), np.arange(0, 360, 1.0), np.arange(0, 800, 1.0), np.arange(-30, 400, 1.0).clip(0, 360)],
     ids=["coarse", "exact", "longer", "waiting"],
 )
 def test_one_turn_is_found_and_its_sharp_frames_are_kept(tmp_path, angles_deg):
     scan = read_video(film(tmp_path / "turn.avi", angles_deg), tmp_path / "scan")
     assert len(scan.images) == min(48, len(angles_deg))
-    candidates = np.array([turned(angle_deg) for angle_deg in np.arange(0, 360, 0.5)], np.int16)
-    misfits = np.array([np.abs(candidates - read_image(path)[..., 0]).mean(axis=(1, 2)) for path in scan.images])
-    shown_deg = misfits.argmin(axis=1) / 2
+    candidates = np.array([turned(angle_deg) for angle_deg in range(360)], np.uint8)
+    kept = [read_image(path)[..., 0].copy() for path in scan.images]
+    misfits = np.array([[cv2.norm(one, other, cv2.NORM_L1) for other in candidates] for one in kept]) / DISC.size
+    shown_deg = misfits.argmin(axis=1)
     assert misfits.min(axis=1).max() < 5
     assert scan.angles_deg == pytest.approx(shown_deg - shown_deg[0], abs=2)
 
