@@ -28,7 +28,7 @@ def choose_spine(points_mm: np.ndarray, up: np.ndarray | None = None) -> Spine:
     if length < LONG:
         centre = _sphere_centre(points_mm)
         if (marks := _marks(points_mm - centre)) is not None:
-            return _trimmed(np.linspace(*(centre + marks), STATIONS), points_mm)
+            return _trimmed(centre + np.linspace(marks[0], marks[1], STATIONS), points_mm)
     if length > UNEVEN:
         line = _straight(points_mm, points_mm.mean(axis=0), axes[:, 2])
         return _trimmed(_centred(line, points_mm) if length * flatness > SLENDER else line, points_mm)

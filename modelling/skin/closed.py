@@ -1,6 +1,5 @@
 """A closed skin round a whole body, with every choice made from its shape."""
 
-
 import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import cKDTree
@@ -12,7 +11,7 @@ from modelling.nurbs.surface import Surface
 from modelling.skin.centre_line import choose_spine
 from modelling.skin.fitting import fit_curve
 from modelling.skin.profile import Profile, measure_profile, section_levels
-from modelling.skin.sections import Trace, pooled_basis, trace_loop
+from modelling.skin.sections import Trace, is_sound, pooled_basis, trace_loop
 from modelling.skin.skinning import Skin, skin_sections
 from modelling.skin.spine import Spine, binned_medians
 
@@ -32,6 +31,9 @@ def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
     chosen = np.random.default_rng(0).permutation(len(points_mm))[:MOST]
     sample, room_mm = dense_points(points_mm[chosen[:MOST_FOR_SPINE]])
     chosen = chosen[np.isfinite(cKDTree(sample).query(points_mm[chosen], distance_upper_bound=room_mm)[0])]
+    variances = np.linalg.eigvalsh(np.cov(sample.T))
+    if variances[0] <= 1e-5 * variances[2]:
+        raise FitError("The points lie in one plane, so they enclose nothing.")
     spine = choose_spine(sample, up)
     profile = measure_profile(spine, sample)
     levels = section_levels(spine, profile, SECTIONS)
@@ -72,16 +74,13 @@ def dense_points(points_mm: np.ndarray) -> tuple[np.ndarray, float]:
     """The points without those that lie alone; and the usual radius that holds ten of them."""
     points_mm = np.unique(points_mm, axis=0)
     if len(points_mm) < FEWEST:
-        raise FitError(f"A closed skin needs {FEWEST} distinct points, and there are {len(points_mm)}.")
+        raise FitError(f"A skin needs {FEWEST} distinct points, and there are {len(points_mm)}.")
     room, neighbours = cKDTree(points_mm).query(points_mm, 10)
     alone = room[:, -1] > 1.8 * np.quantile(room[:, -1], 0.7)
     arms = points_mm[neighbours[alone]] - points_mm[alone, None]
     spreads = np.linalg.eigvalsh(arms.mT @ arms)
     alone[alone] = spreads[:, 0] > 0.01 * spreads[:, 1]  # a thinly covered surface is still flat
     dense = points_mm[~alone]
-    variances = np.linalg.eigvalsh(np.cov(dense.T))
-    if variances[0] <= 1e-5 * variances[2]:
-        raise FitError("The points lie in one plane, so they enclose nothing.")
     return dense[np.random.default_rng(0).permutation(len(dense))], float(np.median(room[:, -1]))
 
 
@@ -92,14 +91,14 @@ def _nearest_in_sectors(angles: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 
 def _loop(layer: Layer) -> Loop | None:
-    """The layer's loop, if it is mostly measured and goes once round the spine."""
+    """The layer's loop, if it is sound and goes once round the spine."""
     try:
         loop = close_loop(layer.points_mm)
     except FitError:
         return None
     spokes = loop.curve_mm @ [1, 1j]
     onwards = np.angle(np.roll(spokes, -1) * spokes.conj()).min() > 0
-    return loop if onwards and loop.bridged.mean() < 0.6 and loop.inliers.mean() > 0.5 else None
+    return loop if onwards and is_sound(loop) else None
 
 
 def _radius_table(

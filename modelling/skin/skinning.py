@@ -29,20 +29,22 @@ def skin_sections(
     *,
     degree: int = 3,
     rule: str = "chord",
+    base: np.ndarray | None = None,
     poles: np.ndarray | None = None,
     count: int | None = None,
 ) -> tuple[Surface, np.ndarray]:
     """The surface through the sections (equations 26 and 27), and the v of each. Their bases may differ.
 
     Two `poles`, (2, 3), close the ends, each with one tangent plane. With a `count` of control points along that is too
-    few to pass through the sections, the surface is their least-squares fit.
+    few to pass through the sections, the surface is their least-squares fit. The `rule` for v is one of the
+    chain rules, or `base`: the distance in the direction `base`, or without one along the sections' middles.
     """
     u = common_basis([section.basis for section in sections])
     rows = np.array([section.on(u).homogeneous / section.weights.mean() for section in sections])
     if poles is not None:
         first, last = (np.tile(np.r_[pole, 1.0], (1, u.count, 1)) for pole in poles)
         rows = np.concatenate([first, rows, last])
-    stations = _stations(rows[..., :3] / rows[..., 3:], rule)
+    stations = _stations(rows[..., :3] / rows[..., 3:], rule, base)
     smooth_ends = poles is not None and degree > 1
     sites = np.r_[0, stations, 1] if smooth_ends else stations
     held = 2 if smooth_ends else 1  # rows of control points that each end settles
@@ -66,11 +68,12 @@ def skin_sections(
     return Surface.from_homogeneous(u, v, net.swapaxes(0, 1)), stations if poles is None else stations[1:-1]
 
 
-def _stations(points: np.ndarray, rule: str) -> np.ndarray:
-    """Parameters from the control points (section 3.3.2). The base curve along is the path of the sections' middles."""
+def _stations(points: np.ndarray, rule: str, base: np.ndarray | None) -> np.ndarray:
+    """Parameters from the control points (section 3.3.2)."""
     if np.linalg.norm(np.diff(points, axis=0), axis=2).max(axis=1).min() <= 1e-9 * np.ptp(points, axis=(0, 1)).max():
         raise FitError("Two neighbouring sections coincide.")
-    stations = chain_parameters(points.mean(axis=1), "chord") if rule == "base" else chain_parameters(points, rule)
+    middles = points.mean(axis=1) if base is None else points.mean(axis=1) @ base[:, None]
+    stations = chain_parameters(middles, "chord") if rule == "base" else chain_parameters(points, rule)
     if not np.diff(stations).min() > 1e-6:
         raise FitError("Two neighbouring sections have one middle, so a base curve cannot tell them apart.")
     return stations

@@ -6,7 +6,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from turnscan.methods import Method
+from turnscan.methods import Method, Scheme
+
+
+def _skin(text: str) -> object:
+    return Option(help=text, rich_help_panel="Options of --method skin")
 
 
 def model(
@@ -20,6 +24,21 @@ def model(
     region: Annotated[
         str | None, Option(help="patch, grid, polynomials: a box X0,Y0,X1,Y1 or a mask image; by default all.")
     ] = None,
+    shape: Annotated[str | None, _skin("closed, tube or open; by default from the points.")] = None,
+    direction: Annotated[str | None, _skin("The normal of the slicing planes: x, y, z or X,Y,Z.")] = None,
+    planes: Annotated[str | None, _skin("How many planes (20), or their heights in mm: 5,10,20.")] = None,
+    slab_mm: Annotated[float | None, _skin("The width of the slab of points about each plane.")] = None,
+    sections: Annotated[Path | None, _skin("Given sections: geomdl curves, or a table x, y, z, section.")] = None,
+    section_degree: Annotated[str | None, _skin("The sections' degree (3); a list goes to them in turn.")] = None,
+    section_points: Annotated[str | None, _skin("Their control points (20); likewise.")] = None,
+    parameters: Annotated[str | None, _skin("base (the default), chord, centripetal or uniform.")] = None,
+    knots: Annotated[str | None, _skin("averaged (the default), separate for each section, or simple.")] = None,
+    degree_along: Annotated[int | None, _skin("The degree from section to section (3).")] = None,
+    points_along: Annotated[int | None, _skin("Control points that way; by default enough to interpolate.")] = None,
+    parameters_along: Annotated[str | None, _skin("As --parameters, from section to section.")] = None,
+    scheme: Annotated[Scheme | None, Option(help="grid: how to get the depths; by default weighted.")] = None,
+    cell_mm: Annotated[float | None, Option(help="grid: the nodes' spacing; by default the points'.")] = None,
+    smoothing_mm: Annotated[float | None, Option(help="grid: how widely to smooth; by default from the data.")] = None,
 ) -> None:
     """Model a point cloud, a mesh or a range image from any scanner."""
     flags = dict(locals())

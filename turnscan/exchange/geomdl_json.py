@@ -48,7 +48,10 @@ def read_surface_json(path: Path) -> list[Surface]:
 def read_curve_json(path: Path) -> list[Curve]:
     def curve(entry: dict[str, Any]) -> Curve:
         basis = _basis(entry, "")
-        return Curve(basis, *_net(entry)).on(_restored(basis, *entry.get("seams", [0])))
+        stored = Curve(basis, *_net(entry))
+        start, end = basis.matrix([0, 1]) @ stored.homogeneous
+        meets = bool(np.abs(end - start).max() < 1e-9)  # another program's closed curve
+        return stored.on(_restored(basis, *entry.get("seams", [basis.degree * meets])))
 
     return _read(path, "curve", curve)
 

@@ -12,6 +12,7 @@ from modelling.nurbs.basis import Basis
 from modelling.nurbs.surface import Surface
 
 UNCERTAINTY_MM = 1e-6
+QUARTERS, CAPS = (0.25, 0.5, 0.75), (0.08, 0.92)  # where a periodic direction is cut, and one with poles
 
 
 def write_step(path: Path, surfaces: Sequence[Surface], *, name: str = "model") -> None:
@@ -58,10 +59,10 @@ class _Data:
 def _faces(data: _Data, surface: Surface) -> str:
     """The surface as faces that share their edges and vertices. A pole is a vertex with no edge.
 
-    It is cut, exactly, so that no face has a seam or two poles: meshers stall on such faces.
+    It is cut, exactly, so that no face has a seam and those at a pole are small: meshers stall on the others.
     """
-    u, u_parts = _cut(surface.u, 4 if surface.u.periodic else 1)
-    v, v_parts = _cut(surface.v, 4 if surface.v.periodic else 2 if all(surface.poles) else 1)
+    u, u_parts = _cut(surface.u, QUARTERS if surface.u.periodic else ())
+    v, v_parts = _cut(surface.v, QUARTERS if surface.v.periodic else CAPS if any(surface.poles) else ())
     cut = surface.on(u, v)
     first, same = np.unique(_coinciding(surface, u.count, v.count), return_inverse=True)
     coordinates = cut.points.reshape(-1, 3)[first].tolist()
@@ -71,11 +72,11 @@ def _faces(data: _Data, surface: Surface) -> str:
     return _list(_face(data, u, v, net[rows, columns], cut.weights[rows, columns]) for (u, rows), (v, columns) in parts)
 
 
-def _cut(basis: Basis, count: int) -> tuple[Basis, list[tuple[Basis, slice]]]:
-    """A clamped basis that falls into about equal parts; and each part's own basis and control points."""
-    even = np.arange(1, count) / count
-    nearest = basis.breaks[np.abs(basis.breaks - even[:, None]).argmin(axis=1)]
-    cuts = np.where(np.abs(nearest - even) < 0.25 / count, nearest, even)
+def _cut(basis: Basis, places: tuple[float, ...]) -> tuple[Basis, list[tuple[Basis, slice]]]:
+    """A clamped basis that falls apart at or near these places; and each part's own basis and control points."""
+    wanted = np.array(places)
+    nearest = basis.breaks[np.abs(basis.breaks - wanted[:, None]).argmin(axis=1)]
+    cuts = np.where(np.abs(nearest - wanted) < 0.03, nearest, wanted)
     inner, degree = basis.inner[~np.isin(basis.inner, cuts)], basis.degree
     parts, start = [], 0
     for low, high in itertools.pairwise([0, *cuts, 1]):

@@ -1,0 +1,162 @@
+"""The skin of Dimas et al., section 3, with every choice left to the caller: closed, a tube, or open."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import cycle
+
+import numpy as np
+
+from modelling.errors import FitError
+from modelling.layers.loop import close_loop
+from modelling.layers.segments import Segment
+from modelling.layers.slicing import Layer, frame, slice_parallel
+from modelling.neighbourhoods import tangent_frames
+from modelling.nurbs.basis import Basis
+from modelling.nurbs.curve import Curve
+from modelling.nurbs.measure import quadrature
+from modelling.skin.fitting import fit_curve
+from modelling.skin.parameters import chain_parameters
+from modelling.skin.sections import Trace, evened_out, is_sound, one_way, pooled_basis, trace_arc, trace_loop
+from modelling.skin.skinning import Skin, skin_sections
+from modelling.solid.crossing import crosses_itself
+
+WEIGHT_RATIO = 1.25
+
+
+@dataclass(frozen=True)
+class Choices:
+    shape: str = "closed"  # closed, tube (closed sections, open ends) or open
+    degrees: tuple[int, ...] = (3,)  # of the sections in turn, repeated as needed
+    counts: tuple[int, ...] = (20,)  # of their control points, likewise
+    parameters: str = "base"  # uniform, chord, centripetal or base
+    knots: str = "averaged"  # simple, averaged (over all sections) or separate (averaged over each)
+    degree_along: int = 3
+    count_along: int | None = None  # by default, as many as it takes to pass through the sections
+    parameters_along: str | None = None  # by default chord; but base between planes with open ends, which cannot fold
+
+
+def skin_planes(
+    points_mm: np.ndarray, direction: np.ndarray, heights_mm: np.ndarray, choices: Choices, *, slab_mm: float | None
+) -> Skin:
+    """Skin the points near planes at rising heights along a unit `direction`. A plane with no section is left out.
+
+    The points slide along the surface into their plane, so a sloping surface does not blur its section.
+    """
+    thickness_mm = slab_mm or np.diff(heights_mm).min() / 2
+    slabs = slice_parallel(points_mm, direction, heights_mm, thickness_mm=thickness_mm)
+    near = points_mm[np.concatenate([slab.indices for slab in slabs])]
+    normals = tangent_frames(points_mm, near)[0][:, 2]
+    found = []
+    for layer in slice_parallel(near, direction, heights_mm, normals=normals):
+        with suppress(FitError):
+            found.append((layer, *_trace(layer.to_space(layer.points_mm), layer, choices)))
+    if len(found) < 2:
+        raise FitError(f"Only {len(found)} of the {len(heights_mm)} planes hold a section. Try a wider slab.")
+    traces = [trace for _, trace, _ in found]
+    sections = _fit_sections(evened_out(one_way(traces)) if choices.shape == "open" else traces, choices)
+    layers = [(layer, segments) for layer, _, segments in found]
+    if choices.shape != "closed":
+        return skin_curves(sections, points_mm, choices, layers, base=direction)
+    for dropped in range(1 + len(sections) // 6):  # the last planes may cut only one side of a cavity's rim
+        kept = slice(dropped, len(sections) - dropped)
+        skin = skin_curves(sections[kept], points_mm, choices, layers[kept])
+        if not crosses_itself(skin.surface):
+            break
+    return skin
+
+
+def skin_rows(rows: Sequence[np.ndarray], points_mm: np.ndarray, choices: Choices) -> Skin:
+    """Skin sections that are given as (m, 3) points, and need not be plane. Only a base curve puts them in order."""
+    traces, layers = [], []
+    axes = None
+    for row in rows:
+        if choices.parameters != "base":
+            traces.append(Trace(row, chain_parameters(row, choices.parameters, closed=choices.shape != "open")))
+            continue
+        middle = row.mean(axis=0)
+        normal = np.linalg.svd(row - middle, full_matrices=False)[2][2]
+        axes = frame(normal) if axes is None else frame(np.copysign(1, normal @ axes[2]) * normal, axes[0])
+        layer = Layer(middle, axes, np.arange(len(row)), (row - middle) @ axes[:2].T)
+        trace, segments = _trace(row, layer, choices)
+        traces.append(trace)
+        layers.append((layer, segments))
+    sections = _fit_sections(one_way(traces) if choices.shape == "open" else traces, choices)
+    return skin_curves(sections, points_mm, choices, layers=layers)
+
+
+def skin_curves(
+    sections: list[Curve],
+    points_mm: np.ndarray,
+    choices: Choices,
+    layers: Sequence[tuple[Layer, list[Segment]]] = (),
+    *,
+    base: np.ndarray | None = None,
+) -> Skin:
+    """Skin curves of any degrees and knots, with the normal outwards. The points place the poles of a closed skin."""
+    poles = None
+    if choices.shape == "closed":
+        poles = np.array([_pole(points_mm, sections[0], sections[1]), _pole(points_mm, sections[-1], sections[-2])])
+    rule = choices.parameters_along or ("chord" if base is None else "base")
+    surface, stations = skin_sections(
+        sections, degree=choices.degree_along, rule=rule, base=base, poles=poles, count=choices.count_along
+    )
+    places, areas = quadrature(surface)
+    if np.sum((places - places.mean(axis=0)) * areas) < 0:
+        surface, stations = surface.reversed(), 1 - stations
+    return Skin(surface, sections, stations, list(layers))
+
+
+def _trace(points_mm: np.ndarray, layer: Layer, choices: Choices) -> tuple[Trace, list[Segment]]:
+    """A base curve orders the layer's (n, 3) points, which need not lie in its plane."""
+    local = (points_mm - layer.origin_mm) @ layer.axes.T
+    if choices.shape == "open":
+        trace, segments = trace_arc(local)
+    else:
+        loop = close_loop(layer.points_mm)
+        if not is_sound(loop):  # a plane through a cavity holds two loops, and the section is the outer one
+            outer = _outermost(layer.points_mm)
+            local, loop = local[outer], close_loop(layer.points_mm[outer])
+            loop = replace(loop, segments=[replace(part, indices=outer[part.indices]) for part in loop.segments])
+        if not is_sound(loop):
+            raise FitError("The points of a section do not form one loop.")
+        trace, segments = trace_loop(local, loop), loop.segments
+    ordered = layer.origin_mm + trace.points_mm @ layer.axes
+    if choices.parameters == "base":
+        return Trace(ordered, trace.parameters), segments
+    return Trace(ordered, chain_parameters(ordered, choices.parameters, closed=choices.shape != "open")), segments
+
+
+def _outermost(flat_mm: np.ndarray) -> np.ndarray:
+    spokes = (flat_mm - flat_mm.mean(axis=0)) @ [1, 1j]
+    sectors, furthest = ((np.angle(spokes) / np.pi + 1) * 12).astype(int), np.zeros(25)
+    np.maximum.at(furthest, sectors, np.abs(spokes))
+    return np.flatnonzero(np.abs(spokes) > 0.85 * furthest[sectors])
+
+
+def _fit_sections(traces: list[Trace], choices: Choices) -> list[Curve]:
+    periodic, sections = choices.shape != "open", []
+    for trace, degree, count in zip(traces, cycle(choices.degrees), cycle(choices.counts)):
+        if choices.knots == "simple":
+            basis = Basis.uniform(count, degree=degree, periodic=periodic)
+        else:
+            basis = pooled_basis(
+                traces if choices.knots == "averaged" else [trace], count, degree=degree, periodic=periodic
+            )
+        sections.append(fit_curve(trace.points_mm, trace.parameters, basis, weight_ratio=WEIGHT_RATIO))
+    return sections
+
+
+def _pole(points_mm: np.ndarray, last: Curve, before: Curve) -> np.ndarray:
+    """Where the points cross the last section's axis; or where there are none, a dome that continues the skin."""
+    rim, inner = (curve.at(np.arange(64) / 64) for curve in (last, before))
+    middle, vector_area = rim.mean(axis=0), np.cross(rim - rim.mean(axis=0), np.roll(rim, -1, axis=0)).sum(axis=0)
+    axis = vector_area * np.copysign(1 / (np.linalg.norm(vector_area) + 1e-300), vector_area @ (middle - inner.mean(0)))
+    radius, inner_radius = (np.linalg.norm(ring - ring.mean(axis=0), axis=1).mean() for ring in (rim, inner))
+    step = (middle - inner.mean(axis=0)) @ axis
+    heights = (points_mm - middle) @ axis
+    off_axis = np.linalg.norm(points_mm - middle - heights[:, None] * axis, axis=1)
+    cap = np.flatnonzero((off_axis < radius / 2) & (heights > -radius) & (heights < 2 * max(radius, step)))
+    if len(cap) >= 3:
+        return middle + np.median(heights[cap[np.argsort(off_axis[cap])[:9]]]) * axis
+    return middle + axis * min(radius / 2, step * radius**2 / max(inner_radius**2 - radius**2, 1e-300))
