@@ -53,14 +53,14 @@ class Body:
     @cached_property
     def vertex_areas(self) -> np.ndarray:
         """(V,) the area that each vertex stands for."""
-        return self._to_vertices(np.linalg.norm(self.face_areas, axis=1) / 3)
+        return self.to_vertices(np.linalg.norm(self.face_areas, axis=1) / 3)
 
     @cached_property
     def normals(self) -> np.ndarray:
-        sums = np.stack([self._to_vertices(part) for part in self.face_areas.T], axis=1)
+        sums = np.stack([self.to_vertices(part) for part in self.face_areas.T], axis=1)
         return sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300)
 
-    def _to_vertices(self, of_faces: np.ndarray) -> np.ndarray:
+    def to_vertices(self, of_faces: np.ndarray) -> np.ndarray:
         return np.bincount(self.faces.ravel(), of_faces.repeat(3), len(self.vertices_mm))
 
     @cached_property

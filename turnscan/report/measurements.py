@@ -100,8 +100,8 @@ def measure(body: Body, *, scale_sigma: float = 0.0, mass_g: float | None = None
         sphericity_mohsenin=diameter / max(sizes.values()),
         sphericity_wadell=np.pi * body.size_mm**2 / area,
         aspect_ratio=sizes["width"] / sizes["length"],
-        stem_cavity_depth_mm=depths["stem_cavity_depth_mm"],
-        calyx_basin_depth_mm=depths["calyx_basin_depth_mm"],
+        stem_cavity_depth_mm=depths["stem_cavity_depth_mm"][0],
+        calyx_basin_depth_mm=depths["calyx_basin_depth_mm"][0],
         mass_g=mass_g,
         density_kg_m3=None if mass_g is None else 1e6 * mass_g / volume,
         centroid_mm=centroid.tolist(),
@@ -113,7 +113,7 @@ def measure(body: Body, *, scale_sigma: float = 0.0, mass_g: float | None = None
         curvature_patch_radius_mm=patch_mm,
         seen_share=seen_share,
         rests_on_unseen=_resting_on_unseen(seen_share, loading, mass_g is not None)
-        + [name for name, depth in depths.items() if depth is None],
+        + [name for name, (_, seen) in depths.items() if not seen],
     )
 
 
@@ -152,19 +152,23 @@ def _loading_point(
     return LoadingPoint(along, point_mm.tolist(), least, most, most is not None, _seen_around(body, vertex))
 
 
-def _seen_around(body: Body, vertex: int) -> bool:
-    near = np.linalg.norm(body.vertices_mm - body.vertices_mm[vertex], axis=1) < 0.04 * body.size_mm
+def _seen_around(body: Body, vertex: int, reach: float = 0.04) -> bool:
+    """Whether most of the surface was seen, within this share of the body's size."""
+    near = np.linalg.norm(body.vertices_mm - body.vertices_mm[vertex], axis=1) < reach * body.size_mm
     return bool(body.vertex_areas[near] @ (body.seen[near] - 0.5) > 0)
 
 
-def _cavity_depth(body: Body, axis: np.ndarray) -> float | None:
-    """Of the hollow at the end that `axis` points to: 0 if there is none, and None if that place was not seen."""
+def _cavity_depth(body: Body, axis: np.ndarray) -> tuple[float | None, bool]:
+    """Of the hollow at the end that `axis` points to, or 0; and whether its bottom was seen. None if little was."""
     offsets = body.vertices_mm - body.moments[2]
     cosines = offsets @ axis / np.linalg.norm(offsets, axis=1)
     cavity = body.hollow(np.flatnonzero(cosines > np.cos(np.radians(20))))
     if cavity is None or cavity.lid_normal @ axis < 0.5:
-        return 0.0 if _seen_around(body, int(cosines.argmax())) else None
-    return float(cavity.depth_mm / (cavity.lid_normal @ axis)) if _seen_around(body, cavity.bottom) else None
+        return (0.0, True) if _seen_around(body, int(cosines.argmax())) else (None, False)
+    seen = _seen_around(body, cavity.bottom)
+    if seen or _seen_around(body, cavity.bottom, reach=0.2):
+        return float(cavity.depth_mm / (cavity.lid_normal @ axis)), seen
+    return None, False
 
 
 def _resting_on_unseen(seen_share: float, loading: list[LoadingPoint], weighed: bool) -> list[str]:

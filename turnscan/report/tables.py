@@ -30,6 +30,12 @@ def uncertainty_key(key: str) -> str:
     return f"{name}_uncertainty_{unit}"
 
 
+def subject(report: Mapping[str, Any]) -> str:
+    """What was measured."""
+    what = "NURBS solid, with a thin stalk left out" if report["model"] == "nurbs" else "fused mesh, with all its parts"
+    return f"Measured on the {what}" + (", from simulated photographs." if report["simulated"] else ".")
+
+
 def measurement_rows(report: Mapping[str, Any], *, short: bool = False) -> list[dict[str, str]]:
     rows = []
     for key, (name, unit, on_terminal) in QUANTITIES.items():
@@ -72,7 +78,7 @@ def _unit(report: Mapping[str, Any], unit: str) -> str:
 def _number(value: float | list[float], uncertainty: float | None = None) -> str:
     """An uncertainty is given to two digits, and its value to the same place."""
     if isinstance(value, list):
-        return ", ".join(map(_number, value))
+        return ", ".join(f"{each:z.2f}" for each in value)
     if not uncertainty:
         return f"{value:.{3 if 0 < abs(value) < 2 else 1 if abs(value) < 500 else 0}f}"
     places = 1 - math.floor(math.log10(uncertainty))

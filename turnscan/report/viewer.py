@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import trimesh
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
 from trimesh.viewer.notebook import scene_to_html
 
 from turnscan.report.drawing import view_axes
@@ -23,11 +25,14 @@ class Colouring:
     legend: str = ""
 
 
-def viewer_page(vertices: np.ndarray, faces: np.ndarray, colourings: Sequence[Colouring]) -> str:
-    """A page of its own, for `write_page`. It opens with z up and the first colouring."""
+def viewer_page(
+    vertices: np.ndarray, faces: np.ndarray, colourings: Sequence[Colouring], *, up: ArrayLike = (0, 0, 1)
+) -> str:
+    """A page of its own, for `write_page`. It opens upright, with the first colouring."""
     kept, faces = _thinned(vertices, faces)
     centred = vertices[kept] - (vertices.min(axis=0) + vertices.max(axis=0)) / 2
-    unit = centred @ view_axes(-60, 25).T / np.linalg.norm(centred, axis=1).max()
+    upright = Rotation.align_vectors([0, 0, 1], up)[0].apply(centred)
+    unit = upright @ view_axes(-60, 25).T / np.linalg.norm(centred, axis=1).max()
     scene = trimesh.Scene(trimesh.Trimesh(unit, faces, process=False))
     scene.set_camera(distance=1.1 / np.sin(np.radians(FIELD_DEG / 2)), center=np.zeros(3), fov=(FIELD_DEG, FIELD_DEG))
     choices = [

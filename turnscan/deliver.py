@@ -1,0 +1,71 @@
+"""The files of a scan's result folder, and the summary on the terminal."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from turnscan.exchange.cad import write_stages, write_surfaces
+from turnscan.exchange.glb import write_glb
+from turnscan.exchange.ply import write_ply
+from turnscan.exchange.stl import write_stl
+from turnscan.methods.reporting import REPORT_VERSION
+from turnscan.pipeline import Reconstruction
+from turnscan.report.colours import vertex_colours
+from turnscan.report.measurements import measure
+from turnscan.report.scan_page import write_scan_page
+from turnscan.report.stages import outline_pictures, pair_pictures, skin_pictures
+from turnscan.report.tables import subject, terminal_table
+
+
+def deliver(result: Reconstruction, folder: Path, *, name: str, mass_g: float | None = None) -> dict[str, Any]:
+    """Fill a folder, and give the content of its report.json."""
+    survey, solid = result.survey, result.solid
+    points, body = survey.points, solid.body
+    report, colours = _report(result, mass_g), vertex_colours(body, survey.photos)
+    write_surfaces(folder, [solid.surface], name=name)
+    write_stages(folder, solid.skin)
+    write_stl(folder / "model.stl", body.vertices_mm, body.faces)
+    write_glb(folder / "model.glb", body.vertices_mm, body.faces, normals=body.normals, colours=colours, up=survey.up)
+    write_ply(folder / "points.ply", points.positions_mm, normals=points.normals, colours=points.colours)
+    (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
+    pictures = {
+        **outline_pictures(body, survey.photos),
+        **pair_pictures(survey.example, survey.up),
+        **skin_pictures(solid.skin),
+    }
+    write_scan_page(
+        folder / "report.html",
+        name,
+        report,
+        body,
+        colours=colours,
+        residuals_mm=solid.residual_mm,
+        pictures=pictures,
+        up=survey.up,
+    )
+    return report
+
+
+def _report(result: Reconstruction, mass_g: float | None) -> dict[str, Any]:
+    survey, solid, warnings = result.survey, result.solid, result.warnings
+    if mass_g and not survey.metric:
+        mass_g, warnings = None, [*warnings, "There is no density without a scale, so --mass-g was not used."]
+    return {
+        "version": REPORT_VERSION,
+        "simulated": result.simulated,
+        "metric": survey.metric,
+        "model": "nurbs" if solid.body.surface else "fused",
+        **asdict(measure(solid.body, scale_sigma=survey.scale_sigma, mass_g=mass_g)),
+        "nurbs_gap_mm": solid.nurbs_gap_mm,
+        "support_mm": solid.support_mm,
+        "seconds": {stage: round(spent, 3) for stage, spent in result.seconds.items()},
+        "warnings": warnings,
+    }
+
+
+def summary(report: dict[str, Any], out: Path) -> str:
+    """What the terminal says at the end."""
+    figures = [subject(report), terminal_table(report)] if "volume_uncertainty_mm3" in report else []
+    warnings = [f"Warning: {warning}" for warning in report["warnings"]]
+    return "\n".join([*figures, *warnings, f"The result is in {out}. Open {out / 'report.html'} to see it."])

@@ -1,0 +1,68 @@
+"""A scan's report.html."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from turnscan.report.body import Body
+from turnscan.report.drawing import scale_colours
+from turnscan.report.page import write_page
+from turnscan.report.tables import LEGEND, loading_rows, measurement_rows, subject
+from turnscan.report.viewer import Colouring, viewer_page
+
+SEEN, FILLED_IN = (110, 180, 225), (240, 150, 40)
+
+
+def write_scan_page(
+    path: Path,
+    name: str,
+    report: Mapping[str, Any],
+    body: Body,
+    *,
+    colours: np.ndarray,
+    residuals_mm: np.ndarray,
+    pictures: Mapping[str, np.ndarray],
+    up: np.ndarray,
+) -> None:
+    """`colours` (8-bit RGB) and `residuals_mm` belong to the body's vertices."""
+    patch = f"fitted within {report['curvature_patch_radius_mm']:.2g} {'mm' if report['metric'] else 'units'}"
+    colourings = [
+        Colouring("Photograph", colours, "Drag to turn, scroll to zoom."),
+        _residuals(np.where(body.seen, residuals_mm, np.nan), "mm" if report["metric"] else "units"),
+        _curvature(body),
+        Colouring("Seen", np.where(body.seen[:, None], SEEN, FILLED_IN), "Blue was measured; orange is filled in."),
+    ]
+    write_page(
+        path,
+        name,
+        summary=f"{subject(report)} The stem axis is the {report['axis_from']}. {LEGEND}",
+        warnings=report["warnings"],
+        tables={
+            "Measurements": measurement_rows(report),
+            f"Curvature where parallel plates would touch, {patch}": loading_rows(report),
+            "Time": [{"Stage": stage, "Seconds": spent} for stage, spent in report["seconds"].items()],
+        },
+        pictures=pictures,
+        viewer=viewer_page(body.vertices_mm, body.faces, colourings, up=up),
+    )
+
+
+def _residuals(residuals: np.ndarray, unit: str) -> Colouring:
+    known = abs(residuals[np.isfinite(residuals)])
+    most = float(np.percentile(known, 98)) if known.size else 0.0
+    legend = f"The points lie {most:.2g} {unit} inside (blue) to as far outside (red). Grey has none."
+    return Colouring("Residual", scale_colours(residuals, -most, most), legend)
+
+
+def _curvature(body: Body) -> Colouring:
+    """Mean curvature, as half the divergence of the normals."""
+    corners, normals = body.vertices_mm[body.faces.T], body.normals[body.faces.T]
+    areas = np.linalg.norm(body.face_areas, axis=1)
+    spread = np.cross(normals[1] - normals[0], corners[2] - corners[0])
+    spread += np.cross(corners[1] - corners[0], normals[2] - normals[0])
+    swelling = np.einsum("ij,ij->i", spread, body.face_areas) / (2 * areas + 1e-300)  # of each face, by unit offset
+    mean = body.to_vertices(swelling / 3) / (2 * body.vertex_areas + 1e-300)
+    legend = "Mean curvature: flat or hollow (blue), as a ball of this volume (green), twice that or more (red)."
+    return Colouring("Curvature", scale_colours(mean, 0, 4 / body.size_mm), legend)
