@@ -14,7 +14,7 @@ import numpy as np
 
 from calibration.camera import View
 from matching.body import Body
-from matching.photo import Photo, each, projection
+from matching.photo import Photo, angles_between, each, projection
 from matching.points import Points, dot, pixel_rays, surface_normals, unit
 
 CELL_PX = 4  # one depth is measured for each square of this size
@@ -47,7 +47,9 @@ class Plate:
         levels = [cv2.log(self.photo.grey[: rows * CELL_PX, : columns * CELL_PX] + 20)]
         for _ in range(2):
             levels.append(cv2.resize(levels[-1], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
-        return [_evened(cv2.GaussianBlur(level, (5, 5), 0.7) - cv2.GaussianBlur(level, (13, 13), 3)) for level in levels]
+        return [
+            _evened(cv2.GaussianBlur(level, (5, 5), 0.7) - cv2.GaussianBlur(level, (13, 13), 3)) for level in levels
+        ]
 
 
 def _evened(detail: np.ndarray) -> np.ndarray:
@@ -59,7 +61,7 @@ def _evened(detail: np.ndarray) -> np.ndarray:
 def neighbours(views: Sequence[View], index: int) -> list[int]:
     """The views that best measure one view: on either side of it, near and wide."""
     axes = np.array([view.camera_from_object.rotation[2] for view in views])
-    apart = np.degrees(np.arccos(np.clip(axes @ axes[index], -1, 1)))
+    apart = angles_between(views)[index]
     others = np.flatnonzero(apart > 1.5)
     steps = axes[others] - axes[index]
     turns = np.copysign(apart[others], steps @ steps[apart[others].argmin()])
@@ -114,7 +116,7 @@ class Patch:
         """1 in the cells that face both cameras and that nothing hides from the other, else 0."""
         positions = self.positions(self.depth_mm)
         normals = surface_normals(positions)
-        cells, depth = _projected(other.cells, positions)
+        cells, depth = projected(other.cells, positions)
         nearest = cv2.remap(other.depth_mm, cells, None, cv2.INTER_NEAREST, borderValue=(-np.inf,))
         shared = self.covered & (depth < nearest + 4 * depth / other.cells.camera.focal_px)
         for view in (self.plate.cells, other.cells):
@@ -128,7 +130,7 @@ class Patch:
         return cv2.remap(other.textures[level], pixels, None, cv2.INTER_LINEAR)
 
 
-def _projected(view: View, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def projected(view: View, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     image = cv2.transform(positions, projection(view))
     return np.ascontiguousarray(image[..., :2] / image[..., 2:]), image[..., 2]
 
@@ -150,7 +152,7 @@ def _depth_step(
     patch: Patch, other: Plate, depth: np.ndarray, shared: np.ndarray, level: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """How much deeper one neighbour puts each cell, in mm, and the inverse variance of that; 0 where unlike."""
-    cells, deeper = (_projected(other.cells, patch.positions(depth + more))[0] for more in (0, 1))
+    cells, deeper = (projected(other.cells, patch.positions(depth + more))[0] for more in (0, 1))
     pixel_mm = 2**level / CELL_PX / max(float(np.median(np.linalg.norm((deeper - cells)[::4, ::4], axis=-1))), 1e-6)
     r0, r1 = (patch.warped(other, cells + side * pixel_mm * (deeper - cells), level) for side in (-0.5, 0.5))
     width = WINDOW_CELLS * 1.6**level
@@ -183,7 +185,7 @@ def _measure_view(patch: Patch, others: Sequence[Plate], levels: Sequence[int]) 
     positions = patch.positions(depth + step)
     normals, sights = surface_normals(patch.positions(depth)), -unit(patch.rays)
     sigma = np.sqrt((1 + scatter / np.maximum(witnesses - 1, 1)) / information)
-    kept = (witnesses >= 2) & (sigma < cell_mm / 3) & (np.abs(step) < cell_mm / 2)
+    kept = (witnesses >= min(2, len(others))) & (sigma < cell_mm / 3) & (np.abs(step) < cell_mm / 2)
     colours = cv2.resize(
         patch.plate.photo.image[tuple(slice(side.start * CELL_PX, side.stop * CELL_PX) for side in patch.block)],
         kept.shape[::-1],

@@ -59,7 +59,9 @@ def _trace_one(photo: Photo, body: Body, reach_px: float) -> tuple[np.ndarray, n
 
 def _masked(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
     """A user's mask is the last word on the outline: the image whose edge lies exactly where the mask's does."""
-    return cv2.cvtColor(np.searchsorted(LIGHT, cv2.GaussianBlur(mask, (5, 5), 0.7) / 256).astype(np.uint8), cv2.COLOR_GRAY2BGR)
+    return cv2.cvtColor(
+        np.searchsorted(LIGHT, cv2.GaussianBlur(mask, (5, 5), 0.7) / 256).astype(np.uint8), cv2.COLOR_GRAY2BGR
+    )
 
 
 def _rim(body: Body, view: View) -> tuple[np.ndarray, np.ndarray]:

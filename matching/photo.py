@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import cv2
 import numba
@@ -12,7 +12,7 @@ import numpy as np
 
 from calibration.camera import Camera, View
 
-T, R = TypeVar("T"), TypeVar("R")
+R = TypeVar("R")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,10 @@ class Photo:
         mask = None if mask is None else cv2.remap(mask, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         return Photo(self.name, image, View(pinhole, self.view.camera_from_object), mask)
 
+    def seen_from(self, view: View) -> "Photo":
+        """This window with the pose of a corrected view."""
+        return replace(self, view=View(self.view.camera, view.camera_from_object))
+
     def reduced(self, longest_px: float) -> "Photo":
         """The whole frame as a window, no longer than `longest_px`."""
         size = np.array(self.image.shape[1::-1])
@@ -72,7 +76,13 @@ def projection(view: View) -> np.ndarray:
     return view.camera.matrix @ np.column_stack([pose.rotation, pose.translation_mm])
 
 
-def each(work: Callable[..., R], *columns: Iterable[T]) -> list[R]:
+def angles_between(views: Sequence[View]) -> np.ndarray:
+    """(V, V) degrees between the directions in which the views look."""
+    axes = np.array([view.camera_from_object.rotation[2] for view in views])
+    return np.degrees(np.arccos(np.clip(axes @ axes.T, -1, 1)))
+
+
+def each(work: Callable[..., R], *columns: Iterable[Any]) -> list[R]:
     """`map` on as many threads as numba uses. OpenCV, numpy and our kernels let go of the interpreter's lock."""
     with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
         return list(pool.map(work, *columns))

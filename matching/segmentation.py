@@ -15,7 +15,7 @@ from calibration.camera import View
 from matching.cues import Cues, colour_density, cues, with_shadows
 from matching.errors import NoObjectError
 from matching.hull import Grid, Hull, carve
-from matching.photo import Photo, each
+from matching.photo import Photo, angles_between, each
 
 THUMBNAIL_PX = 320
 MOTION_ODDS, COLOUR_ODDS = 3.0, 6.0  # the most that each cue is worth, as log odds
@@ -50,10 +50,10 @@ def locate(photos: Sequence[Photo], pairs: Sequence[tuple[int, int]], *, table: 
     return found
 
 
-def sharpen(
-    windows: Sequence[Photo], partners: Sequence[int], rough: Silhouettes, *, table: bool, voxels: int
-) -> Silhouettes:
+def sharpen(windows: Sequence[Photo], rough: Silhouettes, *, table: bool, voxels: int) -> Silhouettes:
     """Masks to about a pixel in windows round the object, and their hull of about `voxels` cubed voxels."""
+    apart = angles_between([window.view for window in windows])
+    partners = np.where(apart > 1.5, apart, np.inf).argmin(axis=1)
     all_cues = each(lambda window, partner: cues(window, windows[partner], table=table), windows, partners)
     grid = Grid.around(rough.hull.body.vertices_mm, margin=0.1, voxels=voxels)
     return _relearn(all_cues, rough, grid, table=table, doubt=0.1)

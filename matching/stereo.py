@@ -9,7 +9,7 @@ import numpy as np
 from matching.differential import match
 from matching.hull import Hull
 from matching.normal_images import NormalPair, normal_pair, resample
-from matching.photo import Photo, each
+from matching.photo import Photo, angles_between, each
 from matching.points import Points, dot, pixel_rays, sample, surface_normals, unit
 
 CONFIDENT = 0.55
@@ -51,8 +51,7 @@ def confirmed_points(pairs: Sequence[MatchedPair], hull: Hull) -> Points:
     Highlights and shading stay with the lamps, so each pair puts them at a depth of its own, and they drop out here.
     """
     depths = [pair.views.depth_mm(pair.disparity) for pair in pairs]
-    axes = np.array([pair.views.left.camera_from_object.rotation[2] for pair in pairs])
-    apart_deg = np.degrees(np.arccos(np.clip(axes @ axes.T, -1, 1)))
+    apart_deg = angles_between([pair.views.left for pair in pairs])
 
     def confirm(index: int) -> Points:
         points = _triangulate(pairs[index], depths[index])

@@ -9,7 +9,6 @@ from calibration.bundle import Observations
 from matching.errors import NoObjectError
 from matching.photo import each
 
-WORKING_PX = 1100  # the longer side
 WINDOW_PX = 15
 CONTRAST = 40  # grey levels of a texture's standard deviation
 DIFFERENT = 25  # the mean difference of two windows that correlate by 0.7
@@ -18,29 +17,33 @@ MAX_SEEDED = 48  # photographs
 GAPS_DEG = (2.5, 31.0)  # the least and the most that the table may turn between neighbours
 
 
-def track_windows(images: Sequence[np.ndarray], angles_deg: np.ndarray) -> Observations:
+def track_windows(images: Sequence[np.ndarray], angles_deg: np.ndarray, *, working_px: int = 1100) -> Observations:
     """Follow what moves in each BGR image into the one before and the one after, by their nominal angles.
 
-    What stands still is left out, so the room cannot outvote the object. Some tracks will be wrong.
+    What stands still is left out, so the room cannot outvote the object. Some tracks will be wrong. The images are
+    reduced until their longer side is `working_px`.
     """
     height, width = images[0].shape[:2]
-    scale = min(1.0, WORKING_PX / max(width, height))
+    scale = min(1.0, working_px / max(width, height))
     size = round(width * scale), round(height * scale)
     seeded = range(0, len(images), -(-len(images) // MAX_SEEDED))
     neighbours = {index: found for index in seeded if (found := _neighbours(angles_deg, index))}
     if not neighbours:
         raise NoObjectError(f"With no rig or mat, the photographs must be at most {GAPS_DEG[1] - 1:.0f} degrees apart.")
     needed = sorted(set(neighbours).union(*neighbours.values()))
-    pyramids: dict[int, list[np.ndarray]] = dict(
-        zip(needed, each(lambda index: _pyramid(images[index], size), needed), strict=True)
-    )
+
+    def pyramid(index: int) -> list[np.ndarray]:
+        grey = cv2.cvtColor(images[index], cv2.COLOR_BGR2GRAY).astype(np.float32)
+        return texture_pyramid(cv2.resize(grey, size, interpolation=cv2.INTER_AREA))
+
+    pyramids = dict(zip(needed, each(pyramid, needed), strict=True))
 
     def tracks_from(index: int) -> np.ndarray:
         """(seeds, images, 2) pixels, NaN where unseen."""
         seeds = _seeds(pyramids[index][0], pyramids[neighbours[index][0]][0])
         tracks = np.full((len(seeds), len(images), 2), np.nan, np.float32)
         for other in neighbours[index] if len(seeds) else ():
-            tracks[:, other] = _follow(pyramids[index], pyramids[other], seeds)
+            tracks[:, other] = moved(seeds, follow(pyramids[index], pyramids[other], seeds))
         followed = np.isfinite(tracks).any(axis=(1, 2))
         tracks[:, index] = seeds
         return tracks[followed]
@@ -59,16 +62,15 @@ def _neighbours(angles_deg: np.ndarray, index: int) -> list[int]:
     return [int(side.argmin()) for side in gaps_deg if side.min() <= min(GAPS_DEG[1], 3 * gaps_deg.min())]
 
 
-def _pyramid(image: np.ndarray, size: tuple[int, int]) -> list[np.ndarray]:
-    """Texture at each scale, with even contrast and without the shading, which does not turn."""
-    grey = cv2.resize(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY).astype(np.float32), size, interpolation=cv2.INTER_AREA)
-    levels = []
-    while min(grey.shape) > 2 * WINDOW_PX:
+def texture_pyramid(grey: np.ndarray, levels: int = 6) -> list[np.ndarray]:
+    """Texture at each scale of a float image, with even contrast and without the shading, which does not turn."""
+    pyramid: list[np.ndarray] = []
+    while not pyramid or (min(grey.shape) > 2 * WINDOW_PX and len(pyramid) < levels):
         detail = grey - cv2.blur(grey, (9, 9))
         contrast = cv2.sqrt(cv2.blur(detail * detail, (WINDOW_PX, WINDOW_PX)) + 0.25)
-        levels.append(np.clip(128 + CONTRAST * detail / contrast, 0, 255).astype(np.uint8))
+        pyramid.append(np.clip(128 + CONTRAST * detail / contrast, 0, 255).astype(np.uint8))
         grey = cv2.pyrDown(grey)
-    return levels
+    return pyramid
 
 
 def _seeds(texture: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -79,12 +81,18 @@ def _seeds(texture: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.zeros((0, 2), np.float32) if corners is None else corners.reshape(-1, 2)
 
 
-def _follow(source: list[np.ndarray], target: list[np.ndarray], seeds: np.ndarray) -> np.ndarray:
-    """Where the seeds go, or NaN for those that stand still, do not lead back or look different there."""
+def follow(source: list[np.ndarray], target: list[np.ndarray], seeds: np.ndarray) -> np.ndarray:
+    """Where (N, 2) seeds go from one pyramid to another, or NaN if they do not lead back or look different there."""
     there, difference = _flow(source, target, seeds)
-    back, _ = _flow(target, source, there)
-    good = (np.linalg.norm(back - seeds, axis=1) < 0.5) & (np.linalg.norm(there - seeds, axis=1) > 1.5)
-    return np.where((good & (difference < DIFFERENT))[:, None], there, np.nan)
+    good = difference < DIFFERENT
+    if good.any():
+        good[good] = np.linalg.norm(_flow(target, source, there[good])[0] - seeds[good], axis=1) < 0.5
+    return np.where(good[:, None], there, np.nan)
+
+
+def moved(seeds: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The places, with NaN for those that stand still in the frame, as the room and the lamps do."""
+    return np.where(np.linalg.norm(places - seeds, axis=1, keepdims=True) > 1.5, places, np.nan)
 
 
 def _flow(source: list[np.ndarray], target: list[np.ndarray], seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

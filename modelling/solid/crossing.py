@@ -26,7 +26,14 @@ def _pierce(triangles: np.ndarray, hits: np.ndarray) -> int:
     """Note each hit as its place, in the order of lines and then along the line, and as 1 or -1 for in or out."""
     count = 0
     for corners in triangles:
-        xa, ya, xb, yb, xc, yc = corners[0, 0], corners[0, 1], corners[1, 0], corners[1, 1], corners[2, 0], corners[2, 1]
+        xa, ya, xb, yb, xc, yc = (
+            corners[0, 0],
+            corners[0, 1],
+            corners[1, 0],
+            corners[1, 1],
+            corners[2, 0],
+            corners[2, 1],
+        )
         area = (xb - xa) * (yc - ya) - (xc - xa) * (yb - ya)
         for y in range(int(min(ya, yb, yc)) + 1, int(max(ya, yb, yc) - 1e-9) + 1):
             for x in range(int(min(xa, xb, xc)) + 1, int(max(xa, xb, xc) - 1e-9) + 1):

@@ -11,13 +11,16 @@ BAND_VOXELS = 3.0  # distances are cut off here
 
 
 def fuse(
-    hull_mm: np.ndarray, points: np.ndarray, normals: np.ndarray, sights: np.ndarray, *, voxel_mm: float
+    hull: np.ndarray, points: np.ndarray, normals: np.ndarray, sights: np.ndarray, sigma: np.ndarray
 ) -> np.ndarray:
-    """How far each voxel lies inside the fused body, in mm: one piece, with no hollow.
+    """How far each voxel lies inside the fused body, which is one piece with no hollow.
 
-    `hull_mm` is the same for the hull. Points are in voxels, and `sights` are unit vectors towards their cameras.
+    `hull` is the same for the hull. All lengths are in voxels, and `sights` are unit vectors towards the cameras.
     """
-    hull = np.clip(hull_mm / voxel_mm, -BAND_VOXELS, BAND_VOXELS).astype(np.float32)
+    # A point cuts into the hull only by as much as it is sure of.
+    depth = ndimage.map_coordinates(hull, points.T, order=1)
+    points = points + sights * np.clip(depth, 0, np.maximum(2 * sigma - 0.5, 0))[:, None]
+    hull = np.clip(hull, -BAND_VOXELS, BAND_VOXELS).astype(np.float32)
     total, weight = np.zeros((2, *hull.shape), np.float32)
     _vote(hull, *(np.ascontiguousarray(array, np.float32) for array in (points, normals, sights)), total, weight)
     usual = float(np.median(weight[weight > 0])) if weight.any() else 1.0
@@ -26,7 +29,7 @@ def fuse(
         near_total, near_weight = (ndimage.gaussian_filter(votes, width, truncate=2.5) for votes in (total, weight))
         field = (near_total + trust * usual * field) / (near_weight + trust * usual)
     # Where points are many they know better than the masks, by up to a voxel.
-    return one_piece(np.minimum(field, hull + near_weight / (near_weight + usual))) * voxel_mm
+    return one_piece(np.minimum(field, hull + near_weight / (near_weight + usual)))
 
 
 def one_piece(field: np.ndarray) -> np.ndarray:

@@ -18,12 +18,13 @@ from modelling.solid.fairness import curvature_changes
 from modelling.solid.net import Freedom, grown
 
 import os
-P=lambda k,d: float(os.environ.get(k,d))
+
+P = lambda k, d: float(os.environ.get(k, d))
 # Lengths are shares of the radius of a sphere with the skin's area, so one set serves a cherry and a melon.
-SPANS = (0.25, 0.125, P('SP',0.0625))  # of the net at each stage
+SPANS = (0.25, 0.125, P("SP", 0.0625))  # of the net at each stage
 STEPS = 3  # in each stage
-SLACK = P('SL',0.0005)  # roughness that no net follows, added to every piece's uncertainty
-STIFFNESS = P('ST',1.0)
+SLACK = P("SL", 0.0005)  # roughness that no net follows, added to every piece's uncertainty
+STIFFNESS = P("ST", 1.0)
 RESTING = 0.06  # a skin that comes this near to the floor is taken to touch it
 
 
@@ -59,7 +60,7 @@ def refine(
             surface = _step(surface, contact, weights / noise**2, floor, radius)
             contact = meet(surface, evidence, contact)
         if crosses_itself(surface):
-            print('crosses',stage)
+            print("crosses", stage)
             break
         best = Refined(surface, contact, weights)
         if np.average(np.abs(contact.gaps_mm), weights=weights) < (tolerance_mm or 0):
@@ -72,7 +73,7 @@ def _step(surface: Surface, contact: Contact, weights: np.ndarray, floor: Floor 
     freedom = Freedom.of(surface)
     changes, slopes, lengths = curvature_changes(surface)
     # A crease, such as the rim of a cavity, is allowed to be one.
-    stiffness = STIFFNESS * radius**2 * lengths / (1 + lengths * (changes * radius / P('CR',1)) ** 2)
+    stiffness = STIFFNESS * radius**2 * lengths / (1 + lengths * (changes * radius / P("CR", 1)) ** 2)
     terms = [(freedom.slopes(contact.uv, contact.normals), contact.gaps_mm, weights), (slopes, -changes, stiffness)]
     count = surface.weights.size
     terms.append((sparse.eye_array(count, format="csr"), np.zeros(count), np.full(count, 3e4 / count / radius**2)))

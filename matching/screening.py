@@ -1,0 +1,49 @@
+"""Photographs that would do harm: black, blurred, or with something in them that the others lack."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from matching.photo import each
+
+THUMBNAIL_PX, DETAIL_PX = 64, 800
+
+
+def spoilt(images: Sequence[np.ndarray]) -> dict[int, str]:
+    """What is wrong with each BGR image that stands out from the rest of its scan."""
+    thumbs, details = map(np.array, zip(*each(_look, images), strict=True))
+    brightness = thumbs.mean(axis=(1, 2, 3))
+    usual = np.median(brightness)
+    thumbs = np.sqrt(
+        thumbs
+        / np.maximum(np.median(thumbs / (np.median(thumbs, axis=0) + 1), axis=(1, 2, 3)), 0.01)[:, None, None, None]
+    )
+    strange = np.array(each(lambda index: _strange_share(thumbs, index), range(len(thumbs))))
+    sharpness = details[:, 0] / (details[:, 1] + 1e-9)
+    faults = {
+        "shows something that the others do not, such as a hand": strange > 0.01 + 4 * np.median(strange),
+        "is blurred": sharpness < 0.6 * np.quantile(sharpness, 0.3),
+        "is far too bright": 255 - brightness < 0.25 * (255 - usual),
+        "is black, or far too dark": brightness < 0.3 * usual,
+    }
+    return {int(index): fault for fault, found in faults.items() for index in np.flatnonzero(found)}
+
+
+def _look(image: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
+    """A thumbnail; and the strength of the strongest fine and coarse detail, which the noise does not reach."""
+    while max(image.shape) > DETAIL_PX:
+        image = cv2.resize(image[: len(image) // 2 * 2], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    grey = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+    fine, coarse = (cv2.Laplacian(level, cv2.CV_32F) for level in (grey, cv2.pyrDown(cv2.pyrDown(grey))))
+    thumb = cv2.resize(image, (THUMBNAIL_PX, THUMBNAIL_PX), interpolation=cv2.INTER_AREA).astype(np.float32)
+    return cv2.blur(thumb, (3, 3)), (
+        cv2.mean(np.square(fine * fine))[0] ** 0.25,
+        cv2.mean(np.square(coarse * coarse))[0] ** 0.25,
+    )
+
+
+def _strange_share(thumbs: np.ndarray, index: int) -> float:
+    """The share of a frame whose colour no other frame has in that place."""
+    differences = np.square(np.delete(thumbs, index, axis=0) - thumbs[index]) @ np.ones(3, np.float32)
+    return float(np.mean(differences.min(axis=0) > 1.5**2))

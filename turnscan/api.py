@@ -1,0 +1,138 @@
+"""Recorded photographs to a result folder, in one call."""
+
+import json
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from acquisition.board_images import board_option
+from acquisition.errors import InputError
+from acquisition.recorded import Scan, read_scan
+from acquisition.video import is_video, read_video
+from matching.errors import NoObjectError
+from turnscan.deliver import deliver
+from turnscan.exchange.cloud import Cloud
+from turnscan.methods import Method, check_options, write_model
+from turnscan.pipeline import Reconstruction, survey_scan, with_flipped, with_height
+from turnscan.progress import Stopwatch
+from turnscan.results import numbered, whole_folder
+from turnscan.solid import fit_solid
+from turnscan.survey import Survey
+
+Place = str | os.PathLike[str]
+NOT_METRIC = "The scale is unknown, so no length, area or volume is in millimetres. Give {flag} to set it."
+
+
+@threadpool_limits.wrap(limits=1, user_api="blas")  # our own threads fill the cores; idle BLAS threads would spin
+def reconstruct(
+    folder: Place,
+    *,
+    out: Place | None = None,
+    views: int | None = None,
+    rig: Place | None = None,
+    step_deg: float | None = None,
+    cameras: Place | None = None,
+    unit_mm: float | None = None,
+    mat: str | None = None,
+    height_mm: float | None = None,
+    flipped: Place | None = None,
+    tolerance_mm: float | None = None,
+    support_mm: float | None = None,
+    mass_g: float | None = None,
+    method: str = "skin",
+    progress: Callable[[str], object] | None = None,
+) -> dict[str, Any]:
+    """Model the photographs in a folder, or a video of one turn, and write the result folder `out`.
+
+    The keywords are the flags of `turnscan reconstruct`. Gives the content of report.json, with `folder` added.
+    `progress` is called with the name of each stage as it starts.
+    Raises `InputError` for bad input and `FitError` for a fit that failed; nothing is written then.
+    """
+    folder, out, watch = Path(folder), Path(out) if out else numbered("result"), Stopwatch(progress)
+    check_request(
+        height_mm=height_mm, tolerance_mm=tolerance_mm, mass_g=mass_g, support_mm=support_mm, method=method, mat=mat
+    )
+    board = board_option(mat) if mat else None
+
+    def read(source: Path, kept: str) -> Scan:
+        if source.is_dir() and out.resolve().is_relative_to(source.resolve()):
+            raise InputError(f"--out {out} lies in {source}, and photographs' folders are never written to.")
+        if is_video(source):
+            return read_video(source, out / kept, rig=Path(rig) if rig else None)
+        return read_scan(
+            source,
+            rig=Path(rig) if rig else None,
+            step_deg=step_deg,
+            cameras=Path(cameras) if cameras else None,
+            unit_mm=unit_mm,
+        )
+
+    def surveyed(scan: Scan) -> Survey:
+        try:
+            return survey_scan(scan, watch, pairs=views, mat=board)
+        except NoObjectError as error:
+            raise InputError(f"{scan.images[0].parent}: {error}") from error
+
+    scan, second = read(folder, "scan"), read(Path(flipped), "scan-flipped") if flipped else None
+    known_scale = scan.metric or board is not None
+    if height_mm and known_scale:
+        raise InputError("--height-mm sets the scale of a scan that has none, and this one has a rig, a mat or a unit.")
+    if second and not (known_scale and (second.metric or board)):
+        raise InputError("--flipped needs both scans in millimetres: give each a rig file or a mat.")
+
+    survey = surveyed(scan)
+    if height_mm:
+        survey = with_height(survey, height_mm, watch)
+    if not survey.metric:
+        survey = replace(
+            survey, warnings=(NOT_METRIC.format(flag="--unit-mm" if cameras else "--height-mm"), *survey.warnings)
+        )
+    if second:
+        survey = with_flipped(survey, surveyed(second), watch)
+
+    name = folder.resolve().name
+    if method != Method.SKIN:
+        points = survey.points
+        cloud = Cloud(
+            points.positions_mm.astype(float),
+            normals=points.normals,
+            colours=points.colours,
+            name=name,
+            metric=survey.metric,
+            warnings=survey.warnings,
+        )
+        with watch.stage(method), whole_folder(out) as staged:
+            write_model(
+                method,
+                cloud,
+                staged,
+                options={"tolerance_mm": tolerance_mm},
+                simulated=scan.simulated,
+                seconds=watch.seconds,
+            )
+            report = json.loads((staged / "report.json").read_text(encoding="utf-8"))
+        return {**report, "folder": str(out)}
+    with watch.stage("solid"):
+        solid = fit_solid(survey, tolerance_mm=tolerance_mm, support_mm=support_mm)
+    with watch.stage("writing"), whole_folder(out) as staged:
+        report = deliver(Reconstruction(survey, solid, scan.simulated, watch.seconds), staged, name=name, mass_g=mass_g)
+    return {**report, "folder": str(out)}
+
+
+def check_request(*, method: str, mat: str | None, support_mm: float | None, **positive: float | None) -> None:
+    """Refuse impossible values before any work, and before any capture."""
+    for name, value in positive.items():
+        if value is not None and not 0 < value < float("inf"):
+            raise InputError(f"--{name.replace('_', '-')} must be more than 0, not {value:g}.")
+    if support_mm is not None and not 0 <= support_mm < float("inf"):
+        raise InputError(f"--support-mm must be 0 or more, not {support_mm:g}.")
+    if mat:
+        board_option(mat)
+    if method not in list(Method):
+        raise InputError(f"--method is one of {', '.join(Method)}, not {method!r}.")
+    if method != Method.SKIN:
+        check_options(method, {"tolerance_mm": positive["tolerance_mm"]})

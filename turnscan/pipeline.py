@@ -1,0 +1,132 @@
+"""The stages in order: views, poses, points, layers, sections, surface."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acquisition.recorded import Scan
+from calibration.board import Board
+from calibration.camera import Pose, turn
+from calibration.mending import findings, mend
+from matching.hull import carve
+from matching.multiview import measure
+from matching.outlines import trace
+from matching.photo import Photo, each, windows_round
+from matching.segmentation import Silhouettes, locate, sharpen
+from matching.stereo import confirmed_points, match_pair
+from matching.ties import tie_points
+from modelling.registration.search import register
+from turnscan.alignment import doubts
+from turnscan.progress import Stopwatch
+from turnscan.shots import Shots, load_shots
+from turnscan.solid import Solid, fit_solid
+from turnscan.survey import Survey, cut_into
+
+PAIR_PX, MEASURING_PX = 320, 700  # the object's size in the windows that find it, and in those that measure it
+VOXELS = 100  # across the hull
+MENDING_ROUNDS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    survey: Survey
+    solid: Solid
+    simulated: bool
+    seconds: dict[str, float]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.survey.warnings, *self.solid.warnings]
+
+
+def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: Board | None = None) -> Survey:
+    """Measure the object in one scan: its points, its outlines and its rough body."""
+    with watch.stage("reading"):
+        shots = load_shots(scan, pairs=pairs, mat=mat)
+    shots, windows, found = _settle(shots, watch)
+    with watch.stage("matching"):
+        matched = each(
+            lambda pair: match_pair(
+                *(windows[at] for at in pair), (found.masks[pair[0]], found.masks[pair[1]]), found.hull
+            ),
+            shots.pairs,
+        )
+        rough = cut_into(found.hull, confirmed_points(matched, found.hull))
+    with watch.stage("points"):
+        windows = windows_round(shots.photos, found.hull.body.vertices_mm, margin=0.05, object_px=MEASURING_PX)
+        points = measure(windows, [first for first, _ in shots.pairs], rough.body, levels=(1, 1, 0, 0))
+    with watch.stage("outlines"):
+        outlines = trace(windows, rough.body, reach_px=4)
+    return Survey(
+        windows,
+        points,
+        outlines,
+        found.hull,
+        rough,
+        matched[0],
+        shots.up,
+        shots.table,
+        shots.metric,
+        shots.scale_sigma,
+        shots.warnings,
+    )
+
+
+def _settle(given: Shots, watch: Stopwatch) -> tuple[Shots, list[Photo], Silhouettes]:
+    """Silhouettes guide the tie points, and tie points mend the poses, in turn until the poses stay put."""
+    shots, mended = given, None
+    for _ in range(MENDING_ROUNDS):
+        with watch.stage("silhouettes"):
+            rough = locate(shots.photos, shots.pairs, table=shots.table)
+            windows = windows_round(shots.photos, rough.hull.body.vertices_mm, margin=0.15, object_px=PAIR_PX)
+            found = sharpen(windows, rough, table=shots.table, voxels=VOXELS)
+        if shots.rig is None:
+            break
+        with watch.stage("poses"):
+            references = [first for first, _ in shots.pairs]
+            ties = tie_points(windows, shots.views, references, found.hull.body, table=shots.table)
+            better = mend(ties, shots.rig, shots.angles_deg, lens=shots.lens)
+            if better is None:
+                break
+            corners = found.hull.body.vertices_mm[::500]
+            shift = max(
+                np.abs(a.project(corners) - b.project(corners)).max()
+                for a, b in zip(shots.views, better.views, strict=True)
+            )
+            shift *= windows[0].view.camera.focal_px / shots.rig.camera.focal_px
+            mended, shots = better, shots.posed(better.rig, better.angles_deg, better.views)
+            windows = [window.seen_from(view) for window, view in zip(windows, shots.views, strict=True)]
+            hull = carve([window.view for window in windows], found.masks, found.hull.grid, table=shots.table)
+            found = replace(found, hull=hull or found.hull)
+            if shift < 2.5:
+                break
+    if mended and given.rig and given.metric:
+        shots = shots.warned(*findings([photo.name for photo in shots.photos], given.rig, given.angles_deg, mended))
+    return shots, windows, found
+
+
+def with_height(survey: Survey, height_mm: float, watch: Stopwatch) -> Survey:
+    """The survey scaled until its highest point is this far above the table."""
+    with watch.stage("scale"):
+        heights = fit_solid(survey).body.vertices_mm @ survey.up
+        top = (survey.rough.body.vertices_mm @ survey.up).max()
+        measured = (survey.points.positions_mm @ survey.up > top - 0.02 * np.ptp(heights)).sum() > 10
+        top = top if measured and top > heights.max() + 0.01 * np.ptp(heights) else heights.max()  # a stalk counts
+        scaled = survey.moved(turn(0), height_mm / (top - (0 if survey.table else heights.min())))
+    if survey.table:
+        return replace(scaled, metric=True)
+    warning = (
+        "The table top shows no texture, so --height-mm is taken from the object's unseen underside. A mat is surer."
+    )
+    return replace(scaled, metric=True, scale_sigma=0.02, warnings=(*survey.warnings, warning))
+
+
+def with_flipped(survey: Survey, flipped: Survey, watch: Stopwatch) -> Survey:
+    """One survey of both attitudes, in the first one's frame."""
+    with watch.stage("registering"):
+        moving, fixed = flipped.points, survey.points
+        found = register(
+            moving.positions_mm, fixed.positions_mm, moving_colours=moving.colours, fixed_colours=fixed.colours
+        )
+        joined = survey.joined(flipped, Pose(found.fixed_from_moving[:3, :3], found.fixed_from_moving[:3, 3]))
+    return replace(joined, warnings=(*joined.warnings, *doubts(found)))
