@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 UNSEEN = "*"
-LEGEND = f"+/- is a 95% interval. {UNSEEN} rests in part on surface that the camera did not see."
+LEGEND = f"± is a 95% interval. {UNSEEN} rests in part on surface that the camera did not see."
+ASCII = str.maketrans({"±": "+/-", "²": "^2", "³": "^3", "\N{NO-BREAK SPACE}": " "})
 
 # key in report.json: its name, its unit, and whether the terminal shows it
 QUANTITIES = {
-    "volume_mm3": ("Volume", "mm^3", True),
-    "area_mm2": ("Surface area", "mm^2", True),
+    "volume_mm3": ("Volume", "mm³", True),
+    "area_mm2": ("Surface area", "mm²", True),
     "length_mm": ("Length L, along the stem axis", "mm", True),
     "width_mm": ("Width W, the most across it", "mm", True),
     "thickness_mm": ("Thickness T, square to both", "mm", True),
@@ -20,7 +21,7 @@ QUANTITIES = {
     "aspect_ratio": ("Aspect ratio W / L", "", True),
     "stem_cavity_depth_mm": ("Stem cavity depth", "mm", True),
     "calyx_basin_depth_mm": ("Calyx basin depth", "mm", True),
-    "density_kg_m3": ("Density", "kg/m^3", True),
+    "density_kg_m3": ("Density", "kg/m³", True),
     "centroid_mm": ("Centroid", "mm", False),
 }
 
@@ -45,7 +46,7 @@ def measurement_rows(report: Mapping[str, Any], *, short: bool = False) -> list[
         value = "not seen"
         if report[key] is not None:
             value = _number(report[key], report.get(uncertainty_key(key)))
-            value = " ".join(filter(None, [value, _unit(report, unit), UNSEEN * unseen]))
+            value = "\N{NO-BREAK SPACE}".join(filter(None, [value, _unit(report, unit), UNSEEN * unseen]))
         rows.append({"Quantity": name, "Value": value})
     return [*rows, {"Quantity": "Surface seen", "Value": f"{report['seen_share']:.0%}"}]
 
@@ -66,9 +67,8 @@ def loading_rows(report: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 def terminal_table(report: Mapping[str, Any]) -> str:
     """In ASCII, which every console shows."""
-    return "\n".join(
-        [*(f"  {row['Quantity']:32}{row['Value']}" for row in measurement_rows(report, short=True)), LEGEND]
-    )
+    lines = [f"  {row['Quantity']:32}{row['Value']}" for row in measurement_rows(report, short=True)]
+    return "\n".join([*lines, LEGEND]).translate(ASCII)
 
 
 def _unit(report: Mapping[str, Any], unit: str) -> str:
@@ -82,4 +82,4 @@ def _number(value: float | list[float], uncertainty: float | None = None) -> str
     if not uncertainty:
         return f"{value:.{3 if 0 < abs(value) < 2 else 1 if abs(value) < 500 else 0}f}"
     places = 1 - math.floor(math.log10(uncertainty))
-    return " +/- ".join(f"{round(each, places):.{max(places, 0)}f}" for each in (value, uncertainty))
+    return " ± ".join(f"{round(each, places):.{max(places, 0)}f}" for each in (value, uncertainty))
