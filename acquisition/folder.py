@@ -1,7 +1,6 @@
 """A scan folder while it is being filled. Whenever the program dies, each photograph there has its angle."""
 
 import json
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from acquisition.images import list_images
 from acquisition.plan import Plan
 from acquisition.rig_file import RigFile, write_rig_file
 from acquisition.text import read_text
+from acquisition.writing import stage, write_whole
 from hardware.devices import Photo
 
 RECORD = "scan.json"
@@ -98,7 +98,7 @@ class ScanFolder:
         image = self.path / f"{len(self.angles_deg):03}{photo.suffix}"
         if image.exists():
             raise InputError(f"{image} is not in angles.csv, and photographs are never replaced. Move it elsewhere.")
-        staged = _stage(image, photo.encoded)
+        staged = stage(image, photo.encoded)
         rows = "".join(
             f"{path.name},{angle + 0:.4f}\n" for path, angle in {**self.angles_deg, image: angle_deg}.items()
         )
@@ -118,17 +118,3 @@ class ScanFolder:
         del data["plan"]
         write_whole(self.path / RECORD, json.dumps(data, indent=1).encode())
         self.record = record
-
-
-def write_whole(path: Path, contents: bytes) -> None:
-    """Write a file whole, or leave an earlier one as it was."""
-    _stage(path, contents).replace(path)
-
-
-def _stage(path: Path, contents: bytes) -> Path:
-    staged = path.with_name(f".{path.name}")
-    with staged.open("wb") as file:
-        file.write(contents)
-        file.flush()
-        os.fsync(file.fileno())
-    return staged

@@ -14,6 +14,9 @@ class Turntable(ABC):
 
     name: str  # for messages, such as "GRBL on COM3"
     degrees_per_unit: float = 1.0  # negative if counting up turns it clockwise; a guess until `calibrate` measures it
+    position: float = 0.0  # as last reported
+    by_hand: bool = False
+    notes: tuple[str, ...] = ()  # what the user should be told about its set-up
 
     @abstractmethod
     def move_to(self, position: float) -> float:
@@ -46,6 +49,7 @@ class Camera(ABC):
 
     name: str
     focus: float | None = None  # where the lens is locked, in the device's own unit, if it says
+    notes: tuple[str, ...] = ()  # what the user should be told about its set-up
 
     @abstractmethod
     def take(self) -> Photo:

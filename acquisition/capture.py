@@ -1,0 +1,101 @@
+"""The capture loop: turn, photograph, check, store."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.checks import frame_warnings
+from acquisition.errors import InputError
+from acquisition.folder import ScanFolder
+from acquisition.images import read_image
+from acquisition.motion import has_moved, place_between
+from acquisition.resume import Dial, dial_from_photograph, dial_from_zero
+from acquisition.rig_file import RigFile
+from hardware.devices import Camera, Photo, Turntable
+from hardware.errors import DeviceError
+
+MIN_VISIBLE_TURN_DEG = 2.0
+MAX_CLOSING_ERROR_DEG = 0.5
+NOTHING_MOVES = "Nothing changes between photographs: the table stalls or has no power, is empty, or is out of view."
+
+
+def capture(
+    folder: ScanFolder, table: Turntable, camera: Camera, *, rig: RigFile | None, warn: Callable[[str], None]
+) -> Iterator[tuple[Path, float]]:
+    """Take the photographs that the folder still lacks, and yield each one's file and angle once it is on disk.
+
+    Warnings go to `warn` at once, each only once, and into the folder's record.
+    """
+
+    def report(warning: str) -> None:
+        if warning not in folder.record.warnings:
+            folder.warn(warning)
+            warn(warning)
+
+    planned_deg, stored = folder.record.plan.angles_deg, list(folder.angles_deg.items())
+    way = float(np.sign(table.degrees_per_unit))
+    table_pose = rig.rig if rig and rig.table_height_known else None
+    if stored:
+        before, before_deg = read_image(stored[-1][0]), stored[-1][1]
+        if len(stored) > 1 and before_deg * way < 0:
+            raise InputError(f"The scan in {folder.path} turned the other way. Restore degrees_per_unit to resume it.")
+        dial = dial_from_photograph(table, camera, before, way * before_deg, [*planned_deg, 360][len(stored)])
+    else:
+        before, before_deg, dial = None, 0.0, dial_from_zero(table)
+    seen_moving = bool(stored)
+    for target_deg in planned_deg[len(stored) :]:
+        angle_deg = way * dial.advance_to(target_deg)
+        photo = _new_photo(camera, before, rig, report)
+        if before is not None and abs(angle_deg - before_deg) >= MIN_VISIBLE_TURN_DEG:
+            if has_moved(before, photo.image):
+                seen_moving = True
+                for warning in frame_warnings(before, photo.image, angle_deg - before_deg, table_pose):
+                    report(warning)
+            elif seen_moving:
+                raise DeviceError(
+                    f"{table.name} has stalled: the picture did not change on the way to {angle_deg:.0f} degrees. "
+                    "Check the motor's power, current and coupling, or lower speed_deg_s."
+                )
+            else:
+                report(NOTHING_MOVES)
+        yield folder.store(photo, angle_deg), angle_deg
+        before, before_deg = photo.image, angle_deg
+    if not table.by_hand and (doubt := _closing_warning(folder, dial, camera)):
+        report(doubt)
+    folder.finish()
+
+
+def _new_photo(camera: Camera, before: np.ndarray | None, rig: RigFile | None, report: Callable[[str], None]) -> Photo:
+    """A photograph of the right size that is not the last one over again, as no sensor's noise would allow."""
+    photo = camera.take()
+    if before is not None and np.array_equal(photo.image, before):
+        report(f"{camera.name} repeated a frame, which was taken again.")
+        if np.array_equal((photo := camera.take()).image, before):
+            raise DeviceError(f"{camera.name} keeps repeating one frame: it has frozen, or sees only black or white.")
+    size = photo.image.shape[1::-1]
+    wanted = before.shape[1::-1] if before is not None else (rig.camera.width, rig.camera.height) if rig else size
+    if size != wanted:
+        raise DeviceError(
+            f"{camera.name} delivers {size[0]} x {size[1]} pixels, and this scan needs {wanted[0]} x {wanted[1]}. "
+            "Set the camera as it was when it was calibrated."
+        )
+    return photo
+
+
+def _closing_warning(folder: ScanFolder, dial: Dial, camera: Camera) -> str | None:
+    """Complete the turn: a controller counts steps that the motor may have missed, but the first view must return."""
+    (first_path, first_deg), (second_path, second_deg) = list(folder.angles_deg.items())[:2]
+    extra_deg = dial.advance_to(abs(first_deg) + 360) - abs(first_deg) - 360
+    first, again = read_image(first_path), camera.take().image
+    if again.shape != first.shape or not has_moved(first, again):
+        return None
+    place = place_between(again, first, read_image(second_path))
+    error_deg = None if place is None else place * abs(second_deg - first_deg) - extra_deg
+    if error_deg is not None and abs(error_deg) <= MAX_CLOSING_ERROR_DEG:
+        return None
+    amount = "" if error_deg is None else f", by {abs(error_deg):.1f} degrees"
+    return (
+        f"The full turn does not close{amount}: the table stalled or slipped, the object moved, or degrees_per_unit "
+        "is wrong. The recorded angles may be wrong too."
+    )

@@ -1,0 +1,36 @@
+"""The simulated camera."""
+
+from collections.abc import Callable
+
+from calibration.camera import Rig
+from hardware.devices import Camera, Photo
+from hardware.simulated.render import Renderer
+from hardware.simulated.scene import Scene
+
+
+class SimulatedCamera(Camera):
+    """Renders `scene`, which may be changed between photographs, at the angle that the table has truly reached.
+
+    The scene stands at `first_deg` in the first photograph, wherever the table then is.
+    """
+
+    name = "The simulated camera"
+
+    def __init__(self, scene: Scene, rig: Rig, table_deg: Callable[[], float], *, first_deg: float = 0.0) -> None:
+        self.scene, self.rig, self.first_deg = scene, rig, first_deg
+        self.angles_deg: list[float] = []  # the truth, for each photograph so far
+        self._table_deg = table_deg
+        self._renderer: Renderer | None = None
+
+    @property
+    def scene_deg(self) -> float:
+        """The angle at which the scene stands now."""
+        return self._table_deg() + self._offset_deg if self.angles_deg else self.first_deg
+
+    def take(self) -> Photo:
+        if not self.angles_deg:
+            self._offset_deg: float = self.first_deg - self._table_deg()
+        if self._renderer is None or self._renderer.scene is not self.scene:
+            self._renderer = Renderer(self.scene, self.rig)
+        self.angles_deg.append(self.scene_deg)
+        return Photo.of(self._renderer.photograph(self.angles_deg[-1], shot=len(self.angles_deg)))

@@ -1,0 +1,1 @@
+"""Turntable drivers: one module a protocol, over one serial link."""

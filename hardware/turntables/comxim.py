@@ -1,0 +1,64 @@
+"""ComXim photographic turntables. The protocol is known only from other people's programs."""
+
+import re
+
+from hardware.turntables.base import REPLY_S, SerialTable
+
+PAUSE_S = 0.3  # between commands
+SLOWEST_S_PER_DEG = 0.4
+
+
+class Comxim(SerialTable):
+    title = "ComXim"
+    greeting = rb"CR\+(?:OK|ERR|EVENT)"
+    prompt = b";CT+ACK(1);"
+    counts_degrees = True
+
+    def _prepare(self) -> None:
+        self.link.drain(1)
+        for command in ("ACK(1)", "EVENT(1)", "HEARTBEAT(0)", "GETOFFSETANGLE()"):  # older tables refuse some
+            self.link.send(f"CT+{command};".encode())
+            answer = self.link.drain(PAUSE_S)
+        self._offset_deg = _offset_deg(answer.decode("ascii", errors="ignore"))
+
+    def _move(self, position: float, units_per_s: float) -> float:
+        """Turns are relative, so none is ever sent twice. The speed stays as it is set on the table."""
+        turn_deg = round(position - self.position, 1)
+        if turn_deg == 0:
+            return self.position
+        command = f"CT+{self.drive.comxim_command}({int(turn_deg > 0)},{abs(turn_deg):g});"
+        self._command(command)
+        self._await("CR+EVENT=TB_END", command, max(20, SLOWEST_S_PER_DEG * abs(turn_deg)))
+        if self._offset_deg is None:
+            return self.position + turn_deg
+        before, self._offset_deg = self._offset_deg, _offset_deg(self._command("CT+GETOFFSETANGLE();"))
+        if self._offset_deg is None:
+            raise self._fault("no longer reports its angle.")
+        change = self._offset_deg - before  # which way it counts is not known
+        excess_deg = min(((way * change - turn_deg + 180) % 360 - 180 for way in (1, -1)), key=abs)
+        if abs(excess_deg) > 1:
+            raise self._fault(f"stopped {abs(excess_deg):.1f} degrees from the end of a {turn_deg:g}-degree turn.")
+        return self.position + turn_deg + excess_deg
+
+    def _command(self, command: str) -> str:
+        if b"CR+" in self.link.drain(PAUSE_S).replace(b"#", b""):
+            raise self._fault("spoke unasked: it was reset, or moved from its remote control.")
+        self.link.send(command.encode())
+        return self._await("CR+OK", command, REPLY_S)
+
+    def _await(self, wanted: str, command: str, seconds: float) -> str:
+        deadline = self.link.deadline(seconds)
+        while wanted not in (reply := self._reply(command, deadline, end=b";").replace("#", "")):
+            if "CR+ERR=31" in reply:  # what it says as it starts
+                raise self._was_reset()
+            if "CR+ERR" in reply and wanted != "CR+OK":
+                raise self._fault(f"raised an alarm ({reply}) during `{command}`.")
+            if "CR+ERR" in reply:
+                other = "TURNSINGLE" if self.drive.comxim_command == "TRUNSINGLE" else "TRUNSINGLE"
+                raise self._fault(f'refused `{command}` ({reply}). Try comxim_command = "{other}" in turnscan.toml.')
+        return reply
+
+
+def _offset_deg(answer: str) -> float | None:
+    found = re.search(r"OffsetAngle=\s*([-+]?\d+\.?\d*)", answer.replace("#", ""))
+    return float(found[1]) if found else None

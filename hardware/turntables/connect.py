@@ -1,0 +1,62 @@
+"""Open a port, and recognise the firmware behind it."""
+
+import re
+
+from hardware.errors import DeviceError
+from hardware.turntables.base import Drive, SerialTable
+from hardware.turntables.comxim import Comxim
+from hardware.turntables.grbl import Grbl, Horus
+from hardware.turntables.link import Link, ports_here
+from hardware.turntables.marlin import Marlin
+
+DRIVERS: dict[str, type[SerialTable]] = {"grbl": Grbl, "horus": Horus, "marlin": Marlin, "comxim": Comxim}
+ANY_GREETING = b"|".join(driver.greeting for driver in DRIVERS.values())
+BOOT_S = 2.5  # opening the port resets most boards
+PROMPT_S = 0.8
+
+
+def connect(port: str, *, firmware: str | None = None, baud: int | None = None, drive: Drive) -> SerialTable:
+    """The table on a port or at a pyserial URL. Whatever of firmware and baud rate is not given is tried."""
+    expected = [DRIVERS[firmware]] if firmware else list(DRIVERS.values())
+    bauds = [baud] if baud else list(dict.fromkeys(rate for driver in expected for rate in driver.bauds))
+    link = Link(port, bauds[0])
+    try:
+        driver = _recognise(link, expected, bauds)
+        if driver not in expected:
+            raise DeviceError(
+                f"The turntable on {port} answers as {driver.title}, not as {expected[0].title}. "
+                f"Use --turntable {driver.title.lower()}."
+            )
+        return driver(link, drive)
+    except BaseException:
+        link.close()
+        raise
+
+
+def _recognise(link: Link, expected: list[type[SerialTable]], bauds: list[int]) -> type[SerialTable]:
+    heard = link.until(ANY_GREETING, link.deadline(BOOT_S))
+    for baud in bauds:
+        if heard is None and baud != bauds[0]:
+            link.set_baud(baud)
+        for prompt in dict.fromkeys(driver.prompt for driver in expected if len(bauds) == 1 or baud in driver.bauds):
+            if heard is None:
+                link.send(prompt)
+                heard = link.until(ANY_GREETING, link.deadline(PROMPT_S * (1 if len(expected) > 1 else 2.5)))
+    if heard is None:
+        raise DeviceError(_unrecognised(link, bauds))
+    return next(driver for driver in DRIVERS.values() if re.search(driver.greeting, heard))
+
+
+def _unrecognised(link: Link, bauds: list[int]) -> str:
+    heard, rates = link.drain(0), " or ".join(map(str, bauds))
+    if not heard:
+        return (
+            f"The turntable on {link.url} is silent at {rates} baud. "
+            f"Check its power and cable, the port and the baud rate. {ports_here()}"
+        )
+    if sum(not 9 <= byte < 127 for byte in heard) > len(heard) / 4:
+        return (
+            f"The turntable on {link.url} answers with noise at {rates} baud ({heard[:16]!r}), "
+            "so the baud rate is wrong. Give the firmware's rate with --baud."
+        )
+    return f"The device on {link.url} answers {heard[:80]!r}, which is not the greeting of the firmware looked for."

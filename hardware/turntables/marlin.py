@@ -1,0 +1,72 @@
+"""Marlin, with the table on the X axis."""
+
+import re
+
+from hardware.turntables.base import REPLY_S, STEPS_PER_TURN, SerialTable
+
+BOOT_S = 10.0
+
+
+class Marlin(SerialTable):
+    title = "Marlin"
+    bauds = (250000, 115200)
+    greeting = rb"Marlin|(?:^|\n)start\r?\n"
+    prompt = b"\nM115\n"
+    farewell = b"M18\n"
+
+    def _prepare(self) -> None:
+        self._await_boot()
+        listed = re.search(r"M92 X(\d+\.?\d*)", self._command("M503", optional=True))
+        self._steps_per_unit = float(listed[1]) if listed else 0.0
+        self.degrees_per_unit = 360 * (self._steps_per_unit or 80) / STEPS_PER_TURN
+        self._command("M211 S0", optional=True)  # soft endstops clip a move and say nothing
+        if "Unknown command" in self._command("M84 S0", optional=True):
+            self.notes = (f"{self.name} may release the motor between moves, so the table can slip.",)
+        for line in ("M17", "G90", "G92 X0"):
+            self._command(line)
+        self._zero_steps = self._place()[1]
+
+    def _await_boot(self) -> None:
+        """Lines sent while it starts are lost or answered late, so ask until it answers, then let it finish."""
+        deadline = self.link.deadline(BOOT_S)
+        while self.link.clock.monotonic() < deadline:
+            self.link.drain(0.5)
+            self.link.send(b"M115\n")
+            if self.link.until(rb"(?s)FIRMWARE_NAME.*\nok", self.link.deadline(2)):
+                self.link.drain(0.5)
+                return
+        raise self._fault("greeted us but does not answer `M115`. It may have halted: switch it off and on.")
+
+    def _move(self, position: float, units_per_s: float) -> float:
+        self._command(f"G1 X{position:.4f} F{60 * units_per_s:.3f}")  # this `ok` only means queued
+        self._command("M400", REPLY_S + 1.2 * abs(position - self.position) / units_per_s)
+        target, steps = self._place()
+        if abs(target - position) > 0.011:
+            raise self._fault(f"clipped the move to {position:.2f} at {target:.2f}. Switch off its soft endstops.")
+        if steps is None or self._zero_steps is None or not self._steps_per_unit:
+            return position
+        return (steps - self._zero_steps) / self._steps_per_unit
+
+    def _place(self) -> tuple[float, int | None]:
+        """The last target, and the step counter if this build reports one."""
+        reply = self._command("M114")
+        if not (target := re.search(r"^X: ?(-?\d+\.?\d*)", reply, re.MULTILINE)):
+            raise self._fault(f"answered `M114` with {reply!r}, which holds no position.")
+        count = re.search(r"Count X: ?(-?\d+)(?![\d.])", reply)
+        return float(target[1]), int(count[1]) if count else None
+
+    def _command(self, line: str, seconds: float = REPLY_S, *, optional: bool = False) -> str:
+        """Send a line, and return what came before its `ok`. That `ok` follows a failure too."""
+        self.link.send(f"{line}\n".encode())
+        deadline, replies = self.link.deadline(seconds), []
+        while not re.match(r"ok\b", reply := self._reply(line, deadline)):
+            if reply == "start":
+                raise self._was_reset()
+            if "halted" in reply or "endstops hit" in reply:
+                raise self._fault(f"raised an alarm ({reply}).")
+            if reply.startswith(("Error:", "Resend:")) or ("Unknown command" in reply and not optional):
+                raise self._fault(f"refused `{line}` ({reply}).")
+            if "busy: processing" in reply:
+                deadline = max(deadline, self.link.deadline(REPLY_S))
+            replies.append(reply)
+        return "\n".join(replies)

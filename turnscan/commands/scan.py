@@ -1,0 +1,29 @@
+"""`turnscan scan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from turnscan.commands.device_options import BaudFlag, CameraFlag, PortFlag, TurntableFlag
+
+
+def scan(
+    views: Annotated[int | None, typer.Option(help="Pairs of photographs in one turn.  [default: 12]")] = None,
+    pair_angle: Annotated[float | None, typer.Option(help="Degrees between a pair's two.  [default: 5]")] = None,
+    out: Annotated[Path | None, typer.Option(help="The scan folder.  [default: a new scan-NNN]")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish the scan in --out, or the last scan-NNN.")] = False,
+    rig: Annotated[Path | None, typer.Option(help="The rig file that `calibrate` wrote.")] = None,
+    turntable: TurntableFlag = None,
+    port: PortFlag = None,
+    baud: BaudFlag = None,
+    camera: CameraFlag = None,
+) -> None:
+    """Photograph the object all round into a scan folder, without modelling it."""
+    from turnscan.results import numbered
+    from turnscan.scanning import capture_scan, last_scan
+    from turnscan.settings import load_settings
+
+    settings = load_settings(turntable=turntable, port=port, baud=baud, camera=camera, rig=rig)
+    folder = out or (last_scan("scan-[0-9]*") if resume else numbered("scan"))
+    capture_scan(folder, settings, views=views, pair_angle_deg=pair_angle, resume=resume, need_rig=False)

@@ -1,0 +1,86 @@
+"""The devices that the settings name. A simulator is used only where one is named, or nothing is."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, fields, replace
+
+from acquisition.errors import InputError
+from acquisition.rig_file import RigFile
+from hardware.cameras.still import PRESETS, StillCamera, is_command
+from hardware.cameras.webcam import Webcam
+from hardware.devices import Camera, Turntable
+from hardware.simulated.camera import SimulatedCamera
+from hardware.simulated.scene import SUBJECTS, Scene, simulated_rig
+from hardware.turntables.base import Drive, SerialTable
+from hardware.turntables.connect import connect
+from hardware.turntables.hand import HandTable
+from hardware.turntables.link import ports_here
+from turnscan.settings import NAME, Settings
+
+STOCK_GRBL_DEGREES_PER_UNIT = 28.125
+CAMERA_FORMS = f"a webcam's number, {', '.join(PRESETS)}, a command with {{file}} in it, or simulated[:FRUIT[:SEED]]"
+
+
+@dataclass(frozen=True)
+class Devices:
+    table: Turntable
+    camera: Camera
+
+    @property
+    def bench(self) -> SimulatedCamera | None:
+        """The camera if it is simulated: it holds the scene and the true rig."""
+        return self.camera if isinstance(self.camera, SimulatedCamera) else None
+
+
+def no_rig_set_up(settings: Settings) -> bool:
+    """Whether the settings name no device, but perhaps the simulator's fruit."""
+    return not (settings.turntable or settings.port) and (settings.camera or "simulated").startswith("simulated")
+
+
+@contextmanager
+def open_devices(settings: Settings) -> Iterator[Devices]:
+    """Both devices as the settings have them, whatever any rig file says."""
+    with closing(open_table(settings)) as table, closing(open_camera(settings, table)) as camera:
+        yield Devices(table, camera)
+
+
+def open_table(settings: Settings) -> Turntable:
+    if no_rig_set_up(settings):
+        settings = Settings(port="sim://grbl", degrees_per_unit=STOCK_GRBL_DEGREES_PER_UNIT)
+    if settings.turntable == "hand":
+        return HandTable()
+    if settings.port is None:
+        raise InputError(f"Name the turntable's port with --port or in {NAME}, or use --turntable hand. {ports_here()}")
+    firmware = None if settings.turntable == "auto" else settings.turntable
+    drive = {field.name: value for field in fields(Drive) if (value := getattr(settings, field.name)) is not None}
+    return connect(settings.port, firmware=firmware, baud=settings.baud, drive=Drive(**drive))
+
+
+def open_camera(settings: Settings, table: Turntable, rig: RigFile | None = None) -> Camera:
+    """The camera, at the frame size and focus at which `rig` was calibrated."""
+    controller = getattr(table.link.port, "controller", None) if isinstance(table, SerialTable) else None
+    name = settings.camera or ("simulated" if controller else None)
+    if name is None:
+        raise InputError(f"Name the camera with --camera or in {NAME}: {CAMERA_FORMS}.")
+    if name.startswith("simulated"):
+        true_deg = (lambda: controller.table_deg) if controller else (lambda: table.position * table.degrees_per_unit)
+        return SimulatedCamera(_scene(name), simulated_rig(), true_deg)
+    if controller:
+        raise InputError(f"The camera {name} cannot see a simulated table. Name a real one with --port or --turntable.")
+    if rig:
+        focus = settings.focus if rig.focus is None else rig.focus
+        settings = replace(settings, width=rig.camera.width, height=rig.camera.height, focus=focus)
+    if is_command(name):
+        return StillCamera(name, focus=settings.focus)
+    if not (name.isdecimal() and len(name) < 4) and not name.startswith("/dev/"):
+        raise InputError(f'"{name}" is not a camera. Give {CAMERA_FORMS}.')
+    size = (settings.width, settings.height) if settings.width and settings.height else None
+    return Webcam(name, size=size, focus=settings.focus, exposure=settings.exposure)
+
+
+def _scene(name: str) -> Scene:
+    found = re.fullmatch(rf"simulated(?::({'|'.join(SUBJECTS)})(?::(\d+))?)?", name)
+    if found is None:
+        raise InputError(f'"{name}" should be simulated[:FRUIT[:SEED]], where FRUIT is one of {", ".join(SUBJECTS)}.')
+    return Scene(found[1] or "pear", seed=int(found[2] or 0))

@@ -1,0 +1,151 @@
+"""A scan from the settings to a folder, with its progress on the terminal."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from acquisition.capture import capture
+from acquisition.errors import InputError
+from acquisition.folder import Record, ScanFolder, check_unused, read_record
+from acquisition.plan import Plan
+from acquisition.rig_file import RigFile, read_rig_file
+from hardware.devices import Camera, Turntable
+from hardware.errors import DeviceError
+from hardware.simulated.camera import SimulatedCamera
+from hardware.simulated.scene import Scene
+from hardware.turntables.base import SerialTable
+from turnscan.devices import no_rig_set_up, open_camera, open_table
+from turnscan.settings import NAME, Settings
+
+CALIBRATE = "Run `turnscan calibrate --board BOARD` with the same devices"
+
+
+@dataclass(frozen=True)
+class Captured:
+    simulated: bool
+    warnings: tuple[str, ...]
+    scene: Scene | None = None  # what the simulated camera looked at
+
+
+def capture_scan(
+    path: Path,
+    settings: Settings,
+    *,
+    views: int | None = None,
+    pair_angle_deg: float | None = None,
+    resume: bool = False,
+    need_rig: bool = True,
+    on_frame: Callable[[Path, float], None] | None = None,
+) -> Captured:
+    """Fill a scan folder. `on_frame` gets each new photograph's file and angle as soon as both are on disk."""
+    console = Console(highlight=False, markup=False, soft_wrap=True)
+    folder = ScanFolder.reopen(path) if resume and read_record(path) else None
+    plan = _plan(folder, views, pair_angle_deg)
+    if folder is None:
+        check_unused(path)
+    elif folder.record.finished:
+        console.print(f"The scan in {path} is already complete.")
+        return Captured(folder.record.simulated, folder.record.warnings)
+    with closing(open_table(settings)) as table:
+        rig = _rig(settings, folder, needed=need_rig and not no_rig_set_up(settings))
+        with closing(open_camera(settings, table, rig)) as camera:
+            bench = camera if isinstance(camera, SimulatedCamera) else None
+            _check_match(settings, rig, folder, simulated=bench is not None)
+            if bench:
+                reason = "No rig is set up, so this is the simulator" if no_rig_set_up(settings) else "Simulator"
+                console.print(f"{reason}: the photographs are rendered, and show a simulated {bench.scene.subject}.")
+                if no_rig_set_up(settings):
+                    rig = rig or RigFile(bench.rig.camera, bench.rig.camera_from_table, simulated=True)
+                if folder and folder.angles_deg:
+                    bench.first_deg = list(folder.angles_deg.values())[-1]  # a real table would have stayed there
+            if not no_rig_set_up(settings):
+                for note in (*_unit_notes(settings, table), *table.notes, *camera.notes):
+                    console.print(f"Note: {note}")
+            folder = folder or ScanFolder.create(path, Record(plan, simulated=bench is not None), rig)
+            _run(folder, table, camera, rig, console, on_frame)
+    return Captured(folder.record.simulated, folder.record.warnings, bench.scene if bench else None)
+
+
+def last_scan(pattern: str) -> Path:
+    """The scan that --resume means when there is no --out: the last in the working folder that fits the pattern."""
+    if scans := [path for path in Path().glob(pattern) if read_record(path)]:
+        return max(scans, key=lambda path: (len(str(path)), path))
+    raise InputError("There is no scan to resume in the working folder. Name its folder with --out.")
+
+
+def _plan(folder: ScanFolder | None, views: int | None, pair_angle_deg: float | None) -> Plan:
+    usual = folder.record.plan if folder else Plan()
+    plan = Plan(
+        usual.views if views is None else views, usual.pair_angle_deg if pair_angle_deg is None else pair_angle_deg
+    )
+    if folder and plan != usual:
+        raise InputError(
+            f"The scan in {folder.path} was begun with --views {usual.views} --pair-angle {usual.pair_angle_deg:g}, "
+            "and can only be resumed with those."
+        )
+    return plan
+
+
+def _rig(settings: Settings, folder: ScanFolder | None, *, needed: bool) -> RigFile | None:
+    path = folder.path / "rig.json" if folder and (folder.path / "rig.json").exists() else settings.rig
+    rig = read_rig_file(path) if path else None
+    if needed and rig is None:
+        raise InputError(f"These devices have no rig file, so a scan could not be measured. {CALIBRATE} first.")
+    if needed and rig and rig.rig is None:
+        raise InputError(f"{path} holds only the lens, not the table's axis. {CALIBRATE} first.")
+    return rig
+
+
+def _check_match(settings: Settings, rig: RigFile | None, folder: ScanFolder | None, *, simulated: bool) -> None:
+    if folder and folder.record.simulated != simulated:
+        kind = "the simulated" if folder.record.simulated else "a real"
+        raise InputError(f"The scan in {folder.path} was begun with {kind} camera. Resume it with the same devices.")
+    if rig and rig.simulated != simulated:
+        if simulated:
+            raise InputError(f"{settings.rig} is the file of a real rig. Name its devices with --port and --camera.")
+        raise InputError(f"{settings.rig} was calibrated on the simulator. {CALIBRATE}.")
+
+
+def _unit_notes(settings: Settings, table: Turntable) -> list[str]:
+    """A table whose unit is unknown is not turned at all."""
+    if settings.degrees_per_unit is not None or not isinstance(table, SerialTable):
+        return []
+    if not table.counts_degrees:
+        raise InputError(
+            f"How far {table.name} turns for one unit is not known. {CALIBRATE}, or set degrees_per_unit in {NAME}."
+        )
+    return [f"The table is taken to turn counter-clockwise. If it does not, set degrees_per_unit = -1 in {NAME}."]
+
+
+def _run(
+    folder: ScanFolder,
+    table: Turntable,
+    camera: Camera,
+    rig: RigFile | None,
+    console: Console,
+    on_frame: Callable[[Path, float], None] | None,
+) -> None:
+    total, done = len(folder.record.plan.angles_deg), len(folder.angles_deg)
+    if done:
+        console.print(f"Resuming after photograph {done} of {total}: checking the table against it.")
+    live = console.is_terminal and not table.by_hand
+    columns = TextColumn("Photographs"), BarColumn(), MofNCompleteColumn()
+    try:
+        with Progress(*columns, console=console, transient=True, disable=not live) as progress:
+            task = progress.add_task("", total=total, completed=done)
+            for image, angle_deg in capture(
+                folder, table, camera, rig=rig, warn=lambda warning: console.print(f"Warning: {warning}")
+            ):
+                progress.advance(task)
+                if on_frame:
+                    on_frame(image, angle_deg)
+    except (DeviceError, KeyboardInterrupt):
+        if folder.angles_deg:
+            kept = f"{len(folder.angles_deg)} of {total} photographs are safe in {folder.path}"
+            console.print(f"{kept}. Leave the object as it is, and run the same command with --resume.")
+        raise
+    console.print(f"Took {total} photographs into {folder.path}.")

@@ -1,0 +1,164 @@
+"""`turnscan.toml`, and the flags that override it."""
+
+import json
+import math
+import os
+import tomllib
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, get_args
+
+from acquisition.errors import InputError
+from acquisition.text import check_keys, read_text
+from acquisition.writing import write_whole
+
+NAME = "turnscan.toml"
+VERSION = 1
+TURNTABLES = ("auto", "grbl", "horus", "marlin", "comxim", "hand")
+CHOICES = {"turntable": TURNTABLES, "comxim_command": ("TRUNSINGLE", "TURNSINGLE")}
+RANGES = {
+    "baud": (300, 4_000_000),
+    "speed_deg_s": (0.1, 360),
+    "settle_s": (0, 600),
+    "width": (16, 100_000),
+    "height": (16, 100_000),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One field a key of the file. None is not set."""
+
+    turntable: str | None = None
+    port: str | None = None
+    baud: int | None = None
+    degrees_per_unit: float | None = None
+    speed_deg_s: float | None = None
+    settle_s: float | None = None
+    comxim_command: str | None = None
+    camera: str | None = None
+    width: int | None = None
+    height: int | None = None
+    focus: float | None = None
+    exposure: float | None = None
+    rig: Path | None = None
+
+
+KINDS: dict[str, type] = {field.name: get_args(field.type)[0] for field in fields(Settings)}
+
+
+def settings_file() -> Path | None:
+    """The file in the working folder, or else the one in the user's settings folder."""
+    home = os.environ.get("APPDATA" if os.name == "nt" else "XDG_CONFIG_HOME") or os.path.expanduser("~/.config")  # noqa: PTH111
+    for folder in (Path(), Path(home, "turnscan")):
+        for path in (folder / NAME, folder / f"{NAME}.txt"):  # Notepad adds .txt, and Explorer hides it
+            if path.is_file():
+                return path
+    return None
+
+
+def load_settings(
+    *,
+    turntable: str | None = None,
+    port: str | None = None,
+    baud: int | None = None,
+    camera: str | None = None,
+    rig: Path | None = None,
+) -> Settings:
+    """The file's settings, under the flags that were given."""
+    given = {"turntable": turntable, "port": port, "baud": baud, "camera": camera, "rig": rig}
+    flags = {key: _checked(key, value, f"--{key}") for key, value in given.items() if value is not None}
+    stored = _read(path) if (path := settings_file()) else Settings()
+    return replace(_for_devices(stored, flags), **flags)
+
+
+def save_settings(settings: Settings) -> Path:
+    """Write the settings into the file in use, or a new one in the working folder. Its comments are kept."""
+    path = settings_file() or Path(NAME)
+    if path.parent != Path() and _is_simulated(settings) != _is_simulated(_read(path)):
+        path = Path(NAME)  # trying the simulator must not undo the user's rig
+    values: dict[str, Any] = {"version": VERSION, **vars(settings)}
+    if settings.rig:
+        rig, folder = settings.rig.resolve(), path.resolve().parent
+        values["rig"] = (rig.relative_to(folder) if rig.is_relative_to(folder) else rig).as_posix()
+    before = _parse(path) if path.exists() else {}
+    lines = []
+    for line in read_text(path).splitlines() if path.exists() else []:
+        key = line.partition("=")[0].strip().strip("\"'")
+        value = values.pop(key, None)
+        if key not in before or value == before[key]:
+            lines.append(line)
+        elif value is not None:
+            lines.append(_line(key, value))
+    lines += [_line(key, value) for key, value in values.items() if value is not None]
+    write_whole(path, "\n".join([*lines, ""]).encode())
+    return path
+
+
+def _line(key: str, value: Any) -> str:
+    return f"{key} = {json.dumps(value, ensure_ascii=False)}"
+
+
+def _is_simulated(settings: Settings) -> bool:
+    return (settings.port or "").startswith("sim://") or (settings.camera or "").startswith("simulated")
+
+
+def _for_devices(stored: Settings, flags: dict[str, Any]) -> Settings:
+    """Leave out what the file knows of a device that the flags replace with one of another kind."""
+    port, firmware = flags.get("port", stored.port), flags.get("turntable", "auto")
+    if port != stored.port and "sim://" in f"{port}{stored.port}":
+        if (port or "").partition("?")[0] != (stored.port or "").partition("?")[0]:
+            return Settings(camera=stored.camera if _is_simulated(stored) and "sim://" in str(port) else None)
+    elif flags.get("camera", "").startswith("simulated") and not _is_simulated(stored):
+        return replace(stored, rig=None) if flags.keys() & {"port", "turntable"} else Settings()
+    if firmware != "auto" and stored.turntable not in (None, "auto", firmware):
+        return replace(stored, baud=None, degrees_per_unit=None)
+    return stored
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        advice = "Text goes in straight quotes, and numbers have a decimal point."
+        if "\\" in text:
+            advice = "Put a path with backslashes in 'single quotes'."
+        raise InputError(f"{path} is not valid TOML: {error}. {advice}") from error
+
+
+def _read(path: Path) -> Settings:
+    data = _parse(path)
+    if (version := data.pop("version", VERSION)) != VERSION:
+        raise InputError(f"{path} has format version {version!r}, and this turnscan reads {VERSION}. Update turnscan.")
+    if section := next((key for key, value in data.items() if isinstance(value, dict)), None):
+        raise InputError(f"{path} has a section, [{section}]. Remove that line: all keys stand at the top level.")
+    check_keys(data, ["version", *KINDS], path=path)
+    if isinstance(data.get("rig"), str):
+        if not data["rig"].isprintable():
+            raise InputError(f"{path}: put a path with backslashes in 'single quotes'.")
+        data["rig"] = path.parent / Path(data["rig"]).expanduser()
+    if type(data.get("camera")) is int:
+        data["camera"] = str(data["camera"])
+    if ("width" in data) != ("height" in data):
+        raise InputError(f"{path} needs both width and height, or neither.")
+    return Settings(**{key: _checked(key, value, f'{path}: "{key}"') for key, value in data.items()})
+
+
+def _checked(key: str, value: Any, where: str) -> Any:
+    kind = KINDS[key]
+    if isinstance(value, bool) or not isinstance(value, (int, float) if kind is float else kind) or value == "":
+        wanted = {int: "a whole number", float: "a number"}.get(kind, "text")
+        raise InputError(f"{where} must be {wanted}, and is {value!r}.")
+    if key in CHOICES:
+        choice = next((choice for choice in CHOICES[key] if choice.lower() == str(value).lower()), None)
+        if choice is None:
+            raise InputError(f"{where} must be one of {', '.join(CHOICES[key])}, and is {value!r}.")
+        return choice
+    if isinstance(value, int | float):
+        low, high = RANGES.get(key, (-math.inf, math.inf))
+        if not math.isfinite(value) or (key == "degrees_per_unit" and value == 0):
+            raise InputError(f"{where} cannot be {value}.")
+        if not low <= value <= high:
+            raise InputError(f"{where} must be from {low} to {high}, and is {value}.")
+    return value
