@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.transform import Rotation
 
 
@@ -48,3 +49,62 @@ def _waves(points_mm: np.ndarray, seed: tuple[int, int], shortest_mm: float, lon
     waves = random.normal(size=(40, 3))
     waves *= (2 * np.pi / np.geomspace(shortest_mm, longest_mm, 40) / np.linalg.norm(waves, axis=1))[:, None]
     return np.sin(points_mm @ waves.T + random.uniform(0, 2 * np.pi, 40)).sum(axis=1) / np.sqrt(20)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    points_mm: np.ndarray  # a range image's, in reading order
+    exact_mm: np.ndarray  # the same without noise
+    labels: np.ndarray  # the surface that each lies on
+
+
+def _scene(x: np.ndarray, y: np.ndarray, z: np.ndarray, labels: np.ndarray, *, seed: int, noise_mm: float) -> Scene:
+    exact = np.column_stack([x.ravel(), y.ravel(), z.ravel()])
+    noise = np.random.default_rng(seed).normal(0, noise_mm, (len(exact), 1)) * [0, 0, 1]
+    return Scene(exact + noise, exact, labels.ravel())
+
+
+def marked_region(seed: int, shape: str, *, noise_mm: float = 0.05, side: int = 80) -> Scene:
+    """A sphere or a cylinder that fills 60% of a region, before a slanted wall. The wall has the label 0.
+
+    The visible cap reaches 45 to 80 degrees from the view, and the wall may touch it or stand well behind.
+    """
+    random = np.random.default_rng(seed)
+    y, x = np.mgrid[:side, :side] * (40 / side) - 20
+    turn, (cx, cy) = random.uniform(0, np.pi), random.uniform(-2, 2, 2)
+    off_axis = np.hypot(x - cx, y - cy) if shape == "sphere" else abs((x - cx) * np.cos(turn) + (y - cy) * np.sin(turn))
+    rim = np.quantile(off_axis, 0.6)
+    radius = rim / np.sin(np.radians(random.uniform(45, 80)))
+    front = np.sqrt(np.maximum(radius**2 - off_axis**2, 0))
+    wall = (
+        np.sqrt(radius**2 - rim**2)
+        - random.uniform(0, 8)
+        + x * random.uniform(-0.2, 0.2)
+        + y * random.uniform(-0.2, 0.2)
+    )
+    return _scene(x, y, np.where(off_axis < rim, front, wall), off_axis < rim, seed=seed, noise_mm=noise_mm)
+
+
+def composed_scene(seed: int, *, noise_mm: float = 0.05, side: int = 160) -> Scene:
+    """A dome, a half-sunk pipe, a roof of two planes, a saddle and a bowl on a slanted floor."""
+    y, x = np.mgrid[:side, :side] * (80 / side)
+    z, labels = 0.05 * x + 0.02 * y, np.zeros(x.shape, int)
+    dome, pipe, bowl = np.hypot(x - 18, y - 18), (x - 58) * 0.96 + (y - 20) * 0.28, np.hypot(x - 66, y - 62)
+    parts = [
+        (dome < 13, np.sqrt(np.abs(16**2 - dome**2)) - 6),
+        ((abs(pipe) < 8) & (abs(y - 20) < 15), np.sqrt(np.abs(10**2 - pipe**2))),
+        ((x > 4) & (x < 15) & (abs(y - 60) < 14), 12 + 0.5 * (x - 15)),
+        ((x >= 15) & (x < 26) & (abs(y - 60) < 14), 12 - 0.3 * (x - 15)),
+        ((abs(x - 41) < 10) & (abs(y - 60) < 12), 14 + 0.03 * (x - 41) ** 2 - 0.012 * (y - 60) ** 2),
+        (bowl < 10, z + 0.05 * (bowl**2 - 100)),
+    ]
+    for label, (where, height) in enumerate(parts, 1):
+        z, labels[where] = np.where(where, height, z), label
+    return _scene(x, y, z, labels, seed=seed, noise_mm=noise_mm)
+
+
+def rightly_labelled(found: np.ndarray, truth: np.ndarray) -> float:
+    """The share of points in the right region, when each true surface may claim only one region above 0."""
+    table = np.zeros((found.max() + 1, truth.max() + 1))
+    np.add.at(table, (found, truth), 1)
+    return float(table[1:][linear_sum_assignment(table[1:], maximize=True)].sum() / len(truth))

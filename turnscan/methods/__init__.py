@@ -32,6 +32,17 @@ class Method(StrEnum):
     POLYNOMIALS = "polynomials"
 
 
+class Scheme(StrEnum):
+    """The ways in which `grid` gets from points to depths."""
+
+    TRIANGULAR = "triangular"
+    BILINEAR = "bilinear"
+    MEDIAN = "median"
+    REGRESSION = "regression"
+    VARIATIONAL = "variational"
+    WEIGHTED = "weighted"
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """What a method found."""

@@ -1,0 +1,91 @@
+"""Fitting a rational Bézier patch to points that all belong to it (Sekita et al., section 3.2)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modelling.nurbs.basis import Basis
+from modelling.nurbs.closest import closest
+from modelling.nurbs.surface import Surface
+
+_STIFFNESS = 100  # holds what the points leave free, so that noise does not fold the patch
+_WEIGHT_RANGE = 5.0  # weights stay within this many powers of e of 1
+
+
+def feet(surface: Surface, points_mm: np.ndarray, start: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The intrinsic parameters of the points (equations 12 and 13), and the vectors from their feet to them."""
+    uv = closest(surface, points_mm, start, steps=8)
+    return uv, points_mm - surface.at(uv)
+
+
+def improve(surface: Surface, points_mm: np.ndarray, *, rational: bool = True, rounds: int = 60) -> Surface:
+    """Minimise the squared distances over control points, parameters and, if `rational`, weights.
+
+    The paper alternates between the three (equations 10 to 13), which crawls, since each can undo the others. Here one
+    damped Newton step moves points and weights together, and allows for the feet sliding. It works on the weights'
+    logarithms, so they stay positive.
+    """
+    uv, gaps = feet(surface, points_mm)
+    size_mm, damping = float(np.ptp(points_mm, axis=0).max()), 1e-4
+    start = _unknowns(surface, size_mm)
+    for _ in range(rounds):
+        rows, residuals = _linearised(surface, uv, gaps, size_mm)
+        rows[:, 3::4] *= rational
+        cost = (gaps**2).sum()
+        stiffness = _STIFFNESS * cost / len(uv) ** 2 / size_mm**2
+        drift = _unknowns(surface, size_mm) - start
+        normal = rows.T @ rows / len(uv) + stiffness * np.eye(len(drift))
+        pull = rows.T @ residuals / len(uv) - stiffness * drift
+        while damping < 1:
+            step = np.linalg.solve(normal + damping * np.eye(len(pull)), pull).reshape(*surface.weights.shape, 4)
+            logarithms = (np.log(surface.weights) + step[..., 3] / size_mm).clip(-_WEIGHT_RANGE, _WEIGHT_RANGE)
+            trial = replace(surface, points=surface.points + step[..., :3], weights=np.exp(logarithms))
+            trial_uv, trial_gaps = feet(trial, points_mm, uv)
+            if (trial_gaps**2).sum() < cost:
+                surface, uv, gaps, damping = trial, trial_uv, trial_gaps, damping / 5
+                break
+            damping *= 5
+        if (gaps**2).sum() > 0.998 * cost or cost < len(uv) * (1e-8 * size_mm) ** 2:  # equation 15
+            break
+    return surface
+
+
+def spanning(surface: Surface, points_mm: np.ndarray, *, margin: float) -> Surface:
+    """The same surface, cut or continued to a `margin` beyond the points, as far as its weights stay positive."""
+    uv = closest(surface, points_mm)
+    low, high = uv.min(axis=0), uv.max(axis=0)
+    for share in margin * 0.6 ** np.arange(8):
+        ends = np.column_stack([low - share * (high - low), high + share * (high - low)])
+        along_u, along_v = _on_interval(surface.u, *ends[0]), _on_interval(surface.v, *ends[1])
+        net = along_v @ np.tensordot(along_u, surface.homogeneous, axes=1)
+        if net[..., 3].min() > np.exp(-_WEIGHT_RANGE):
+            return Surface.from_homogeneous(surface.u, surface.v, net)
+    return surface
+
+
+def _on_interval(basis: Basis, start: float, end: float) -> np.ndarray:
+    """The matrix from a Bézier curve's coefficients to those of its part, or continuation, between two parameters."""
+    nodes = basis.greville
+    values = basis.matrix(nodes).toarray()
+    return np.linalg.solve(values, np.vander(start + (end - start) * nodes) @ np.linalg.solve(np.vander(nodes), values))
+
+
+def _unknowns(surface: Surface, size_mm: float) -> np.ndarray:
+    return np.dstack([surface.points, size_mm * np.log(surface.weights)]).ravel()
+
+
+def _linearised(surface: Surface, uv: np.ndarray, gaps: np.ndarray, size_mm: float) -> tuple[np.ndarray, np.ndarray]:
+    """How each point's gap changes with x, y, z and the weight of each control point.
+
+    A foot slides, so only the gap along the normal counts, and for a point beyond the edge its overhang.
+    """
+    normals = surface.normals(uv)
+    overhang = gaps - (gaps * normals).sum(axis=1, keepdims=True) * normals
+    lengths = np.linalg.norm(overhang, axis=1)
+    beyond = np.flatnonzero(((uv == 0) | (uv == 1)).any(axis=1) & (lengths > 0))
+    index = np.r_[np.arange(len(uv)), beyond]
+    directions = np.vstack([normals, overhang[beyond] / lengths[beyond, None]])
+    shares = surface.matrix(uv[index]).toarray()
+    arms = directions @ surface.points.reshape(-1, 3).T - (directions * surface.at(uv[index])).sum(axis=1)[:, None]
+    rows = np.dstack([shares[..., None] * directions[:, None], shares * arms / size_mm])
+    return rows.reshape(len(index), -1), (gaps[index] * directions).sum(axis=1)

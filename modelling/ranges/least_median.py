@@ -1,0 +1,112 @@
+"""Cleaning and gridding by local least median of squares (Jain et al., section 13.6.3).
+
+There is a fit for every few points, so all are made at once on arrays rather than through `robust.consensus`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from modelling.ranges.grid import Grid, spacing
+from modelling.ranges.monomials import monomials
+from modelling.robust import INLIER_SIGMAS, robust_scale
+
+NEIGHBOURS = 40
+_RANK = 16  # a little below the median: with 30% outliers in all, a few neighbourhoods hold more than half
+_SIGMA_PER_RANK = 2.6
+_TRIALS = 24
+_BATCH = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Quadratics that each follow the dominant surface near their centre."""
+
+    centres_mm: np.ndarray  # (P, 2)
+    coefficients: np.ndarray  # (P, 6), about the centre
+    noise_mm: np.ndarray  # (P,)
+
+    def at(self, which: np.ndarray, xy_mm: np.ndarray) -> np.ndarray:
+        return (monomials(xy_mm - self.centres_mm[which], 2) * self.coefficients[which]).sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    depth_mm: np.ndarray  # on the grid
+    inliers: np.ndarray  # (N,)
+    noise_mm: float
+
+
+def least_median_grid(points_mm: np.ndarray, grid: Grid, wanted: np.ndarray) -> Cleaned:
+    """Depths at the `wanted` nodes, and NaN elsewhere.
+
+    An inlier is a point that one of the nearest patches passes through. A node takes the patch of its nearest inlier,
+    so a step stays where the points put it.
+    """
+    sparse = Grid.over(points_mm, 2 * spacing(points_mm))
+    patches = local_patches(points_mm, sparse.nodes_mm[np.isfinite(sparse.painted(points_mm, points_mm[:, 2]))])
+    nearby = _tree(patches.centres_mm).query(points_mm[:, :2], 4)[1]
+    failed_mm = 2 * np.percentile(patches.noise_mm, 95)  # a patch that outliers won vouches for nothing
+    limits_mm = np.where(patches.noise_mm > failed_mm, -1, INLIER_SIGMAS * patches.noise_mm)
+    passes = np.array(
+        [abs(patches.at(near, points_mm[:, :2]) - points_mm[:, 2]) <= limits_mm[near] for near in nearby.T]
+    )
+    inliers, own = passes.max(axis=0), np.choose(passes.argmax(axis=0), nearby.T)
+
+    nodes, kept = grid.nodes_mm[wanted], points_mm[inliers, :2]
+    gaps, nearest = _tree(kept).query(nodes)
+    reach = np.minimum(1, 1.5 * sparse.step_mm[0] / np.maximum(gaps, 1e-30))  # a quadratic is no guide far into a hole
+    depth = np.full(grid.shape, np.nan)
+    depth[wanted] = patches.at(own[inliers][nearest], kept[nearest] + reach[:, None] * (nodes - kept[nearest]))
+    return Cleaned(depth, inliers, float(np.median(patches.noise_mm)))
+
+
+def depth_noise(points_mm: np.ndarray) -> float:
+    """The usual standard deviation of z about the surface."""
+    centres = np.random.default_rng(0).choice(points_mm[:, :2], 1000)
+    return float(np.median(local_patches(points_mm, centres).noise_mm))
+
+
+def local_patches(points_mm: np.ndarray, centres_mm: np.ndarray) -> Patches:
+    tree, fits = _tree(points_mm[:, :2]), []
+    for centres in np.array_split(centres_mm, len(centres_mm) // _BATCH + 1):
+        distances, neighbours = tree.query(centres, NEIGHBOURS)
+        around, radii = points_mm[neighbours], distances[:, -1:] + 1e-30
+        terms = monomials((around[..., :2] - centres[:, None]) / radii[..., None], 2)
+        coefficients, noise = _refitted(terms, around[..., 2], _least_median_planes(terms[..., :3], around[..., 2]))
+        fits.append(np.column_stack([coefficients / radii ** [0, 1, 1, 2, 2, 2], noise]))
+    found = np.vstack(fits)
+    rounding_mm = 1e-5 * robust_scale(points_mm[:, 2] - points_mm[:, 2].mean()) + 1e-9
+    return Patches(centres_mm, found[:, :6], np.maximum(found[:, 6], rounding_mm))
+
+
+def _least_median_planes(terms: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Equations 13.55 to 13.57 on some of the triples. Gives the residuals of each neighbourhood's best plane."""
+    triples = np.random.default_rng(0).random((_TRIALS, NEIGHBOURS)).argsort(axis=1)[:, :3]
+    points = np.dstack([terms[..., 1:], z - z[:, :1]]).astype(np.float32)
+    a, b, c = (points[:, corner] for corner in triples.T)
+    normals = np.cross(b - a, c - a)
+    upright = np.abs(normals[..., 2]) > 0.02
+    normals /= np.where(upright, normals[..., 2], 1)[..., None]
+    residuals = normals @ points.mT - (normals * a).sum(axis=2, keepdims=True)
+    ranked = np.where(upright, np.sort(np.abs(residuals), axis=2)[..., _RANK], np.inf)
+    return residuals[np.arange(len(z)), ranked.argmin(axis=1)]
+
+
+def _refitted(terms: np.ndarray, z: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Least-squares quadratics on the points near the last fit, and the noise about them."""
+    noise = _SIGMA_PER_RANK * np.sort(np.abs(residuals), axis=1)[:, _RANK]
+    level = np.take_along_axis(z, np.abs(residuals).argmin(axis=1)[:, None], axis=1)
+    damping = np.diag([1e-9, 1e-6, 1e-6, 1e-5, 1e-5, 1e-5])
+    for _ in range(3):
+        near = np.abs(residuals) <= INLIER_SIGMAS * noise[:, None] + 1e-12
+        chosen = (terms * near[..., None]).mT
+        coefficients = np.linalg.solve(chosen @ terms + damping, chosen @ (z - level)[..., None])
+        residuals = z - level - (terms @ coefficients)[..., 0]
+        noise = np.sqrt((residuals**2 * near).sum(axis=1) / np.maximum(near.sum(axis=1) - 6, 1))
+    return coefficients[..., 0] + level * [1, 0, 0, 0, 0, 0], noise
+
+
+def _tree(xy_mm: np.ndarray) -> KDTree:
+    return KDTree(xy_mm, balanced_tree=False, compact_nodes=False)
