@@ -11,7 +11,7 @@ MAX_BLUR_PX = 2.5
 MAX_TURN_DEG = 12  # over a wider turn the table itself looks different
 MAX_CLIPPED_SHARE = 0.15
 DARKEST_LEVEL = 35
-MIN_CUT_SHARE = 0.04  # of an edge's length
+MIN_CUT_SHARE = 0.08  # of an edge's length; a shadow's edge crosses it in less
 
 BLURRED = "The object is blurred. Focus on it (`doctor --preview` helps), add light, or raise settle_s."
 CLIPPED = "The object is overexposed, so its texture is lost. Lower the exposure or soften the lamps."
@@ -77,4 +77,4 @@ def _unlike_the_table(earlier: np.ndarray, grey: np.ndarray, turned_deg: float, 
     y += cv2.resize(shift[..., 1].astype(np.float32), (width, height))
     was_in_frame = (x >= 0) & (x <= width - 1) & (y >= 0) & (y <= height - 1)
     carried = cv2.remap(earlier, x, y, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
-    return changed(np.where(was_in_frame, carried, grey), grey)
+    return changed(carried, grey) & (cv2.erode(was_in_frame.astype(np.uint8), np.ones((11, 11))) > 0)

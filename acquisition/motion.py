@@ -33,8 +33,8 @@ def place_between(image: np.ndarray, first: np.ndarray, second: np.ndarray) -> f
     None unless most of what moves between those two is found in `image`, on its track and at one place along it.
     """
     grey, one, other = (small_grey(each, 2 * WORKING_SIDE_PX) for each in (image, first, second))
-    moving = changed(small_grey(first), small_grey(second)).astype(np.uint8)
-    moving = cv2.resize(moving, one.shape[::-1], interpolation=cv2.INTER_NEAREST)
+    moved = changed(small_grey(first), small_grey(second))
+    moving = cv2.resize(moved.astype(np.uint8), one.shape[::-1], interpolation=cv2.INTER_NEAREST)
     corners = cv2.goodFeaturesToTrack(one, 200, 0.002, max(one.shape) / 100, mask=moving)
     if corners is None:
         return None
