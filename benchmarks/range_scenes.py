@@ -1,5 +1,6 @@
 """Seeded scenes of known shape, for the benchmarks and tests of registration and of range surfaces."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -108,3 +109,22 @@ def rightly_labelled(found: np.ndarray, truth: np.ndarray) -> float:
     table = np.zeros((found.max() + 1, truth.max() + 1))
     np.add.at(table, (found, truth), 1)
     return float(table[1:][linear_sum_assignment(table[1:], maximize=True)].sum() / len(truth))
+
+
+def ripples(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return 5 * np.sin(x / 8) * np.cos(y / 10)
+
+
+def step(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """10 mm high, and askew to the grid."""
+    return 10.0 * (x + 0.3 * y > 40)
+
+
+def depths(
+    height: Callable[[np.ndarray, np.ndarray], np.ndarray], seed: int, *, scattered: bool, outliers: float = 0
+) -> np.ndarray:
+    """64 x 64 points a millimetre apart, or as many at random, with 0.05 mm of noise and a share of wild ones."""
+    random = np.random.default_rng(seed)
+    x, y = random.uniform(0, 63, (2, 64 * 64)) if scattered else np.indices((64, 64), float).reshape(2, -1)
+    wild = (random.random(len(x)) < outliers) * random.uniform(-15, 15, len(x))
+    return np.column_stack([x, y, height(x, y) + random.normal(0, 0.05, len(x)) + wild])

@@ -14,11 +14,11 @@ _WEIGHT_RANGE = 5.0  # weights stay within this many powers of e of 1
 
 def feet(surface: Surface, points_mm: np.ndarray, start: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """The intrinsic parameters of the points (equations 12 and 13), and the vectors from their feet to them."""
-    uv = closest(surface, points_mm, start, steps=8)
+    uv = closest(surface, points_mm, start, steps=8 if start is None else 4)
     return uv, points_mm - surface.at(uv)
 
 
-def improve(surface: Surface, points_mm: np.ndarray, *, rational: bool = True, rounds: int = 60) -> Surface:
+def improve(surface: Surface, points_mm: np.ndarray, *, rounds: int, rational: bool = True) -> Surface:
     """Minimise the squared distances over control points, parameters and, if `rational`, weights.
 
     The paper alternates between the three (equations 10 to 13), which crawls, since each can undo the others. Here one

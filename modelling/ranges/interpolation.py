@@ -33,5 +33,5 @@ def bilinear(points_mm: np.ndarray, grid: Grid) -> np.ndarray:
     around, radii = points_mm[nearest], distances[:, -1:] + 1e-30
     terms = monomials((around[..., :2] - nodes[:, None]) / radii[..., None], 2)[..., [0, 1, 2, 4]]
     weighted = (terms / ((distances / radii) ** 2 + 1e-6)[..., None]).mT
-    damping = np.diag([0, 1e-3, 1e-3, 1e-2])
+    damping = np.diag([0, 1e-5, 1e-5, 1e-2])
     return np.linalg.solve(weighted @ terms + damping, weighted @ around[..., 2:])[:, 0, 0].reshape(grid.shape)

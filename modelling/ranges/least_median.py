@@ -44,9 +44,9 @@ def least_median_grid(points_mm: np.ndarray, grid: Grid, wanted: np.ndarray) -> 
     An inlier is a point that one of the nearest patches passes through. A node takes the patch of its nearest inlier,
     so a step stays where the points put it.
     """
-    sparse = Grid.over(points_mm, 2 * spacing(points_mm))
+    sparse = Grid.over(points_mm, (2 if len(points_mm) < 100_000 else 3) * spacing(points_mm))
     patches = local_patches(points_mm, sparse.nodes_mm[np.isfinite(sparse.painted(points_mm, points_mm[:, 2]))])
-    nearby = _tree(patches.centres_mm).query(points_mm[:, :2], 4)[1]
+    nearby = _tree(patches.centres_mm).query(points_mm[:, :2], 4, workers=-1)[1]
     failed_mm = 2 * np.percentile(patches.noise_mm, 95)  # a patch that outliers won vouches for nothing
     limits_mm = np.where(patches.noise_mm > failed_mm, -1, INLIER_SIGMAS * patches.noise_mm)
     passes = np.array(
@@ -55,7 +55,7 @@ def least_median_grid(points_mm: np.ndarray, grid: Grid, wanted: np.ndarray) -> 
     inliers, own = passes.max(axis=0), np.choose(passes.argmax(axis=0), nearby.T)
 
     nodes, kept = grid.nodes_mm[wanted], points_mm[inliers, :2]
-    gaps, nearest = _tree(kept).query(nodes)
+    gaps, nearest = _tree(kept).query(nodes, workers=-1)
     reach = np.minimum(1, 1.5 * sparse.step_mm[0] / np.maximum(gaps, 1e-30))  # a quadratic is no guide far into a hole
     depth = np.full(grid.shape, np.nan)
     depth[wanted] = patches.at(own[inliers][nearest], kept[nearest] + reach[:, None] * (nodes - kept[nearest]))

@@ -15,7 +15,7 @@ from modelling.ranges.morphology import Raster
 from modelling.ranges.splines import graph
 from modelling.robust import consensus, robust_scale
 
-_SEARCH_POINTS, _FIT_POINTS = 1500, 3000
+_SEARCH_POINTS, _FIT_POINTS = 1500, 2500
 _TRIALS = 200
 _DILATION = 4  # m5 of equation 16, in nodes
 
@@ -46,13 +46,13 @@ def extract_patch(points_mm: np.ndarray, *, degree: int = 2) -> Patch:
         distances_mm, heights_mm = _distances(surface, points_mm, raster, inliers)
         limit_mm = max(min(3.5 * robust_scale(distances_mm[inliers]), 1.4 * limit_mm), floor_mm)
         before, inliers = inliers, raster.main_part(np.abs(distances_mm) <= limit_mm)
-        if np.sum(before != inliers) <= 0.001 * inliers.sum():
+        if np.sum(before != inliers) <= 0.003 * inliers.sum():
             break
     inliers = _without_background(points_mm, raster, inliers, heights_mm)
 
     chosen = _some(points_mm[inliers])
-    surface = spanning(improve(surface, chosen), chosen, margin=0.02)
-    polynomial = improve(_polynomial(chosen, degree), chosen, rational=False)
+    surface = spanning(improve(surface, chosen, rounds=40), chosen, margin=0.02)
+    polynomial = improve(_polynomial(chosen, degree), chosen, rational=False, rounds=25)
     polynomial_rms_mm = float(np.sqrt((feet(polynomial, chosen)[1] ** 2).sum(axis=1).mean()))
     return Patch(surface, inliers, _distances(surface, points_mm, raster, inliers)[0], polynomial_rms_mm)
 

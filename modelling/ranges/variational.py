@@ -31,7 +31,7 @@ class _Problem:
         alpha2 = width**4 * count / nodes
         normal = (sampling.T @ sampling + alpha2 * self.bending + 1e-4 * sparse.eye_array(nodes)).tocsr()
         pull = sampling.T @ self.gaps_mm[used] - alpha2 * self.bent_mm
-        rounds = int(np.clip(3e7 / nodes, 100, 1500))
+        rounds = int(np.clip(2e7 / nodes, 60, 1500))
         return cg(normal, pull, rtol=1e-4 / (1 + alpha2), maxiter=rounds, M=sparse.diags_array(1 / normal.diagonal()))[
             0
         ]

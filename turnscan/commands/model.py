@@ -36,6 +36,7 @@ def model(
     degree_along: Annotated[int | None, _skin("The degree from section to section (3).")] = None,
     points_along: Annotated[int | None, _skin("Control points that way; by default enough to interpolate.")] = None,
     parameters_along: Annotated[str | None, _skin("As --parameters, from section to section.")] = None,
+    degree: Annotated[int | None, Option(help="patch: the degree each way; by default 2.")] = None,
     scheme: Annotated[Scheme | None, Option(help="grid: how to get the depths; by default weighted.")] = None,
     cell_mm: Annotated[float | None, Option(help="grid: the nodes' spacing; by default the points'.")] = None,
     smoothing_mm: Annotated[float | None, Option(help="grid: how widely to smooth; by default from the data.")] = None,
