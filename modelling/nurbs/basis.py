@@ -120,7 +120,7 @@ class Basis:
         It is a least-squares projection, so it is exact where `target` holds this basis. That makes it knot insertion,
         degree raising and clamping in one.
         """
-        if target is self:
+        if target.periodic == self.periodic and np.array_equal(target.knots, self.knots):
             return np.eye(self.count)
         nodes = target.quadrature(target.degree + 1)[0]
         values = target.matrix(nodes)
