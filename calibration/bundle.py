@@ -21,7 +21,7 @@ Poses = tuple[np.ndarray, np.ndarray]  # camera_from_object for all views: (V, 3
 CAUCHY_SIGMAS = 3.0
 INLIER_SIGMAS = 4.0
 LEAST_NOISE_PX = 0.005
-MAX_STEPS = 40
+MAX_STEPS = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +126,8 @@ def fit_bundle(
             values = state.values.copy()
             values[problem.free] += step
             trial = problem.state(values, state.points_mm + point_steps)
+            if not points_known and problem.cost(trial, noise_px) > cost:  # the valley bends: let the points follow it
+                trial = problem.state(values, trial.points_mm + problem.linearise(trial, noise_px).point_steps())
             if problem.cost(trial, noise_px) <= cost:
                 break
             damping *= 30
@@ -167,13 +169,20 @@ class _System:
 
     def solve(self, damping: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The parameters' step, the points' steps, and the reduced matrix."""
-        ridge = max(damping, 1e-10) * np.trace(self.points, axis1=1, axis2=2) / 3 + 1e-20
-        inverse = np.linalg.inv(self.points + ridge[:, None, None] * np.eye(3))
+        inverse = self._points_inverse(damping)
         eliminated = (inverse @ self.coupling).reshape(3 * len(inverse), -1)
         reduced = self.cameras - self.coupling.reshape(eliminated.shape).T @ eliminated
         reduced += np.diag(damping * np.diag(self.cameras) + 1e-20)
         step = np.linalg.solve(reduced, eliminated.T @ self.point_gradient.ravel() - self.gradient)
         return step, -(inverse @ self.point_gradient[..., None])[..., 0] - (eliminated @ step).reshape(-1, 3), reduced
+
+    def point_steps(self) -> np.ndarray:
+        """With the cameras held."""
+        return -(self._points_inverse(0) @ self.point_gradient[..., None])[..., 0]
+
+    def _points_inverse(self, damping: float) -> np.ndarray:
+        ridge = max(damping, 1e-10) * np.trace(self.points, axis1=1, axis2=2) / 3 + 1e-20
+        return np.linalg.inv(self.points + ridge[:, None, None] * np.eye(3))
 
 
 @dataclass(frozen=True, eq=False)

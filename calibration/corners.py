@@ -9,6 +9,7 @@ from scipy.ndimage import map_coordinates
 from calibration.board import Board
 
 MIN_CORNERS = 8
+NO_CORNERS = np.zeros(0, int), np.zeros((0, 2))
 SEARCH_PX = 2000  # longer photographs are reduced for the search, though not for the measurement
 FAMILIES = ("DICT_4X4_1000", "DICT_5X5_1000", "DICT_6X6_1000", "DICT_7X7_1000", "DICT_ARUCO_ORIGINAL")
 
@@ -44,17 +45,45 @@ def _span_a_plane(numbers: np.ndarray, board: Board) -> bool:
 
 
 def _search(grey: np.ndarray, board: Board) -> tuple[np.ndarray, np.ndarray]:
-    """OpenCV's corners, good to a pixel or so."""
+    """Numbers of corners, and their places to a pixel or so."""
     if board.dictionary is None:
         found, pixels = cv2.findChessboardCorners(grey, (board.across - 1, board.down - 1))
-        if found:
-            return np.arange(len(board.corners_mm)), pixels.reshape(-1, 2).astype(float)
-    else:
-        for legacy in (False, True)[: 2 - board.down % 2]:
-            pixels, numbers = cv2.aruco.CharucoDetector(board.charuco(legacy=legacy)).detectBoard(grey)[:2]
-            if numbers is not None and len(numbers) >= 4:
-                return numbers.ravel(), pixels.reshape(-1, 2).astype(float)
-    return np.zeros(0, int), np.zeros((0, 2))
+        return (np.arange(len(board.corners_mm)), pixels.reshape(-1, 2).astype(float)) if found else NO_CORNERS
+    outlines_px, numbers = _markers(grey, board.dictionary)
+    patterns_mm = [np.array(board.charuco(legacy=old).getObjPoints(), float)[..., :2] for old in (False, True)]
+    known = numbers < min(map(len, patterns_mm))
+    if known.sum() < 3:
+        return NO_CORNERS
+    tries = [_beside_markers(board, outlines_mm[numbers[known]], outlines_px[known]) for outlines_mm in patterns_mm]
+    share, corners = max(tries, key=lambda tried: tried[0])
+    return corners if share >= 0.75 else NO_CORNERS
+
+
+def _markers(grey: np.ndarray, dictionary: str) -> tuple[np.ndarray, np.ndarray]:
+    """(K, 4, 2) outlines, and (K,) numbers."""
+    detector = cv2.aruco.ArucoDetector(cv2.aruco.getPredefinedDictionary(getattr(cv2.aruco, dictionary)))
+    outlines, numbers, _ = detector.detectMarkers(grey)
+    return np.array(outlines, float).reshape(-1, 4, 2), np.zeros(0, int) if numbers is None else numbers.ravel()
+
+
+def _beside_markers(
+    board: Board, outlines_mm: np.ndarray, outlines_px: np.ndarray
+) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
+    """The share of the markers that lie as on this board, and the corners that touch their squares.
+
+    OpenCV's own step from markers to corners loses whole boards at some slants.
+    """
+    board_from_image = cv2.findHomography(outlines_px.reshape(-1, 2), outlines_mm.reshape(-1, 2), cv2.LMEDS)[0]
+    if board_from_image is None:
+        return 0, NO_CORNERS
+    misses_mm = cv2.perspectiveTransform(outlines_px, board_from_image) - outlines_mm
+    fitting = np.abs(misses_mm).max(axis=(1, 2)) < board.square_mm / 4
+    corners_mm = board.corners_mm[:, :2]
+    touching = fitting & (np.abs(corners_mm[:, None] - outlines_mm.mean(axis=1)).max(axis=2) < board.square_mm)
+    bent_mm = touching @ misses_mm.mean(axis=1) / np.maximum(touching.sum(axis=1, keepdims=True), 1)  # by the lens
+    pixels = cv2.perspectiveTransform((corners_mm + bent_mm)[None], np.linalg.pinv(board_from_image))[0]
+    numbers = np.flatnonzero(touching.any(axis=1))
+    return float(fitting.mean()), (numbers, pixels[numbers])
 
 
 def _measure(grey: np.ndarray, board: Board, found: np.ndarray, found_px: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,7 +91,7 @@ def _measure(grey: np.ndarray, board: Board, found: np.ndarray, found_px: np.nda
     corners_mm = board.corners_mm[:, :2]
     homography = cv2.findHomography(corners_mm[found], found_px)[0]
     if homography is None:
-        return found[:0], found_px[:0]
+        return NO_CORNERS
     reach_mm = board.square_mm / 5 if board.dictionary is None else 0.45 * (board.square_mm - board.marker_mm)
     grid = np.mgrid[-5:6, -5:6].reshape(2, -1).T / 5
     windows = cv2.perspectiveTransform(corners_mm[:, None] + reach_mm * grid, homography)
@@ -111,19 +140,14 @@ def _trouble(grey: np.ndarray, board: Board) -> str:
         if min(board.across, board.down) > 4 and len(_search(grey, smaller)[0]):
             return f"it shows {smaller}: count the inner corners, not the squares"
         return "no such chessboard: all of it must be in view and sharp, with a white margin; count its inner corners"
-    if (markers := _count_markers(grey, board.dictionary)) >= 6:
+    if (markers := len(_markers(grey, board.dictionary)[1])) >= 6:
         swapped = replace(board, across=board.down, down=board.across)
         if swapped != board and len(_search(grey, swapped)[0]) >= MIN_CORNERS:
             return f"it shows {swapped}: the squares across come first"
-        return f"{markers} markers but too few corners: check the numbers of squares, and the size of the markers"
+        return f"{markers} markers but too few corners: check the numbers of squares, and that the board is sharp"
     for family in FAMILIES:
-        if _count_markers(grey, family) >= 6:
+        if len(_markers(grey, family)[1]) >= 6:
             return f"its markers are of {family} or a shorter dictionary of that family, not {board.dictionary}"
-    if _count_markers(cv2.flip(grey, 1), board.dictionary) >= 6:
+    if len(_markers(cv2.flip(grey, 1), board.dictionary)[1]) >= 6:
         return "the photograph is mirrored: turn off the camera's mirroring"
-    return f"only {markers} markers can be read: the board is out of view, blurred, too small or too slanted"
-
-
-def _count_markers(grey: np.ndarray, dictionary: str) -> int:
-    detector = cv2.aruco.ArucoDetector(cv2.aruco.getPredefinedDictionary(getattr(cv2.aruco, dictionary)))
-    return len(detector.detectMarkers(grey)[0])
+    return f"{markers} markers can be read: the board is out of view, blurred, too small or too slanted"

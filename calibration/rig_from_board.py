@@ -27,6 +27,7 @@ class BoardCalibration:
     """The sigmas take the corners' errors as independent, and leave out any error of the print."""
 
     camera: Camera
+    view_count: int
     rms_px: float
     focal_sigma_px: float
     notes: tuple[str, ...]
@@ -63,7 +64,7 @@ def calibrate_with_board(
     if lens is Lens.PLAIN:
         notes += ("The board shows one tilt only, so the lens is taken as centred. Add photographs at other tilts.",)
     if not table:
-        return BoardCalibration(free.camera, free.rms_px, float(free.lens_sigmas[0]), notes)
+        return BoardCalibration(free.camera, len(sights), free.rms_px, float(free.lens_sigmas[0]), notes)
 
     fit, camera_from_table, angles_deg = _fit_table(sights, board, free, lens, hand_count=len(hand))
     if fit.noise_px > 2 * free.noise_px + 0.1:
@@ -75,6 +76,7 @@ def calibrate_with_board(
     top_mm, known = _table_top_mm(table_from_board, board, thickness_mm, lowest_mm)
     return BoardCalibration(
         camera=fit.camera,
+        view_count=len(sights),
         rms_px=fit.rms_px,
         focal_sigma_px=float(fit.lens_sigmas[0]),
         notes=notes,

@@ -14,6 +14,7 @@ from calibration.errors import CalibrationError
 from calibration.lens import Lens, centred_camera
 
 DISTANCE_MM = 400.0  # from the camera to the axis. Images cannot tell it, so this sets the arbitrary scale
+UNBOUND_DEG = 30.0
 MIN_POINTS = 50
 SEARCH_MATCHES = 600
 
@@ -45,6 +46,9 @@ def self_calibrate(
     rig = _search(_Matches.of(tracks, angles_deg), camera or centred_camera(*size, 1.5 * max(size)), camera is None)
     lens = Lens.PLAIN if camera is None else Lens.HELD
     fit = adjust(tracks, rig, angles_deg, angle_sigma_deg=angle_sigma_deg, lens=lens)
+    unbound = adjust(tracks, fit.rig, fit.angles_deg, angle_sigma_deg=UNBOUND_DEG, lens=lens)
+    if unbound.noise_px < 0.85 * fit.noise_px:  # the images contradict the angles
+        fit = unbound
     points_mm = _sound_points(fit, tracks)
     if len(points_mm) < max(MIN_POINTS, count / 3) or fit.noise_px > 1e-3 * max(size):
         raise CalibrationError(
@@ -56,7 +60,6 @@ def self_calibrate(
     top_mm = _table_top_mm(points_mm)
     origin_mm = np.array([0, 0, np.percentile(points_mm[:, 2], 0.5) if top_mm is None else top_mm])
     upright = fit.rig.camera_from_table @ Pose(np.diag([sign, 1.0, sign]), np.zeros(3))
-    unsure = fit.focal_sigma_px > 0.05 * fit.rig.camera.focal_px
     return SelfCalibration(
         rig=Rig(fit.rig.camera, upright @ Pose(np.eye(3), origin_mm)),
         angles_deg=sign * fit.angles_deg + 0.0,
@@ -64,8 +67,19 @@ def self_calibrate(
         table_found=top_mm is not None,
         noise_px=fit.noise_px,
         focal_sigma_px=fit.focal_sigma_px,
-        notes=("The photographs hardly fix the focal length, so the proportions may be wrong.",) if unsure else (),
+        notes=_doubts(fit, angles_deg, angle_sigma_deg, sound_share=len(points_mm) / count),
     )
+
+
+def _doubts(fit: Adjustment, given_deg: np.ndarray, sigma_deg: float, *, sound_share: float) -> tuple[str, ...]:
+    notes = []
+    if (off_deg := np.abs(fit.angles_deg - given_deg).max()) > max(2, 5 * sigma_deg):
+        notes.append(f"The photographs show angles up to {off_deg:.0f} degrees from the given ones. Check those.")
+    if fit.focal_sigma_px > 0.03 * fit.rig.camera.focal_px:
+        notes.append("The photographs hardly fix the focal length, so the proportions may be wrong.")
+    if sound_share < 0.8:
+        notes.append(f"Only {sound_share:.0%} of the followed points fit a turning table, so the cameras may be wrong.")
+    return tuple(notes)
 
 
 @dataclass(frozen=True, eq=False)

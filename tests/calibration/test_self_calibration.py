@@ -31,6 +31,13 @@ def test_any_camera_and_either_sense_with_no_table_in_sight(elevation, roll, sen
     assert not fit.table_found
 
 
+def test_a_wrong_step_is_mended_and_named():
+    tracks = sightings([rig_at().view(angle) for angle in STEPS_DEG], *ball(300), 0.1)
+    fit = self_calibrate(tracks, 0.9 * STEPS_DEG, size=(800, 600))
+    assert fit.angles_deg == pytest.approx(STEPS_DEG, abs=0.2)
+    assert "from the given ones" in fit.notes[0]
+
+
 def test_a_known_lens_is_held():
     tracks = sightings([rig_at().view(angle) for angle in STEPS_DEG], *ball(300), 0.1)
     fit = self_calibrate(tracks, STEPS_DEG, size=(800, 600), camera=CAMERA)
