@@ -1,0 +1,1 @@
+"""Curvature-led segmentation of a triangle mesh into planes, spheres, cylinders, cones and tori (Sacchi)."""

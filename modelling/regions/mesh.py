@@ -1,0 +1,89 @@
+"""A triangle mesh with its adjacency."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numba
+import numpy as np
+
+SHARP = np.radians(30)  # no region grows across an edge that bends more, once noise is allowed for
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    vertices_mm: np.ndarray  # (V, 3)
+    faces: np.ndarray  # (F, 3); edge k of a face runs from its corner k to the next
+
+    @cached_property
+    def vector_areas(self) -> np.ndarray:
+        a, b, c = self.vertices_mm[self.faces.T]
+        return np.cross(b - a, c - a) / 2
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        return np.linalg.norm(self.vector_areas, axis=1)
+
+    @cached_property
+    def normals(self) -> np.ndarray:
+        return unit(self.vector_areas)
+
+    @cached_property
+    def neighbours(self) -> np.ndarray:
+        """(F, 3): the face beyond each edge, or -1."""
+        return np.where(self._twins < 0, -1, self._twins // 3)
+
+    @cached_property
+    def bends(self) -> np.ndarray:
+        """(F, 3): the angle in radians by which the surface turns at each edge, whichever way the faces are wound."""
+        winding = np.where(self.faces.ravel()[self._twins] == self.faces, -1, 1)
+        cosines = winding * np.einsum("fi,fki->fk", self.normals, self.normals[self.neighbours])
+        return np.where(self._twins < 0, np.pi, np.arccos(np.clip(cosines, -1, 1)))
+
+    @cached_property
+    def vertex_normals(self) -> np.ndarray:
+        """Interpolated, with the faces' areas as weights (equation 3.3)."""
+        return unit(self.vertex_sums(self.vector_areas))
+
+    @cached_property
+    def on_edge(self) -> np.ndarray:
+        """(V,): whether a vertex lies on a sharp edge or a border."""
+        return np.bincount(self.faces[self.bends > SHARP], minlength=len(self.vertices_mm)) > 0
+
+    def vertex_sums(self, values: np.ndarray) -> np.ndarray:
+        """For (F, k) values on the faces, their (V, k) sums about each vertex."""
+        return np.column_stack(
+            [np.bincount(self.faces.ravel(), part.repeat(3), len(self.vertices_mm)) for part in values.T]
+        )
+
+    @cached_property
+    def _twins(self) -> np.ndarray:
+        """(F, 3): the flat index of the same edge in another face, or -1."""
+        ends = np.sort(np.stack([self.faces, np.roll(self.faces, -1, axis=1)]).reshape(2, -1), axis=0).astype(np.int64)
+        keys = ends[0] * len(self.vertices_mm) + ends[1]
+        order = np.argsort(keys, kind="stable")
+        same = np.flatnonzero(np.diff(keys[order]) == 0)
+        twins = np.full(len(keys), -1)
+        twins[order[same]], twins[order[same + 1]] = order[same + 1], order[same]
+        return twins.reshape(-1, 3)
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+@numba.njit(cache=True)
+def flood(links: np.ndarray, allowed: np.ndarray, starts: np.ndarray, most: int) -> np.ndarray:
+    """At most `most` allowed faces that (F, 3) `links` join to the starts, nearest first."""
+    waiting, found, count = allowed.copy(), np.empty(len(links), np.int64), 0
+    for face in starts:
+        if waiting[face]:
+            waiting[face], found[count] = False, face
+            count += 1
+    done = 0
+    while done < count < most:
+        for face in links[found[done]]:
+            if face >= 0 and waiting[face]:
+                waiting[face], found[count] = False, face
+                count += 1
+        done += 1
+    return found[:count].copy()
