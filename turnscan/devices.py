@@ -49,7 +49,7 @@ def open_table(settings: Settings) -> Turntable:
     if no_rig_set_up(settings):
         settings = Settings(port="sim://grbl", degrees_per_unit=STOCK_GRBL_DEGREES_PER_UNIT)
     if settings.turntable == "hand":
-        return HandTable()
+        return HandTable(clockwise=(settings.degrees_per_unit or 1) < 0)
     if settings.port is None:
         raise InputError(f"Name the turntable's port with --port or in {NAME}, or use --turntable hand. {ports_here()}")
     firmware = None if settings.turntable == "auto" else settings.turntable
@@ -57,14 +57,17 @@ def open_table(settings: Settings) -> Turntable:
     return connect(settings.port, firmware=firmware, baud=settings.baud, drive=Drive(**drive))
 
 
-def open_camera(settings: Settings, table: Turntable, rig: RigFile | None = None) -> Camera:
+def open_camera(settings: Settings, table: Turntable | None, rig: RigFile | None = None) -> Camera:
     """The camera, at the frame size and focus at which `rig` was calibrated."""
     controller = getattr(table.link.port, "controller", None) if isinstance(table, SerialTable) else None
-    name = settings.camera or ("simulated" if controller else None)
+    name = settings.camera or ("simulated" if no_rig_set_up(settings) or settings.simulated else None)
     if name is None:
         raise InputError(f"Name the camera with --camera or in {NAME}: {CAMERA_FORMS}.")
     if name.startswith("simulated"):
-        true_deg = (lambda: controller.table_deg) if controller else (lambda: table.position * table.degrees_per_unit)
+
+        def true_deg() -> float:
+            return controller.table_deg if controller else table.position * table.degrees_per_unit if table else 0.0
+
         return SimulatedCamera(_scene(name), simulated_rig(), true_deg)
     if controller:
         raise InputError(f"The camera {name} cannot see a simulated table. Name a real one with --port or --turntable.")

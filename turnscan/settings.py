@@ -43,6 +43,11 @@ class Settings:
     exposure: float | None = None
     rig: Path | None = None
 
+    @property
+    def simulated(self) -> bool:
+        """Whether they name a simulated device."""
+        return (self.port or "").startswith("sim://") or (self.camera or "").startswith("simulated")
+
 
 KINDS: dict[str, type] = {field.name: get_args(field.type)[0] for field in fields(Settings)}
 
@@ -75,7 +80,7 @@ def load_settings(
 def save_settings(settings: Settings) -> Path:
     """Write the settings into the file in use, or a new one in the working folder. Its comments are kept."""
     path = settings_file() or Path(NAME)
-    if path.parent != Path() and _is_simulated(settings) != _is_simulated(_read(path)):
+    if path.parent != Path() and settings.simulated != _read(path).simulated:
         path = Path(NAME)  # trying the simulator must not undo the user's rig
     values: dict[str, Any] = {"version": VERSION, **vars(settings)}
     if settings.rig:
@@ -99,21 +104,25 @@ def _line(key: str, value: Any) -> str:
     return f"{key} = {json.dumps(value, ensure_ascii=False)}"
 
 
-def _is_simulated(settings: Settings) -> bool:
-    return (settings.port or "").startswith("sim://") or (settings.camera or "").startswith("simulated")
-
-
 def _for_devices(stored: Settings, flags: dict[str, Any]) -> Settings:
-    """Leave out what the file knows of a device that the flags replace with one of another kind."""
-    port, firmware = flags.get("port", stored.port), flags.get("turntable", "auto")
-    if port != stored.port and "sim://" in f"{port}{stored.port}":
-        if (port or "").partition("?")[0] != (stored.port or "").partition("?")[0]:
-            return Settings(camera=stored.camera if _is_simulated(stored) and "sim://" in str(port) else None)
-    elif flags.get("camera", "").startswith("simulated") and not _is_simulated(stored):
-        return replace(stored, rig=None) if flags.keys() & {"port", "turntable"} else Settings()
-    if firmware != "auto" and stored.turntable not in (None, "auto", firmware):
+    """What the file knows of the devices that the flags name. A simulator and a real rig share nothing."""
+    named = replace(stored, **flags)
+    before, now = _simulated_firmware(stored), _simulated_firmware(named)
+    if stored.port and before != now:
+        return Settings(camera=stored.camera if before and now else None)
+    if named.simulated and not stored.simulated:
+        return replace(stored, rig=None) if flags.keys() & {"port", "turntable"} and not now else Settings()
+    if named.turntable == "hand" != stored.turntable:
+        return Settings() if before else replace(stored, port=None, baud=None, degrees_per_unit=None)
+    if stored.turntable == "hand" and "port" in flags:
+        return replace(stored, turntable=None, degrees_per_unit=None)
+    if len({stored.turntable, named.turntable} - {None, "auto"}) > 1:
         return replace(stored, baud=None, degrees_per_unit=None)
     return stored
+
+
+def _simulated_firmware(settings: Settings) -> str | None:
+    return settings.port.partition("?")[0] if settings.port and settings.port.startswith("sim://") else None
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -28,7 +28,7 @@ class Webcam(Camera):
         exposure: float | None = None,
     ) -> None:
         self.name = f"Camera {device}"
-        self._capture = cv2.VideoCapture(int(device) if device.isdecimal() else device)
+        self._capture = _open(device)
         try:
             if not self._capture.isOpened():
                 raise DeviceError(f"{self.name} cannot be opened: {_why_not(device)}")
@@ -99,16 +99,23 @@ class Webcam(Camera):
 
 def list_webcams() -> dict[str, str]:
     """Each camera that opens, by number, with the frame size that it starts at."""
-    level, found = cv2.utils.logging.getLogLevel(), {}
-    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
-    for number in range(6):
-        capture = cv2.VideoCapture(number)
+    found = {}
+    for number in map(str, range(6)):
+        capture = _open(number)
         if capture.isOpened():
             size = capture.get(cv2.CAP_PROP_FRAME_WIDTH), capture.get(cv2.CAP_PROP_FRAME_HEIGHT)
-            found[str(number)] = f"starts at {size[0]:.0f} x {size[1]:.0f}"
+            found[number] = f"starts at {size[0]:.0f} x {size[1]:.0f}"
         capture.release()
-    cv2.utils.logging.setLogLevel(level)
     return found
+
+
+def _open(device: str) -> cv2.VideoCapture:
+    """Without the lines that OpenCV logs for each backend that fails."""
+    level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    try:
+        return cv2.VideoCapture(int(device) if device.isdecimal() else device)
+    finally:
+        cv2.utils.logging.setLogLevel(level)
 
 
 def _why_not(device: str) -> str:

@@ -30,7 +30,10 @@ class SimulatedCamera(Camera):
     def take(self) -> Photo:
         if not self.angles_deg:
             self._offset_deg: float = self.first_deg - self._table_deg()
+        self.angles_deg.append(self.scene_deg)
+        return self.render(self.angles_deg[-1], len(self.angles_deg))
+
+    def render(self, angle_deg: float, shot: int) -> Photo:
         if self._renderer is None or self._renderer.scene is not self.scene:
             self._renderer = Renderer(self.scene, self.rig)
-        self.angles_deg.append(self.scene_deg)
-        return Photo.of(self._renderer.photograph(self.angles_deg[-1], shot=len(self.angles_deg)))
+        return Photo.of(self._renderer.photograph(angle_deg, shot=shot))

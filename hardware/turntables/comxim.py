@@ -5,7 +5,7 @@ import re
 from hardware.turntables.base import REPLY_S, SerialTable
 
 PAUSE_S = 0.3  # between commands
-SLOWEST_S_PER_DEG = 0.4
+FIRST_TURN_S = 12.0  # for up to 30 degrees at the slowest level
 
 
 class Comxim(SerialTable):
@@ -15,6 +15,7 @@ class Comxim(SerialTable):
     counts_degrees = True
 
     def _prepare(self) -> None:
+        self._longest_turn = 0.0, FIRST_TURN_S
         self.link.drain(1)
         for command in ("ACK(1)", "EVENT(1)", "HEARTBEAT(0)", "GETOFFSETANGLE()"):  # older tables refuse some
             self.link.send(f"CT+{command};".encode())
@@ -28,7 +29,7 @@ class Comxim(SerialTable):
             return self.position
         command = f"CT+{self.drive.comxim_command}({int(turn_deg > 0)},{abs(turn_deg):g});"
         self._command(command)
-        self._await("CR+EVENT=TB_END", command, max(20, SLOWEST_S_PER_DEG * abs(turn_deg)))
+        self._await_end(command, abs(turn_deg))
         if self._offset_deg is None:
             return self.position + turn_deg
         before, self._offset_deg = self._offset_deg, _offset_deg(self._command("CT+GETOFFSETANGLE();"))
@@ -40,9 +41,16 @@ class Comxim(SerialTable):
             raise self._fault(f"stopped {abs(excess_deg):.1f} degrees from the end of a {turn_deg:g}-degree turn.")
         return self.position + turn_deg + excess_deg
 
+    def _await_end(self, command: str, turn_deg: float) -> None:
+        """The table's speed is unknown, so the longest turn so far shows how long to wait."""
+        longest_deg, its_seconds = self._longest_turn
+        started = self.link.clock.monotonic()
+        self._await("CR+EVENT=TB_END", command, REPLY_S + 1.5 * its_seconds * max(turn_deg / (longest_deg or 30), 1))
+        self._longest_turn = max(self._longest_turn, (turn_deg, self.link.clock.monotonic() - started))
+
     def _command(self, command: str) -> str:
-        if b"CR+" in self.link.drain(PAUSE_S).replace(b"#", b""):
-            raise self._fault("spoke unasked: it was reset, or moved from its remote control.")
+        if b"CR+ERR" in self.link.drain(PAUSE_S).replace(b"#", b""):
+            raise self._was_reset()
         self.link.send(command.encode())
         return self._await("CR+OK", command, REPLY_S)
 

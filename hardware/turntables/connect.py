@@ -36,8 +36,8 @@ def connect(port: str, *, firmware: str | None = None, baud: int | None = None, 
 def _recognise(link: Link, expected: list[type[SerialTable]], bauds: list[int]) -> type[SerialTable]:
     heard = link.until(ANY_GREETING, link.deadline(BOOT_S))
     for baud in bauds:
-        if heard is None and baud != bauds[0]:
-            link.set_baud(baud)
+        if heard is None and baud != bauds[0] and not link.set_baud(baud):
+            continue
         for prompt in dict.fromkeys(driver.prompt for driver in expected if len(bauds) == 1 or baud in driver.bauds):
             if heard is None:
                 link.send(prompt)

@@ -10,9 +10,13 @@ class HandTable(Turntable):
     name = "The hand-turned table"
     by_hand = True
 
+    def __init__(self, *, clockwise: bool = False) -> None:
+        self.degrees_per_unit = -1.0 if clockwise else 1.0
+
     def move_to(self, position: float) -> float:
+        way = "counter-clockwise" if self.degrees_per_unit > 0 else "clockwise"
         question = (
-            f"Turn the table counter-clockwise to {round(position % 360, 1):g} degrees on its scale. "
+            f"Turn the table {way} to {round(position % 360, 1):g} degrees on its scale. "
             "Then press Enter, or type the angle that it shows: "
         )
         while True:

@@ -29,11 +29,13 @@ class Link:
             raise DeviceError(f"The turntable's port {url} cannot be opened: {_explain(error)}") from error
         self.clock = getattr(self.port, "clock", time)  # a simulated port keeps its own time
 
-    def set_baud(self, baud: int) -> None:
+    def set_baud(self, baud: int) -> bool:
+        """Whether the adapter can run at this rate."""
         try:
             self.port.baudrate = baud
-        except (OSError, ValueError, NotImplementedError) as error:
-            raise DeviceError(f"{self.url} cannot be set to {baud} baud: {error}") from error
+        except (OSError, ValueError, NotImplementedError):
+            return False
+        return True
 
     def send(self, data: bytes) -> None:
         self.exchanges.append(("sent", data))

@@ -1,0 +1,166 @@
+"""Scans that are killed or unplugged at each of their steps and resumed, and how soon each fault is named."""
+
+import itertools
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from acquisition.capture import capture
+from acquisition.folder import Record, ScanFolder, read_record
+from acquisition.plan import Plan
+from acquisition.recorded import read_scan
+from acquisition.rig_file import RigFile
+from hardware.devices import Photo
+from hardware.errors import DeviceError
+from hardware.simulated.camera import SimulatedCamera
+from hardware.simulated.controller import FAULTS
+from hardware.simulated.protocol_sim import Serial
+from hardware.simulated.render import Renderer
+from hardware.simulated.scene import Scene, simulated_rig
+from hardware.turntables.base import Drive
+from hardware.turntables.connect import connect
+
+DEGREES_PER_UNIT = {"grbl": 28.125, "horus": 1.0, "marlin": -9.0, "comxim": -1.0}  # as `calibrate` would find them
+SCENE, RIG, PLAN = Scene("apple", background="clutter"), simulated_rig(size=(320, 240)), Plan(views=6)
+
+
+class Killed(BaseException):
+    """Stands for Ctrl-C or a crash. The capture writes nothing on its way out, so the two leave the same files."""
+
+
+class Bench:
+    """A table and an object that outlast the program, and the truth about every photograph taken of them."""
+
+    def __init__(self, folder: Path, firmware: str) -> None:
+        self.folder, self.firmware = folder, firmware
+        self.standing_deg = 0.0
+        self.true_deg: dict[bytes, float] = {}
+        self.warnings: list[str] = []
+        self.stored: list[bytes] = []
+
+    def scan(self, options: str = "") -> None:
+        """Begin or resume, with a controller that starts afresh."""
+        drive = Drive(DEGREES_PER_UNIT[self.firmware])
+        with closing(connect(f"sim://{self.firmware}{options}", firmware=self.firmware, drive=drive)) as table:
+            self.port = table.link.port
+            controller, rig = self.port.controller, RigFile(RIG.camera, RIG.camera_from_table)
+            camera = _RecordingCamera(self, lambda: controller.table_deg)
+            try:
+                fresh = read_record(self.folder) is None
+                folder = (
+                    ScanFolder.create(self.folder, Record(PLAN, True), rig) if fresh else ScanFolder.reopen(self.folder)
+                )
+                for image, _ in capture(folder, table, camera, rig=rig, warn=self.warnings.append):
+                    self.stored.append(image.read_bytes())
+            finally:
+                self.seconds_since_motion = controller.clock.now - controller.still_at
+                controller.clock.sleep(60)  # a move that is under way runs to its end
+                self.standing_deg = camera.scene_deg if self.stored or (self.folder / "angles.csv").exists() else 0.0
+
+    def worst_error_deg(self) -> float:
+        """Of the recorded angles against the truth. Infinite if a photograph is missing or was replaced."""
+        scan = read_scan(self.folder)
+        files = [image.read_bytes() for image in scan.images]
+        if len(files) != len(PLAN.angles_deg) or not set(self.stored) <= set(files) or scan.angles_deg is None:
+            return np.inf
+        errors_deg = scan.angles_deg - [self.true_deg[file] for file in files]
+        return float(np.abs((errors_deg + 180) % 360 - 180).max())
+
+
+class _RecordingCamera(SimulatedCamera):
+    """Renders each angle only once, since the sweep passes the same ones again and again."""
+
+    def __init__(self, bench: Bench, table_deg: Callable[[], float]) -> None:
+        super().__init__(SCENE, RIG, table_deg, first_deg=bench.standing_deg)
+        self._bench = bench
+
+    def render(self, angle_deg: float, shot: int) -> Photo:
+        photo = _photo(round(angle_deg % 360, 3), shot % 2)
+        self._bench.true_deg[photo.encoded] = angle_deg
+        return photo
+
+
+@cache
+def _renderer() -> Renderer:
+    return Renderer(SCENE, RIG)
+
+
+@cache
+def _photo(angle_deg: float, shot: int) -> Photo:
+    return Photo.of(_renderer().photograph(angle_deg, shot=2 * round(1000 * angle_deg) + shot))
+
+
+@contextmanager
+def at_step(step: int, act: Callable[[], None]) -> Iterator[None]:
+    """Act just before the given step. Each write to the port, each photograph and each renamed file is one."""
+    steps = itertools.count()
+
+    def counted(original: Callable) -> Callable:
+        def call(*arguments: Any) -> Any:
+            if next(steps) == step:
+                act()
+            return original(*arguments)
+
+        return call
+
+    with ExitStack() as stack:
+        for owner, name in ((Serial, "write"), (SimulatedCamera, "take"), (Path, "replace"), (Path, "rename")):
+            stack.enter_context(mock.patch.object(owner, name, counted(getattr(owner, name))))
+        yield
+
+
+def interrupted(folder: Path, firmware: str, step: int, *, unplug: bool) -> Bench | None:
+    """A scan that was stopped at this step and then resumed. None if a scan has fewer steps."""
+    bench, struck = Bench(folder, firmware), []
+
+    def strike() -> None:
+        struck.append(step)
+        if not unplug or not hasattr(bench, "port"):
+            raise Killed
+        bench.port.close()
+
+    try:
+        with at_step(step, strike):
+            bench.scan()
+    except (Killed, DeviceError):
+        bench.scan()
+    return bench if struck else None
+
+
+def _sweep(scratch: Path) -> None:
+    print(f"{'protocol':9}{'stopped by':13}{'steps':>6}{'frames lost':>13}{'worst angle, deg':>18}{'warnings':>10}")
+    for firmware, unplug in itertools.product(DEGREES_PER_UNIT, (False, True)):
+        runs = (interrupted(scratch / f"{firmware}{unplug}{n}", firmware, n, unplug=unplug) for n in itertools.count())
+        benches = [bench for bench in itertools.takewhile(bool, runs) if bench]
+        errors = np.array([bench.worst_error_deg() for bench in benches])
+        print(
+            f"{firmware:9}{'closed port' if unplug else 'kill':13}{len(errors):6}{np.isinf(errors).sum():13}"
+            f"{errors.max():18.3f}{sum(len(bench.warnings) for bench in benches):10}"
+        )
+
+
+def _faults(scratch: Path) -> None:
+    print(f"\n{'protocol':9}{'fault':9}{'after, s':>9}{'resumed, deg':>14}  message")
+    for firmware, fault in itertools.product(DEGREES_PER_UNIT, FAULTS):
+        bench, resumed = Bench(scratch / f"{firmware}-{fault}", firmware), "-"
+        try:
+            bench.scan(f"?fault={fault}&move=5")
+            message, seconds = " ".join(bench.warnings) or "NOT NOTICED", bench.seconds_since_motion
+        except DeviceError as error:
+            message, seconds = str(error).replace(f"?fault={fault}&move=5", ""), bench.seconds_since_motion
+            bench.scan()
+            resumed = f"{bench.worst_error_deg():.3f}"
+        print(f"{firmware:9}{fault:9}{seconds:9.1f}{resumed:>14}  {message[:75]}")
+
+
+def main(shared: Path | None) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        _faults(Path(scratch))
+        print()
+        _sweep(Path(scratch))

@@ -1,0 +1,40 @@
+"""`turnscan doctor`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from turnscan.commands.device_options import BaudFlag, CameraFlag, PortFlag, TurntableFlag
+
+
+def doctor(
+    turntable: TurntableFlag = None,
+    port: PortFlag = None,
+    baud: BaudFlag = None,
+    camera: CameraFlag = None,
+    preview: Annotated[bool, typer.Option("--preview", help="Show the live picture, to aim and focus.")] = False,
+    save: Annotated[bool, typer.Option("--save", help="Write what worked into turnscan.toml without asking.")] = False,
+) -> None:
+    """List ports and cameras, then turn the table a little and take a frame."""
+    from rich.console import Console
+
+    from turnscan import diagnosis
+    from turnscan.settings import load_settings, save_settings
+
+    console = Console(highlight=False, markup=False, soft_wrap=True)
+    settings = load_settings(turntable=turntable, port=port, baud=baud, camera=camera)
+    if preview:
+        diagnosis.preview(settings, console)
+        return
+    diagnosis.list_devices(console)
+    if not (settings.turntable or settings.port or settings.camera):
+        console.print("No rig is set up. Try yours with `turnscan doctor --port PORT --camera CAMERA`.")
+        return
+    working = diagnosis.try_devices(settings, console)
+    if working == load_settings():
+        return
+    if save or (sys.stdin.isatty() and typer.confirm("Write these devices into turnscan.toml?")):
+        console.print(f"Wrote {save_settings(working)}.")
+    else:
+        console.print("Add --save to write these devices into turnscan.toml.")
