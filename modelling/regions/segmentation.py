@@ -34,13 +34,13 @@ def segment(mesh: Mesh, *, tolerance_mm: float | None = None, true_edges: bool =
     size_mm = float(np.linalg.norm(np.ptp(mesh.vertices_mm, axis=0)))
     curvature, free = estimate_curvature(mesh), np.ones(len(mesh.faces), bool)
     links, exact_mm = _links(mesh, 0), min(EXACT * size_mm, tolerance_mm or np.inf)
-    regions = _extract(Grower(mesh, links, free, exact_mm), curvature) if true_edges else []
+    regions = _extract(Grower(mesh, links, free, exact_mm), curvature, strips=True) if true_edges else []
     exact = list(regions)
     noise_mm = measure_noise(mesh, free) if mesh.areas[free].sum() > mesh.areas.sum() / 2 else 0.0
     tight_mm, links = max(TOLERANCE_SIGMAS * noise_mm, exact_mm), _links(mesh, noise_mm)
     tolerances = [tight_mm] * (noise_mm > 0) + [LOOSE * size_mm] * (3 * tight_mm < LOOSE * size_mm)
     for tolerance in [tolerance_mm] if tolerance_mm else tolerances:
-        regions += _extract(Grower(mesh, links, free, tolerance), curvature)
+        regions += _extract(Grower(mesh, links, free, tolerance), curvature, strips=true_edges)
     grower = Grower(mesh, links, np.ones_like(free), tolerance_mm or max([tight_mm, *tolerances]))
     enclosed = [
         region for region in regions if true_edges and len(region.faces) > 2 and grower.is_enclosed(region.faces)
@@ -71,12 +71,15 @@ def _links(mesh: Mesh, noise_mm: float) -> np.ndarray:
     return np.where(mesh.bends <= min(np.hypot(SHARP, jitter), 2 * SHARP), mesh.neighbours, -1)
 
 
-def _extract(grower: Grower, curvature: Curvature) -> list[Region]:
-    """All the regions at one tolerance. Each takes its faces from `grower.free`."""
+def _extract(grower: Grower, curvature: Curvature, *, strips: bool) -> list[Region]:
+    """All the regions at one tolerance. Each takes its faces from `grower.free`.
+
+    `strips` allows regions that are only one triangle wide.
+    """
     regions = _planes(grower, curvature)
     for count in SEED_FACES:
-        regions += _seeded(grower, curvature, count)
-    return regions + _facets(grower)
+        regions += _seeded(grower, curvature, count, strips)
+    return regions + _facets(grower) if strips else regions
 
 
 def _seeds(grower: Grower, curvature: Curvature) -> np.ndarray:
@@ -111,10 +114,10 @@ def _planes(grower: Grower, curvature: Curvature) -> list[Region]:
 
 def _has_inside(grower: Grower, faces: np.ndarray) -> bool:
     """Whether the faces are more than a strip one triangle wide, as the facets of a coarse cylinder are."""
-    return len(np.unique(grower.mesh.faces[faces])) < 0.9 * len(faces)
+    return len(np.unique(grower.mesh.faces[faces])) < 0.9 * len(faces) + 3
 
 
-def _seeded(grower: Grower, curvature: Curvature, count: int) -> list[Region]:
+def _seeded(grower: Grower, curvature: Curvature, count: int, strips: bool) -> list[Region]:
     """Regions of any kind, from patches of `count` faces. A failed region's faces seed no other."""
     tried, found, failures = ~grower.free, [], 0
     for seed in _seeds(grower, curvature):
@@ -122,7 +125,7 @@ def _seeded(grower: Grower, curvature: Curvature, count: int) -> list[Region]:
             continue
         patch = flood(grower.links, grower.free, np.array([seed]), count)
         tried[patch] = True
-        if len(patch) < count:
+        if len(patch) < count or not (strips or _has_inside(grower, patch)):
             continue
         region = grower.best(patch, _likely_kind(curvature.of_patch(patch), _low(grower) / count))
         tried[region.faces if region else patch] = True

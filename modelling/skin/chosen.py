@@ -21,8 +21,6 @@ from modelling.skin.sections import Trace, evened_out, is_sound, one_way, pooled
 from modelling.skin.skinning import Skin, skin_sections
 from modelling.solid.crossing import crosses_itself
 
-WEIGHT_RATIO = 1.25
-
 
 @dataclass(frozen=True)
 class Choices:
@@ -143,7 +141,7 @@ def _fit_sections(traces: list[Trace], choices: Choices) -> list[Curve]:
             basis = pooled_basis(
                 traces if choices.knots == "averaged" else [trace], count, degree=degree, periodic=periodic
             )
-        sections.append(fit_curve(trace.points_mm, trace.parameters, basis, weight_ratio=WEIGHT_RATIO))
+        sections.append(fit_curve(trace.points_mm, trace.parameters, basis))
     return sections
 
 

@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 from modelling.errors import FitError
 from modelling.layers.loop import Loop, close_loop
 from modelling.layers.slicing import Layer, members
+from modelling.nurbs.curve import Curve
 from modelling.nurbs.surface import Surface
 from modelling.skin.centre_line import choose_spine
 from modelling.skin.fitting import fit_curve
@@ -16,10 +17,9 @@ from modelling.skin.skinning import Skin, skin_sections
 from modelling.skin.spine import Spine, binned_medians
 
 AROUND, SECTIONS = 24, 16  # with two rows at each pole, a net of 24 x 20
-WEIGHT_RATIO = 1.05  # unrelated weights would ripple the skin between its sections
 FEWEST, MOST, MOST_FOR_SPINE = 200, 30_000, 5000  # points
 SECTORS, PER_SECTOR = 72, 4  # a layer takes, in each sector, the few points nearest to its level
-BLURS = (0.25, 0.5, 1, 2, 4, 8, 32)  # in sections
+BLURS = (0, 0.5, 1, 2, 4, 8, 32)  # in sections
 
 
 def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
@@ -35,9 +35,9 @@ def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
     if variances[0] <= 1e-5 * variances[2]:
         raise FitError("The points lie in one plane, so they enclose nothing.")
     spine = choose_spine(sample, up)
-    profile = measure_profile(spine, sample)
-    levels = section_levels(spine, profile, SECTIONS)
     own_levels, angles, radii = spine.coordinates(points_mm[chosen])
+    profile = measure_profile(spine, own_levels, radii)
+    levels = section_levels(spine, profile, SECTIONS)
     nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, own_levels)
     radii = radii * profile.at(levels)[nearest] / profile.at(own_levels)  # slid along the surface into the level
 
@@ -51,22 +51,40 @@ def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
     traced = [(layer, loop.segments if loop else []) for layer, loop in zip(layers, loops, strict=True)]
     table = _radius_table(spine, levels, profile, layers, loops)
 
-    for blur in (0, *BLURS):
-        blurred = np.exp(gaussian_filter(np.log(table), (blur, 2 * blur), mode=("nearest", "wrap")))
-        blurred[[0, -1]] = blurred[[0, -1]].mean(axis=1, keepdims=True)
-        traces = [
-            trace_loop(layer.points_mm, loop) if loop and not blur else _ring(row * np.cos(spine.place(level)[2]))
-            for layer, loop, level, row in zip(layers, loops, levels[1:-1], blurred[1:-1], strict=True)
+    traces = [trace_loop(layer.points_mm, loop) if loop else None for layer, loop in zip(layers, loops, strict=True)]
+    return Skin(*_sound_skin(spine, levels, table, traces), traced)
+
+
+def _sound_skin(
+    spine: Spine, levels: np.ndarray, table: np.ndarray, traces: list[Trace | None]
+) -> tuple[Surface, list[Curve], np.ndarray]:
+    """The skin through the traces. If it folds, the table of radii takes over, ever more blurred about the fold."""
+    blurred = np.exp([gaussian_filter(np.log(table), (blur, 2 * blur), mode=("nearest", "wrap")) for blur in BLURS])
+    steps = np.zeros(len(levels), int)  # into BLURS
+    for _ in range(4 * len(BLURS)):
+        radii = blurred[steps, np.arange(len(levels))]
+        filled = [
+            trace or _ring(row * np.cos(spine.place(level)[2]))
+            for trace, level, row in zip(traces, levels[1:-1], radii[1:-1], strict=True)
         ]
-        basis = pooled_basis(traces, AROUND, degree=3, periodic=True)
+        basis = pooled_basis(filled, AROUND, degree=3, periodic=True)
         sections = [
-            fit_curve(spine.lift(level, trace.points_mm), trace.parameters, basis, weight_ratio=WEIGHT_RATIO)
-            for level, trace in zip(levels[1:-1], traces, strict=True)
+            fit_curve(spine.lift(level, trace.points_mm), trace.parameters, basis)
+            for level, trace in zip(levels[1:-1], filled, strict=True)
         ]
-        poles = spine.stations_mm[[0, -1]] + blurred[[0, -1], :1] * spine.frames[[0, -1], 2] * [[-1], [1]]
+        poles = spine.stations_mm[[0, -1]] + radii[[0, -1]].mean(axis=1)[:, None] * spine.frames[[0, -1], 2] * [
+            [-1],
+            [1],
+        ]
         surface, stations = skin_sections(sections, poles=poles)
-        if _in_sight(surface, spine):
-            return Skin(surface, sections, stations, traced)
+        if not len(folds := _out_of_sight(surface, spine)):
+            return surface, sections, stations
+        if not any(traces):
+            after = np.searchsorted(stations, folds)
+            reach = 1 + steps[after].max() // 2
+            about = np.abs(np.arange(len(levels)) - after[:, None] - 0.5).min(axis=0) < reach
+            steps = np.minimum(steps + about, len(BLURS) - 1)
+        traces = [None] * len(traces)
     raise FitError("No closed skin fits these points: they do not surround a body.")
 
 
@@ -128,8 +146,9 @@ def _flat(angles: np.ndarray, radii_mm: np.ndarray) -> np.ndarray:
     return radii_mm[:, None] * np.c_[np.cos(2 * np.pi * angles), np.sin(2 * np.pi * angles)]
 
 
-def _in_sight(surface: Surface, spine: Spine) -> bool:
-    """Whether the surface everywhere faces away from the spine. One that does cannot cross itself."""
-    points, along_u, along_v = surface.grid(surface.u.samples(4), surface.v.quadrature(5)[0], order=1)
+def _out_of_sight(surface: Surface, spine: Spine) -> np.ndarray:
+    """The v at which the surface somewhere faces the spine. One that nowhere does cannot cross itself."""
+    v = surface.v.quadrature(5)[0]
+    points, along_u, along_v = surface.grid(surface.u.samples(4), v, order=1)
     rays = points - spine.stations_mm[cKDTree(spine.stations_mm).query(points)[1]]
-    return bool(np.sum(np.cross(along_u, along_v) * rays, axis=2).min() > 0)
+    return v[np.sum(np.cross(along_u, along_v) * rays, axis=2).min(axis=0) <= 0]

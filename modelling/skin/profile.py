@@ -9,6 +9,8 @@ from modelling.errors import FitError
 from modelling.layers.conics import fit_conic
 from modelling.skin.spine import Spine, binned_medians
 
+CAP_BINS = 18
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:
@@ -21,10 +23,11 @@ class Profile:
         return np.interp(levels, self.levels, self.radii_mm)
 
 
-def measure_profile(spine: Spine, points_mm: np.ndarray) -> Profile:
-    """An end that holds no points is closed by the ellipse that follows the nearer half of the profile."""
-    levels, _, radii = spine.coordinates(points_mm)
-    edges = np.r_[np.linspace(-1, 0, 19)[:-1], np.linspace(0, 1, 25)[:-1], np.linspace(1, 2, 19)]
+def measure_profile(spine: Spine, levels: np.ndarray, radii: np.ndarray) -> Profile:
+    """From points' coordinates. An empty end is closed by the ellipse that follows the nearer half of the profile."""
+    cap = np.linspace(0, 1, CAP_BINS + 1)
+    along = int(np.clip(CAP_BINS * spine.length_mm / (np.pi / 2 * np.median(radii) + 1e-300), 2, 2 * CAP_BINS))
+    edges = np.r_[cap - 1, np.arange(1, along) / along, cap + 1]
     middles, bins = (edges[1:] + edges[:-1]) / 2, np.searchsorted(edges[1:-1], levels)
     medians = binned_medians(bins, radii, len(middles), fewest=2)
     rises = (middles - middles.clip(0, 1)) * np.pi / 2
@@ -41,16 +44,17 @@ def measure_profile(spine: Spine, points_mm: np.ndarray) -> Profile:
     )
     curve, half = apexes + filled[:, None] * rays, len(known) // 2
     for flank, end in ((known[:half], np.s_[known[0] :: -1]), (known[half:], np.s_[known[-1] :])):
-        cap = fit_conic(np.r_[curve[flank], curve[flank] * [-1, 1]])
-        steps = cap.crossings(curve[end], rays[end]) / filled[end]
-        if cap.kind == "ellipse" and np.isfinite(steps).all():
+        dome = fit_conic(np.r_[curve[flank], curve[flank] * [-1, 1]])
+        steps = dome.crossings(curve[end], rays[end]) / filled[end]
+        if dome.kind == "ellipse" and np.isfinite(steps).all():
             filled[end] *= 1 + np.clip(steps - steps[0], -0.7, 0.5)
-    return Profile(middles, filled)
+    return Profile(middles, gaussian_filter1d(filled, 0.5, mode="nearest"))
 
 
 def section_levels(spine: Spine, profile: Profile, count: int) -> np.ndarray:
     """The poles, and `count` levels between them at even steps of the profile's length and turning."""
-    levels = np.linspace(-1, 2, 181)
+    knots = np.r_[-1, profile.levels, 2]
+    levels = np.interp(np.arange(3 * len(knots) - 2) / 3, np.arange(len(knots)), knots)
     rises, radii = (levels - levels.clip(0, 1)) * np.pi / 2, gaussian_filter1d(profile.at(levels), 3, mode="nearest")
     chords = np.diff(levels.clip(0, 1) * spine.length_mm + radii * (np.sin(rises) + 1j * np.cos(rises)))
     turns = gaussian_filter1d(np.abs(np.gradient(np.unwrap(np.angle(chords)))), 5)

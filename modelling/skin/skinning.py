@@ -13,6 +13,8 @@ from modelling.nurbs.curve import Curve
 from modelling.nurbs.surface import Surface
 from modelling.skin.parameters import averaged_knots, chain_parameters, interpolating_knots
 
+MOST_AROUND = 1500
+
 
 @dataclass(frozen=True, eq=False)
 class Skin:
@@ -40,6 +42,8 @@ def skin_sections(
     chain rules, or `base`: the distance in the direction `base`, or without one along the sections' middles.
     """
     u = common_basis([section.basis for section in sections])
+    if u.count > MOST_AROUND:
+        raise FitError(f"The sections' knots merge into {u.count} control points, which is too many. Use shared knots.")
     rows = np.array([section.on(u).homogeneous / section.weights.mean() for section in sections])
     if poles is not None:
         first, last = (np.tile(np.r_[pole, 1.0], (1, u.count, 1)) for pole in poles)
