@@ -8,7 +8,8 @@ import cv2
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.images import MAX_PIXELS, list_images
+from acquisition.folder import check_unused
+from acquisition.images import MAX_PIXELS
 from acquisition.recorded import MIN_IMAGES, Scan, read_scan
 from acquisition.writing import write_whole
 
@@ -27,8 +28,7 @@ def read_video(video: Path, folder: Path, *, rig: Path | None = None) -> Scan:
 
     The angles take the table's speed as constant, so they are good to a degree or two, and their sign is a guess.
     """
-    if folder.exists() and list_images(folder):
-        raise InputError(f"{folder} already holds photographs, and they are never replaced. Give another --out.")
+    check_unused(folder)
     looks = [_look(frame) for frame in _frames(video)]
     if len(looks) < MIN_IMAGES:
         raise InputError(f"{video} cannot be read as a video, or has fewer than {MIN_IMAGES} frames.")

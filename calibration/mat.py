@@ -43,8 +43,12 @@ def calibrate_on_mat(sights: Sequence[Corners], board: Board, *, camera: Camera 
         raise CalibrationError(f"The mat {board} is in {len(used)} of {len(sights)} photographs: {trouble}.")
     lens = Lens.PLAIN if camera is None else Lens.HELD
     fit = fit_board_poses([sights[index] for index in used], board, lens=lens, camera=camera)
-    if fit.lens_sigmas[0] > 0.05 * fit.camera.focal_px:
-        raise CalibrationError("The mat does not fix the focal length. Look down at it by 20 to 50 degrees.")
+    doubt = fit.lens_sigmas[0] / fit.camera.focal_px
+    unsure = (
+        f"The mat fixes the focal length, and so heights, only to {doubt:.1%}. Look down at it by 20 to 50 degrees."
+    )
+    if doubt > 0.05:
+        raise CalibrationError(unsure)
     poses = [view.camera_from_object for view in fit.views]
     up = -poses[0].rotation[:, 2]
     angles_deg = turn_angles_deg(poses, up)
@@ -59,5 +63,5 @@ def calibrate_on_mat(sights: Sequence[Corners], board: Board, *, camera: Camera 
         angles_deg=angles_deg,
         rms_px=fit.rms_px,
         focal_sigma_px=float(fit.lens_sigmas[0]),
-        notes=misfit_notes(fit),
+        notes=misfit_notes(fit) + ((unsure,) if doubt > 0.01 else ()),
     )

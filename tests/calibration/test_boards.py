@@ -151,6 +151,12 @@ def test_a_mat_on_a_sliding_plate_gives_the_true_shape():
     assert np.abs(found_mm - points_mm).max() < 3
 
 
+def test_a_mat_seen_from_high_above_warns_of_its_heights():
+    views = [rig_at(elevation_deg=80).view(angle) for angle in TURN_DEG]
+    fit = calibrate_on_mat([sight(view.camera_from_object @ LYING @ CENTRED) for view in views], CHARUCO)
+    assert "heights" in fit.notes[0]
+
+
 def test_a_mat_that_stands_still_or_is_not_found():
     with pytest.raises(CalibrationError, match="Turn it with the object"):
         calibrate_on_mat(on_table(LYING, [0, 0.1, 0.2, 0.3]), CHARUCO)
