@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from calibration.camera import View
-from matching.cues import Cues, colour_density, cues, with_shadows
+from matching.cues import COLOUR_BINS, Cues, colour_density, cues, with_shadows
 from matching.errors import NoObjectError
 from matching.hull import Grid, Hull, carve
 from matching.photo import Photo, angles_between, each
@@ -37,13 +37,13 @@ def locate(photos: Sequence[Photo], pairs: Sequence[tuple[int, int]], *, table: 
     )
     border = np.ones(thumbs[0].motion.shape, bool)
     border[6:-6, 6:-6] = False
-    surroundings = colour_density(thumbs, [border] * len(thumbs))
+    surroundings = colour_density(thumbs, [border & lasting for lasting in _lasting(thumbs)])
     space = Grid.around(_common_space([thumb.photo.view for thumb in thumbs]), margin=0, voxels=48)
     seed = _seed(thumbs, np.maximum(surroundings, _table_colours(thumbs)), space, table=table)
     found = Silhouettes([], seed, surroundings)
     for _ in range(6):
         before = found.hull.volume_mm3
-        grid = Grid.around(found.hull.body.vertices_mm, margin=0.4, voxels=48)
+        grid = Grid.around(found.hull.body.vertices_mm, margin=0.5, voxels=48)
         found = _relearn(thumbs, found, grid, table=table, doubt=0.5)
         if abs(found.hull.volume_mm3 / before - 1) < 0.05:
             break
@@ -108,16 +108,19 @@ def _relearn(all_cues: Sequence[Cues], known: Silhouettes, grid: Grid, *, table:
     covers = each(lambda one: np.isfinite(body.depth(one.photo.view)), all_cues)
     radius = np.sqrt(np.mean([np.count_nonzero(cover) for cover in covers]) / np.pi)
     inner = each(lambda one, cover: _grown(cover, -0.08 * radius) & (one.motion > -0.4), all_cues, covers)
-    # What moves, or lies near the hull, may be a part that it lacks so far, so it is not learnt as background.
-    outer = each(lambda one, cover: ~_grown(cover, doubt * radius) & ~_grown(one.motion > 0.5, 2), all_cues, covers)
+    # What passes by, or lies near the hull, may be a part that it lacks so far, so it is not learnt as background.
+    outer = each(lambda one, cover, lasting: ~_grown(cover, doubt * radius) & lasting, all_cues, covers, _lasting(all_cues))
     beside = with_shadows(np.maximum(colour_density(all_cues, outer), known.surroundings))
     # A colour that neither side has shown is more likely the object's: the room is known far better.
     odds = np.clip(np.log((colour_density(all_cues, inner) + 2e-5) / (beside + 1e-6)) - 1, -COLOUR_ODDS, COLOUR_ODDS)
 
+    # An edge that slides along itself seems to stand still, so motion speaks only on colours that the room has too.
+    worth = MOTION_ODDS * np.minimum(beside / 3e-5, 1)
+
     def classify(one: Cues, cover: np.ndarray) -> np.ndarray:
         if one.photo.given_mask is not None:
             return one.photo.given_mask > 127
-        mask = _whole(cv2.GaussianBlur(odds[one.colours] + MOTION_ODDS * one.motion, (0, 0), 1.0) > 0, cover)
+        mask = _whole(cv2.GaussianBlur(odds[one.colours] + worth[one.colours] * one.motion, (0, 0), 1.0) > 0, cover)
         return _whole(_snapped(mask, one.photo.image), cover)
 
     masks = each(classify, all_cues, covers)
@@ -130,6 +133,14 @@ def _relearn(all_cues: Sequence[Cues], known: Silhouettes, grid: Grid, *, table:
 def _grown(mask: np.ndarray, pixels: float) -> np.ndarray:
     size = 2 * round(abs(pixels)) + 1
     return (cv2.dilate if pixels > 0 else cv2.erode)(mask.view(np.uint8), np.ones((size, size), np.uint8)) > 0
+
+
+def _lasting(all_cues: Sequence[Cues]) -> list[np.ndarray]:
+    """Where each photo shows a tint that two far-off photos show there too."""
+    tints = [one.colours // COLOUR_BINS[2] for one in all_cues]
+    count = len(tints)
+    alike = (sum(tint == tints[(at + count * k // 5) % count] for k in range(1, 5)) for at, tint in enumerate(tints))
+    return [np.asarray(votes) >= 2 for votes in alike]
 
 
 def _snapped(mask: np.ndarray, image: np.ndarray) -> np.ndarray:

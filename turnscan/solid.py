@@ -42,7 +42,7 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
     evidence = Evidence.joined([points, Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)])
     outer = rough.body.vertices_mm
     table_mm = 0.0 if survey.table else float((outer @ survey.up).min())
-    if support_mm is None and survey.table and (support_mm := stand_height(outer[:, :2], outer[:, 2])):
+    if support_mm is None and survey.table and (support_mm := _stand_height(survey.hull)):
         warnings.append(
             f"The object seems to be on a stand about {support_mm:.0f} mm high, and all below that is left out. "
             "Give --support-mm with the true height, or 0 if there is no stand."
@@ -71,6 +71,13 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
 
     body, residual = _skinned(fit, radius)
     return Solid(skin, fit.surface, body, residual, None, support_mm, tuple(warnings))
+
+
+def _stand_height(hull: Hull) -> float | None:
+    grid = hull.grid
+    heights = grid.origin_mm[2] + grid.voxel_mm * np.arange(grid.shape[2])
+    areas = np.count_nonzero(hull.inside_mm > 0, axis=(0, 1)) * grid.voxel_mm**2
+    return stand_height(areas[heights > 0], heights[heights > 0])
 
 
 def _skinned(fit: Refined, radius_mm: float) -> tuple[Body, np.ndarray]:

@@ -28,7 +28,7 @@ class Growth:
         window = _about(seed, 2)
         region = self.free[window].copy()
         self.tried[window] = True
-        surface = self._fit(self.points_mm[window][region])
+        surface = self._fit(self.points_mm[window][region], growing=True)
         if region.sum() < 16 or surface.rms_mm > self.tolerance_mm:
             return
         for _ in range(40):
@@ -37,7 +37,7 @@ class Growth:
             larger = self._connected(surface, wider, seed)
             if larger.sum() < 16:
                 break
-            refitted = self._fit(self.points_mm[wider][larger])
+            refitted = self._fit(self.points_mm[wider][larger], growing=True)
             if refitted.rms_mm > self.tolerance_mm:
                 break
             surface, region, window = refitted, larger, wider
@@ -112,8 +112,10 @@ class Growth:
     def _boxes(self) -> list[tuple[int, Window]]:
         return [(label, box) for label, box in enumerate(ndimage.find_objects(self.labels), 1) if box]
 
-    def _fit(self, points_mm: np.ndarray) -> Polynomial:
-        return fit_polynomial(points_mm, negligible_mm=self.tolerance_mm / 20)
+    def _fit(self, points_mm: np.ndarray, *, growing: bool = False) -> Polynomial:
+        """A young region's bend is lost in the noise, yet as a plane it could not grow: it is at least quadratic."""
+        young = growing and len(points_mm) < 150
+        return fit_polynomial(points_mm, negligible_mm=self.tolerance_mm / 20, least_order=2 if young else 1)
 
     def _misfit(self, surface: Polynomial, window: Window) -> np.ndarray:
         points = self.points_mm[window]

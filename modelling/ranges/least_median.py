@@ -77,8 +77,15 @@ def local_patches(points_mm: np.ndarray, centres_mm: np.ndarray) -> Patches:
         coefficients, noise = _refitted(terms, around[..., 2], _least_median_planes(terms[..., :3], around[..., 2]))
         fits.append(np.column_stack([coefficients / radii ** [0, 1, 1, 2, 2, 2], noise]))
     found = np.vstack(fits)
-    rounding_mm = 1e-5 * robust_scale(points_mm[:, 2] - points_mm[:, 2].mean()) + 1e-9
-    return Patches(centres_mm, found[:, :6], np.maximum(found[:, 6], rounding_mm))
+    return Patches(centres_mm, found[:, :6], np.maximum(found[:, 6], _rounding_noise(points_mm[:, 2])))
+
+
+def _rounding_noise(z_mm: np.ndarray) -> float:
+    """Depths in whole counts make terraces, each of which a patch fits perfectly."""
+    gaps = np.diff(np.unique(z_mm))
+    if len(gaps) >= 8 and np.median(gaps) < 1.01 * gaps.min():
+        return float(gaps.min() / np.sqrt(12))
+    return 1e-5 * robust_scale(z_mm - z_mm.mean()) + 1e-6
 
 
 def _least_median_planes(terms: np.ndarray, z: np.ndarray) -> np.ndarray:

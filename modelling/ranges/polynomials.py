@@ -62,7 +62,7 @@ class Polynomial:
         return Surface(basis, basis, np.dstack([xy, to_control @ self.at(xy) @ to_control.T]), np.ones(xy.shape[:2]))
 
 
-def fit_polynomial(points_mm: np.ndarray, *, negligible_mm: float) -> Polynomial:
+def fit_polynomial(points_mm: np.ndarray, *, negligible_mm: float, least_order: int = 1) -> Polynomial:
     """The lowest order that leaves nearly as little as the highest, or a negligible amount."""
     points_mm = points_mm[:: len(points_mm) // _FIT_POINTS + 1]
     centre = points_mm.mean(axis=0)
@@ -75,6 +75,7 @@ def fit_polynomial(points_mm: np.ndarray, *, negligible_mm: float) -> Polynomial
     spare = np.maximum(len(offsets) - counts, 1)
     rms_mm = np.sqrt(np.cumsum(factor[::-1, -1] ** 2)[::-1][counts] / spare)
     order = 1 + int(np.argmax(rms_mm <= max(rms_mm[-1] * (1.04 + 6 / spare[-1]), negligible_mm)))
+    order = max(order, least_order)
     count = counts[order - 1]
     coefficients = np.zeros((order + 1, order + 1))
     coefficients[*_POWERS[:count].T] = solve_triangular(factor[:count, :count], factor[:count, -1], check_finite=False)

@@ -43,7 +43,7 @@ def segment(points_mm: np.ndarray, *, tolerance_mm: float | None = None) -> Segm
         growth.grow(seed)
     for _ in range(3):  # what is left is too narrow, or too mixed in type, to have had a core
         parts = ndimage.label(growth.free)[0]
-        for seed in _seeds([smooth & growth.free & (np.bincount(parts.ravel()) >= growth.fewest)[parts]]):
+        for seed in _seeds([smooth & growth.free & ~growth.tried & (np.bincount(parts.ravel()) >= growth.fewest)[parts]]):
             growth.grow(seed)
     growth.settle_borders()
     growth.merge()

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from modelling.nurbs.basis import Basis
 from modelling.nurbs.surface import Surface
-from modelling.ranges.grid import Grid, filled
+from modelling.ranges.grid import Grid, filled, spacing
 
 MOST_ACROSS = 160  # control points each way; more make CAD files that are slow to write and to open
 
@@ -22,13 +22,14 @@ def regression_spline(points_mm: np.ndarray, grid: Grid, *, knot_mm: float | Non
         u, v = (Basis.uniform(3 + max(round(side / knot_mm), 1)) for side in size_mm)
         design = graph(u, v, grid, np.zeros((u.count, v.count))).matrix(uv[chosen])
         bending = second_differences((u.count, v.count))  # so faint that it only decides where there are no points
-        normal = design.T @ design + 1e-4 * bending.T @ bending + 1e-12 * sparse.eye_array(bending.shape[1])
+        normal = design.T @ design + 1e-3 * bending.T @ bending + 1e-12 * sparse.eye_array(bending.shape[1])
         factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         return graph(u, v, grid, z.mean() + factors.solve(design.T @ (z[chosen] - z.mean())).reshape(u.count, v.count))
 
     if knot_mm is None:
         held, used = np.split(np.random.default_rng(0).permutation(len(z))[:80_000], [min(len(z), 80_000) // 5])
         spacings = size_mm.max() / np.unique(np.rint(1.4 ** np.arange(15)))
+        spacings = spacings[spacings >= min(2 * spacing(points_mm), spacings[0])]  # finer ones swing between the points
         knot_mm = least_wrong(spacings, lambda knot_mm: fitted(knot_mm, used).at(uv[held])[:, 2] - z[held])
     knot_mm = max(knot_mm, finest_mm)
     return fitted(knot_mm, np.arange(len(z))), knot_mm
@@ -38,7 +39,7 @@ def least_wrong(choices: Iterable[float], errors: Callable[[float], np.ndarray])
     """The choice with the least errors at held-out points. The search ends once they are clearly rising."""
     tried: dict[float, float] = {}
     for choice in choices:
-        tried[choice] = float(np.abs(errors(choice)).mean())
+        tried[choice] = float(np.abs(errors(choice)).sum())
         if len(tried) > 4 and min(list(tried.values())[-2:]) > 1.05 * min(tried.values()):
             break
     return float(min(tried, key=lambda choice: tried[choice]))

@@ -106,6 +106,17 @@ def _simplest(mesh: Mesh, surface: Primitive, faces: np.ndarray, tight_mm: float
     return robust_refit(surface, points, noise_mm=max(rms_mm(surface, points), tight_mm / 8), rounds=2).model
 
 
+def tiled_share(grower: Grower, surfaces: list[Primitive], labels: np.ndarray, tight_mm: float) -> float:
+    """The share of the area in regions that miss their surface by more than the noise, and mostly end on no edge."""
+    mesh, tiled_mm2 = grower.mesh, 0.0
+    border = (mesh.neighbours < 0) | (labels[mesh.neighbours] != labels[:, None])
+    for surface, faces in zip(surfaces, members(labels, len(surfaces)), strict=True):
+        smooth = np.sum(border[faces] & (grower.links[faces] >= 0)) > border[faces].sum() / 2
+        if smooth and rms_mm(surface, samples(mesh, faces)[0]) > tight_mm / 2:
+            tiled_mm2 += mesh.areas[faces].sum()
+    return float(tiled_mm2 / (mesh.areas.sum() + 1e-300))
+
+
 def boundaries(mesh: Mesh, labels: np.ndarray, count: int) -> list[list[np.ndarray]]:
     """For each region, its boundary curves as chains of vertices. A closed one ends where it starts."""
     faces, edges = np.nonzero((mesh.neighbours < 0) | (labels[mesh.neighbours] != labels[:, None]))

@@ -6,7 +6,7 @@ import numpy as np
 
 from modelling.layers.slicing import frame
 from modelling.primitives.shapes import Cylinder, Plane, Primitive, Sphere, Torus
-from modelling.regions.borders import settle, without_slivers
+from modelling.regions.borders import settle, tiled_share, without_slivers
 from modelling.regions.curvature import Curvature, estimate_curvature
 from modelling.regions.growing import Grower, Region, samples
 from modelling.regions.mesh import SHARP, Mesh, flood
@@ -24,6 +24,7 @@ class Segmentation:
     labels: np.ndarray  # (F,) into `surfaces`; -1 is free-form
     noise_mm: float
     tolerance_mm: float  # the widest that was used
+    tiled_share: float  # of the area: in regions that only approximate a smooth shape
 
 
 def segment(mesh: Mesh, *, tolerance_mm: float | None = None, true_edges: bool = True) -> Segmentation:
@@ -46,7 +47,8 @@ def segment(mesh: Mesh, *, tolerance_mm: float | None = None, true_edges: bool =
         region for region in regions if true_edges and len(region.faces) > 2 and grower.is_enclosed(region.faces)
     ]
     regions = without_slivers(grower, regions, trusted=enclosed + (exact if noise_mm < exact_mm else []))
-    return Segmentation(*settle(grower, regions, tight_mm), noise_mm, grower.tolerance_mm)
+    surfaces, labels = settle(grower, regions, tight_mm)
+    return Segmentation(surfaces, labels, noise_mm, grower.tolerance_mm, tiled_share(grower, surfaces, labels, tight_mm))
 
 
 def measure_noise(mesh: Mesh, among: np.ndarray) -> float:

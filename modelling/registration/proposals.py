@@ -6,40 +6,52 @@ that many pairs propose.
 
 import numpy as np
 
+from modelling.ranges.monomials import monomials, powers
 from modelling.registration.icp import separations
 from modelling.registration.samples import Samples
 
 _DISC_POINTS = 120
-_POWERS = np.array([(i, order - i) for order in range(7) for i in range(order + 1)])  # discs are fitted with sextics
-_TURNS = np.linspace(0, 2 * np.pi, 30, endpoint=False)
+_ORDER = 6  # of the polynomials that describe a disc
+_TURNINGS = np.array([[[np.cos(a), np.sin(a)], [-np.sin(a), np.cos(a)]] for a in np.radians(range(0, 360, 12))])
 _MOVING_DISCS, _FIXED_DISCS = 200, 6000
 _MATCHES_A_DISC = 2
 _POSES = 20
+DAMP=.02
 
 
 def propose(moving: Samples, fixed: Samples) -> np.ndarray:
     """Distinct 4 x 4 poses, best supported first."""
     radius_mm = float(np.median(moving.tree.query(moving.points_mm[::10], [_DISC_POINTS])[0]))
-    moving_frames, moving_discs = _discs(moving, _MOVING_DISCS, radius_mm, _TURNS)
-    fixed_frames, fixed_discs = _discs(fixed, _FIXED_DISCS, radius_mm, _TURNS[:1])
+    moving_frames, moving_discs = _discs(moving, _MOVING_DISCS, radius_mm, _TURNINGS)
+    fixed_frames, fixed_discs = _discs(fixed, _FIXED_DISCS, radius_mm, _TURNINGS[:1])
 
-    unlike = _unlikeness(moving_discs, fixed_discs)  # (moving disc, turn, fixed disc)
+    def best_supported(unlike: np.ndarray) -> np.ndarray:
+        poses, likeness = _matches(unlike, moving_frames, fixed_frames)
+        near = separations(poses, poses, moving.points_mm) < radius_mm / 2
+        support = near @ np.log1p(likeness)
+        chosen: list[int] = []
+        while len(chosen) < _POSES and support.max() > 0:
+            chosen.append(int(support.argmax()))
+            support[near[chosen[-1]]] = 0
+        return poses[chosen]
+
+    by_shape = _unlikeness(moving_discs[:, :, :1], fixed_discs[:, :, :1])
+    if not moving.pattern.size:
+        return best_supported(by_shape)
+    by_skin = _unlikeness(moving_discs[:, :, 1:], fixed_discs[:, :, 1:])
+    # Either may be mere noise, as a ball's shape and a plain fruit's skin are, so each also proposes alone.
+    return np.vstack([best_supported(by_shape)[: _POSES // 2 + 2], best_supported(by_skin)[:3], best_supported(by_shape + by_skin)[:5]])
+
+
+def _matches(unlike: np.ndarray, moving_frames: np.ndarray, fixed_frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The poses that lay each moving disc on the fixed ones most like it, and how far those stand out."""
     least = unlike.min(axis=1)
     movers = np.repeat(np.arange(len(least)), _MATCHES_A_DISC)
     partners = np.argpartition(least, _MATCHES_A_DISC, axis=1)[:, :_MATCHES_A_DISC].ravel()
-    turns = _TURNS[unlike[movers, :, partners].argmin(axis=1)]
-    turned = np.tile(np.eye(4), (len(turns), 1, 1))
-    turned[:, :2, :2] = np.transpose([[np.cos(turns), np.sin(turns)], [-np.sin(turns), np.cos(turns)]], (2, 0, 1))
+    turned = np.tile(np.eye(4), (len(movers), 1, 1))
+    turned[:, :2, :2] = _TURNINGS[unlike[movers, :, partners].argmin(axis=1)]
     poses = fixed_frames[partners] @ turned @ np.linalg.inv(moving_frames[movers])
-
-    near = separations(poses, poses, moving.points_mm) < radius_mm / 2
-    likeness = np.median(least, axis=1)[movers] / (least[movers, partners] + 1e-6)
-    support = near @ np.log1p(likeness)
-    chosen: list[int] = []
-    while len(chosen) < _POSES and support.max() > 0:
-        chosen.append(int(support.argmax()))
-        support[near[chosen[-1]]] = 0
-    return poses[chosen]
+    return poses, np.median(least, axis=1)[movers] / (least[movers, partners] + 1e-6)
 
 
 def _discs(samples: Samples, count: int, radius_mm: float, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,21 +71,26 @@ def _discs(samples: Samples, count: int, radius_mm: float, turns: np.ndarray) ->
     frames[:, :3, :3], frames[:, :3, 3] = samples.frames[centres] * flip, samples.points_mm[centres]
 
     grid = _unit_disc()
-    basis, to_orthonormal = np.linalg.qr(_terms(grid))
-    terms = (_terms(local[..., :2]) * inside[..., None]) @ np.linalg.inv(to_orthonormal).astype(np.float32)
+    basis, to_orthonormal = np.linalg.qr(monomials(grid, _ORDER))
+    terms = (monomials(local[..., :2].astype(np.float32), _ORDER) * inside[..., None]) @ np.linalg.inv(to_orthonormal).astype(np.float32)
     values = np.concatenate([local[..., 2:], samples.pattern[neighbours]], axis=2).astype(np.float32)
-    damping = 0.02 * _DISC_POINTS / len(grid) * np.eye(len(_POWERS), dtype=np.float32)
+    damping = DAMP * _DISC_POINTS / len(grid) * np.eye(basis.shape[1], dtype=np.float32)
     vectors = np.linalg.solve(terms.mT @ terms + damping, terms.mT @ values)
-    turned = np.array([basis.T @ _terms(_turned(grid, turn)) @ np.linalg.inv(to_orthonormal) for turn in turns])
-    tilt = _POWERS.sum(axis=1) <= 1
-    return frames, (turned[:, ~tilt].astype(np.float32) @ vectors[:, None]).mT
+    turned = np.array([basis.T @ monomials(grid @ turn, _ORDER) @ np.linalg.inv(to_orthonormal) for turn in turns])
+    return frames, (turned[:, 3:].astype(np.float32) @ vectors[:, None]).mT  # level and tilt say nothing
 
 
 def _unlikeness(moving: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-    """Squared distances between discs, with shape and colour each in units of its own variety."""
-    channels = moving.shape[2]
-    variety = np.median(((fixed - np.median(fixed, axis=0)) ** 2).sum(axis=3), axis=(0, 1)) + 1e-12
-    scale = np.sqrt(np.r_[1, np.ones(channels - 1) / 2] / variety).astype(np.float32)[:, None]
+    """Squared distances (moving disc, turn, fixed disc), in units of the discs' variety.
+
+    The higher orders are weaker but tell more, so they are weighted up.
+    """
+    import os
+    orders = powers(_ORDER).sum(axis=1)[3:]
+    variety = np.median((fixed - np.median(fixed, axis=0)) ** 2, axis=(0, 1)) + 1e-18
+    variety = (variety @ (orders[:, None] == orders) / (orders + 1))
+    scale = variety ** -float(os.environ.get("WH",.25))
+    scale = (scale / np.sqrt((variety * scale**2).sum())).astype(np.float32)
     a, b = (moving * scale).reshape(*moving.shape[:2], -1), (fixed * scale).reshape(len(fixed), -1)
     products = (-2 * a.reshape(-1, b.shape[1]) @ b.T).reshape(*a.shape[:2], -1)
     products += (a**2).sum(axis=2)[..., None]
@@ -81,15 +98,6 @@ def _unlikeness(moving: np.ndarray, fixed: np.ndarray) -> np.ndarray:
     return np.abs(products, out=products)
 
 
-def _terms(xy: np.ndarray) -> np.ndarray:
-    x, y = (np.vander(xy[..., axis].ravel().astype(np.float32), _POWERS.max() + 1, increasing=True) for axis in (0, 1))
-    return (x[:, _POWERS[:, 0]] * y[:, _POWERS[:, 1]]).reshape(*xy.shape[:-1], -1)
-
-
 def _unit_disc() -> np.ndarray:
-    radii, angles = np.meshgrid(np.sqrt((np.arange(8) + 0.5) / 8), _TURNS)
-    return np.column_stack([(radii * np.cos(angles)).ravel(), (radii * np.sin(angles)).ravel()])
-
-
-def _turned(xy: np.ndarray, turn: float) -> np.ndarray:
-    return xy @ np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+    """Places that cover it evenly."""
+    return (np.sqrt((np.arange(8) + 0.5) / 8)[:, None, None] * _TURNINGS[:, 0]).reshape(-1, 2)

@@ -14,7 +14,7 @@ STATIONS = 64
 SLABS = 20
 LONG = 1.4  # a body that is this many times as long as it is wide is sliced across, whatever marks it has
 UNEVEN = 1.1  # a lesser ratio, which decides where there is no mark
-SLENDER = 2.2  # only a body that is this many times as long as it is thick may get a bent line
+SLENDER = 2.2  # a body this many times as long as it is thick may get a bent line; one as wide is a disc
 MARK = 0.08  # a cavity or a crown departs from the body by this share of its radius
 BENT = 0.2  # a line is bent if the slabs' centres leave a straight one by this share of their radius
 INSET = 0.6  # the line stops this many of its own radii short of each pole
@@ -25,6 +25,8 @@ def choose_spine(points_mm: np.ndarray, up: np.ndarray | None = None) -> Spine:
     centre = points_mm.mean(axis=0)
     variances, axes = np.linalg.eigh(np.cov(points_mm.T))
     flatness, length = np.sqrt(variances[1:] / variances[:-1])
+    if length < LONG and flatness > SLENDER:
+        return _trimmed(_straight(points_mm, centre, axes[:, 0]), points_mm)
     if length < LONG:
         centre = _sphere_centre(points_mm)
         if (marks := _marks(points_mm - centre)) is not None:

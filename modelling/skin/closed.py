@@ -93,6 +93,9 @@ def dense_points(points_mm: np.ndarray) -> tuple[np.ndarray, float]:
     points_mm = np.unique(points_mm, axis=0)
     if len(points_mm) < FEWEST:
         raise FitError(f"A skin needs {FEWEST} distinct points, and there are {len(points_mm)}.")
+    _, across, along = np.linalg.eigvalsh(np.cov(points_mm.T))
+    if across <= 1e-8 * along:
+        raise FitError("The points lie on a line, so they form no surface.")
     room, neighbours = cKDTree(points_mm).query(points_mm, 10)
     alone = room[:, -1] > 1.8 * np.quantile(room[:, -1], 0.7)
     arms = points_mm[neighbours[alone]] - points_mm[alone, None]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from modelling.errors import FitError
 from modelling.nurbs.basis import Basis
 from modelling.nurbs.curve import Curve
 
@@ -14,6 +15,8 @@ def fit_curve(points: np.ndarray, parameters: np.ndarray, basis: Basis, *, weigh
 
     The weights are positive, with a mean of 1, and the largest is at most `weight_ratio` times the smallest.
     """
+    if not np.ptp(parameters) > 0:
+        raise FitError("The points of a section coincide.")
     centre = points.mean(axis=0)
     functions, centred = basis.matrix(parameters).toarray(), points - centre
     net = np.eye(basis.count)

@@ -11,21 +11,31 @@ OBLIQUE = np.linalg.qr(np.array([[0.8, 0.31, 0.52], [-0.43, 0.9, 0.17], [0.29, -
 
 
 def crosses_itself(surface: Surface) -> bool:
-    """Along any line, a sound solid is entered and left in turn. This tries a sheaf of parallel lines."""
+    return len(crossings(surface)) > 0
+
+
+def crossings(surface: Surface) -> np.ndarray:
+    """(N, 3) points of the surface that lie inside the solid, or face into it.
+
+    Along any line, a sound solid is entered and left in turn. This tries a sheaf of parallel lines.
+    """
     mesh = grid_mesh(surface, surface.u.samples(2), surface.v.samples(2))
     vertices = mesh.vertices @ OBLIQUE
-    vertices = (vertices - vertices.min(axis=0)) / np.ptp(vertices, axis=0) * (LINES - 1)
-    hits = np.empty((8 * LINES**2, 2))
-    count = _pierce(vertices[mesh.faces], hits)
-    winding = np.cumsum(hits[:count, 1][np.argsort(hits[:count, 0])])
-    return bool(count == len(hits) or np.ptp(np.r_[0, winding]) > 1)
+    vertices = 0.5 + (vertices - vertices.min(axis=0)) / np.ptp(vertices, axis=0) * (LINES - 1)
+    hits = np.empty((8 * LINES**2, 3))
+    hits = hits[: _pierce(vertices[mesh.faces], hits)]
+    _, signs, faces = hits[np.argsort(hits[:, 0])].T
+    winding = -np.cumsum(signs) * np.linalg.det(OBLIQUE).round()
+    wrong = (winding < 0) | (winding > 1)
+    return mesh.vertices[mesh.faces[faces[wrong | np.roll(wrong, 1)].astype(int), 0]]
 
 
 @numba.njit(cache=True, nogil=True)
 def _pierce(triangles: np.ndarray, hits: np.ndarray) -> int:
-    """Note each hit as its place, in the order of lines and then along the line, and as 1 or -1 for in or out."""
+    """Note each hit as its place, in the order of lines and then along the line, 1 or -1 for out or in, and its face."""
     count = 0
-    for corners in triangles:
+    for face in range(len(triangles)):
+        corners = triangles[face]
         xa, ya, xb, yb, xc, yc = (
             corners[0, 0],
             corners[0, 1],
@@ -42,5 +52,6 @@ def _pierce(triangles: np.ndarray, hits: np.ndarray) -> int:
                 if s > 0 and t > 0 and s + t < 1 and count < len(hits):
                     depth = corners[0, 2] + s * (corners[1, 2] - corners[0, 2]) + t * (corners[2, 2] - corners[0, 2])
                     hits[count, 0], hits[count, 1] = (y * LINES + x) * LINES + depth, 1 if area > 0 else -1
+                    hits[count, 2] = face
                     count += 1
     return count

@@ -61,7 +61,7 @@ def meet(surface: Surface, evidence: Evidence, before: Contact | None = None) ->
     positions = (before or evidence).positions_mm.copy()
     uv = closest(surface, positions, before.uv if before else None, steps=1 if before else 3)
     rays = np.flatnonzero(evidence.is_ray)
-    if len(rays):
+    for _ in range(2 if len(rays) else 0):
         slides = _slides(surface, uv[rays], evidence.directions[rays])
         positions[rays] += slides[:, None] * evidence.directions[rays]
         uv[rays] = closest(surface, positions[rays], uv[rays], steps=2)
@@ -79,4 +79,4 @@ def _slides(surface: Surface, uv: np.ndarray, directions: np.ndarray) -> np.ndar
     normals = crossed / np.sqrt(area2)[:, None]
     curvature = -np.sum(normals * (suu * du * du + 2 * suv * du * dv + svv * dv * dv), axis=1)
     size = np.ptp(surface.points, axis=(0, 1)).mean()
-    return np.clip(-np.sum(normals * directions, axis=1) / np.maximum(curvature, 3 / size), -size / 30, size / 30)
+    return np.clip(-np.sum(normals * directions, axis=1) / np.maximum(curvature, 3 / size), -size / 20, size / 20)

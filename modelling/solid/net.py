@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, sparse
+from scipy.spatial import cKDTree
 
 from modelling.nurbs.basis import Basis
 from modelling.nurbs.surface import Surface
+from modelling.solid.crossing import crossings
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,19 @@ class Freedom:
             wide = ndimage.maximum_filter(marks, 5, mode=("wrap", "nearest"))
             held += ndimage.uniform_filter(wide, 3, mode=("wrap", "nearest"))
         return trial
+
+
+def untangled(surface: Surface, sound: Surface) -> Surface:
+    """The skin, taken back towards a sound one on the same net wherever it crosses itself."""
+    size = np.ptp(sound.points, axis=(0, 1)).mean()
+    for reach in size * 0.02 * 1.5 ** np.arange(9):
+        if not len(places := crossings(surface)):
+            return surface
+        apart = cKDTree(places).query(surface.points)[0]
+        back = np.exp(-(np.maximum(apart / reach - 1, 0) ** 2))
+        back[:, :2], back[:, -2:] = back[:, :2].max(), back[:, -2:].max()
+        surface = replace(surface, points=surface.points + back[..., None] * (sound.points - surface.points))
+    return sound
 
 
 def _areas(surface: Surface, u: np.ndarray, v: np.ndarray) -> np.ndarray:

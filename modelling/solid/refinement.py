@@ -12,10 +12,9 @@ from scipy import linalg, sparse
 from modelling.nurbs.measure import area
 from modelling.nurbs.surface import Surface
 from modelling.robust import cauchy_weights, robust_scale, tukey_weights
-from modelling.solid.crossing import crosses_itself
 from modelling.solid.evidence import Contact, Evidence, meet
 from modelling.solid.fairness import curvature_changes
-from modelling.solid.net import Freedom, grown
+from modelling.solid.net import Freedom, grown, untangled
 
 import os
 
@@ -50,35 +49,47 @@ def refine(
     radius = np.sqrt(area(skin) / (4 * np.pi))
     best = Refined(skin, meet(skin, evidence), np.ones(len(evidence)))
     for stage, span in enumerate(SPANS):
-        surface, contact, weights = grown(best.surface, span * radius), best.contact, best.weights
+        surface = start = grown(best.surface, span * radius)
+        contact = best.contact
         sigma = np.hypot(evidence.sigma_mm, SLACK * radius * (span / SPANS[-1]) ** 1.5)
         for step in range(STEPS):
             noise = sigma * max(1.0, robust_scale(contact.gaps_mm / sigma))
             weights = cauchy_weights(contact.gaps_mm, noise * (2, 1.5, 1)[step])
             if stage:
                 weights *= tukey_weights(contact.gaps_mm, np.hypot(2 * noise, span * radius / 8))
-            surface = _step(surface, contact, weights / noise**2, floor, radius)
+            if floor and not stage and step < P('FREE',2):
+                weights[_underneath(evidence, contact, floor)] = 0
+            surface = _step(surface, contact, weights / noise**2, floor, radius, drawn=stage > 1)
             contact = meet(surface, evidence, contact)
-        if crosses_itself(surface):
-            print("crosses", stage)
-            break
+        if (sound := untangled(surface, start)) is not surface:
+            print('crosses',stage,sound is start)
+            surface, contact = sound, meet(sound, evidence)
         best = Refined(surface, contact, weights)
         if np.average(np.abs(contact.gaps_mm), weights=weights) < (tolerance_mm or 0):
             break
     return best
 
 
-def _step(surface: Surface, contact: Contact, weights: np.ndarray, floor: Floor | None, radius: float) -> Surface:
+def _underneath(evidence: Evidence, contact: Contact, floor: Floor) -> np.ndarray:
+    """The rays that pass under the object. They make a cone, and would hold the skin to all of it.
+
+    So the skin first continues without them, and each then finds the one place where it touches.
+    """
+    level = np.abs(np.cross(contact.normals, evidence.directions) @ floor.up) < P('LV',0.3)
+    return evidence.is_ray & level & (contact.normals @ floor.up < 0)
+
+
+def _step(surface: Surface, contact: Contact, weights: np.ndarray, floor: Floor | None, radius: float, *, drawn: bool) -> Surface:
     """One Gauss-Newton step."""
     freedom = Freedom.of(surface)
     changes, slopes, lengths = curvature_changes(surface)
     # A crease, such as the rim of a cavity, is allowed to be one.
-    stiffness = STIFFNESS * radius**2 * lengths / (1 + lengths * (changes * radius / P("CR", 1)) ** 2)
+    stiffness = P('ST',1) * radius**2 * lengths / (1 + lengths * (changes * radius / (P("CR", 1) if drawn else P('C0',1))) ** 2)
     terms = [(freedom.slopes(contact.uv, contact.normals), contact.gaps_mm, weights), (slopes, -changes, stiffness)]
     count = surface.weights.size
-    terms.append((sparse.eye_array(count, format="csr"), np.zeros(count), np.full(count, 3e4 / count / radius**2)))
+    terms.append((sparse.eye_array(count, format="csr"), np.zeros(count), np.full(count, P('DA',3e3) / count / radius**2)))
     if floor:
-        terms.append(_resting(freedom, floor, radius))
+        terms.append(_resting(freedom, floor, radius, drawn=drawn))
     matrices, targets, all_weights = zip(*terms, strict=True)
     root = np.sqrt(np.concatenate(all_weights))
     design = sparse.csr_array(sparse.vstack(matrices, format="csr"))
@@ -88,12 +99,12 @@ def _step(surface: Surface, contact: Contact, weights: np.ndarray, floor: Floor 
     return freedom.moved(_solve_banded(sparse.coo_array(normal), right))
 
 
-def _resting(freedom: Freedom, floor: Floor, radius: float) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def _resting(freedom: Freedom, floor: Floor, radius: float, *, drawn: bool) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Push up whatever dips into the floor, or else draw the lowest point down to it."""
     uv = freedom.surface.greville[:, 1:-1].reshape(-1, 2)
     heights = freedom.surface.at(uv) @ floor.up - floor.height_mm
     pressed = np.flatnonzero(heights <= max(heights.min(), 0))
-    weights = np.full(len(pressed), (heights.min() < RESTING * radius) / (0.003 * radius) ** 2)
+    weights = np.full(len(pressed), (heights.min() < drawn * RESTING * radius) / (0.003 * radius) ** 2)
     return freedom.slopes(uv[pressed], np.tile(floor.up, (len(pressed), 1))), -heights[pressed], weights
 
 

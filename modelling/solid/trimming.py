@@ -16,22 +16,13 @@ def core_distance(inside: np.ndarray) -> np.ndarray:
     return 2 * (ndimage.distance_transform_edt(~core) - radius)
 
 
-def stand_height(surface_mm: np.ndarray, heights_mm: np.ndarray) -> float | None:
-    """The height of a stand under a body, from points all over both and their heights above the table.
+def stand_height(areas_mm2: np.ndarray, heights_mm: np.ndarray) -> float | None:
+    """The visible height of a stand under a body, from the areas of its level sections at even heights above the table.
 
-    Fruit widens ever more slowly from the table up. On a cap or on putty it has a foot, and then widens anew.
+    Fruit widens quickly from the table up. On a cap or on putty it has a steep, narrow foot, and only then widens.
     """
-    edges = np.linspace(0, 0.45 * heights_mm.max(), 31)
-    level = np.digitize(heights_mm, edges)
-    widths = np.array(
-        [np.ptp(surface_mm[level == k], axis=0).sum() / 2 if (level == k).sum() > 5 else 0 for k in range(1, 31)]
-    )
-    middles = (edges[1:] + edges[:-1]) / 2
-    ends = np.arange(len(widths))
-    # The deepest dip of the widths under any chord.
-    low, at, high = np.meshgrid(ends[1:], ends, ends, indexing="ij")
-    chords = widths[low] + (widths[high] - widths[low]) * (at - low) / np.maximum(high - low, 1)
-    dips = np.where((low < at) & (at < high) & (widths[low] > 0) & (widths[at] > 0), chords - widths[at], 0).max(
-        axis=(0, 2)
-    )
-    return float(middles[dips.argmax()]) if dips.max() > 0.05 * widths.max() else None
+    radii = np.sqrt(areas_mm2 / np.pi)
+    widening = np.gradient(ndimage.uniform_filter1d(radii, 2), heights_mm)
+    foot = np.flatnonzero((widening < 0.35) & (radii > 0) & (np.maximum.accumulate(radii) < 0.65 * radii.max()))
+    foot = foot[heights_mm[foot] < 0.35 * heights_mm[radii > 0].max()]
+    return float(heights_mm[foot.max()]) if len(foot) >= 2 else None

@@ -1,6 +1,5 @@
 """`turnscan reconstruct`: the main job."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -77,6 +76,4 @@ def reconstruct(
             method=method,
             progress=progress,
         )
-    for warning in report["warnings"]:
-        print(f"Warning: {warning}", file=sys.stderr)
     print(summary(report, Path(report["folder"])))

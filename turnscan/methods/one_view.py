@@ -24,6 +24,7 @@ FEWEST_POINTS = 100
 class View:
     cloud: Cloud
     chosen: np.ndarray  # (N,) true within the region
+    strays: int  # how many points were dropped from the cloud for lying far to one side
 
     @cached_property
     def points_mm(self) -> np.ndarray:
@@ -31,7 +32,7 @@ class View:
 
     @cached_property
     def grid(self) -> Grid:
-        """A range image's own pixels, or about a node a point, over all the data."""
+        """A range image's own pixels, or about a node a point, over the region and its surroundings."""
         if self.cloud.measured is None:
             return natural_grid(self.cloud.points_mm)
         pixel_mm = self.cloud.points_mm[:, 0].max() / np.nonzero(self.cloud.measured)[1].max()
@@ -48,7 +49,8 @@ class View:
             f"{share:.0%} of the points lie over or under others. Unless these are outliers, the cloud is not one view "
             "along z, and the result is wrong: turn it, cut one side out with --region, or use --method skin."
         )
-        return [warning] if share > 0.2 else []
+        far = f"{self.strays} points far to one side of the rest were left out."
+        return [warning] * bool(share > 0.2) + [far] * bool(self.strays)
 
     def image(self, values: np.ndarray, empty: float) -> np.ndarray:
         """One value for each chosen point, on the grid."""
@@ -84,7 +86,12 @@ class View:
 
 def select(cloud: Cloud, region: str | None) -> View:
     """The points within a box or a mask image, or all."""
-    view = View(cloud, np.ones(len(cloud.points_mm), bool) if region is None else _within(cloud, region))
+    chosen, strays = np.ones(len(cloud.points_mm), bool) if region is None else _within(cloud, region), 0
+    if cloud.measured is None and chosen.any():  # one point far away would make the grid vast
+        low, high = np.percentile(cloud.points_mm[chosen, :2], [1, 99], axis=0)
+        near = np.abs(cloud.points_mm[:, :2] - (low + high) / 2).max(axis=1) <= 1.5 * (high - low).max()
+        cloud, chosen, strays = Cloud(cloud.points_mm[near], name=cloud.name), chosen[near], int(np.sum(chosen & ~near))
+    view = View(cloud, chosen, strays)
     if len(view.points_mm) < FEWEST_POINTS:
         where = cloud.name if region is None else f"--region {region}"
         raise InputError(

@@ -1,0 +1,117 @@
+"""What a cloud says about itself: its noise, its normals, and whether it already lies in layers."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from modelling.layers.slicing import Layer, slice_parallel
+from modelling.primitives.shapes import least_direction
+from modelling.robust import consensus
+
+PROBES = 300  # places where the noise is measured
+FEWEST_LAYERS = 5
+FEWEST_IN_LAYER = 20  # on average
+EMPTY_SHARE = 0.5  # of a layered cloud's height lies between its layers
+
+
+@dataclass(frozen=True, eq=False)
+class Layering:
+    """The parallel planes that hold a layered cloud."""
+
+    normal: np.ndarray  # (3,)
+    heights_mm: np.ndarray  # rising
+
+    @property
+    def gap_mm(self) -> float:
+        return float(np.median(np.diff(self.heights_mm)))
+
+    def layers(self, points_mm: np.ndarray) -> list[Layer]:
+        return slice_parallel(points_mm, self.normal, self.heights_mm)
+
+
+def find_layering(points_mm: np.ndarray) -> Layering | None:
+    """Try the coordinate axes, then the best of the planes through three near neighbours."""
+    few = thinned(points_mm, 4000)
+    for normal in np.eye(3)[::-1]:
+        if _layer_numbers(few @ normal) is not None:
+            return _layering(points_mm, normal)
+    around = points_mm[KDTree(points_mm).query(few[:20], min(40, len(points_mm)))[1]]
+    probes = thinned(few, 1000)
+
+    def through(sample: np.ndarray) -> np.ndarray | None:
+        arms = around[sample[0] % len(around), sample] - around[sample[0] % len(around), 0]
+        normal = np.cross(*arms)
+        return normal / length if (length := np.linalg.norm(normal)) > 1e-9 else None
+
+    def steps(normal: np.ndarray) -> np.ndarray:  # most are tiny within layers, but so they are on one large face
+        heights = np.sort(probes @ normal)
+        return np.diff(heights).reshape(-1)[np.argsort(np.diff(heights))[: 3 * len(probes) // 4][-1:]] / np.ptp(heights)
+
+    with np.errstate(invalid="ignore"):
+        normal = consensus(through, steps, count=around.shape[1], sample_size=2, trials=400).model
+    return None if _layer_numbers(few @ normal) is None else _layering(points_mm, normal)
+
+
+def _layer_numbers(heights_mm: np.ndarray) -> np.ndarray | None:
+    order = np.argsort(heights_mm)
+    steps = np.diff(heights_mm[order])
+    widest = np.sort(steps)[::-1]
+    filled = int(np.searchsorted(np.cumsum(widest), EMPTY_SHARE * steps.sum()))
+    between = steps > min(widest[filled], widest[FEWEST_LAYERS - 2]) / 3
+    count = int(between.sum()) + 1
+    if not FEWEST_LAYERS <= count <= len(heights_mm) / 8 or steps[between].sum() < EMPTY_SHARE * steps.sum():
+        return None
+    numbers = np.empty(len(order), int)
+    numbers[order] = np.concatenate([[0], np.cumsum(between)])
+    return numbers
+
+
+def _layering(points_mm: np.ndarray, normal: np.ndarray) -> Layering | None:
+    numbers = _layer_numbers(points_mm @ normal)
+    if numbers is None or np.median(counts := np.bincount(numbers)) < FEWEST_IN_LAYER:
+        return None
+    middles = np.column_stack([np.bincount(numbers, column) for column in points_mm.T]) / counts[:, None]
+    if np.abs(normal).max() < 1:
+        normal = least_direction(points_mm - middles[numbers])
+        normal *= np.sign(normal[np.argmax(np.abs(normal))])
+    return Layering(normal, np.sort(middles @ normal))
+
+
+def thinned(values: np.ndarray, most: int) -> np.ndarray:
+    """At most so many of the rows, chosen at random but always alike, in their order."""
+    if len(values) <= most:
+        return values
+    return values[np.sort(np.random.default_rng(0).choice(len(values), most, replace=False))]
+
+
+def local_normals(points_mm: np.ndarray, neighbours: int = 12) -> np.ndarray:
+    """Of either sign."""
+    around = points_mm[KDTree(points_mm).query(points_mm, min(neighbours, len(points_mm)))[1]]
+    around -= around.mean(axis=1, keepdims=True)
+    return np.linalg.eigh(around.mT @ around)[1][:, :, 0]
+
+
+def roughness_mm(points_mm: np.ndarray, neighbours: int, probes: int = PROBES) -> float:
+    """The usual RMS distance of (N, 2) or (N, 3) points from a parabola or paraboloid through their neighbours.
+
+    A patch must be much wider than the noise to show it, so it grows until it is.
+    """
+    tree, places = KDTree(points_mm), thinned(points_mm, probes)
+    while True:
+        around = points_mm[tree.query(places, min(neighbours, len(points_mm)))[1]]
+        around -= around.mean(axis=1, keepdims=True)
+        local = around @ np.linalg.eigh(around.mT @ around)[1]
+        terms = np.linalg.qr(monomials(local[..., 1:], 2))[0]
+        left = local[..., :1] - terms @ (terms.mT @ local[..., :1])
+        noise = np.sqrt(np.median((left**2).sum(axis=1)) / max(terms.shape[1] - terms.shape[2] - 2 / 3, 1))
+        if np.median(local[..., -1].std(axis=1)) >= 5 * noise or neighbours >= min(len(points_mm) // 8, 400):
+            return float(noise)
+        neighbours *= 2
+
+
+def monomials(points: np.ndarray, degree: int) -> np.ndarray:
+    """All products of up to `degree` coordinates, along the last axis."""
+    lifted = np.concatenate([np.ones_like(points[..., :1]), points], axis=-1)
+    return lifted[..., list(combinations_with_replacement(range(lifted.shape[-1]), degree))].prod(axis=-1)
