@@ -16,14 +16,11 @@ from modelling.solid.evidence import Contact, Evidence, meet
 from modelling.solid.fairness import curvature_changes
 from modelling.solid.net import Freedom, grown, untangled
 
-import os
-
-P = lambda k, d: float(os.environ.get(k, d))
 # Lengths are shares of the radius of a sphere with the skin's area, so one set serves a cherry and a melon.
-SPANS = (0.25, 0.125, P("SP", 0.0625))  # of the net at each stage
+SPANS = (0.25, 0.125, 0.0625)  # of the net at each stage
 STEPS = 3  # in each stage
-SLACK = P("SL", 0.0005)  # roughness that no net follows, added to every piece's uncertainty
-STIFFNESS = P("ST", 1.0)
+SLACK = 0.0005  # roughness that no net follows, added to every piece's uncertainty
+DAMPING = 3e3  # holds still what nothing else does
 RESTING = 0.06  # a skin that comes this near to the floor is taken to touch it
 
 
@@ -57,12 +54,11 @@ def refine(
             weights = cauchy_weights(contact.gaps_mm, noise * (2, 1.5, 1)[step])
             if stage:
                 weights *= tukey_weights(contact.gaps_mm, np.hypot(2 * noise, span * radius / 8))
-            if floor and not stage and step < P('FREE',2):
+            if floor and not stage and step < 2:
                 weights[_underneath(evidence, contact, floor)] = 0
             surface = _step(surface, contact, weights / noise**2, floor, radius, drawn=stage > 1)
             contact = meet(surface, evidence, contact)
         if (sound := untangled(surface, start)) is not surface:
-            print('crosses',stage,sound is start)
             surface, contact = sound, meet(sound, evidence)
         best = Refined(surface, contact, weights)
         if np.average(np.abs(contact.gaps_mm), weights=weights) < (tolerance_mm or 0):
@@ -75,7 +71,7 @@ def _underneath(evidence: Evidence, contact: Contact, floor: Floor) -> np.ndarra
 
     So the skin first continues without them, and each then finds the one place where it touches.
     """
-    level = np.abs(np.cross(contact.normals, evidence.directions) @ floor.up) < P('LV',0.3)
+    level = np.abs(np.cross(contact.normals, evidence.directions) @ floor.up) < 0.3
     return evidence.is_ray & level & (contact.normals @ floor.up < 0)
 
 
@@ -84,10 +80,10 @@ def _step(surface: Surface, contact: Contact, weights: np.ndarray, floor: Floor 
     freedom = Freedom.of(surface)
     changes, slopes, lengths = curvature_changes(surface)
     # A crease, such as the rim of a cavity, is allowed to be one.
-    stiffness = P('ST',1) * radius**2 * lengths / (1 + lengths * (changes * radius / (P("CR", 1) if drawn else P('C0',1))) ** 2)
+    stiffness = radius**2 * lengths / (1 + lengths * (changes * radius) ** 2)
     terms = [(freedom.slopes(contact.uv, contact.normals), contact.gaps_mm, weights), (slopes, -changes, stiffness)]
     count = surface.weights.size
-    terms.append((sparse.eye_array(count, format="csr"), np.zeros(count), np.full(count, P('DA',3e3) / count / radius**2)))
+    terms.append((sparse.eye_array(count, format="csr"), np.zeros(count), np.full(count, DAMPING / count / radius**2)))
     if floor:
         terms.append(_resting(freedom, floor, radius, drawn=drawn))
     matrices, targets, all_weights = zip(*terms, strict=True)
