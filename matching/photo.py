@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -45,10 +45,6 @@ class Photo:
         image = cv2.remap(image, x, y, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
         mask = None if mask is None else cv2.remap(mask, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         return Photo(self.name, image, View(pinhole, self.view.camera_from_object), mask)
-
-    def seen_from(self, view: View) -> "Photo":
-        """This window with the pose of a corrected view."""
-        return replace(self, view=View(self.view.camera, view.camera_from_object))
 
     def reduced(self, longest_px: float) -> "Photo":
         """The whole frame as a window, no longer than `longest_px`."""

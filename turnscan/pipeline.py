@@ -8,7 +8,6 @@ from acquisition.recorded import Scan
 from calibration.board import Board
 from calibration.camera import Pose, turn
 from calibration.mending import findings, mend
-from matching.hull import carve
 from matching.multiview import measure
 from matching.outlines import trace
 from matching.photo import Photo, each, windows_round
@@ -25,6 +24,7 @@ from turnscan.survey import Survey, cut_into
 PAIR_PX, MEASURING_PX = 320, 700  # the object's size in the windows that find it, and in those that measure it
 VOXELS = 100  # across the hull
 MENDING_ROUNDS = 4
+SETTLED_PX = 2.5  # poses that move the object less than this in its window need no further round
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,34 +75,32 @@ def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: 
 def _settle(given: Shots, watch: Stopwatch) -> tuple[Shots, list[Photo], Silhouettes]:
     """Silhouettes guide the tie points, and tie points mend the poses, in turn until the poses stay put."""
     shots, mended = given, None
+    with watch.stage("silhouettes"):
+        windows, found = _silhouettes(shots)
     for _ in range(MENDING_ROUNDS):
-        with watch.stage("silhouettes"):
-            rough = locate(shots.photos, shots.pairs, table=shots.table)
-            windows = windows_round(shots.photos, rough.hull.body.vertices_mm, margin=0.15, object_px=PAIR_PX)
-            found = sharpen(windows, rough, table=shots.table, voxels=VOXELS)
         if shots.rig is None:
             break
         with watch.stage("poses"):
             references = [first for first, _ in shots.pairs]
             ties = tie_points(windows, shots.views, references, found.hull.body, table=shots.table)
-            better = mend(ties, shots.rig, shots.angles_deg, lens=shots.lens)
-            if better is None:
+            if (better := mend(ties, shots.rig, shots.angles_deg, lens=shots.lens)) is None:
                 break
+            before, shots, mended = shots, shots.posed(better.rig, better.angles_deg, better.views), better
             corners = found.hull.body.vertices_mm[::500]
-            shift = max(
-                np.abs(a.project(corners) - b.project(corners)).max()
-                for a, b in zip(shots.views, better.views, strict=True)
-            )
-            shift *= windows[0].view.camera.focal_px / shots.rig.camera.focal_px
-            mended, shots = better, shots.posed(better.rig, better.angles_deg, better.views)
-            windows = [window.seen_from(view) for window, view in zip(windows, shots.views, strict=True)]
-            hull = carve([window.view for window in windows], found.masks, found.hull.grid, table=shots.table)
-            found = replace(found, hull=hull or found.hull)
-            if shift < 2.5:
-                break
+            shifts = [a.project(corners) - b.project(corners) for a, b in zip(before.views, shots.views, strict=True)]
+            settled = np.abs(shifts).max() * windows[0].view.camera.focal_px / better.rig.camera.focal_px < SETTLED_PX
+            windows, found = _silhouettes(shots, found if settled else None)
+        if settled:
+            break
     if mended and given.rig and given.metric:
         shots = shots.warned(*findings([photo.name for photo in shots.photos], given.rig, given.angles_deg, mended))
     return shots, windows, found
+
+
+def _silhouettes(shots: Shots, rough: Silhouettes | None = None) -> tuple[list[Photo], Silhouettes]:
+    rough = rough or locate(shots.photos, shots.pairs, table=shots.table)
+    windows = windows_round(shots.photos, rough.hull.body.vertices_mm, margin=0.15, object_px=PAIR_PX)
+    return windows, sharpen(windows, rough, table=shots.table, voxels=VOXELS)
 
 
 def with_height(survey: Survey, height_mm: float, watch: Stopwatch) -> Survey:
