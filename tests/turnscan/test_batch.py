@@ -71,6 +71,27 @@ def test_one_broken_scan_of_twenty_and_a_second_run(run, started):
     assert run("batch", "fruit-0", "--out", "out", "--tolerance-mm", 0.5)[0] == 0 and len(started()) == 24
 
 
+def test_the_function_gives_plain_values_and_shares_the_commands_results(run, started):
+    heard = []
+    done = crate.run_batch([*scans("a"), Path("gone")], step_deg=5, progress=lambda *said: heard.append(said))
+    assert json.loads(json.dumps(done)) == done and sorted(heard) == [("a", "done"), ("gone", "failed")]
+    assert (done["folder"], list(done["failures"])) == ("batch-001", ["gone"])
+    assert Path(done["reports"]["a"]["folder"], "report.json").is_file()
+    assert list(crate.run_batch("a", out="batch-001", step_deg=5)["reports"]) == ["a"]
+    assert "kept" in run("batch", "a", "--out", "batch-001", "--step", 5)[1] and len(started()) == 1
+
+
+@pytest.mark.parametrize("option", [("--workers", 0), ("--tolerance-mm", -1), ("--mat", "plaid")])
+def test_an_option_that_would_fail_every_scan_stops_the_batch(run, started, option):
+    assert run("batch", *scans("a"), *option)[0] == 2 and not started()
+
+
+def test_a_missing_extra_says_what_to_install(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    status, text = run("batch", *scans("a"), "--scheduler", "tcp://127.0.0.1:8786")
+    assert status == 2 and "turnscan[cluster]" in text
+
+
 def test_a_crash_or_a_missing_folder_is_one_failure(run, started):
     status, text = run("batch", *scans("a", text="crash"), "absent", *scans("b"), "--out", "out", "--workers", 1)
     assert status == 1 and "Failed: a:" in text and "Failed: absent:" in text and len(rows()) == 1

@@ -10,6 +10,7 @@ import pytest
 
 from examples import press
 from modelling.nurbs.shapes import ellipsoid
+from turnscan.elements.meshing import mesh_result
 from turnscan.elements.tetrahedra import EDGES, Tetrahedra
 from turnscan.exchange.cad import write_surfaces
 from turnscan.report.body import Body
@@ -60,7 +61,8 @@ def test_the_mesh_lies_on_the_surface_in_each_solvers_order(run, result):
 
 
 def test_a_centred_mesh_has_its_length_along_z(run, result):
-    assert run("mesh", result, "--size-mm", 12, "--centred")[0] == 0
+    made = mesh_result(str(result), size_mm=12, centred=True)
+    assert made == {**json.loads(Path("mesh-001/mesh.json").read_text()), "folder": "mesh-001"}
     mesh, _ = read_inp(Path("mesh-001/mesh.inp"))
     assert np.allclose([mesh.nodes_mm.max(axis=0), -mesh.nodes_mm.min(axis=0)], [24, 20, 30], atol=0.3)
     assert mesh.volume_mm3() > 0
@@ -80,6 +82,7 @@ def test_a_folded_element_is_found_and_straightened():
         (["--size-mm", 0], "positive"),
         (["--size-mm", 0.01], "millions"),
         (["--contact", "1,2"], "three numbers"),
+        (["--contact", "1,2,nan"], "three numbers"),
         (["--contact", "0,0,90"], "from the surface"),
         (["--contact-size-mm", 1], "none was given"),
     ],

@@ -2,82 +2,100 @@
 
 import hashlib
 import json
+import os
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 from acquisition.errors import InputError
-from turnscan.batches.jobs import on_cluster, on_this_machine
+from turnscan.batches.jobs import Runner, on_cluster, on_this_machine
 from turnscan.batches.summary import FILES, write_summary
 from turnscan.report.stored import read_report
-from turnscan.results import whole_folder
+from turnscan.results import numbered, whole_folder
 
 PROGRAM = ("-m", "turnscan", "reconstruct")
 LEDGER = "batch.json"  # what each result was made from
 LEDGER_VERSION = 1
 
-
-@dataclass(frozen=True)
-class Batch:
-    """By the name of each scan, which is also that of its result folder."""
-
-    reports: dict[str, dict[str, Any]]
-    failures: dict[str, str]
+Place = str | os.PathLike[str]
 
 
 def run_batch(
-    folders: Sequence[Path],
-    out: Path,
+    folders: Place | Iterable[Place],
     *,
-    options: Mapping[str, object] | None = None,
+    out: Place | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[str, str], None] = lambda name, state: None,
-) -> Batch:
+    views: int | None = None,
+    rig: Place | None = None,
+    step_deg: float | None = None,
+    cameras: Place | None = None,
+    unit_mm: float | None = None,
+    mat: str | None = None,
+    tolerance_mm: float | None = None,
+    support_mm: float | None = None,
+    progress: Callable[[str, str], object] | None = None,
+) -> dict[str, Any]:
     """Reconstruct each folder into `out/NAME`, unless that is up to date, and write measurements.csv and index.html.
 
-    `options` are those of `reconstruct`, by keyword. `progress` hears "kept", "done" or "failed" for each scan.
+    The keywords are the flags of `turnscan batch`. `progress` hears each scan's name, and "kept", "done" or "failed".
+    Gives `folder`, and by name the `reports`, as `reconstruct` gives them, and the reasons of the `failures`.
+    A scan that fails raises nothing. `InputError` is for what would stop them all.
     """
-    if workers and scheduler:
+    if workers is not None and scheduler:
         raise InputError("--workers is for this machine. With --scheduler the cluster decides.")
-    scans, ledger = _named(folders, out), _read_ledger(out)
-    given = {key: _located(value) for key, value in (options or {}).items() if value is not None}
-    flags = [f"--{key.replace('_', '-')}={value}" for key, value in sorted(given.items())]
-    named_files = [value for value in given.values() if isinstance(value, Path) and value.is_absolute()]
-    failures: dict[str, str] = {}
-    pending: dict[str, str] = {}
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers must be 1 or more, not {workers}.")
+    out, tell = Path(out) if out else numbered("batch"), progress or (lambda name, state: None)
+    scans = _named([Path(folders)] if isinstance(folders, str | os.PathLike) else map(Path, folders), out)
+    files = {flag: _located(Path(path)) for flag, path in (("rig", rig), ("cameras", cameras)) if path}
+    numbers = {"step": step_deg, "unit-mm": unit_mm, "tolerance-mm": tolerance_mm, "support-mm": support_mm}
+    given: dict[str, object] = {"views": views, "mat": mat, **files}
+    given |= {flag: float(number) for flag, number in numbers.items() if number is not None}
+    flags = [f"--{flag}={value}" for flag, value in given.items() if value is not None]
+
+    failures = {}
+    runner = partial(on_cluster, scheduler=scheduler) if scheduler else partial(on_this_machine, workers=workers)
+    for name, state, failure in _update(scans, out, flags, [*filter(Path.is_absolute, files.values())], runner):
+        if failure:
+            failures[name] = failure
+        tell(name, state)
+    reports = {name: {**read_report(out / name), "folder": str(out / name)} for name in scans if name not in failures}
+    with whole_folder(out, keep_earlier=True) as staged:
+        write_summary(staged, reports, failures)
+    return {"folder": str(out), "reports": reports, "failures": failures}
+
+
+def _update(
+    scans: dict[str, Path], out: Path, flags: list[str], named_files: list[Path], runner: Runner
+) -> Iterator[tuple[str, str, str | None]]:
+    """Each scan's name, state and reason of failure, as soon as they are known and the ledger has them."""
+    ledger, pending = _read_ledger(out), {}
+    _write_ledger(out, ledger)  # fails before any work if `out` cannot be written
     for name, folder in scans.items():
         try:
             fingerprint = _fingerprint(folder, flags, named_files)
         except OSError as error:
-            failures[name] = f"{error.filename} cannot be read: {error.strerror}."
-            progress(name, "failed")
+            yield name, "failed", f"{error.filename} cannot be read: {error.strerror}."
             continue
         if ledger.get(name) == _entry(fingerprint, out / name):
-            progress(name, "kept")
+            yield name, "kept", None
         else:
             pending[name] = fingerprint
-    _write_ledger(out, ledger)
-    if names := list(pending):
-        jobs = [[*PROGRAM, str(scans[name]), f"--out={out.resolve() / name}", *flags] for name in names]
-        for number, failure in on_cluster(jobs, scheduler) if scheduler else on_this_machine(jobs, workers):
-            name = names[number]
-            if failure is None and (out / name).is_dir():
-                ledger[name] = _entry(pending[name], out / name)
-                _write_ledger(out, ledger)
-            else:
-                failures[name] = failure or f"{out / name} did not appear. The workers must share this folder."
-            progress(name, "failed" if name in failures else "done")
-    reports = {name: read_report(out / name) for name in scans if name not in failures}
-    with whole_folder(out, keep_earlier=True) as staged:
-        write_summary(staged, reports, failures)
-    return Batch(reports, failures)
+    jobs = {name: [*PROGRAM, str(scans[name]), f"--out={out.resolve() / name}", *flags] for name in pending}
+    for name, failure in runner(jobs) if jobs else ():
+        if failure is None and (out / name).is_dir():
+            ledger[name] = _entry(pending[name], out / name)
+            _write_ledger(out, ledger)
+            yield name, "done", None
+        else:
+            yield name, "failed", failure or f"{out / name} did not appear. The workers must share this folder."
 
 
-def _named(folders: Sequence[Path], out: Path) -> dict[str, Path]:
+def _named(folders: Iterable[Path], out: Path) -> dict[str, Path]:
     """Each scan once, by its folder's name; where names would clash, with its parent's and a mark of its path."""
     home = out.resolve()
     paths = [path for path in dict.fromkeys(folder.resolve() for folder in folders) if path != home]
@@ -94,9 +112,9 @@ def _named(folders: Sequence[Path], out: Path) -> dict[str, Path]:
     return scans
 
 
-def _located(value: object) -> object:
+def _located(path: Path) -> Path:
     """A file that is where the user stands goes by its full path. Another is looked for in each scan's folder."""
-    return value.resolve() if isinstance(value, Path) and value.exists() else value
+    return path.resolve() if path.exists() else path
 
 
 def _fingerprint(folder: Path, flags: list[str], named_files: list[Path]) -> str:

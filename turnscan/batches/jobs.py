@@ -6,7 +6,7 @@ So a scan that crashes takes no other with it, and its memory goes back to the s
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
@@ -20,6 +20,7 @@ CONNECT_S = 10
 PATIENCE_S = 60  # with a cluster that has no workers
 
 Arguments = Sequence[str]
+Runner = Callable[[Mapping[str, Arguments]], Iterator[tuple[str, str | None]]]
 
 
 def run_python(arguments: Arguments, threads: int | None = None) -> str | None:
@@ -36,20 +37,20 @@ def run_python(arguments: Arguments, threads: int | None = None) -> str | None:
     return " ".join(said.rpartition("Error: ")[2].split()) if "\nError: " in f"\n{said}" else said.splitlines()[-1]
 
 
-def on_this_machine(jobs: Sequence[Arguments], workers: int | None) -> Iterator[tuple[int, str | None]]:
-    """The number of each job as it ends, and its reason if it failed."""
+def on_this_machine(jobs: Mapping[str, Arguments], workers: int | None) -> Iterator[tuple[str, str | None]]:
+    """The name of each job as it ends, and its reason if it failed."""
     cores = cv2.getNumberOfCPUs()
     workers = min(workers or min(cores, MOST_WORKERS), len(jobs))
     pool = ThreadPoolExecutor(workers)
     try:
-        numbers = {pool.submit(run_python, job, max(1, cores // workers)): number for number, job in enumerate(jobs)}
-        for future in as_completed(numbers):
-            yield numbers[future], future.result()
+        names = {pool.submit(run_python, job, max(1, cores // workers)): name for name, job in jobs.items()}
+        for future in as_completed(names):
+            yield names[future], future.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def on_cluster(jobs: Sequence[Arguments], scheduler: str) -> Iterator[tuple[int, str | None]]:
+def on_cluster(jobs: Mapping[str, Arguments], scheduler: str) -> Iterator[tuple[str, str | None]]:
     """The same on a Dask cluster, which gives a lost worker's jobs to the others."""
     try:
         import distributed
@@ -60,21 +61,21 @@ def on_cluster(jobs: Sequence[Arguments], scheduler: str) -> Iterator[tuple[int,
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler}. Give it as tcp://HOST:PORT.") from error
     with client:
-        numbers = {client.submit(run_python, job, pure=False): number for number, job in enumerate(jobs)}
+        names = {client.submit(run_python, job, pure=False): name for name, job in jobs.items()}
         deserted = False
-        while numbers:
+        while names:
             try:
-                distributed.wait(list(numbers), timeout=PATIENCE_S / 2, return_when="FIRST_COMPLETED")
+                distributed.wait(list(names), timeout=PATIENCE_S / 2, return_when="FIRST_COMPLETED")
             except TimeoutError:
                 was_deserted, deserted = deserted, not client.nthreads()
                 if deserted and was_deserted:
-                    yield from ((number, f"The cluster at {scheduler} has no workers.") for number in numbers.values())
+                    yield from ((name, f"The cluster at {scheduler} has no workers.") for name in names.values())
                     return
             except distributed.client.CancelledError:
                 pass  # the scheduler is lost, which each job now reports
-            for future in [future for future in numbers if future.done()]:
+            for future in [future for future in names if future.done()]:
                 try:
                     failure = future.result()
                 except (Exception, distributed.client.CancelledError) as error:
                     failure = f"The cluster could not run it: {type(error).__name__}: {error}"
-                yield numbers.pop(future), failure
+                yield names.pop(future), failure

@@ -13,7 +13,7 @@ def batch(
     out: Annotated[
         Path | None, typer.Option(help="Give an earlier batch's, to do only what is new or changed.")
     ] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Scans at a time. By default one a core, up to 8.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Scans at a time. By default one a core, up to 8.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask cluster to use instead, as tcp://HOST:PORT.")] = None,
     rig: Annotated[Path | None, typer.Option(help=AS_RECONSTRUCT)] = None,
     step: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
@@ -25,19 +25,32 @@ def batch(
     support_mm: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
 ) -> None:
     """Reconstruct many scans, and gather their measurements in measurements.csv."""
+    from turnscan.api import check_request
     from turnscan.batches.crate import run_batch
-    from turnscan.results import numbered
 
-    out = out or numbered("batch")
-    poses = {"rig": rig, "step": step, "cameras": cameras, "unit_mm": unit_mm, "mat": mat}
-    options = {**poses, "views": views, "tolerance_mm": tolerance_mm, "support_mm": support_mm}
-    done = run_batch(folders, out, options=options, workers=workers, scheduler=scheduler, progress=_tell)
-    for name, reason in done.failures.items():
+    check_request(method="skin", mat=mat, support_mm=support_mm, tolerance_mm=tolerance_mm, unit_mm=unit_mm)
+    done = run_batch(
+        folders,
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
+        views=views,
+        rig=rig,
+        step_deg=step,
+        cameras=cameras,
+        unit_mm=unit_mm,
+        mat=mat,
+        tolerance_mm=tolerance_mm,
+        support_mm=support_mm,
+        progress=_tell,
+    )
+    out, reports, failures = Path(done["folder"]), done["reports"], done["failures"]
+    for name, reason in failures.items():
         typer.echo(f"Failed: {name}: {reason}", err=True)
-    warned = sum(bool(report["warnings"]) for report in done.reports.values())
-    typer.echo(f"{len(done.reports)} measured ({warned} with warnings), {len(done.failures)} failed.")
+    warned = sum(bool(report["warnings"]) for report in reports.values())
+    typer.echo(f"{len(reports)} measured ({warned} with warnings), {len(failures)} failed.")
     typer.echo(f"The table is {out / 'measurements.csv'}. Open {out / 'index.html'} to see each scan.")
-    if done.failures:
+    if failures:
         raise typer.Exit(1)
 
 

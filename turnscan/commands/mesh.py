@@ -1,12 +1,9 @@
 """`turnscan mesh`: finite elements in a result's solid."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
-
-from acquisition.errors import InputError
 
 
 def mesh(
@@ -23,11 +20,10 @@ def mesh(
 ) -> None:
     """Fill a result's solid with ten-node tetrahedra, for Abaqus, CalculiX, Gmsh and ParaView."""
     from turnscan.elements.meshing import mesh_result
-    from turnscan.results import numbered
 
-    out, points = out or numbered("mesh"), [_point(text) for text in contact or []]
+    points = [text.split(",") for text in contact or []]
     made = mesh_result(
-        result, out, size_mm=size_mm, contacts_mm=points, contact_size_mm=contact_size_mm, centred=centred
+        result, out=out, size_mm=size_mm, contact=points, contact_size_mm=contact_size_mm, centred=centred
     )
     for warning in made["warnings"]:
         typer.echo(f"Warning: {warning}", err=True)
@@ -36,15 +32,5 @@ def mesh(
         f"Volume {made['volume_mm3']:.0f} mm^3, {made['volume_error_pct']:+.3f}% from the solid's.\n"
         f"Quality (1 is best): shape {made['median_shape']:.2f} median and {made['min_shape']:.2f} worst; "
         f"Jacobian ratio {made['min_jacobian_ratio']:.2f} worst, so none is inverted.\n"
-        f"mesh.inp, mesh.msh and mesh.vtu are in {out}. The body is named SOLID and its surface OUTER."
+        f"mesh.inp, mesh.msh and mesh.vtu are in {made['folder']}. The body is named SOLID and its surface OUTER."
     )
-
-
-def _point(text: str) -> list[float]:
-    try:
-        point = [float(part) for part in text.split(",")]
-    except ValueError:
-        point = []
-    if len(point) != 3 or not all(map(math.isfinite, point)):
-        raise InputError(f"--contact takes three numbers in mm, such as 0,-12.5,30, and not {text!r}.")
-    return point

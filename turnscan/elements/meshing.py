@@ -1,21 +1,23 @@
 """From a result folder's STEP solid to mesh files, with Netgen."""
 
 import json
+import os
 import shutil
 import tempfile
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from acquisition.errors import InputError
 from modelling.errors import FitError
 from turnscan.elements.files import write_inp, write_msh, write_vtu
 from turnscan.elements.tetrahedra import Tetrahedra
 from turnscan.report.stored import read_report
-from turnscan.results import whole_folder
+from turnscan.results import numbered, whole_folder
 
 VERSION = 1
 NETGEN_ORDER = [0, 2, 1, 3, 5, 7, 4, 6, 9, 8]  # its tetrahedra are left-handed, and it lists their edges otherwise
@@ -25,19 +27,23 @@ CONTACT_REACH = 4  # elements of the contact size around a contact point
 MOST_ELEMENTS = 5_000_000
 VOLUME_TOLERANCE_PCT = 0.3
 
-Point = Sequence[float]
-
 
 def mesh_result(
-    result: Path,
-    out: Path,
+    result: str | os.PathLike[str],
     *,
+    out: str | os.PathLike[str] | None = None,
     size_mm: float | None = None,
-    contacts_mm: Sequence[Point] = (),
+    contact: ArrayLike = (),
     contact_size_mm: float | None = None,
     centred: bool = False,
 ) -> dict[str, Any]:
-    """Write mesh.inp, mesh.msh and mesh.vtu into `out`, and give the figures that mesh.json there holds."""
+    """Fill a result's solid with ten-node tetrahedra, and write mesh.inp, mesh.msh, mesh.vtu and mesh.json into `out`.
+
+    The keywords are the flags of `turnscan mesh`; `contact` is one point (x, y, z) in mm, or a list of them.
+    Gives the content of mesh.json, with `folder` added.
+    Raises `InputError` for bad input and `FitError` if there is no sound mesh; nothing is written then.
+    """
+    result, out, contacts_mm = Path(result), Path(out) if out else numbered("mesh"), _points(contact)
     for flag, length in (("--size-mm", size_mm), ("--contact-size-mm", contact_size_mm)):
         if length is not None and not 0 < length < np.inf:
             raise InputError(f"{flag} must be a positive length, not {length:g}.")
@@ -65,7 +71,15 @@ def mesh_result(
         write_msh(folder / "mesh.msh", mesh)
         write_vtu(folder / "mesh.vtu", mesh)
         (folder / "mesh.json").write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")
-    return figures
+    return {**figures, "folder": str(out)}
+
+
+def _points(contact: ArrayLike) -> np.ndarray:
+    with suppress(TypeError, ValueError):
+        points = np.asarray_chkfinite(contact, dtype=float)
+        if points.shape[-1:] == (3,) or not points.size:
+            return points.reshape(-1, 3)
+    raise InputError("Each --contact is three numbers in mm, such as 0,-12.5,30.")
 
 
 def _fruit_frame(report: dict[str, Any], result: Path) -> np.ndarray:
@@ -93,7 +107,7 @@ def _read_solid(path: Path) -> Any:
     return geometry
 
 
-def _fill(geometry: Any, size_mm: float, contacts_mm: Sequence[Point], contact_size_mm: float) -> Tetrahedra:
+def _fill(geometry: Any, size_mm: float, contacts_mm: np.ndarray, contact_size_mm: float) -> Tetrahedra:
     from netgen import meshing, occ
 
     settings = meshing.MeshingParameters(maxh=size_mm, curvaturesafety=1, grading=0.5, optsteps3d=5)

@@ -1,0 +1,1 @@
+"""Worked examples. Each is a script, and uses only the commands and the files of turnscan."""
