@@ -19,6 +19,7 @@ HEIC = (".heic", ".heif")
 SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".ppm", ".pgm", ".pnm", ".webp", *HEIC)
 
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)  # MAX_PIXELS stands in its place
+warnings.filterwarnings("ignore", module="PIL.TiffImagePlugin")  # of damaged EXIF tags, which are not used
 
 
 def list_images(folder: Path) -> list[Path]:
@@ -74,11 +75,12 @@ def read_image(path: Path) -> np.ndarray:
     with _open(path) as image:
         orientation = _applied_orientation(image)
         pixels = _decode_heic(image, path) if image.format == "HEIF" else _decode(path)
-    pixels = _eight_bit(pixels)
     if pixels.ndim == 2:
-        pixels = cv2.cvtColor(pixels, cv2.COLOR_GRAY2BGR)
+        pixels = cv2.cvtColor(_eight_bit(pixels), cv2.COLOR_GRAY2BGR)
     elif pixels.shape[2] == 4:
-        pixels = cv2.multiply(pixels[..., :3], pixels[..., [3, 3, 3]], scale=1 / 255)
+        pixels = cv2.multiply(_eight_bit(pixels[..., :3]), _eight_bit(pixels[..., [3, 3, 3]]), scale=1 / 255)
+    else:
+        pixels = _eight_bit(pixels)
     return _turn_back(pixels, orientation)
 
 
@@ -93,7 +95,7 @@ def _open(path: Path) -> Image.Image:
         try:
             import pillow_heif
         except ImportError as error:
-            raise InputError(f"{path} is a HEIC image. To read it, install the extra: turnscan[heic].") from error
+            raise InputError(f"{path} needs the extra `heic`: pip install 'turnscan[heic]'") from error
         pillow_heif.register_heif_opener()
     too_large = InputError(f"{path} has more than {MAX_PIXELS:,} pixels, which is the limit. Scale the images down.")
     try:
@@ -126,20 +128,35 @@ def _turn_back(pixels: np.ndarray, orientation: int) -> np.ndarray:
 
 def _decode(path: Path) -> np.ndarray:
     data = read_bytes(path, limit=16 * MAX_PIXELS)
-    if data.startswith(b"\xff\xd8") and not _jpeg_is_whole(data):
-        raise InputError(f"{path} is cut off: the JPEG's end is missing. Copy it from the camera again.")
-    pixels = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+    pixels = _whole_jpeg(data) if data.startswith(b"\xff\xd8") else _pixels(data)
     if pixels is None:
-        raise InputError(f"{path} cannot be read as an image: it is cut off or damaged.")
+        raise InputError(f"{path} cannot be read as an image: it is cut off or damaged. Copy it from the camera again.")
     return pixels
 
 
-def _jpeg_is_whole(data: bytes) -> bool:
-    """Whether an end mark follows the headers. These are stepped over, since a thumbnail has an end mark too."""
+def _pixels(data: bytes) -> np.ndarray | None:
+    try:
+        return cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+    except cv2.error:
+        return None
+
+
+def _whole_jpeg(data: bytes) -> np.ndarray | None:
+    """The decoder fills what is missing with mid-grey. That is told from a grey picture by offering it more data."""
+    if (end := _jpeg_end(data)) < 0 or (pixels := _pixels(data)) is None:
+        return None
+    if np.all(pixels[-1, -1] == 128):
+        offered = _pixels(data[:end] + bytes(4096) + data[end:])
+        return pixels if offered is not None and np.array_equal(pixels, offered) else None
+    return pixels
+
+
+def _jpeg_end(data: bytes) -> int:
+    """Where the end mark is, or -1. The headers are stepped over, since a thumbnail in them has an end mark too."""
     at = 2
     while (marker := data[at : at + 2]).startswith(b"\xff") and marker != b"\xff\xda":
         at += 1 if marker == b"\xff\xff" else 2 + int.from_bytes(data[at + 2 : at + 4])
-    return data.find(b"\xff\xd9", at) >= 0
+    return data.find(b"\xff\xd9", at)
 
 
 def _decode_heic(image: Image.Image, path: Path) -> np.ndarray:

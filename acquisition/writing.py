@@ -1,6 +1,7 @@
 """Files written whole or not at all."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -13,8 +14,13 @@ def stage(path: Path, contents: bytes) -> Path:
     """Put the contents on the disk under a hidden name beside `path`, ready to be renamed."""
     path.parent.mkdir(parents=True, exist_ok=True)
     staged = path.with_name(f".{path.name}")
-    with staged.open("wb") as file:
-        file.write(contents)
-        file.flush()
-        os.fsync(file.fileno())
+    try:
+        with staged.open("wb") as file:
+            file.write(contents)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        with suppress(OSError):
+            staged.unlink()
+        raise OSError(f"{path} cannot be written: {error.strerror}.") from error
     return staged

@@ -126,10 +126,10 @@ def _simulated_firmware(settings: Settings) -> str | None:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as text from a web page has them
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         advice = "Text goes in straight quotes, and numbers have a decimal point."
         if "\\" in text:
             advice = "Put a path with backslashes in 'single quotes'."
@@ -138,15 +138,17 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def _read(path: Path) -> Settings:
     data = _parse(path)
-    if (version := data.pop("version", VERSION)) != VERSION:
-        raise InputError(f"{path} has format version {version!r}, and this turnscan reads {VERSION}. Update turnscan.")
+    if type(version := data.pop("version", VERSION)) is not int:
+        raise InputError(f'{path}: "version" must be a whole number, and is {version!r}.')
+    if version != VERSION:
+        raise InputError(f"{path} has format version {version}, and this turnscan reads {VERSION}. Update turnscan.")
     if section := next((key for key, value in data.items() if isinstance(value, dict)), None):
         raise InputError(f"{path} has a section, [{section}]. Remove that line: all keys stand at the top level.")
     check_keys(data, ["version", *KINDS], path=path)
     if isinstance(data.get("rig"), str):
         if not data["rig"].isprintable():
             raise InputError(f"{path}: put a path with backslashes in 'single quotes'.")
-        data["rig"] = path.parent / Path(data["rig"]).expanduser()
+        data["rig"] = path.parent / os.path.expanduser(data["rig"])  # noqa: PTH111
     if type(data.get("camera")) is int:
         data["camera"] = str(data["camera"])
     if ("width" in data) != ("height" in data):
@@ -166,7 +168,7 @@ def _checked(key: str, value: Any, where: str) -> Any:
         return choice
     if isinstance(value, int | float):
         low, high = RANGES.get(key, (-math.inf, math.inf))
-        if not math.isfinite(value) or (key == "degrees_per_unit" and value == 0):
+        if not abs(value) < 1e300 or (key == "degrees_per_unit" and value == 0):
             raise InputError(f"{where} cannot be {value}.")
         if not low <= value <= high:
             raise InputError(f"{where} must be from {low} to {high}, and is {value}.")

@@ -13,6 +13,8 @@ from acquisition.errors import InputError
 from acquisition.images import image_size, list_images, read_image, read_mask
 from tests.acquisition.test_text import seeded
 
+pytestmark = pytest.mark.filterwarnings("ignore:::PIL.*")  # as the reader does, whose filters pytest resets
+
 RAMPS = np.indices((48, 64))
 PICTURE = np.dstack([5 * RAMPS[0], 4 * RAMPS[1], 200 - RAMPS.sum(axis=0)]).astype(np.uint8)
 
@@ -40,6 +42,7 @@ def test_every_format_is_read_as_stored(tmp_path, suffix, orientation):
     [
         (PICTURE.astype(np.uint16) * 257, PICTURE),
         (np.round(PICTURE * (4095 / 255)).astype(np.uint16), PICTURE),
+        (np.dstack([np.round(PICTURE * (4095 / 255)), np.full(RAMPS[0].shape, 65535)]).astype(np.uint16), PICTURE),
         (PICTURE[..., 0], PICTURE[..., [0, 0, 0]]),
         (PICTURE[..., 0].astype(np.uint16) * 257, PICTURE[..., [0, 0, 0]]),
         (np.dstack([PICTURE, np.uint8(255 * (RAMPS[0] > 9))]), PICTURE * (RAMPS[0] > 9)[..., None]),
@@ -67,6 +70,38 @@ def test_neither_a_thumbnail_nor_a_trailer_misleads_about_a_jpegs_end(tmp_path):
     (tmp_path / "a.jpg").write_bytes(whole[:-50] + bytes(50))
     with pytest.raises(InputError, match="cut off"):
         read_image(tmp_path / "a.jpg")
+
+
+def test_a_jpeg_that_ends_early_is_told_from_one_that_is_grey(tmp_path):
+    whole = cv2.imencode(".jpg", np.vstack([PICTURE, np.full_like(PICTURE, 128)]))[1].tobytes()
+    (tmp_path / "a.jpg").write_bytes(whole)
+    assert np.all(read_image(tmp_path / "a.jpg")[-9:] == 128)
+    (tmp_path / "a.jpg").write_bytes(whole[:-300] + whole[-2:])
+    with pytest.raises(InputError, match="cut off"):
+        read_image(tmp_path / "a.jpg")
+
+
+def test_too_many_images_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("acquisition.images.MAX_IMAGES", 2)
+    for name in "abc":
+        (tmp_path / f"{name}.jpg").touch()
+    with pytest.raises(InputError, match="holds 3 images, and the limit is 2"):
+        list_images(tmp_path)
+
+
+@seeded
+@given(suffix=st.sampled_from([".jpg", ".png", ".tif", ".bmp", ".ppm", ".webp"]), data=st.data())
+def test_a_damaged_file_raises_nothing_but_input_errors(tmp_path, suffix, data):
+    contents = bytearray(cv2.imencode(suffix, PICTURE[:8, :8])[1])
+    for at, byte in data.draw(
+        st.dictionaries(st.integers(0, len(contents) - 1), st.integers(0, 255), max_size=4)
+    ).items():
+        contents[at] = byte
+    (tmp_path / f"a{suffix}").write_bytes(contents)
+    try:
+        assert read_image(tmp_path / f"a{suffix}").shape[2:] == (3,)
+    except InputError as error:
+        assert f"a{suffix}" in str(error)
 
 
 @pytest.mark.parametrize("side", [13_000, 60_000])

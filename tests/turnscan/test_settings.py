@@ -2,9 +2,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from acquisition.errors import InputError
-from turnscan.settings import Settings, load_settings, save_settings
+from tests.acquisition.test_text import seeded
+from turnscan.settings import KINDS, Settings, load_settings, save_settings
 
 FILE = Path("turnscan.toml")
 REAL = (
@@ -27,6 +30,7 @@ def test_a_file_saved_by_notepad_is_read(encoding, name):
     [
         ('prot = "COM3"', 'unknown key, "prot". Did you mean "port"'),
         ("version = 2\nnovelty = 1", "format version 2"),
+        ('version = "1"', '"version" must be a whole number'),
         ('baud = "fast"', '"baud" must be a whole number'),
         ('turntable = "gbrl"', "must be one of"),
         ("degrees_per_unit = 0", "cannot be 0"),
@@ -43,6 +47,24 @@ def test_a_mistake_is_named_with_its_file(text, message):
     FILE.write_text(text)
     with pytest.raises(InputError, match=f"turnscan.toml.*{message}"):
         load_settings()
+
+
+@seeded
+@given(
+    key=st.sampled_from([*KINDS, "version"]),
+    value=st.text('01.-e"~x /[]', max_size=6)
+    | st.sampled_from(["inf", "true", "2024-05-01", '"~no-one/a"', "9" * 400]),
+)
+def test_a_value_is_refused_by_name_or_survives_saving(key, value):
+    FILE.write_text(f"{key}\N{NO-BREAK SPACE}= {value}", encoding="utf-8")
+    try:
+        read = load_settings()
+    except InputError as error:
+        assert "turnscan.toml" in str(error)
+    else:
+        FILE.unlink()
+        save_settings(read)
+        assert replace(load_settings(), rig=None) == replace(read, rig=None)
 
 
 def test_the_working_folder_comes_before_the_users_and_flags_before_both(tmp_path):
