@@ -24,11 +24,10 @@ def is_video(path: Path) -> bool:
 
 
 def read_video(video: Path, folder: Path, *, rig: Path | None = None) -> Scan:
-    """Store evenly spread sharp frames in a new `folder`, and read that as a scan.
+    """Store evenly spread sharp frames in `folder`, and read that as a scan. It is new, or holds the same frames.
 
     The angles take the table's speed as constant, so they are good to a degree or two, and their sign is a guess.
     """
-    check_unused(folder)
     looks = [_look(frame) for frame in _frames(video)]
     if len(looks) < MIN_IMAGES:
         raise InputError(f"{video} cannot be read as a video, or has fewer than {MIN_IMAGES} frames.")
@@ -39,16 +38,26 @@ def read_video(video: Path, folder: Path, *, rig: Path | None = None) -> Scan:
     middles = [part[len(part) // 5 : len(part) - len(part) // 5] for part in parts]  # keeps the frames apart
     names = {int(middle[sharpness[middle].argmax()]): f"{at:03}.png" for at, middle in enumerate(middles)}
 
+    ours = {*names.values(), *(["angles.csv"] if end is not None else [])}
+    if not folder.is_dir() or {path.name for path in folder.glob("[!.]*")} - ours:
+        check_unused(folder)
     for index, frame in enumerate(_frames(video)):
         if index in names:
-            write_whole(folder / names[index], cv2.imencode(".png", frame)[1].tobytes())
+            _store(folder / names[index], cv2.imencode(".png", frame)[1].tobytes())
     note = f"{video.name} does not come back to its first view, so it is not a full turn and has no angles."
     if end is not None:
         rows = [f"{name},{360 * (index - min(names)) / (end - start):.3f}\n" for index, name in names.items()]
-        write_whole(folder / "angles.csv", "".join(["image,angle_deg\n", *rows]).encode())
+        _store(folder / "angles.csv", "".join(["image,angle_deg\n", *rows]).encode())
         note = f"{len(names)} frames of {video.name} are used, and the table is taken to turn at a constant speed."
     scan = read_scan(folder, rig=rig)
     return replace(scan, notes=(note, *scan.notes))
+
+
+def _store(path: Path, contents: bytes) -> None:
+    if not path.exists():
+        write_whole(path, contents)
+    elif path.read_bytes() != contents:
+        raise InputError(f"{path} is not from this video, and photographs are never replaced. Give another --out.")
 
 
 def _frames(video: Path) -> Iterator[np.ndarray]:

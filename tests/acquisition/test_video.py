@@ -43,8 +43,18 @@ def test_half_a_turn_gets_no_angles(tmp_path):
     scan = read_video(film(tmp_path / "turn.avi", np.arange(0, 200, 4.0)), tmp_path / "scan")
     assert scan.angles_deg is None
     assert "not a full turn" in scan.notes[0]
-    with pytest.raises(InputError, match="never replaced"):
-        read_video(tmp_path / "turn.avi", tmp_path / "scan")
+
+
+def test_a_second_run_uses_the_same_frames_and_replaces_no_others(tmp_path):
+    video, folder = film(tmp_path / "turn.avi", np.arange(0, 360, 10.0)), tmp_path / "scan"
+    first = read_video(video, folder)
+    first.images[5].unlink()
+    assert read_video(video, folder).images == first.images
+    stored = {path: path.read_bytes() for path in folder.iterdir()}
+    for angles_deg in (np.arange(5, 365, 10.0), np.arange(0, 360, 12.0)):
+        with pytest.raises(InputError, match="never replaced"):
+            read_video(film(video, angles_deg), folder)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == stored
 
 
 def test_a_file_that_is_no_video(tmp_path):
