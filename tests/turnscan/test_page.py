@@ -88,6 +88,7 @@ def test_the_view_shows_each_colouring_in_a_narrow_browser(page, tmp_path):
     start, end, rest = page.read_text(encoding="utf-8").partition("</body>")
     page.write_text(start + html.escape(PROBE) + end + rest, encoding="utf-8")
     flags = ["--headless", "--no-sandbox", "--disable-background-networking", "--disable-component-update"]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND"]
     flags += ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", f"--user-data-dir={tmp_path / 'profile'}"]
     flags += ["--window-size=500,900", "--virtual-time-budget=5000", "--dump-dom"]
     shown = subprocess.run(["chromium", *flags, page.as_uri()], capture_output=True, timeout=300).stdout.decode()

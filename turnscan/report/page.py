@@ -13,6 +13,7 @@ import cv2
 import numpy as np
 
 PICTURE_PX = 1100  # the longest side that is kept
+STRIP_RATIO = 2.5  # a picture that is wider for its height gets a row to itself
 
 Rows = Sequence[Mapping[str, object]]
 
@@ -101,4 +102,5 @@ def _figure(caption: str, picture: np.ndarray) -> str:
     bgr = cv2.cvtColor(np.ascontiguousarray(picture), cv2.COLOR_RGB2BGR) if picture.ndim == 3 else picture
     data = base64.b64encode(cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, 90])[1].tobytes()).decode()
     text = html.escape(caption)
-    return f'<figure><img alt="{text}" src="data:image/jpeg;base64,{data}"><figcaption>{text}</figcaption></figure>'
+    start = '<figure class="strip">' if picture.shape[1] > STRIP_RATIO * picture.shape[0] else "<figure>"
+    return f'{start}<img alt="{text}" src="data:image/jpeg;base64,{data}"><figcaption>{text}</figcaption></figure>'

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 UNSEEN = "*"
-LEGEND = f"± is a 95% interval. {UNSEEN} rests in part on surface that the camera did not see."
+LEGEND = f"± is a 95% interval. {UNSEEN}\N{NO-BREAK SPACE}rests in part on surface that the camera did not see."
 ASCII = str.maketrans({"±": "+/-", "²": "^2", "³": "^3", "\N{NO-BREAK SPACE}": " "})
 
 # key in report.json: its name, its unit, and whether the terminal shows it
@@ -82,4 +82,6 @@ def _number(value: float | list[float], uncertainty: float | None = None) -> str
     if not uncertainty:
         return f"{value:.{3 if 0 < abs(value) < 2 else 1 if abs(value) < 500 else 0}f}"
     places = 1 - math.floor(math.log10(uncertainty))
-    return " ± ".join(f"{round(each, places):.{max(places, 0)}f}" for each in (value, uncertainty))
+    return "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}".join(
+        f"{round(each, places):.{max(places, 0)}f}" for each in (value, uncertainty)
+    )
