@@ -146,6 +146,7 @@ def _sweep(scratch: Path) -> None:
 
 
 def _faults(scratch: Path) -> None:
+    """A fault in the fifth move, and the time from the end of motion to its message. A slip takes a whole turn."""
     print(f"\n{'protocol':9}{'fault':9}{'after, s':>9}{'resumed, deg':>14}  message")
     for firmware, fault in itertools.product(DEGREES_PER_UNIT, FAULTS):
         bench, resumed = Bench(scratch / f"{firmware}-{fault}", firmware), "-"
@@ -156,11 +157,28 @@ def _faults(scratch: Path) -> None:
             message, seconds = str(error).replace(f"?fault={fault}&move=5", ""), bench.seconds_since_motion
             bench.scan()
             resumed = f"{bench.worst_error_deg():.3f}"
-        print(f"{firmware:9}{fault:9}{seconds:9.1f}{resumed:>14}  {message[:75]}")
+        after = "turn" if fault == "slip" else f"{seconds:.1f}"
+        print(f"{firmware:9}{fault:9}{after:>9}{resumed:>14}  {message[:75]}")
+
+
+def _openings() -> None:
+    """A port that never answers and one at another rate, with the firmware named and with it left to be recognised."""
+    print(f"{'protocol':9}{'port':14}{'named, s':>9}{'auto, s':>9}  message")
+    for firmware, options in itertools.product(DEGREES_PER_UNIT, ("fault=silent", "baud=57600")):
+        seconds, message = "", "NOT NOTICED"
+        for named in (firmware, None):
+            with mock.patch.object(Serial, "close", autospec=True) as close:
+                try:
+                    connect(f"sim://{firmware}?{options}", firmware=named, drive=Drive()).close()
+                except DeviceError as error:
+                    message = str(error).replace(f"?{options}", "")
+            seconds += f"{close.call_args.args[0].clock.now:9.1f}"
+        print(f"{firmware:9}{options:14}{seconds}  {message[:75]}")
 
 
 def main(shared: Path | None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
+        _openings()
         _faults(Path(scratch))
         print()
         _sweep(Path(scratch))
