@@ -51,6 +51,11 @@ class Hull:
     def volume_mm3(self) -> float:
         return float(np.count_nonzero(self.inside_mm > 0) * self.grid.voxel_mm**3)
 
+    @property
+    def radius_mm(self) -> float:
+        """Of the ball of the same volume."""
+        return float(np.cbrt(self.volume_mm3 * 3 / (4 * np.pi)))
+
     def depth_inside(self, points_mm: np.ndarray) -> np.ndarray:
         where = (points_mm - self.grid.origin_mm).T / self.grid.voxel_mm
         return ndimage.map_coordinates(self.inside_mm, where, order=1, cval=-np.inf)

@@ -8,6 +8,7 @@ from acquisition.recorded import Scan
 from calibration.board import Board
 from calibration.camera import Pose, turn
 from calibration.mending import findings, mend
+from matching.carving import cut_within_outlines
 from matching.multiview import measure
 from matching.outlines import trace
 from matching.photo import Photo, each, windows_round
@@ -51,7 +52,8 @@ def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: 
             ),
             shots.pairs,
         )
-        rough = cut_into(found.hull, confirmed_points(matched, found.hull))
+        views = [windows[first].view for first, _ in shots.pairs]
+        rough = cut_within_outlines(found.hull, confirmed_points(matched, found.hull), views, cut_into)
     with watch.stage("points"):
         windows = windows_round(shots.photos, found.hull.body.vertices_mm, margin=0.05, object_px=MEASURING_PX)
         points = measure(windows, [first for first, _ in shots.pairs], rough.body, levels=(1, 1, 0, 0))

@@ -14,7 +14,7 @@ from modelling.skin.skinning import Skin
 from modelling.solid.coverage import coverage
 from modelling.solid.evidence import Evidence
 from modelling.solid.refinement import Floor, Refined, refine
-from modelling.solid.trimming import core_distance, stand_height
+from modelling.solid.trimming import Stand, core_distance, find_stand
 from turnscan.report.body import Body
 from turnscan.survey import Survey, cut_into
 
@@ -36,48 +36,57 @@ class Solid:
 
 
 def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: float | None = None) -> Solid:
-    rough, rays, warnings = survey.rough, survey.outlines, []
-    radius = float(np.cbrt(rough.volume_mm3 * 3 / (4 * np.pi)))
+    radius, rays = survey.rough.radius_mm, survey.outlines
     points = Evidence.of_points(survey.points.positions_mm, survey.points.sigma_mm, spacing_mm=POINT_SPACING * radius)
     evidence = Evidence.joined([points, Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)])
-    outer = rough.body.vertices_mm
+    outer = survey.rough.body.vertices_mm
     table_mm = 0.0 if survey.table else float((outer @ survey.up).min())
-    if support_mm is None and survey.table and (support_mm := _stand_height(survey.hull)):
-        warnings.append(
-            f"The object seems to be on a stand about {support_mm:.0f} mm high, and all below that is left out. "
-            "Give --support-mm with the true height, or 0 if there is no stand."
-        )
-    support_mm = support_mm or 0.0
-
-    core = core_distance(rough.inside_mm)
+    stand = _stand(survey, table_mm, support_mm) if survey.table or support_mm else None
+    core = core_distance(survey.rough.inside_mm)
 
     def fruit(positions_mm: np.ndarray) -> np.ndarray:
-        where = (positions_mm - rough.grid.origin_mm).T / (2 * rough.grid.voxel_mm)
-        above = positions_mm @ survey.up > table_mm + support_mm + 0.03 * radius if support_mm else True
-        return (ndimage.map_coordinates(core, where, order=1, mode="nearest") < 2.5) & above
+        grid = survey.rough.grid
+        where = (positions_mm - grid.origin_mm).T / (2 * grid.voxel_mm)
+        return ndimage.map_coordinates(core, where, order=1, mode="nearest") < 2.5
 
-    evidence = evidence[fruit(evidence.positions_mm)]
-    skin = closed_skin(outer[fruit(outer)], up=survey.up)
-    floor = Floor(survey.up, table_mm + support_mm) if survey.table else None
+    evidence, outer = evidence[fruit(evidence.positions_mm)], outer[fruit(outer)]
+    floor = Floor(survey.up, table_mm) if survey.table else None
+    if stand:
+        floor = Floor(survey.up, table_mm + stand.height_mm)
+        # Windows that straddle the stand's rim match at its depth, so points need more room than outlines do.
+        clear_mm, unsafe_mm = table_mm + stand.clear_mm + np.array([0, 0.15 * radius])
+        evidence = evidence[evidence.positions_mm @ survey.up > np.where(evidence.is_ray, clear_mm, unsafe_mm)]
+        hull = survey.hull.body.vertices_mm
+        outer = np.r_[outer[outer @ survey.up > unsafe_mm], hull[hull @ survey.up <= unsafe_mm]]
+        outer = outer + np.maximum(floor.height_mm - outer @ survey.up, 0)[:, None] * survey.up
+    skin = closed_skin(outer, up=survey.up)
     fit = refine(skin.surface, evidence, floor=floor, tolerance_mm=tolerance_mm)
 
     if np.mean(np.abs(fit.contact.gaps_mm) > FAR * radius) > MOST_FAR:
         body, residual, gap = _fused(cut_into(survey.hull, survey.points), fit.surface, evidence, radius)
-        warnings.append(
+        warning = (
             "One skin cannot follow this shape, so model.stl is a mesh fused from the points and outlines, and that "
             f"is what was measured. The NURBS solid is {gap['mean']:.2g} mm from it on average."
         )
-        return Solid(skin, fit.surface, body, residual, gap, support_mm, tuple(warnings))
+        return Solid(skin, fit.surface, body, residual, gap, 0.0, (warning,))
 
     body, residual = _skinned(fit, radius)
-    return Solid(skin, fit.surface, body, residual, None, support_mm, tuple(warnings))
+    lowest_mm, warnings = float((body.vertices_mm @ survey.up).min() - table_mm), []
+    if support_mm is None and survey.table and (stand or lowest_mm > FLOATING * radius):
+        support_mm = lowest_mm
+        warnings.append(
+            f"The object seems to be on a stand about {support_mm:.0f} mm high, which is left out, so its underside "
+            "is a guess. Give --support-mm with the true height, or 0 if there is no stand."
+        )
+    return Solid(skin, fit.surface, body, residual, None, support_mm or 0.0, tuple(warnings))
 
 
-def _stand_height(hull: Hull) -> float | None:
-    grid = hull.grid
-    heights = grid.origin_mm[2] + grid.voxel_mm * np.arange(grid.shape[2])
-    areas = np.count_nonzero(hull.inside_mm > 0, axis=(0, 1)) * grid.voxel_mm**2
-    return stand_height(areas[heights > 0], heights[heights > 0])
+def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand | None:
+    grid = survey.hull.grid
+    heights = (grid.origin_mm + grid.voxel_mm * np.argwhere(survey.hull.inside_mm > 0)) @ survey.up - table_mm
+    counts = np.bincount(((heights - heights.min()) / grid.voxel_mm + 0.5).astype(int))
+    levels = heights.min() + grid.voxel_mm * np.arange(len(counts))
+    return find_stand(counts * grid.voxel_mm**2, levels, known_mm=support_mm)
 
 
 def _skinned(fit: Refined, radius_mm: float) -> tuple[Body, np.ndarray]:

@@ -21,6 +21,7 @@ SPANS = (0.25, 0.125, 0.0625)  # of the net at each stage
 STEPS = 3  # in each stage
 SLACK = 0.0005  # roughness that no net follows, added to every piece's uncertainty
 DAMPING = 3e3  # holds still what nothing else does
+LEASH = 0.1  # how far the skin may stray from its start with no evidence
 RESTING = 0.06  # a skin that comes this near to the floor is taken to touch it
 
 
@@ -56,7 +57,7 @@ def refine(
                 weights *= tukey_weights(contact.gaps_mm, np.hypot(2 * noise, span * radius / 8))
             if floor and not stage and step < 2:
                 weights[_underneath(evidence, contact, floor)] = 0
-            surface = _step(surface, contact, weights / noise**2, floor, radius, drawn=stage > 1)
+            surface = _step(surface, skin, contact, weights / noise**2, floor, radius, drawn=stage > 1)
             contact = meet(surface, evidence, contact)
         if (sound := untangled(surface, start)) is not surface:
             surface, contact = sound, meet(sound, evidence)
@@ -75,15 +76,14 @@ def _underneath(evidence: Evidence, contact: Contact, floor: Floor) -> np.ndarra
     return evidence.is_ray & level & (contact.normals @ floor.up < 0)
 
 
-def _step(surface: Surface, contact: Contact, weights: np.ndarray, floor: Floor | None, radius: float, *, drawn: bool) -> Surface:
+def _step(surface: Surface, skin: Surface, contact: Contact, weights: np.ndarray, floor: Floor | None, radius: float, *, drawn: bool) -> Surface:
     """One Gauss-Newton step."""
     freedom = Freedom.of(surface)
     changes, slopes, lengths = curvature_changes(surface)
     # A crease, such as the rim of a cavity, is allowed to be one.
     stiffness = radius**2 * lengths / (1 + lengths * (changes * radius) ** 2)
     terms = [(freedom.slopes(contact.uv, contact.normals), contact.gaps_mm, weights), (slopes, -changes, stiffness)]
-    count = surface.weights.size
-    terms.append((sparse.eye_array(count, format="csr"), np.zeros(count), np.full(count, DAMPING / count / radius**2)))
+    terms.append(_leash(freedom, skin, radius))
     if floor:
         terms.append(_resting(freedom, floor, radius, drawn=drawn))
     matrices, targets, all_weights = zip(*terms, strict=True)
@@ -93,6 +93,18 @@ def _step(surface: Surface, contact: Contact, weights: np.ndarray, floor: Floor 
     normal = freedom.spread.T @ (design.T @ design) @ freedom.spread
     right = freedom.spread.T @ (design.T @ (root * np.concatenate(targets)))
     return freedom.moved(_solve_banded(sparse.coo_array(normal), right))
+
+
+def _leash(freedom: Freedom, skin: Surface, radius: float) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """Damp every control point's step, and draw back those that have strayed far from the first skin.
+
+    Smoothness alone would blow a bubble wherever the evidence ends on a sharp bend.
+    """
+    u, v = freedom.surface.u.greville, freedom.surface.v.greville
+    strayed = np.sum((freedom.surface.grid(u, v)[0] - skin.grid(u, v)[0]).reshape(-1, 3) * freedom.directions, axis=1)
+    back = np.clip(strayed, -LEASH * radius, LEASH * radius) - strayed
+    weights = DAMPING * np.where(back, 500, 1) / len(back) / radius**2
+    return sparse.eye_array(len(back), format="csr"), back, weights
 
 
 def _resting(freedom: Freedom, floor: Floor, radius: float, *, drawn: bool) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
