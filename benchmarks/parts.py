@@ -31,8 +31,12 @@ class Part:
     def mesh(self, cell_mm: float = 0.8) -> trimesh.Trimesh:
         """As a scanner's software would make it: the vertices lie on the faces, and edges are cut off."""
         steps = np.arange(-REACH_MM, REACH_MM, cell_mm, dtype=np.float32) + 0.137
-        vertices, triangles = marching_cubes(self.inside(np.array(np.meshgrid(steps, steps, steps, indexing="ij"))), 0)[:2]
-        return trimesh.Trimesh(_land(self.at, (steps[0] + cell_mm * vertices.astype(float)) @ self.turn.T, 3), triangles)
+        vertices, triangles = marching_cubes(self.inside(np.array(np.meshgrid(steps, steps, steps, indexing="ij"))), 0)[
+            :2
+        ]
+        return trimesh.Trimesh(
+            _land(self.at, (steps[0] + cell_mm * vertices.astype(float)) @ self.turn.T, 3), triangles
+        )
 
     def scattered(self, noise_mm: float, count: int = 24_000, seed: int = 0) -> np.ndarray:
         points = _land(self.at, trimesh.sample.sample_surface(self.mesh(), count, seed=seed)[0], 3)
@@ -43,16 +47,22 @@ class Part:
         return layered(self.at, np.linspace(heights.min(), heights.max(), layers + 2)[1:-1], noise_mm, each, seed)
 
 
-def layered(at: Field, heights_mm: np.ndarray, noise_mm: float, each: int, seed: int, reach_mm: float = REACH_MM) -> np.ndarray:
+def layered(
+    at: Field, heights_mm: np.ndarray, noise_mm: float, each: int, seed: int, reach_mm: float = REACH_MM
+) -> np.ndarray:
     """Shuffled points, evenly spaced along each level section, with noise in its plane."""
     steps = np.linspace(-reach_mm, reach_mm, 140)
     grid, found = np.stack(np.meshgrid(steps, steps, [0.0], indexing="ij"), axis=-1)[:, :, 0], []
     for height in heights_mm:
-        curves = [steps[0] + (steps[1] - steps[0]) * curve for curve in find_contours(at(grid + np.array([0, 0, height])), 0)]
+        curves = [
+            steps[0] + (steps[1] - steps[0]) * curve for curve in find_contours(at(grid + np.array([0, 0, height])), 0)
+        ]
         lengths = [np.append(0, np.cumsum(np.hypot(*np.diff(curve, axis=0).T))) for curve in curves]
         for curve, length in zip(curves, lengths, strict=True):
             along = np.arange(0, length[-1], sum(other[-1] for other in lengths) / each)
-            found.append(np.column_stack([*(np.interp(along, length, column) for column in curve.T), 0 * along + height]))
+            found.append(
+                np.column_stack([*(np.interp(along, length, column) for column in curve.T), 0 * along + height])
+            )
     points, random = _land(at, np.concatenate(found), 2), np.random.default_rng(seed)
     points = points[np.abs(at(points)) < 1e-4]
     return random.permutation(points + random.normal(0, noise_mm, points.shape) * [1, 1, 0])
@@ -110,7 +120,10 @@ def parts(seed: int) -> dict[str, Part]:
             {"plane": [0], "cylinder": [a], "cone": [angle + 5], "sphere": [b + 4]},
         ),
         "stepped shaft": Part(
-            lambda p: _all(_any(rod(p, a, -32, -12), rod(p, b, -20, 15), rod(p, c + 1, 0, 32)), _cone(p, 12, b, 45) * (p[2] < 15) - (p[2] >= 15)),
+            lambda p: _all(
+                _any(rod(p, a, -32, -12), rod(p, b, -20, 15), rod(p, c + 1, 0, 32)),
+                _cone(p, 12, b, 45) * (p[2] < 15) - (p[2] >= 15),
+            ),
             {"plane": [0] * 4, "cylinder": [a, b, c + 1], "cone": [45]},
         ),
         "countersunk bush": Part(
@@ -130,11 +143,18 @@ def parts(seed: int) -> dict[str, Part]:
             {"plane": [0] * 9, "cylinder": [b], "cone": [angle]},
         ),
         "rounded plate": Part(
-            lambda p: _all(rounded(p), abs(p[2]) - 12, c + 1 - np.hypot(p[0] - 12, p[1]), c - np.hypot(p[0] + 13, p[1] - 3)),
+            lambda p: _all(
+                rounded(p), abs(p[2]) - 12, c + 1 - np.hypot(p[0] - 12, p[1]), c - np.hypot(p[0] + 13, p[1] - 3)
+            ),
             {"plane": [0] * 6, "cylinder": [c] * 5 + [c + 1]},
         ),
         "bracket": Part(
-            lambda p: _all(_box(p, 28, 18, 22), -_all(-8 - p[0], -6 - p[2]), c - np.hypot(p[1], p[2] - 9), 0.6 * p[0] + 0.8 * p[1] - 24),
+            lambda p: _all(
+                _box(p, 28, 18, 22),
+                -_all(-8 - p[0], -6 - p[2]),
+                c - np.hypot(p[1], p[2] - 9),
+                0.6 * p[0] + 0.8 * p[1] - 24,
+            ),
             {"plane": [0] * 9, "cylinder": [c]},
         ),
         "pocketed block": Part(

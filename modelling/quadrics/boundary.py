@@ -4,105 +4,45 @@ The surfaces cut each other into pieces. An integer programme keeps those that h
 area, such that two meet at every edge.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from netgen import occ
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array, eye_array, hstack
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from modelling.errors import FitError
 from modelling.layers.slicing import members
 from modelling.primitives.shapes import Cone, Cylinder, Primitive
 from modelling.quadrics.growing import BAND_SIGMAS
 from modelling.quadrics.inferred import InferredPlane
+from modelling.quadrics.model import Attempt, Boundary, Face, containing
 from modelling.quadrics.recognition import Recognition
 from modelling.quadrics.sheets import Shape, real_edges, sheets, triangles_mm
 from modelling.quadrics.survey import thinned
-from modelling.quadrics.winged import Edge, winged_edges
+from modelling.quadrics.winged import winged_edges
 
-MARGINS = (0.06, 0.17)  # of the part's size: how far the surfaces are extended to meet, at first and then at most
+MARGINS = {Attempt.NEAR: 0.06, Attempt.FAR: 0.17}  # of the part's size: how far the surfaces are extended to meet
 VOTERS = 400  # points of a surface that show where its faces are
 LEAST_HELD = 0.7  # of every surface's points lie on a solid that is believed
 # The cost of area, where a piece's points gain about 1: of any piece, of an inferred one, of one that scanning missed.
 PLAIN, INFERRED, MISSED = 0.002, 0.008, 0.04
 
 
-@dataclass(frozen=True, eq=False)
-class Face:
-    surface: int  # among the recognised surfaces, followed by the inferred planes
-    area_mm2: float
-    triangles_mm: np.ndarray  # (T, 3, 3), coarse
-
-
-@dataclass(frozen=True, eq=False)
-class Boundary:
-    shape: Shape
-    faces: list[Face]
-    vertices_mm: np.ndarray
-    edges: list[Edge]
-    volume_mm3: float | None  # None if the faces do not close
-
-    def label(self, points_mm: np.ndarray, surfaces: np.ndarray) -> np.ndarray:
-        """Each point's face, given its surface, which may have several. -1 stays."""
-        labels, owners = np.full(len(points_mm), -1), np.array([face.surface for face in self.faces])
-        for surface, held in enumerate(members(surfaces, owners.max() + 1)):
-            if len(own := np.flatnonzero(owners == surface)):
-                meshes = [self.faces[number].triangles_mm for number in own]
-                for chunk in np.array_split(held, len(held) // 5000 + 1):
-                    labels[chunk] = own[containing(meshes, points_mm[chunk])]
-        return labels
-
-    def seen_share(self, found: Recognition) -> float:
-        """Of the area of the faces that are not inferred: what has points near it."""
-        corners = np.concatenate([face.triangles_mm for face in self.faces if face.surface < len(found.surfaces)])
-        areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
-        random = np.random.default_rng(0)
-        chosen = corners[random.choice(len(areas), 2000, p=areas / areas.sum())]
-        probes = (random.dirichlet(np.ones(3), len(chosen))[:, None] @ chosen)[:, 0]
-        reach_mm = max(4 * found.spacing_mm, 0.04 * float(np.ptp(probes, axis=0).max()))
-        return float(np.mean(KDTree(thinned(found.points_mm, 60_000)).query(probes)[0] <= reach_mm))
-
-
-def build_boundary(found: Recognition, inferred: list[InferredPlane]) -> Boundary:
-    """A solid if the faces close; else the faces, ending where their points end."""
+def build_boundary(found: Recognition, inferred: list[InferredPlane], attempt: Attempt) -> tuple[Shape, Boundary]:
+    """OpenCascade's shape, and its description. Raises `FitError` if this attempt fails."""
     surfaces = [*found.surfaces, *(each.plane for each in inferred)]
     held = found.held_mm
     clear = [_clear_of_others(points, label, found) for label, points in enumerate(held)]
     size_mm = float(np.linalg.norm(np.ptp(np.vstack(clear), axis=0)))
     gap_mm = max(found.spacing_mm, found.layering.gap_mm if found.layering else 0)
-    extents = [*clear, *(each.rim_mm for each in inferred)]
-    attempts = [*((max(share * size_mm, 3 * gap_mm), True) for share in MARGINS), (gap_mm, False)]
-    for margin_mm, closed in attempts:
-        try:
-            pieces, owners, meshes = _cut(surfaces, extents, margin_mm)
-            kept = _choose(pieces, owners, meshes, clear, list(map(len, held)), found, closed=closed)
-            if kept is not None:
-                return _assemble([pieces[number] for number in kept], surfaces, closed=closed)
-        except (occ.OCCException, RuntimeError) as e:
-            print("DEBUG", repr(e))
-            continue
-    raise FitError("OpenCascade could not intersect the surfaces.")
-
-
-def containing(triangles: list[np.ndarray], points_mm: np.ndarray) -> np.ndarray:
-    """For each point, the number of the (T, 3, 3) mesh that it lies on, or nearest to."""
-    if len(triangles) == 1:
-        return np.zeros(len(points_mm), int)
-    corners = np.concatenate(triangles)
-    sides = np.roll(corners, -1, axis=1) - corners
-    normals = np.cross(sides[:, 0], sides[:, 1])
-    walls = np.concatenate([np.cross(sides, normals[:, None]), normals[:, None], -normals[:, None]], axis=1)
-    lengths = np.linalg.norm(walls, axis=2, keepdims=True)
-    walls /= lengths + 1e-30
-    offsets = (walls * corners[:, [0, 1, 2, 0, 0]]).sum(axis=2) - 1e9 * (lengths[..., 0] < 1e-12)
-    outside = np.full((len(corners), len(points_mm)), -np.inf)
-    for wall in range(5):
-        beyond = walls[:, wall] @ points_mm.T - offsets[:, wall, None]
-        np.maximum(outside, beyond if wall < 3 else beyond / 10, out=outside)  # a coarse triangle sags
-    return np.repeat(np.arange(len(triangles)), list(map(len, triangles)))[outside.argmin(axis=0)]
+    margin_mm = max(MARGINS[attempt] * size_mm, 3 * gap_mm) if attempt.closed else gap_mm
+    extents = [*(thinned(points, 4 * VOTERS) for points in held), *(each.rim_mm for each in inferred)]
+    try:
+        pieces, owners, meshes = _cut(surfaces, extents, margin_mm, apart=attempt is Attempt.APART)
+        kept = _choose(pieces, owners, meshes, clear, list(map(len, held)), found, closed=attempt.closed)
+        return _assemble([pieces[number] for number in kept], surfaces, closed=attempt.closed)
+    except (occ.OCCException, RuntimeError) as error:
+        raise FitError(f"The surfaces could not be joined: {error}") from None
 
 
 def _clear_of_others(points_mm: np.ndarray, label: int, found: Recognition) -> np.ndarray:
@@ -115,7 +55,7 @@ def _clear_of_others(points_mm: np.ndarray, label: int, found: Recognition) -> n
 
 
 def _cut(
-    surfaces: list[Primitive], extents: list[np.ndarray], margin_mm: float
+    surfaces: list[Primitive], extents: list[np.ndarray], margin_mm: float, *, apart: bool
 ) -> tuple[list[Shape], np.ndarray, list[np.ndarray]]:
     """The pieces, the surface of each, and their triangles."""
     whole = [
@@ -123,7 +63,7 @@ def _cut(
         for surface, points in zip(surfaces, extents, strict=True)
         for sheet in sheets(surface, points, margin_mm, pole=_pole(surface, surfaces, points))
     ]
-    pieces = list(dict.fromkeys(occ.Glue(whole).faces)) if len(whole) > 1 else whole
+    pieces = whole if apart or len(whole) == 1 else list(dict.fromkeys(occ.Glue(whole).faces))
     meshed = [(piece, mesh) for piece in pieces if len(mesh := triangles_mm(piece))]
     pieces = [piece for piece, _ in meshed]
     return pieces, _owners(pieces, surfaces), [mesh for _, mesh in meshed]
@@ -138,7 +78,9 @@ def _pole(surface: Primitive, surfaces: list[Primitive], points_mm: np.ndarray) 
 
 
 def _owners(pieces: list[Shape], surfaces: list[Primitive]) -> np.ndarray:
-    probes = np.array([tuple(piece.surf.Value(u, v)) for piece in pieces for u, v in ((0.2, 0.3), (0.5, 0.9), (0.9, 0.1))])
+    probes = np.array(
+        [tuple(piece.surf.Value(u, v)) for piece in pieces for u, v in ((0.2, 0.3), (0.5, 0.9), (0.9, 0.1))]
+    )
     return np.argmin([np.abs(surface.distances(probes)).reshape(-1, 3).sum(axis=1) for surface in surfaces], axis=0)
 
 
@@ -151,8 +93,8 @@ def _choose(
     found: Recognition,
     *,
     closed: bool,
-) -> np.ndarray | None:
-    """The numbers of the pieces to keep, or None if they must close and cannot."""
+) -> np.ndarray:
+    """The numbers of the pieces to keep."""
     votes, areas = np.zeros(len(pieces)), np.array([abs(piece.mass) for piece in pieces])
     for label, points in enumerate(voters):
         if len(own := np.flatnonzero(owners == label)):
@@ -174,10 +116,12 @@ def _choose(
     best = milp(objective, constraints=two_or_none, integrality=1, bounds=Bounds(0, 1), options={"mip_rel_gap": 1e-8})
     kept = np.flatnonzero(best.x[: len(pieces)] > 0.5)
     shares = np.bincount(owners[kept], votes[kept], len(counts))[: len(counts)]
-    return kept if shares.min() >= LEAST_HELD else None
+    if shares.min() < LEAST_HELD:
+        raise FitError("they do not close.")
+    return kept
 
 
-def _assemble(pieces: list[Shape], surfaces: list[Primitive], *, closed: bool) -> Boundary:
+def _assemble(pieces: list[Shape], surfaces: list[Primitive], *, closed: bool) -> tuple[Shape, Boundary]:
     shape = occ.Sew(pieces, 1e-6) if len(pieces) > 1 or closed else pieces[0]
     if closed:
         solids = [occ.Solid(shell) for shell in list(shape.shells) or [shape]]
@@ -188,7 +132,7 @@ def _assemble(pieces: list[Shape], surfaces: list[Primitive], *, closed: bool) -
     pieces = list(shape.faces)
     meshes = [triangles_mm(piece) for piece in pieces]
     if not all(map(len, meshes)):
-        raise FitError("A face cannot be tessellated.")
+        raise FitError("a face cannot be tessellated.")
     owners = _owners(pieces, surfaces)
     rims = [set(real_edges(piece)) for piece in pieces]
     joined = (owners[:, None] == owners) & np.array([[not one.isdisjoint(other) for other in rims] for one in rims])
@@ -200,5 +144,5 @@ def _assemble(pieces: list[Shape], surfaces: list[Primitive], *, closed: bool) -
     ]
     vertices, edges = winged_edges([[pieces[k] for k in group] for group in groups], [f.triangles_mm for f in faces])
     if closed and (any(len(edge.faces) < 2 for edge in edges) or not shape.mass > 0):
-        raise FitError("The faces came apart.")
-    return Boundary(shape, faces, vertices, edges, shape.mass if closed else None)
+        raise FitError("they came apart.")
+    return shape, Boundary(faces, vertices, edges, shape.mass if closed else None)

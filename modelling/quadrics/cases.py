@@ -56,7 +56,9 @@ def case_of(surface: Primitive, points_mm: np.ndarray, layer_normal: np.ndarray)
         straight = np.linalg.svd(slopes, compute_uv=False)[1] < FLAT * np.sqrt(len(slopes))
         sections = "lines" if straight else "parabolas"
     numbers = [number for number, case in enumerate(CASES, 1) if (case[0], case[2]) == (sections, name)]
-    if len(numbers) == 2:  # the vertices lie on an ellipse in the layers that cross the waist between its tangent planes
+    if (
+        len(numbers) == 2
+    ):  # the vertices lie on an ellipse in the layers that cross the waist between its tangent planes
         left = matrix[2:, 2:] - matrix[2:, :2] @ np.linalg.solve(matrix[:2, :2], matrix[:2, 2:])
         return numbers[int(left[0, 0] * left[1, 1] < 0)]
     return numbers[0] if numbers else None

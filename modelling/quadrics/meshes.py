@@ -29,7 +29,9 @@ def recognise_mesh(vertices_mm: np.ndarray, triangles: np.ndarray, *, noise_mm: 
         corners = vertices_mm[triangles[np.unique(sampled[indices])]]
         on = np.abs(surface.distances(corners.reshape(-1, 3))).reshape(-1, 3) <= BAND_SIGMAS * found.noise_mm
         facets = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        along = np.abs((facets * surface.normals(corners.mean(axis=1))).sum(axis=1)) > 0.9 * np.linalg.norm(facets, axis=1)
+        along = np.abs((facets * surface.normals(corners.mean(axis=1))).sum(axis=1)) > 0.9 * np.linalg.norm(
+            facets, axis=1
+        )
         points = np.unique(corners[on.all(axis=1) & along].reshape(-1, 3), axis=0)
         held.append(points if len(points) > surface.freedoms else found.points_mm[indices])
     return found.refitted(held)

@@ -46,7 +46,11 @@ class Recognition:
     def exact_share(self) -> float:
         """Of the points, on surfaces that leave nothing but noise. A patch that only tiles a curved shape does not."""
         pairs = zip(self.surfaces, self.held_mm, strict=True)
-        exact = [len(held) for surface, held in pairs if leaves_only_noise(surface, thinned(held, 2000), self.noise_mm, EXACT)]
+        exact = [
+            len(held)
+            for surface, held in pairs
+            if leaves_only_noise(surface, thinned(held, 2000), self.noise_mm, EXACT)
+        ]
         return sum(exact) / len(self.labels)
 
     def label(self, points_mm: np.ndarray) -> np.ndarray:
@@ -90,7 +94,9 @@ def search(
     return Recognition(points_mm, partition.labels, partition.surfaces, noise_mm, partition.spacing_mm, layering, first)
 
 
-def _nearest_surface(surfaces: list[Primitive], points_mm: np.ndarray, choices: np.ndarray, band_mm: float) -> np.ndarray:
+def _nearest_surface(
+    surfaces: list[Primitive], points_mm: np.ndarray, choices: np.ndarray, band_mm: float
+) -> np.ndarray:
     """For each point, the nearest of its (N, K) choices of surface, or -1 if none is within the band."""
     least, labels = np.full(len(points_mm), band_mm), np.full(len(points_mm), -1)
     for label, surface in enumerate(surfaces):
@@ -127,7 +133,9 @@ def _passes(
             low, high = np.percentile(points_mm @ direction, [0.1, 99.9])
             heights = np.arange(low + thickness_mm / 2, high + thickness_mm, max(thickness_mm, (high - low) / most))
             steep = np.flatnonzero(np.abs(normals @ direction) < 0.85)
-            layers = slice_parallel(points_mm[steep], direction, heights, thickness_mm=thickness_mm, normals=normals[steep])
+            layers = slice_parallel(
+                points_mm[steep], direction, heights, thickness_mm=thickness_mm, normals=normals[steep]
+            )
             layers = [Layer(layer.origin_mm, layer.axes, steep[layer.indices], layer.points_mm) for layer in layers]
             yield layers, float(np.hypot(1.3 * noise_mm, 0.02 * thickness_mm)), fewest_layers
 

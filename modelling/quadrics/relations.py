@@ -28,7 +28,10 @@ def relate(
     """Move the surfaces, at the least cost to their fits, until every relation that is plausible alone holds."""
     spreads = [_spread(surface, points, noise_mm) for surface, points in zip(surfaces, points_mm, strict=True)]
     if layering:  # as a fixed plane, for the faces that will be inferred
-        surfaces, spreads = [*surfaces, Plane(np.zeros(3), frame(layering.normal), np.empty(0))], [*spreads, np.zeros((6, 0))]
+        surfaces, spreads = (
+            [*surfaces, Plane(np.zeros(3), frame(layering.normal), np.empty(0))],
+            [*spreads, np.zeros((6, 0))],
+        )
     nudged = [_nudged(surface) for surface in surfaces]
     costs: dict[Relation, float] = {}
     for first, second in combinations(range(len(surfaces)), 2):
@@ -124,7 +127,10 @@ def _impose(surfaces: list[Primitive], spreads: list[np.ndarray], relations: lis
             nudged, rows = [_nudged(surface) for surface in surfaces], []
             for measure, first, second in relations:
                 _, by_first, by_second = _linearise(measure, nudged[first], nudged[second])
-                rows.append(by_first @ spread[ends[first] : ends[first + 1]] + by_second @ spread[ends[second] : ends[second + 1]])
+                rows.append(
+                    by_first @ spread[ends[first] : ends[first + 1]]
+                    + by_second @ spread[ends[second] : ends[second + 1]]
+                )
             slopes = np.vstack(rows)
             lengths = np.linalg.norm(slopes, axis=1) + 1e-300
             inverse = np.linalg.pinv(slopes / lengths[:, None], rcond=3e-3 if round_ == 0 else 1e-4) / lengths

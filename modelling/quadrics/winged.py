@@ -1,36 +1,13 @@
 """A boundary model's topology, as a winged-edge structure (Wang et al., section 3)."""
 
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
+from modelling.quadrics.model import Edge, Wing
 from modelling.quadrics.sheets import Shape, real_edges
 
 STATIONS = 17  # along an edge
-
-
-@dataclass(frozen=True, eq=False)
-class Wing:
-    """One side of an edge: the face there, and the edges before and after it, anticlockwise round that face."""
-
-    face: int
-    previous: int
-    next: int
-
-
-@dataclass(frozen=True, eq=False)
-class Edge:
-    start: int  # vertex
-    end: int
-    left: Wing | None  # seen from outside, going from start to end. An open edge lacks one wing
-    right: Wing | None
-    length_mm: float
-    points_mm: np.ndarray  # (STATIONS, 3)
-
-    @property
-    def faces(self) -> list[int]:
-        return [wing.face for wing in (self.left, self.right) if wing]
 
 
 def winged_edges(faces: list[list[Shape]], triangles_mm: list[np.ndarray]) -> tuple[np.ndarray, list[Edge]]:
@@ -57,9 +34,18 @@ def winged_edges(faces: list[list[Shape]], triangles_mm: list[np.ndarray]) -> tu
         for number, ahead in forward.items():
             previous, following = arriving.get(ends[number][not ahead]), leaving.get(ends[number][ahead])
             side = ahead != ((number, ahead) in wings)
-            wings[number, side] = Wing(face, number if previous is None else previous, number if following is None else following)
+            wings[number, side] = Wing(
+                face, number if previous is None else previous, number if following is None else following
+            )
     edges = [
-        Edge(ends[number][0], ends[number][1], wings.get((number, True)), wings.get((number, False)), edge.mass, curves[number])
+        Edge(
+            ends[number][0],
+            ends[number][1],
+            wings.get((number, True)),
+            wings.get((number, False)),
+            edge.mass,
+            curves[number],
+        )
         for edge, number in numbers.items()
     ]
     return np.array([tuple(vertex.p) for vertex in vertices]).reshape(-1, 3), edges

@@ -48,7 +48,9 @@ def segment(mesh: Mesh, *, tolerance_mm: float | None = None, true_edges: bool =
     ]
     regions = without_slivers(grower, regions, trusted=enclosed + (exact if noise_mm < exact_mm else []))
     surfaces, labels = settle(grower, regions, tight_mm)
-    return Segmentation(surfaces, labels, noise_mm, grower.tolerance_mm, tiled_share(grower, surfaces, labels, tight_mm))
+    return Segmentation(
+        surfaces, labels, noise_mm, grower.tolerance_mm, tiled_share(grower, surfaces, labels, tight_mm)
+    )
 
 
 def measure_noise(mesh: Mesh, among: np.ndarray) -> float:

@@ -1,38 +1,17 @@
-"""A boundary model as STEP and as `edges.json`. This needs the `cad` extra."""
+"""A boundary model as STEP. This needs the `cad` extra, and runs in the process of `kernel.py`."""
 
-import json
-import os
-import shutil
-import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from modelling.quadrics.boundary import Boundary
-
-VERSION = 1
-
-
-def write_boundary(folder: Path, boundary: Boundary) -> None:
-    """model.step, and the winged-edge model. An edge's faces are numbered as `surfaces` in report.json, from 0."""
-    with tempfile.TemporaryDirectory() as scratch:  # OpenCascade cannot open every name that a folder may have
-        boundary.shape.WriteStep(written := str(Path(scratch, "model.step")))
-        shutil.copyfile(written, folder / "model.step")
-    model = {"version": VERSION, "vertices_mm": boundary.vertices_mm, "edges": list(map(asdict, boundary.edges))}
-    (folder / "edges.json").write_text(json.dumps(model, default=lambda array: array.tolist()), encoding="utf-8")
+from modelling.quadrics.boundary import build_boundary
+from modelling.quadrics.inferred import InferredPlane
+from modelling.quadrics.model import Attempt, Boundary
+from modelling.quadrics.recognition import Recognition
 
 
-@contextmanager
-def quiet() -> Iterator[None]:
-    """OpenCascade prints statistics straight to the process's standard output."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    try:
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-        yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+def boundary_with_step(found: Recognition, inferred: list[InferredPlane], attempt: Attempt) -> tuple[Boundary, bytes]:
+    """The model that the attempt gives, and the content of its STEP file."""
+    shape, boundary = build_boundary(found, inferred, attempt)
+    with TemporaryDirectory() as scratch:
+        shape.WriteStep(str(path := Path(scratch, "model.step")))
+        return boundary, path.read_bytes()

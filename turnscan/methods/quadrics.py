@@ -1,11 +1,9 @@
 """`--method quadrics`: a machined part's exact faces, and the solid that they bound."""
 
-from __future__ import annotations
-
-from dataclasses import replace
+import json
+from dataclasses import asdict, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,55 +12,72 @@ from modelling.primitives.shapes import Primitive
 from modelling.quadrics.cases import case_of
 from modelling.quadrics.growing import BAND_SIGMAS
 from modelling.quadrics.inferred import InferredPlane, inferred_planes
+from modelling.quadrics.model import Attempt, Boundary
 from modelling.quadrics.recognition import Recognition, recognise
 from turnscan.exchange.cloud import Cloud
+from turnscan.exchange.kernel import Kernel
 from turnscan.exchange.layers_json import write_layers
 from turnscan.methods import Outcome
 from turnscan.methods.segmented import LEAST_SHARE, write_segments
 
-if TYPE_CHECKING:
-    from modelling.quadrics.boundary import Boundary
-
+EDGES_VERSION = 1
 NO_EXTRA = "Edges, inferred faces and model.step need the extra `cad`: pip install 'turnscan[cad]'"
 MOST_FREE = 0.02  # of the points may fit no face before a warning
 LEAST_SEEN = 0.9  # of the area, likewise
+KERNEL = Kernel("turnscan.exchange.boundary")
 
 
 def fit(cloud: Cloud, folder: Path, *, tolerance_mm: float | None = None) -> Outcome:
     """`tolerance_mm` is how far a point may lie from its face. Without it, it follows from the noise."""
-    noise_mm = None if tolerance_mm is None else tolerance_mm / BAND_SIGMAS
-    if cloud.faces is None:
-        found = recognise(cloud.points_mm, noise_mm=noise_mm)
-        labels = found.labels
-    else:
-        from modelling.quadrics.meshes import recognise_mesh
-
-        found = recognise_mesh(cloud.points_mm, cloud.faces, noise_mm=noise_mm)
-        labels = found.label(cloud.points_mm)
+    if has_cad := find_spec("netgen"):
+        KERNEL.start()
+    found, labels = _recognised(cloud, None if tolerance_mm is None else tolerance_mm / BAND_SIGMAS)
     write_layers(folder / "layers.json", found.layers)
     if found.exact_share < LEAST_SHARE:
-        return _outcome(cloud, folder, found, found.surfaces, labels, "No solid is written.", free_form=True)
-    if not find_spec("netgen"):
-        return _outcome(cloud, folder, found, found.surfaces, labels, "No solid is written.", warnings=[NO_EXTRA])
-    return _with_boundary(cloud, folder, found, labels)
+        return _outcome(cloud, folder, found, found.surfaces, labels, "No solid is written.", [])
+    inferred, failure = inferred_planes(found), NO_EXTRA
+    for attempt in Attempt if has_cad else ():
+        try:
+            boundary, step = KERNEL.call("boundary_with_step", replace(found, layers=[]), inferred, attempt)
+        except FitError as error:
+            failure = str(error)
+            continue
+        (folder / "model.step").write_bytes(step)
+        _write_edges(folder / "edges.json", boundary)
+        return _bounded(cloud, folder, found, labels, inferred, boundary)
+    return _outcome(cloud, folder, found, found.surfaces, labels, "No solid is written.", [failure])
 
 
-def _with_boundary(cloud: Cloud, folder: Path, found: Recognition, labels: np.ndarray) -> Outcome:
-    from modelling.quadrics.boundary import build_boundary
-    from turnscan.exchange.boundary import quiet, write_boundary
+def _recognised(cloud: Cloud, noise_mm: float | None) -> tuple[Recognition, np.ndarray]:
+    """The surfaces, and the one that each of the cloud's points lies on."""
+    if cloud.faces is None:
+        found = recognise(cloud.points_mm, noise_mm=noise_mm)
+        return found, found.labels
+    from modelling.quadrics.meshes import recognise_mesh  # trimesh is slow to load
 
-    inferred = inferred_planes(found)
-    try:
-        with quiet():
-            boundary = build_boundary(found, inferred)
-            write_boundary(folder, boundary)
-    except FitError as error:
-        return _outcome(cloud, folder, found, found.surfaces, labels, "No solid is written.", warnings=[str(error)])
+    found = recognise_mesh(cloud.points_mm, cloud.faces, noise_mm=noise_mm)
+    return found, found.label(cloud.points_mm)
+
+
+def _write_edges(path: Path, boundary: Boundary) -> None:
+    """The winged-edge model. An edge's faces are numbered as `surfaces` in report.json, from 0."""
+    model = {"version": EDGES_VERSION, "vertices_mm": boundary.vertices_mm, "edges": list(map(asdict, boundary.edges))}
+    path.write_text(json.dumps(model, default=lambda array: array.tolist()), encoding="utf-8")
+
+
+def _bounded(
+    cloud: Cloud,
+    folder: Path,
+    found: Recognition,
+    labels: np.ndarray,
+    inferred: list[InferredPlane],
+    boundary: Boundary,
+) -> Outcome:
     surfaces = [*found.surfaces, *(each.plane for each in inferred)]
     faces, labels = [surfaces[face.surface] for face in boundary.faces], boundary.label(cloud.points_mm, labels)
-    seen_share = boundary.seen_share(found)
-    verdict = f"They close into a solid of {boundary.volume_mm3:.6g} mm3." if boundary.volume_mm3 else "They do not close."
-    outcome = _outcome(cloud, folder, found, faces, labels, verdict, warnings=_doubts(found, boundary, seen_share))
+    seen_share, volume_mm3 = boundary.seen_share(found), boundary.volume_mm3
+    verdict = f"They close into a solid of {volume_mm3:.6g} mm3." if volume_mm3 else "They do not close."
+    outcome = _outcome(cloud, folder, found, faces, labels, verdict, _doubts(found, boundary, seen_share))
     guesses: list[InferredPlane | None] = [*[None] * len(found.surfaces), *inferred]
     doubt_mm3 = 0.0
     for entry, face in zip(outcome.surfaces, boundary.faces, strict=True):
@@ -71,8 +86,8 @@ def _with_boundary(cloud: Cloud, folder: Path, found: Recognition, labels: np.nd
             entry["uncertainty_mm"] = guess.uncertainty_mm
             doubt_mm3 += guess.uncertainty_mm * face.area_mm2
     fields = {
-        "closed": bool(boundary.volume_mm3),
-        "volume_mm3": boundary.volume_mm3,
+        "closed": bool(volume_mm3),
+        "volume_mm3": volume_mm3,
         "inferred_volume_uncertainty_mm3": doubt_mm3,
         "area_mm2": sum(face.area_mm2 for face in boundary.faces),
         "seen_share": seen_share,
@@ -109,11 +124,9 @@ def _outcome(
     faces: list[Primitive],
     labels: np.ndarray,
     verdict: str,
-    *,
-    free_form: bool = False,
-    warnings: list[str] | None = None,
+    warnings: list[str],
 ) -> Outcome:
-    outcome = write_segments(cloud, folder, faces, labels, noise_mm=found.noise_mm, free_form=free_form)
+    outcome = write_segments(cloud, folder, faces, labels, noise_mm=found.noise_mm, exact_share=found.exact_share)
     for number, (entry, face) in enumerate(zip(outcome.surfaces, faces, strict=True)):
         if found.layering and entry["points"]:
             entry["case"] = case_of(face, cloud.points_mm[labels == number], found.layering.normal)
@@ -121,6 +134,6 @@ def _outcome(
     return replace(
         outcome,
         summary=f"{outcome.summary} {verdict}",
-        fields=outcome.fields | {"exact_share": found.exact_share, "input_layers": layers, "closed": False},
-        warnings=[*outcome.warnings, *(warnings or [])],
+        fields=outcome.fields | {"input_layers": layers, "closed": False},
+        warnings=[*outcome.warnings, *warnings],
     )

@@ -18,7 +18,6 @@ from turnscan.methods.segmented import write_segments
 from turnscan.report.drawing import draw, label_colours
 
 BOUNDARIES_VERSION = 1
-MOST_TILED = 0.3  # of the area of a part
 
 
 def fit(cloud: Cloud, folder: Path, *, tolerance_mm: float | None = None) -> Outcome:
@@ -29,7 +28,8 @@ def fit(cloud: Cloud, folder: Path, *, tolerance_mm: float | None = None) -> Out
         surfaces, labels = label_points(cloud.points_mm, mesh, found)
     else:
         surfaces, labels = found.surfaces, _vertex_labels(mesh, found)
-    outcome = write_segments(cloud, folder, surfaces, labels, noise_mm=found.noise_mm, free_form=found.tiled_share > MOST_TILED)
+    exact_share = float(np.mean(labels >= 0)) * (1 - found.tiled_share)
+    outcome = write_segments(cloud, folder, surfaces, labels, noise_mm=found.noise_mm, exact_share=exact_share)
 
     colours = label_colours(found.labels)
     write_ply(folder / "regions.ply", mesh.vertices_mm, faces=mesh.faces, face_colours=colours)

@@ -19,21 +19,28 @@ NOT_A_PART = "This does not look like a machined part. For a fruit or any free-f
 
 
 def write_segments(
-    cloud: Cloud, folder: Path, surfaces: Sequence[Primitive], labels: np.ndarray, *, noise_mm: float, free_form: bool
+    cloud: Cloud,
+    folder: Path,
+    surfaces: Sequence[Primitive],
+    labels: np.ndarray,
+    *,
+    noise_mm: float,
+    exact_share: float,
 ) -> Outcome:
     """Write surfaces.ply. `labels` index `surfaces` for each point or vertex, and are -1 where it fits none.
 
-    `free_form` is the method's own verdict that the primitives merely tile a smooth shape.
+    `exact_share` of the object is on true faces, and not on primitives that merely tile a smooth shape.
     """
     colours, share = label_colours(labels), float(np.mean(labels >= 0))
     write_ply(folder / "surfaces.ply", cloud.points_mm, faces=cloud.faces, colours=colours, scalars={"surface": labels})
     groups = members(labels, len(surfaces))
     entries = [entry(surface, cloud.points_mm[group]) for surface, group in zip(surfaces, groups, strict=True)]
     counts = ", ".join(f"{kind} x {count}" for kind, count in Counter(face["type"] for face in entries).most_common())
+    tiled = f", but only {exact_share:.0%} within the noise" * (exact_share < share - 0.02)
     return Outcome(
         summary=f"{share:.1%} of the points fit {counts or 'no primitive'}. The noise is {noise_mm:.2g} mm.",
         surfaces=entries,
-        fields={"fitted_share": share, "noise_mm": noise_mm},
-        warnings=[f"Primitives fit {share:.0%} of the points. {NOT_A_PART}"] * (free_form or share < LEAST_SHARE),
+        fields={"fitted_share": share, "exact_share": exact_share, "noise_mm": noise_mm},
+        warnings=[f"Primitives fit {share:.0%} of the points{tiled}. {NOT_A_PART}"] * (exact_share < LEAST_SHARE),
         pictures={"One colour a surface; grey fits none": draw(cloud.points_mm, colours, faces=cloud.faces)},
     )

@@ -1,0 +1,100 @@
+"""A boundary model as plain values: faces, and winged edges between vertices (Wang et al., section 3)."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from modelling.layers.slicing import members
+from modelling.quadrics.recognition import Recognition
+from modelling.quadrics.survey import thinned
+
+
+class Attempt(Enum):
+    """The ways to bound the surfaces, in the order in which they are tried."""
+
+    NEAR = "extend them a little, and close them"
+    FAR = "extend them far, and close them"
+    OPEN = "cut them by each other, and leave edges open"
+    APART = "end each where its points end"
+
+    @property
+    def closed(self) -> bool:
+        return self in (Attempt.NEAR, Attempt.FAR)
+
+
+@dataclass(frozen=True, eq=False)
+class Wing:
+    """One side of an edge: the face there, and the edges before and after it, anticlockwise round that face."""
+
+    face: int
+    previous: int
+    next: int
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    start: int  # vertex
+    end: int
+    left: Wing | None  # seen from outside, going from start to end. An open edge lacks one wing
+    right: Wing | None
+    length_mm: float
+    points_mm: np.ndarray  # (n, 3) along it
+
+    @property
+    def faces(self) -> list[int]:
+        return [wing.face for wing in (self.left, self.right) if wing]
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    surface: int  # among the recognised surfaces, followed by the inferred planes
+    area_mm2: float
+    triangles_mm: np.ndarray  # (T, 3, 3), coarse
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    faces: list[Face]
+    vertices_mm: np.ndarray
+    edges: list[Edge]
+    volume_mm3: float | None  # None if the faces do not close
+
+    def label(self, points_mm: np.ndarray, surfaces: np.ndarray) -> np.ndarray:
+        """Each point's face, given its surface, which may have several. -1 stays."""
+        labels, owners = np.full(len(points_mm), -1), np.array([face.surface for face in self.faces])
+        for surface, held in enumerate(members(surfaces, owners.max() + 1)):
+            if len(own := np.flatnonzero(owners == surface)):
+                meshes = [self.faces[number].triangles_mm for number in own]
+                for chunk in np.array_split(held, len(held) // 5000 + 1):
+                    labels[chunk] = own[containing(meshes, points_mm[chunk])]
+        return labels
+
+    def seen_share(self, found: Recognition) -> float:
+        """Of the area of the faces that are not inferred: what has points near it."""
+        corners = np.concatenate([face.triangles_mm for face in self.faces if face.surface < len(found.surfaces)])
+        areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
+        random = np.random.default_rng(0)
+        chosen = corners[random.choice(len(areas), 2000, p=areas / areas.sum())]
+        probes = (random.dirichlet(np.ones(3), len(chosen))[:, None] @ chosen)[:, 0]
+        reach_mm = max(4 * found.spacing_mm, 0.04 * float(np.ptp(probes, axis=0).max()))
+        return float(np.mean(KDTree(thinned(found.points_mm, 60_000)).query(probes)[0] <= reach_mm))
+
+
+def containing(triangles: list[np.ndarray], points_mm: np.ndarray) -> np.ndarray:
+    """For each point, the number of the (T, 3, 3) mesh that it lies on, or nearest to."""
+    if len(triangles) == 1:
+        return np.zeros(len(points_mm), int)
+    corners = np.concatenate(triangles)
+    sides = np.roll(corners, -1, axis=1) - corners
+    normals = np.cross(sides[:, 0], sides[:, 1])
+    walls = np.concatenate([np.cross(sides, normals[:, None]), normals[:, None], -normals[:, None]], axis=1)
+    lengths = np.linalg.norm(walls, axis=2, keepdims=True)
+    walls /= lengths + 1e-30
+    offsets = (walls * corners[:, [0, 1, 2, 0, 0]]).sum(axis=2) - 1e9 * (lengths[..., 0] < 1e-12)
+    outside = np.full((len(corners), len(points_mm)), -np.inf)
+    for wall in range(5):
+        beyond = walls[:, wall] @ points_mm.T - offsets[:, wall, None]
+        np.maximum(outside, beyond if wall < 3 else beyond / 10, out=outside)  # a coarse triangle sags
+    return np.repeat(np.arange(len(triangles)), list(map(len, triangles)))[outside.argmin(axis=0)]
