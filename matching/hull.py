@@ -68,6 +68,8 @@ def carve(views: Sequence[View], masks: Sequence[np.ndarray], grid: Grid, *, tab
     With `table`, nothing lies below z = 0.
     """
     dissenters = len(views) // VIEWS_PER_DISSENTER
+    order = np.argsort(np.arange(len(views)) * 0.382 % 1)  # unlike views first, which carve most
+    views, masks = [views[at] for at in order], [masks[at] for at in order]
     distances = each(lambda view, mask: _signed_distance(mask) / view.camera.focal_px, views, masks)
     sizes = np.array([mask.shape for mask in masks])
     stack = np.zeros((len(masks), *sizes.max(axis=0)), np.float32)
@@ -92,7 +94,7 @@ def _signed_distance(mask: np.ndarray) -> np.ndarray:
     return cv2.blur(np.clip(np.where(mask, inner - 0.5, 0.5 - outer), -1e4, 1e4), (3, 3))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _carve_slab(
     matrices: np.ndarray,
     distances: np.ndarray,
@@ -103,28 +105,40 @@ def _carve_slab(
     inside: np.ndarray,
 ) -> None:
     """Each voxel's least distance inside an outline, save that the dissenters may carve half a voxel at most."""
-    least = np.empty(dissenters + 1)
+    count, floor = inside.shape[1], np.float32(-4 * voxel_mm)
+    least, blind = np.empty((dissenters + 1, count), np.float32), np.empty(count, np.int32)
+    xs, ys, found = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(count, np.float32)
     for j in range(inside.shape[0]):
-        for k in range(inside.shape[1]):
-            least[:] = 1e6
-            blind = 0
-            for view in range(len(matrices)):
-                m = matrices[view]
-                depth = m[2, 0] * i + m[2, 1] * j + m[2, 2] * k + m[2, 3]
-                x = (m[0, 0] * i + m[0, 1] * j + m[0, 2] * k + m[0, 3]) / max(depth, 1e-6)
-                y = (m[1, 0] * i + m[1, 1] * j + m[1, 2] * k + m[1, 3]) / max(depth, 1e-6)
-                if not (depth > 0 and 0 <= x < sizes[view, 1] - 1 and 0 <= y < sizes[view, 0] - 1):
-                    blind += 1
-                    continue
-                column, row = int(x), int(y)
-                s, t = x - column, y - row
-                upper = (1 - s) * distances[view, row, column] + s * distances[view, row, column + 1]
-                lower = (1 - s) * distances[view, row + 1, column] + s * distances[view, row + 1, column + 1]
-                distance = depth * ((1 - t) * upper + t * lower)
-                for rank in range(dissenters + 1):
-                    if distance < least[rank]:
-                        least[rank], distance = distance, least[rank]
-                if least[dissenters] < -4 * voxel_mm:
-                    break
-            value = max(least[0], least[dissenters] - voxel_mm / 2)
-            inside[j, k] = -4 * voxel_mm if 2 * blind > len(matrices) else max(value, -4 * voxel_mm)
+        least[:], blind[:] = 1e6, 0
+        first, last = 0, count  # the part of this column that may still be inside
+        for view in range(len(matrices)):
+            m, image = matrices[view], distances[view]
+            x0 = np.float32(m[0, 0] * i + m[0, 1] * j + m[0, 3])
+            y0 = np.float32(m[1, 0] * i + m[1, 1] * j + m[1, 3])
+            z0 = np.float32(m[2, 0] * i + m[2, 1] * j + m[2, 3])
+            dx, dy, dz = np.float32(m[0, 2]), np.float32(m[1, 2]), np.float32(m[2, 2])
+            live = range(np.uint32(first), np.uint32(last))
+            for k in live:
+                found[k] = max(z0 + dz * np.float32(k), np.float32(1e-6))
+                xs[k], ys[k] = (x0 + dx * np.float32(k)) / found[k], (y0 + dy * np.float32(k)) / found[k]
+            right, bottom = np.float32(sizes[view, 1] - 1), np.float32(sizes[view, 0] - 1)
+            for k in live:
+                if 0 <= xs[k] < right and 0 <= ys[k] < bottom:
+                    column, row, one = np.uint32(xs[k]), np.uint32(ys[k]), np.uint32(1)
+                    s, t = xs[k] - np.float32(column), ys[k] - np.float32(row)
+                    upper = image[row, column] + s * (image[row, column + one] - image[row, column])
+                    lower = image[row + one, column] + s * (image[row + one, column + one] - image[row + one, column])
+                    found[k] *= upper + t * (lower - upper)
+                else:
+                    found[k] = 1e6
+                    blind[k] += 1
+            for rank in range(dissenters + 1):
+                for k in live:
+                    least[rank, k], found[k] = min(least[rank, k], found[k]), max(least[rank, k], found[k])
+            while first < last and least[dissenters, first] < floor:
+                first += 1
+            while first < last and least[dissenters, last - 1] < floor:
+                last -= 1
+        for k in range(count):
+            value = max(least[0, k], least[dissenters, k] - voxel_mm / 2)
+            inside[j, k] = floor if 2 * blind[k] > len(matrices) else max(value, floor)

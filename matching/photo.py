@@ -31,25 +31,37 @@ class Photo:
 
         All later stages work on such windows, where a 3 x 4 matrix is the whole camera.
         """
-        camera, image, mask = self.view.camera, self.image, self.given_mask
-        if scale < 1:
-            size = max(round(camera.width * scale), 1), max(round(camera.height * scale), 1)
-            camera, image = camera.resized(*size), cv2.resize(image, size, interpolation=cv2.INTER_AREA)
-            mask = None if mask is None else cv2.resize(mask, size, interpolation=cv2.INTER_AREA)
+        camera = self.view.camera
         left, top = np.floor(corner_px * scale).astype(int).tolist()
         width, height = np.maximum(np.round(size_px * scale), 1).astype(int).tolist()
-        pinhole = Camera(width, height, camera.matrix - [[0, 0, left], [0, 0, top], [0, 0, 0]])
+        pinhole = Camera(width, height, _cropped(camera.matrix, left / scale, top / scale, scale))
+        # Only the part of the frame that the window shows is reduced.
+        grid = np.mgrid[0 : width : 5j, 0 : height : 5j].reshape(2, -1).T
+        shown, frame = camera.project(pinhole.rays(grid)), np.array([camera.width, camera.height])
+        x0, y0 = np.clip(shown.min(axis=0) - 4 / scale, 0, np.maximum(frame - 8 / scale, 0)).astype(int)
+        x1, y1 = np.maximum(shown.max(axis=0) + 4 / scale, np.add([x0, y0], 8 / scale)).astype(int)
+        source = _cropped(camera.matrix, x0, y0, scale)
         x, y = cv2.initUndistortRectifyMap(
-            camera.matrix, camera.distortion, np.eye(3), pinhole.matrix, (width, height), cv2.CV_32FC1
+            source, camera.distortion, np.eye(3), pinhole.matrix, (width, height), cv2.CV_32FC1
         )
-        image = cv2.remap(image, x, y, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
-        mask = None if mask is None else cv2.remap(mask, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+        def resampled(whole: np.ndarray, interpolation: int) -> np.ndarray:
+            part = cv2.resize(whole[y0:y1, x0:x1], None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+            return cv2.remap(part, x, y, interpolation, borderMode=cv2.BORDER_REPLICATE)
+
+        image = resampled(self.image, cv2.INTER_CUBIC)
+        mask = None if self.given_mask is None else resampled(self.given_mask, cv2.INTER_LINEAR)
         return Photo(self.name, image, View(pinhole, self.view.camera_from_object), mask)
 
     def reduced(self, longest_px: float) -> "Photo":
         """The whole frame as a window, no longer than `longest_px`."""
         size = np.array(self.image.shape[1::-1])
         return self.window(np.zeros(2), size, min(1.0, longest_px / size.max()))
+
+
+def _cropped(matrix: np.ndarray, left: float, top: float, scale: float) -> np.ndarray:
+    """The camera matrix for an image that is cut at these pixels and then reduced."""
+    return [[scale, 0, (0.5 - left) * scale - 0.5], [0, scale, (0.5 - top) * scale - 0.5], [0, 0, 1]] @ matrix
 
 
 def windows_round(photos: Sequence[Photo], points_mm: np.ndarray, *, margin: float, object_px: float) -> list[Photo]:

@@ -1,6 +1,7 @@
 """How a closed skin's control net may move and grow."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -30,18 +31,14 @@ class Freedom:
         lengths = np.linalg.norm(np.roll(surface.points, 1, axis=0) - surface.points, axis=2).sum(axis=0)
         gaps = np.linalg.norm(np.gradient(surface.points, axis=1), axis=2).mean(axis=0)
         counts = np.clip(2 * lengths / gaps, 8, around).astype(int)
-        turn = np.arange(around) / around
-        rings = [
-            sparse.eye_array(around) if count > 0.8 * around else Basis.uniform(count, periodic=True).matrix(turn)
-            for count in counts[2:-2].tolist()
-        ]
+        rings = [_ring(around, count) for count in counts[2:-2].tolist()]
         caps = []
         for ends, pole in ((np.s_[:2], 0), (np.s_[-2:], -1)):
             arms = (surface.points[:, ends] - surface.points[0, pole]).swapaxes(0, 1).reshape(-1, 3)
             axes = np.linalg.svd(arms, full_matrices=False)[2]
             directions[:, ends] = axes[2] * np.sign(axes[2] @ directions[:, ends].mean(axis=(0, 1)))
             caps.append(np.c_[np.ones(len(arms)), arms @ axes[:2].T / np.abs(arms).max()])
-        by_rings = sparse.csr_array(sparse.block_diag([sparse.csr_array(caps[0]), *rings, sparse.csr_array(caps[1])]))
+        by_rings = _block_diagonal([sparse.csr_array(caps[0]), *rings, sparse.csr_array(caps[1])])
         order = np.arange(around * rows).reshape(rows, around).T.ravel()
         return Freedom(surface, directions.reshape(-1, 3), by_rings[order])
 
@@ -74,6 +71,23 @@ class Freedom:
             wide = ndimage.maximum_filter(marks, 5, mode=("wrap", "nearest"))
             held += ndimage.uniform_filter(wide, 3, mode=("wrap", "nearest"))
         return trial
+
+
+@lru_cache(maxsize=256)
+def _ring(around: int, unknowns: int) -> sparse.csr_array:
+    """From about so many unknowns to the control points of one ring."""
+    if unknowns > 0.8 * around:
+        return sparse.eye_array(around, format="csr")
+    return Basis.uniform(unknowns + -unknowns % 4, periodic=True).matrix(np.arange(around) / around)
+
+
+def _block_diagonal(blocks: list[sparse.csr_array]) -> sparse.csr_array:
+    """As scipy's, which takes ten times as long."""
+    lefts = np.cumsum([0, *(block.shape[1] for block in blocks)])
+    columns = np.concatenate([block.indices + left for block, left in zip(blocks, lefts, strict=False)])
+    starts = np.cumsum(np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)]))
+    values = np.concatenate([block.data for block in blocks])
+    return sparse.csr_array((values, columns.astype(np.int32), starts.astype(np.int32)), (len(starts) - 1, lefts[-1]))
 
 
 def untangled(surface: Surface, sound: Surface) -> Surface:
