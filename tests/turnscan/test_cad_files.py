@@ -62,7 +62,9 @@ def test_the_step_solid_fills_with_tetrahedra_and_no_slivers(surfaces, occ, tmp_
 def test_geomdl_evaluates_our_json_alike_and_we_read_it_back(surfaces, tmp_path):
     write_surfaces(tmp_path, list(surfaces.values()))
     uv, path = np.random.default_rng(0).random((20, 2)), tmp_path / "model.json"
-    for ours, theirs, again in zip(surfaces.values(), exchange.import_json(str(path)), read_surface_json(path), strict=True):
+    for ours, theirs, again in zip(
+        surfaces.values(), exchange.import_json(str(path)), read_surface_json(path), strict=True
+    ):
         assert np.abs(theirs.evaluate_list(uv.tolist()) - ours.at(uv)).max() < 1e-9
         assert again.closed == ours.closed and np.abs(again.points - ours.points).max() < 1e-9
 
@@ -76,8 +78,10 @@ def test_curves_go_through_geomdl_and_stay_closed(surfaces, tmp_path):
 
 
 def test_any_name_stays_plain_text(surfaces, occ, tmp_path):
-    write_surfaces(tmp_path, [surfaces["ellipsoid"]], name="<b>\"ä\"&';\\\n🍐" + "x" * 80)
-    assert "'<b>\"\\X2\\00E4\\X0\\\"&'';\\\\\\X2\\000A\\X0\\\\X4\\0001F350\\X0\\x" in (tmp_path / "model.step").read_text("ascii")
+    write_surfaces(tmp_path, [surfaces["ellipsoid"]], name='<b>"ä"&\';\\\n🍐' + "x" * 80)
+    assert "'<b>\"\\X2\\00E4\\X0\\\"&'';\\\\\\X2\\000A\\X0\\\\X4\\0001F350\\X0\\x" in (
+        tmp_path / "model.step"
+    ).read_text("ascii")
     assert {len(line) for line in (tmp_path / "model.igs").read_text("ascii").splitlines()} == {80}
     assert len(occ.OCCGeometry(str(tmp_path / "model.step")).shape.solids) == 1
     assert len(occ.OCCGeometry(str((tmp_path / "model.igs").rename(tmp_path / "model.iges"))).shape.faces) >= 1

@@ -140,6 +140,68 @@ def test_metres_are_recognised_and_said(tmp_path):
     assert np.allclose(stated.points_mm, POINTS) and not stated.warnings
 
 
+def test_a_stray_point_does_not_hide_the_metres(tmp_path):
+    points = np.r_[POINTS, POINTS + 1, [[9000, 0, 0]]]
+    assert np.allclose(read_cloud(saved(tmp_path, "a.xyz", rows(points / 1000))).points_mm, points)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_table_reads_alike_however_it_was_saved(tmp_path, seed):
+    random = np.random.default_rng(seed)
+
+    def one_of(*choices):
+        return choices[random.integers(len(choices))]
+
+    points = (random.normal(size=(25, 3)) * 30 + random.normal(size=3) * 10.0 ** random.integers(7)).round(4)
+    between, style, headed = one_of(" ", "   ", ",", ", ", ";", "\t"), one_of(".4f", "+.4f", ".14e"), one_of(0, 1)
+    order = random.permutation(4) if headed else range(4)
+    table = [[format(value, style) for value in row] for row in np.c_[points, random.random(25)][:, order]]
+    lines = [between.join(row).replace(".", "." if "," in between else one_of(".", ",")) for row in table]
+    lines.insert(random.integers(25), "")
+    names = one_of("x y z Stärke", "X Y Z Intensity", '"X(mm)" "Y(mm)" "Z(mm)" "Q"').split()
+    header = [one_of("", "//", "# ") + between.join(names[column] for column in order)] * headed
+    text = one_of("\n", "\r\n", "\r").join([*one_of([], ["Größe der Birne"], ["# scan 3", ""]), *header, *lines, ""])
+    content = text.encode(one_of("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"))
+    cloud = read_cloud(saved(tmp_path, one_of("a.xyz", "a.CSV", "梨 1.txt"), content))
+    assert np.abs(cloud.points_mm - points).max() < 1e-6 and not cloud.warnings
+
+
+def test_a_damaged_first_point_is_not_passed_off_as_a_title(tmp_path):
+    cloud = read_cloud(saved(tmp_path, "a.xyz", "?1.5 2.5 3.5\n" + rows(POINTS)))
+    assert len(cloud.points_mm) == 30 and "line 1" in cloud.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["a.xyz", "a.obj"])
+def test_too_long_a_text_is_refused_before_it_is_parsed(tmp_path, monkeypatch, name):
+    monkeypatch.setattr("turnscan.exchange.cloud.MAX_POINTS", 10)
+    with pytest.raises(InputError, match="limit of 10"):
+        read_cloud(saved(tmp_path, name, "v not parsed\r" * 60))
+
+
+def test_arrays_of_points_read_alike(tmp_path):
+    wide = np.tile(np.c_[POINTS, NORMALS, COLOURS], (4, 1))
+    for array in (POINTS, POINTS.T, POINTS.reshape(5, 6, 3), POINTS[None], wide[:30, :6], wide):
+        np.save(tmp_path / "a.npy", array)
+        cloud = read_cloud(tmp_path / "a.npy")
+        assert np.array_equal(cloud.points_mm, POINTS) and cloud.measured is None
+    assert np.allclose(cloud.normals, NORMALS) and np.array_equal(cloud.colours, COLOURS)
+
+
+@pytest.mark.parametrize(
+    ("kind", "mark"), [("f4", np.nan), ("f4", -3.4e38), ("f8", -9999), ("u2", 65535), ("i2", -32768)]
+)
+def test_the_usual_marks_of_an_empty_pixel_are_known(tmp_path, kind, mark):
+    depth = np.full((9, 12), 500, kind)
+    depth[2, 3] = mark
+    np.save(tmp_path / "a.npy", depth)
+    assert np.array_equal(read_cloud(tmp_path / "a.npy").measured, depth == 500)
+
+
+def test_an_8_bit_range_image_is_doubted(tmp_path):
+    Image.fromarray(np.full((9, 12), 50, np.uint8)).save(tmp_path / "a.png")
+    assert "256 levels" in read_cloud(tmp_path / "a.png", pixel_mm=1).warnings[0]
+
+
 def test_range_images_read_alike(tmp_path):
     depth = np.random.default_rng(0).integers(300, 60000, (9, 12)).astype(np.uint16)
     depth[2, 3] = 0

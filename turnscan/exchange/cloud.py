@@ -1,12 +1,15 @@
 """Points from any source, as one value."""
 
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from acquisition.errors import InputError
 
 MAX_POINTS = 50_000_000  # also of a mesh's faces, and of a range image's pixels
+NO_MEASUREMENT = 1e30  # some scanners write the largest float for a point that they missed
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,13 @@ def check_count(count: int, what: str) -> None:
         raise InputError(f"the header announces {count} {what}.")
     if count > MAX_POINTS:
         raise InputError(f"{count:,} {what} are more than the limit of {MAX_POINTS:,}. Thin or crop the data first.")
+
+
+def check_lines(path: Path, *, per_point: int = 1) -> None:
+    """Refuse a text file of too many points, which has no header to say so, before it is decoded."""
+    with path.open("rb") as file:
+        lines = sum(max(part.count(b"\n"), part.count(b"\r")) for part in iter(partial(file.read, 1 << 22), b""))
+    check_count(lines // per_point, "points")
 
 
 def check_whole(found: int, announced: int, what: str) -> None:
@@ -75,8 +85,24 @@ def from_columns(columns: dict[str, np.ndarray], *, faces: np.ndarray | None = N
     )
 
 
+def from_rows(rows: np.ndarray) -> Cloud:
+    """x, y and z come first. Of further columns, three of unit length are normals, and three of bytes are colours."""
+    named = dict(zip("xyz", rows.T, strict=False))
+    for start in range(rows.shape[1] - 3, 2, -1):
+        three = rows[:, start : start + 3]
+        three = three[np.isfinite(three).all(axis=1)]
+        if (np.abs(np.linalg.norm(three, axis=1) - 1) < 0.02).all():
+            named = dict(zip(("nx", "ny", "nz"), rows.T[start:], strict=False)) | named
+        elif (three == np.round(three.clip(0, 255))).all():
+            named = dict(zip("rgb", rows.T[start:], strict=False)) | named
+    return from_columns(named)
+
+
 def from_range_image(values: np.ndarray) -> Cloud:
-    """The points (column, row, value). A pixel is empty where it is not finite or, among integers, zero."""
-    measured = np.isfinite(values) if values.dtype.kind == "f" else values != 0
+    """The points (column, row, value), less the pixels that bear one of the usual marks for an empty one."""
+    if values.dtype.kind == "f":
+        measured = (np.abs(values) < np.float64(NO_MEASUREMENT)) & (values != -9999)
+    else:
+        measured = ~np.isin(values, (0, -9999, -32768, 65535))
     rows, columns = np.nonzero(measured)
     return Cloud(np.column_stack([columns, rows, values[measured]]).astype(float), measured=measured)

@@ -6,10 +6,11 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.text import read_text
-from turnscan.exchange.cloud import Cloud, bytes_of_colour, triangles
+from turnscan.exchange.cloud import Cloud, bytes_of_colour, check_lines, triangles
 
 
 def read_obj(path: Path) -> Cloud:
+    check_lines(path, per_point=5)  # a vertex, its normal and texture, and two faces
     vertices: list[list[float]] = []
     polygons = []
     for number, line in enumerate(read_text(path).replace("\\\n", " ").splitlines(), 1):

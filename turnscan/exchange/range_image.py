@@ -1,16 +1,21 @@
 """Images whose values are measurements (PFM, PNG, TIFF), and numpy's arrays."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from acquisition.errors import InputError
-from turnscan.exchange.cloud import Cloud, check_count, from_range_image
+from turnscan.exchange.cloud import Cloud, check_count, from_range_image, from_rows
 from turnscan.exchange.pfm import read_pfm
+
+_MOST_COLUMNS = 12  # of an array of points
 
 
 def read_range_image(path: Path) -> Cloud:
-    return from_range_image(read_pfm(path) if path.suffix.lower() == ".pfm" else _stored_values(path))
+    values = read_pfm(path) if path.suffix.lower() == ".pfm" else _stored_values(path)
+    coarse = f"{path.name} has at most 256 levels. If it is a picture of the depths, use the 16-bit or float original."
+    return replace(from_range_image(values), warnings=(coarse,) * (values.itemsize == 1))
 
 
 def _stored_values(path: Path) -> np.ndarray:
@@ -29,16 +34,19 @@ def _stored_values(path: Path) -> np.ndarray:
 
 
 def read_npy(path: Path) -> Cloud:
-    """Rows of x, y, z where the last axis has length 3; otherwise a range image."""
+    """Points in rows or columns, an image of x, y, z, or a range image. The shape tells which."""
     array: np.ndarray = np.lib.format.open_memmap(path, mode="r")
     if array.dtype.kind not in "iuf":
         raise InputError(f"it holds {array.dtype} values, not numbers.")
-    if array.ndim in (2, 3) and array.shape[-1] == 3:
+    shape, array = array.shape, array.squeeze()
+    if array.ndim == 3 and array.shape[-1] == 3:
         check_count(array.size // 3, "points")
-        return Cloud(np.array(array, float).reshape(-1, 3))
-    if array.ndim == 3 and array.shape[-1] == 1:
-        array = array[..., 0]
-    if array.ndim != 2 or min(array.shape) < 8:
-        raise InputError(f"its shape {array.shape} is neither (points, 3) nor a range image of 8 x 8 or more.")
+        array = array.reshape(-1, 3)
+    if array.ndim != 2 or min(array.shape) < 3:
+        raise InputError(f"its shape {shape} is neither (points, 3) nor that of a range image.")
+    short, long = sorted(array.shape)
+    if short < 8 or (short <= _MOST_COLUMNS and long > 10 * short):
+        check_count(long, "points")
+        return from_rows(np.array(array if array.shape[1] == short else array.T, float))
     check_count(array.size, "pixels")
     return from_range_image(np.array(array))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from turnscan.exchange.cloud import Cloud, check_count
+from turnscan.exchange.cloud import NO_MEASUREMENT, Cloud, check_count
 from turnscan.exchange.obj import read_obj
 from turnscan.exchange.pcd import read_pcd
 from turnscan.exchange.ply import read_ply
@@ -25,7 +25,6 @@ READERS: dict[str, Callable[[Path], Cloud]] = {
     **dict.fromkeys((".pfm", ".png", ".tif", ".tiff"), read_range_image),
 }
 MAX_BYTES = 2 << 30
-_NO_MEASUREMENT = 1e30  # some scanners write the largest float for a point that they missed
 
 
 def read_cloud(path: Path, *, unit_mm: float | None = None, pixel_mm: float | None = None) -> Cloud:
@@ -61,6 +60,8 @@ def _parsed(path: Path) -> Cloud:
             raise InputError(f"a face names a vertex that is not among its {len(cloud.points_mm):,}.")
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path} does not fit into this computer's memory. Thin or crop the data first.") from None
     except Exception as error:  # the parsers of numpy and Pillow raise many kinds
         raise InputError(f"{path} cannot be read as {suffix[1:].upper()}: {error}.") from error
     return cloud
@@ -68,7 +69,7 @@ def _parsed(path: Path) -> Cloud:
 
 def _cleaned(cloud: Cloud) -> Cloud:
     """Drop rows that are not numbers and merge equal points, which also welds a mesh."""
-    usable = np.flatnonzero((np.abs(cloud.points_mm) < _NO_MEASUREMENT).all(axis=1))
+    usable = np.flatnonzero((np.abs(cloud.points_mm) < NO_MEASUREMENT).all(axis=1))
     rows = np.ascontiguousarray(cloud.points_mm[usable] + 0.0)  # adding zero turns -0.0 into 0.0
     _, first, group = np.unique(rows.view("V24").ravel(), return_index=True, return_inverse=True)
     kept = usable[np.sort(first)]
@@ -101,8 +102,8 @@ def _proper_faces(faces: np.ndarray) -> np.ndarray | None:
 
 
 def _scaled(cloud: Cloud, unit_mm: float | None) -> Cloud:
-    """Nothing that we model is smaller than a millimetre, so a cloud of size below 1 is in metres."""
-    size = float(np.linalg.norm(np.ptp(cloud.points_mm, axis=0)))
+    """Nothing that we model is smaller than a millimetre, so a cloud of size below 1, strays apart, is in metres."""
+    size = float(np.linalg.norm(np.ptp(np.percentile(cloud.points_mm, [2, 98], axis=0), axis=0)))
     unit_mm, warnings = unit_mm or cloud.stated_unit_mm, cloud.warnings
     if unit_mm is None and size < 1:
         unit_mm = 1000

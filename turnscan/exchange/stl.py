@@ -11,16 +11,20 @@ from turnscan.exchange.cloud import Cloud, check_count, check_whole
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _HEADER_BYTES = 84
+_BATCH = 10_000  # triangles that stay in the cache
 
 
 def write_stl(path: Path, vertices_mm: np.ndarray, faces: np.ndarray) -> None:
     """Write triangles that run counter-clockwise, seen from outside."""
-    corners = vertices_mm[faces]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    facets = np.zeros(len(faces), _FACET)
-    facets["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    facets["corners"] = corners
-    path.write_bytes(b"turnscan, millimetres".ljust(80) + len(faces).to_bytes(4, "little") + facets.tobytes())
+    with path.open("wb") as file:
+        file.write(b"turnscan, millimetres".ljust(80) + len(faces).to_bytes(4, "little"))
+        for start in range(0, len(faces), _BATCH):
+            corners = vertices_mm.take(faces[start : start + _BATCH], axis=0)
+            normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+            facets = np.zeros(len(corners), _FACET)
+            facets["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+            facets["corners"] = corners
+            file.write(facets.tobytes())
 
 
 def read_stl(path: Path) -> Cloud:

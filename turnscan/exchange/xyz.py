@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.text import Table, parse_number, read_table, read_text
-from turnscan.exchange.cloud import Cloud, check_count, check_whole, from_columns
+from turnscan.exchange.cloud import Cloud, check_lines, check_whole, from_columns, from_rows
 
 _UNITS_MM = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
 _AXIS = "(?:pos|position|point|points|coord)?(?:{})(?:coord|coordinate)?(" + "|".join(_UNITS_MM) + ")?"
@@ -22,8 +22,8 @@ _HEADINGS = {
 
 
 def read_xyz(path: Path) -> Cloud:
+    check_lines(path)
     table = read_table(path, heading=_HEADINGS["x"])
-    check_count(len(table.lines), "rows")
     if path.suffix.lower() == ".pts":
         table = _without_counts(table)
     return _by_heading(table) if table.header else _by_position(table)
@@ -54,21 +54,23 @@ def _by_heading(table: Table) -> Cloud:
 
 
 def _by_position(table: Table) -> Cloud:
-    """x, y and z come first. Of further columns, three of unit length are normals, and three of bytes are colours."""
     spread = [table.row(index) for index in range(0, len(table.lines), len(table.lines) // 50 + 1)]
     usual = max(([at for at, cell in enumerate(row) if parse_number(cell) is not None] for row in spread), key=len)
     if len(usual) < 3:
         raise InputError(f"{table.where(0)} does not hold x, y and z: {table.lines[0][:60]!r}.")
-    columns, warnings = table.numbers(usual), []
+    columns, warnings = table.numbers(usual), _doubtful_titles(table)
     if len(usual) > 3 and len(columns) > 3 and (np.diff(columns[:, 0]) == 1).all():
         columns = columns[:, 1:]
         warnings.append(f"{table.path.name}: the first column counts the rows, so x, y and z were taken to follow it.")
-    named = dict(zip("xyz", columns.T, strict=False))
-    for start in range(columns.shape[1] - 3, 2, -1):
-        three = columns[:, start : start + 3]
-        three = three[np.isfinite(three).all(axis=1)]
-        if (np.abs(np.linalg.norm(three, axis=1) - 1) < 0.02).all():
-            named = dict(zip(("nx", "ny", "nz"), columns.T[start:], strict=False)) | named
-        elif (three == np.round(three.clip(0, 255))).all():
-            named = dict(zip("rgb", columns.T[start:], strict=False)) | named
-    return replace(from_columns(named), warnings=tuple(warnings))
+    return replace(from_rows(columns), warnings=tuple(warnings))
+
+
+def _doubtful_titles(table: Table) -> list[str]:
+    """With no header below it, a damaged first point looks like a title."""
+    count = table.line_numbers[0] - 1
+    above = read_text(table.path).split("\n", count)[:count] if count else []
+    return [
+        f"{table.path.name}: line {number} was taken for a title and left out: {line[:60]!r}."
+        for number, line in enumerate(above, 1)
+        if len(re.findall(r"\d[.,]\d", line)) > 1 and not line.lstrip().startswith(("#", "//"))
+    ][:1]
