@@ -42,6 +42,15 @@ def overshoot(scheme: str, seed: int, *, scattered: bool) -> float:
     return float(np.nanmax(np.abs(heights - 5)) - 5) / 10
 
 
+def region_share(seed: int, *, noise_mm: float, empty: float, wild: float) -> float:
+    """The share of the sound pixels that get the right region, when some of the others are empty and some wild."""
+    scene, random = composed_scene(seed, noise_mm=noise_mm), np.random.default_rng(seed)
+    lots = random.random(len(scene.labels))
+    points, kept, sound = scene.points_mm.copy(), lots >= empty, lots >= empty + wild
+    points[~sound, 2] += random.uniform(-15, 15, np.count_nonzero(~sound))
+    return rightly_labelled(segment(points[kept]).labels[sound[kept]], scene.labels[sound])
+
+
 def main(shared: Path | None) -> None:
     print("patch, worst of 20 seeds   labelled rightly   distance mm (noise 0.05)   nearer than polynomial (no noise)")
     for shape in ("sphere", "cylinder"):
@@ -58,11 +67,10 @@ def main(shared: Path | None) -> None:
         over = max(overshoot(scheme, seed, scattered=scattered) for seed, scattered in cases)
         print(f"{scheme:18} {clean:21.3f} {spoilt:19.3f} {over:21.1%}")
 
-    print("\npolynomials, worst of 10 seeds   in the right region")
-    for noise_mm in (0.02, 0.05, 0.1, 0.2):
-        scenes = (composed_scene(seed, noise_mm=noise_mm) for seed in range(10))
-        worst = min(rightly_labelled(segment(scene.points_mm).labels, scene.labels) for scene in scenes)
-        print(f"noise {noise_mm:<4} mm {worst:38.1%}")
+    print("\npolynomials, worst of 10 seeds: noise mm   empty pixels   outliers   in the right region")
+    for noise_mm, empty, wild in ((0.05, 0, 0), (0.1, 0, 0), (0.2, 0, 0), (0.05, 0.3, 0.1)):
+        worst = min(region_share(seed, noise_mm=noise_mm, empty=empty, wild=wild) for seed in range(10))
+        print(f"{noise_mm:40} {empty:14.0%} {wild:10.0%} {worst:21.1%}")
     if shared:
         _real(shared)
 

@@ -97,10 +97,26 @@ def lattice(points_mm: np.ndarray) -> Grid | None:
 
 
 def spacing(points_mm: np.ndarray) -> float:
-    """The side of the square of the x, y plane that a point usually has to itself."""
+    """The side of the square of the x, y plane that a point usually has to itself, or half the gap between scan lines.
+
+    That gap is four times the usual distance to the data from a place thrown well clear of a line.
+    """
     centres = points_mm[:: len(points_mm) // 500 + 1, :2]
     tree = KDTree(points_mm[:, :2], balanced_tree=False, compact_nodes=False)
-    return float(np.median(tree.query(centres, [25])[0]) * np.sqrt(np.pi / 25))
+    radius_mm = float(np.median(tree.query(centres, [25])[0]))
+    side_mm, throws = radius_mm * np.sqrt(np.pi / 25), np.random.default_rng(0).normal(0, 0.5, centres.shape)
+    for reach_mm in radius_mm * 1.5 ** np.arange(14):
+        clear_mm = float(np.median(tree.query(centres + reach_mm * throws)[0]))
+        if clear_mm < reach_mm / 4:
+            return 2 * clear_mm if clear_mm > 0.6 * side_mm else side_mm
+    return side_mm
+
+
+def evenly_spread(points_mm: np.ndarray) -> np.ndarray:
+    """The points; or, where they crowd along scan lines, one of them to a square of their spacing."""
+    cells = np.floor((points_mm[:, :2] - points_mm[:, :2].min(axis=0)) / (spacing(points_mm) + 1e-30))
+    kept = np.unique(cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1], return_index=True)[1]
+    return points_mm[kept] if 100 <= len(kept) < 0.4 * len(points_mm) else points_mm
 
 
 def filled(image: np.ndarray) -> np.ndarray:

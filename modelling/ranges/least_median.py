@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from modelling.ranges.grid import Grid, spacing
+from modelling.ranges.grid import Grid, evenly_spread, spacing
 from modelling.ranges.monomials import monomials
 from modelling.robust import INLIER_SIGMAS, robust_scale
 
@@ -69,6 +69,7 @@ def depth_noise(points_mm: np.ndarray) -> float:
 
 
 def local_patches(points_mm: np.ndarray, centres_mm: np.ndarray) -> Patches:
+    points_mm = evenly_spread(points_mm)  # neighbours on one line would not fix a patch
     tree, fits = _tree(points_mm[:, :2]), []
     for centres in np.array_split(centres_mm, len(centres_mm) // _BATCH + 1):
         distances, neighbours = tree.query(centres, NEIGHBOURS)

@@ -11,6 +11,8 @@ from modelling.ranges.growth import REACH, Growth
 from modelling.ranges.least_median import depth_noise, least_median_grid
 from modelling.ranges.polynomials import Polynomial
 
+_SPECKLED = 0.04  # the share of spikes and pinholes that growth can get round
+
 
 @dataclass(frozen=True, eq=False)
 class Segmentation:
@@ -30,11 +32,7 @@ def segment(points_mm: np.ndarray, *, tolerance_mm: float | None = None) -> Segm
     """
     noise_mm = depth_noise(points_mm)
     tolerance_mm = tolerance_mm or max(1.5 * noise_mm, 0.001 * float(np.ptp(np.percentile(points_mm[:, 2], [1, 99]))))
-    if grid := lattice(points_mm):
-        depth_mm = grid.painted(points_mm, points_mm[:, 2])
-    else:
-        grid = natural_grid(points_mm)
-        depth_mm = least_median_grid(points_mm, grid, grid.covered(points_mm)).depth_mm
+    grid, depth_mm = _depths(points_mm, tolerance_mm)
     types = surface_types(depth_mm, grid.step_mm, noise_mm=noise_mm)
 
     growth = Growth(np.dstack([grid.nodes_mm, depth_mm]), tolerance_mm)
@@ -43,7 +41,9 @@ def segment(points_mm: np.ndarray, *, tolerance_mm: float | None = None) -> Segm
         growth.grow(seed)
     for _ in range(3):  # what is left is too narrow, or too mixed in type, to have had a core
         parts = ndimage.label(growth.free)[0]
-        for seed in _seeds([smooth & growth.free & ~growth.tried & (np.bincount(parts.ravel()) >= growth.fewest)[parts]]):
+        for seed in _seeds(
+            [smooth & growth.free & ~growth.tried & (np.bincount(parts.ravel()) >= growth.fewest)[parts]]
+        ):
             growth.grow(seed)
     growth.settle_borders()
     growth.merge()
@@ -63,6 +63,19 @@ def members(labels: np.ndarray, count: int) -> list[np.ndarray]:
     """The flat indices that bear each label from 1 to `count`."""
     order = np.argsort(labels, axis=None, kind="stable")
     return np.split(order, np.searchsorted(labels.ravel()[order], np.arange(1, count + 1)))[1:]
+
+
+def _depths(points_mm: np.ndarray, tolerance_mm: float) -> tuple[Grid, np.ndarray]:
+    """A range image as it is, unless spikes and pinholes would break its regions up. Else least-median depths."""
+    if grid := lattice(points_mm):
+        depth_mm = grid.painted(points_mm, points_mm[:, 2])
+        known, whole = np.isfinite(depth_mm), filled(depth_mm)
+        pinholes = ~known & ndimage.binary_closing(known)
+        spikes = np.abs(whole - ndimage.median_filter(whole, 3)) > 2 * REACH * tolerance_mm
+        if np.sum(pinholes | (known & spikes)) < _SPECKLED * len(points_mm):
+            return grid, depth_mm
+    grid = grid or natural_grid(points_mm)
+    return grid, least_median_grid(points_mm, grid, grid.covered(points_mm)).depth_mm
 
 
 def _roughness(depth_mm: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ _TURNINGS = np.array([[[np.cos(a), np.sin(a)], [-np.sin(a), np.cos(a)]] for a in
 _MOVING_DISCS, _FIXED_DISCS = 200, 6000
 _MATCHES_A_DISC = 2
 _POSES = 20
-DAMP=.02
+DAMP = 0.02
 
 
 def propose(moving: Samples, fixed: Samples) -> np.ndarray:
@@ -40,7 +40,13 @@ def propose(moving: Samples, fixed: Samples) -> np.ndarray:
         return best_supported(by_shape)
     by_skin = _unlikeness(moving_discs[:, :, 1:], fixed_discs[:, :, 1:])
     # Either may be mere noise, as a ball's shape and a plain fruit's skin are, so each also proposes alone.
-    return np.vstack([best_supported(by_shape)[: _POSES // 2 + 2], best_supported(by_skin)[:3], best_supported(by_shape + by_skin)[:5]])
+    return np.vstack(
+        [
+            best_supported(by_shape)[: _POSES // 2 + 2],
+            best_supported(by_skin)[:3],
+            best_supported(by_shape + by_skin)[:5],
+        ]
+    )
 
 
 def _matches(unlike: np.ndarray, moving_frames: np.ndarray, fixed_frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +78,9 @@ def _discs(samples: Samples, count: int, radius_mm: float, turns: np.ndarray) ->
 
     grid = _unit_disc()
     basis, to_orthonormal = np.linalg.qr(monomials(grid, _ORDER))
-    terms = (monomials(local[..., :2].astype(np.float32), _ORDER) * inside[..., None]) @ np.linalg.inv(to_orthonormal).astype(np.float32)
+    terms = (monomials(local[..., :2].astype(np.float32), _ORDER) * inside[..., None]) @ np.linalg.inv(
+        to_orthonormal
+    ).astype(np.float32)
     values = np.concatenate([local[..., 2:], samples.pattern[neighbours]], axis=2).astype(np.float32)
     damping = DAMP * _DISC_POINTS / len(grid) * np.eye(basis.shape[1], dtype=np.float32)
     vectors = np.linalg.solve(terms.mT @ terms + damping, terms.mT @ values)
@@ -86,10 +94,11 @@ def _unlikeness(moving: np.ndarray, fixed: np.ndarray) -> np.ndarray:
     The higher orders are weaker but tell more, so they are weighted up.
     """
     import os
+
     orders = powers(_ORDER).sum(axis=1)[3:]
     variety = np.median((fixed - np.median(fixed, axis=0)) ** 2, axis=(0, 1)) + 1e-18
-    variety = (variety @ (orders[:, None] == orders) / (orders + 1))
-    scale = variety ** -float(os.environ.get("WH",.25))
+    variety = variety @ (orders[:, None] == orders) / (orders + 1)
+    scale = variety ** -float(os.environ.get("WH", 0.25))
     scale = (scale / np.sqrt((variety * scale**2).sum())).astype(np.float32)
     a, b = (moving * scale).reshape(*moving.shape[:2], -1), (fixed * scale).reshape(len(fixed), -1)
     products = (-2 * a.reshape(-1, b.shape[1]) @ b.T).reshape(*a.shape[:2], -1)

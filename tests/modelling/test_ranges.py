@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.range_scenes import composed_scene, depths, marked_region, rightly_labelled, ripples, step
-from benchmarks.ranges import overshoot, patch_figures, ripple_error_mm
+from benchmarks.ranges import overshoot, patch_figures, region_share, ripple_error_mm
 from modelling.ranges.curvature import TYPES, surface_types
-from modelling.ranges.grid import Grid, lattice, natural_grid
+from modelling.ranges.grid import Grid, lattice, natural_grid, spacing
 from modelling.ranges.gridding import fit_grid
 from modelling.ranges.patch import extract_patch
 from modelling.ranges.segmentation import segment
@@ -107,3 +107,19 @@ def test_a_composed_scene_falls_into_its_surfaces(scattered):
     for label, polynomial in enumerate(found.polynomials, 1):
         on_patch = polynomial.bezier(points[found.labels == label, :2]).at(np.array([[0.2, 0.7], [0.5, 0.4]]))
         assert polynomial.at(on_patch) == pytest.approx(on_patch[:, 2])
+
+
+@pytest.mark.parametrize(("empty", "wild"), [(0.4, 0), (0, 0.2)])
+def test_regions_grow_across_pinholes_and_spikes(empty, wild):
+    assert region_share(0, noise_mm=NOISE_MM, empty=empty, wild=wild) > 0.95
+
+
+def test_scan_lines_far_apart_are_one_surface():
+    random = np.random.default_rng(0)
+    xy = np.c_[random.uniform(-30, 30, 6000), 4.0 * random.integers(-7, 8, 6000)] @ [[0.8, 0.6], [-0.6, 0.8]]
+    points = np.c_[xy, np.sqrt(80**2 - (xy**2).sum(axis=1)) + random.normal(0, NOISE_MM, 6000)]
+    assert spacing(points) == pytest.approx(2, rel=0.25)
+    assert extract_patch(points).inliers.mean() > 0.98 and np.mean(segment(points).labels == 1) > 0.98
+    grid = natural_grid(points)
+    errors = fit_grid(points, grid).depth_mm - np.sqrt(80**2 - (grid.nodes_mm**2).sum(axis=2))
+    assert np.median(np.abs(errors[np.isfinite(errors)])) < NOISE_MM and np.isfinite(errors).mean() > 0.45
