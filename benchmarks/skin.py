@@ -1,10 +1,12 @@
-"""The skin before refinement: what the conics gain on a damaged layer, and accuracy and time on whole fruit."""
+"""The skin before refinement: the paper's examples, what conics gain on a damaged layer, and whole fruit."""
 
+import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import trimesh
+from geomdl import exchange
 
 from hardware.simulated.shapes import fruit
 from modelling.layers.loop import close_loop
@@ -14,6 +16,9 @@ from modelling.nurbs.measure import volume
 from modelling.skin.closed import closed_skin
 from modelling.skin.fitting import fit_curve
 from modelling.skin.sections import Trace, pooled_basis, trace_loop
+from turnscan.exchange.cloud import Cloud
+from turnscan.exchange.geomdl_json import read_curve_json, read_surface_json
+from turnscan.methods.skin import fit
 
 
 def gap_errors_mm(seed: int) -> tuple[float, float, float]:
@@ -44,9 +49,36 @@ def gap_errors_mm(seed: int) -> tuple[float, float, float]:
     return error_mm(section(trace_loop(points, close_loop(points)))), error_mm(plain), error_mm(trimmed)
 
 
+def papers_example(kind: str, seed: int) -> tuple[float, float, float]:
+    """The least weight, and in mm the furthest that the skin is from its sections and from geomdl's reading of it.
+
+    The peach is seen from one side and is cubic along; the pear is whole and quadratic.
+    """
+    random = np.random.default_rng(seed)
+    mesh = fruit(kind, random)
+    body = trimesh.Trimesh(mesh.vertices_mm, mesh.faces)
+    points, faces = trimesh.sample.sample_surface(body, 20_000, seed=seed)
+    points = points[body.face_normals[faces, 0] > 0.2] if kind == "peach" else points
+    cloud, degree = Cloud(points + random.normal(0, 0.03, points.shape)), 3 if kind == "peach" else 2
+    with tempfile.TemporaryDirectory() as out:
+        fit(cloud, Path(out), section_degree="3", section_points="20", degree_along=degree)
+        (ours,), (theirs,) = read_surface_json(Path(out, "model.json")), exchange.import_json(f"{out}/model.json")
+        sections = read_curve_json(Path(out, "sections.json"))
+    on_sections = np.concatenate([curve.at(np.linspace(0.02, 0.98, 20)) for curve in sections])
+    uv = random.random((50, 2))
+    apart_mm = np.abs(theirs.evaluate_list(uv.tolist()) - ours.at(uv)).max()
+    return ours.weights.min(), np.abs(distances(ours, on_sections)).max(), apart_mm
+
+
 def main(shared: Path | None) -> None:
+    print("| The paper's example, worst of 5 | Least weight | From its sections, mm | From geomdl, mm |")
+    print("| --- " * 4 + "|")
+    for kind in ("peach", "pear"):
+        weights, misses, apart = zip(*(papers_example(kind, seed) for seed in range(5)), strict=True)
+        print(f"| {kind} | {min(weights):.2f} | {max(misses):.0e} | {max(apart):.0e} |")
+
     errors = np.array([gap_errors_mm(seed) for seed in range(30)])
-    print("| Section of a damaged layer, 30 seeds | Median RMS error, mm | Worst |\n| --- | --- | --- |")
+    print("\n| Section of a damaged layer, 30 seeds | Median RMS error, mm | Worst |\n| --- | --- | --- |")
     for name, column in zip(("with conics", "without", "without, trimmed"), errors.T, strict=True):
         print(f"| {name} | {np.median(column):.3f} | {column.max():.3f} |")
     print(f"The worst ratio of the first to the second is {np.max(errors[:, 0] / errors[:, 1]):.2f}.\n")

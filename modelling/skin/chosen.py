@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 
@@ -50,14 +50,15 @@ def skin_planes(
         with suppress(FitError):
             found.append((layer, *_trace(layer.to_space(layer.points_mm), layer, choices)))
     if len(found) < 2:
-        raise FitError(f"Only {len(found)} of the {len(heights_mm)} planes hold a section. Try a wider slab.")
+        raise FitError(f"Only {len(found)} of the {len(heights_mm)} planes hold a section. Try fewer, or a wider slab.")
     traces = [trace for _, trace, _ in found]
     sections = _fit_sections(evened_out(one_way(traces)) if choices.shape == "open" else traces, choices)
     layers = [(layer, segments) for layer, _, segments in found]
     if choices.shape != "closed":
         return skin_curves(sections, points_mm, choices, layers, base=direction)
-    for dropped in range(1 + len(sections) // 6):  # the last planes may cut only one side of a cavity's rim
-        kept = slice(dropped, len(sections) - dropped)
+    # The last planes may cut only one side of a cavity's rim. As few as will do are dropped.
+    for first, last in sorted(product(range(1 + len(sections) // 6), repeat=2), key=sum):
+        kept = slice(first, len(sections) - last)
         skin = skin_curves(sections[kept], points_mm, choices, layers[kept])
         if not crosses_itself(skin.surface):
             break

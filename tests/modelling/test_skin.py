@@ -69,7 +69,10 @@ def test_a_skin_passes_through_sections_of_unlike_degrees_and_knots(degree):
         sections.append(Curve(basis, points, random.uniform(0.9, 1.1, basis.count)))
     surface, stations = skin_sections(sections, degree=degree, poles=np.array([[0, 0, -1], [0, 0, 6]]))
     assert surface.closed and surface.weights.min() > 0
-    assert max(np.abs(surface.section(v).at(t) - own.at(t)).max() for v, own in zip(stations, sections, strict=True)) < 1e-9
+    assert (
+        max(np.abs(surface.section(v).at(t) - own.at(t)).max() for v, own in zip(stations, sections, strict=True))
+        < 1e-9
+    )
 
 
 @pytest.mark.parametrize("kind", ["pear", "peach", "apple"])
@@ -114,12 +117,16 @@ def test_a_flat_body_is_sliced_about_its_short_axis():
 @pytest.mark.parametrize("seed", range(2))
 def test_a_figure_with_limbs_still_gets_a_sound_solid(seed):
     random = np.random.default_rng(seed)
-    limbs = [Rotation.random(random_state=seed * 9 + k).apply(ball(1500, k) * [5, 5, 25] + [0, 0, 30]) for k in range(5)]
+    limbs = [
+        Rotation.random(random_state=seed * 9 + k).apply(ball(1500, k) * [5, 5, 25] + [0, 0, 30]) for k in range(5)
+    ]
     surface = closed_skin(np.concatenate([ball(5000) * random.uniform(15, 30, 3), *limbs])).surface
     assert surface.closed and volume(surface) > 0 and not crosses_itself(surface)
 
 
-@pytest.mark.parametrize("points", [ball(50), ball(900) * [1, 1, 0], ball(900) * [1, 0, 0], np.ones((900, 3)), np.empty((0, 3))])
+@pytest.mark.parametrize(
+    "points", [ball(50), ball(900) * [1, 1, 0], ball(900) * [1, 0, 0], np.ones((900, 3)), np.empty((0, 3))]
+)
 def test_points_that_enclose_nothing_are_refused(points):
     with pytest.raises(FitError):
         closed_skin(points)

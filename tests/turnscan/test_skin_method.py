@@ -46,6 +46,13 @@ def test_the_papers_open_peach_and_closed_pear(run, kind, degree):
     assert report.get("volume_mm3") == (pytest.approx(volume_mm3, rel=0.01) if closed else None)
 
 
+def test_points_beyond_the_edges_are_not_counted_as_a_misfit(run):
+    np.savetxt("cloud.xyz", np.c_[np.mgrid[:40, :50].reshape(2, -1).T, np.zeros(2000)])
+    report, _ = model(run, "--direction", "x", "--planes", "10,15,20,25,30")
+    assert report["surfaces"][0]["rms_mm"] < 1e-6 and report["surfaces"][0]["points"] == pytest.approx(21 * 50, abs=50)
+    assert "beyond the skin's edges" in report["warnings"][0]
+
+
 def test_a_whole_fruit_is_refined_to_its_noise(run):
     volume_mm3 = scan("apple")
     report, _ = model(run)
@@ -66,7 +73,9 @@ def test_every_choice_gives_a_surface_through_its_sections(run, flags):
     scan("pear")
     report, surface = model(run, "--shape", "tube", "--direction", "z", "--planes", "15,22,29,36,43", *flags.split())
     assert miss_of_sections_mm(surface) < 1e-8 and "volume_mm3" not in report
-    assert np.allclose([curve.points[:, 2].mean() for curve in read_curve_json(Path("out/sections.json"))], range(15, 44, 7))
+    assert np.allclose(
+        [curve.points[:, 2].mean() for curve in read_curve_json(Path("out/sections.json"))], range(15, 44, 7)
+    )
     points = np.loadtxt("cloud.xyz")
     assert np.abs(distances(surface, points[np.abs(points[:, 2] - 29) < 13])).mean() < 0.15
 
@@ -80,7 +89,9 @@ def test_given_sections_need_not_be_plane_and_may_come_as_curves(run, parameters
     report, surface = model(run, "--sections", "rows.csv", "--parameters", parameters)
     assert surface.u.periodic and report["surfaces"][0]["rms_mm"] < 0.01
     assert np.ptp(read_curve_json(Path("out/sections.json"))[0].points[:, 2]) > 1.9
-    report, surface = model(run, "--sections", "out/sections.json", "--shape", "closed", "--points-along", 8, out="again")
+    report, surface = model(
+        run, "--sections", "out/sections.json", "--shape", "closed", "--points-along", 8, out="again"
+    )
     assert surface.closed and surface.v.count == 8 and report["volume_mm3"] > 2400 * np.pi
 
 
