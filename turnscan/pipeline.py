@@ -17,6 +17,7 @@ from matching.stereo import confirmed_points, match_pair
 from matching.ties import tie_points
 from modelling.registration.search import register
 from turnscan.alignment import doubts
+from turnscan.doubts import of_outlines
 from turnscan.progress import Stopwatch
 from turnscan.shots import Shots, load_shots
 from turnscan.solid import Solid, fit_solid
@@ -46,6 +47,7 @@ def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: 
         shots = load_shots(scan, pairs=pairs, mat=mat)
     shots, windows, found = _settle(shots, watch)
     with watch.stage("matching"):
+        doubted = of_outlines(windows, found.masks, found.hull)
         matched = each(
             lambda pair: match_pair(
                 *(windows[at] for at in pair), (found.masks[pair[0]], found.masks[pair[1]]), found.hull
@@ -70,7 +72,7 @@ def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: 
         shots.table,
         shots.metric,
         shots.scale_sigma,
-        shots.warnings,
+        (*shots.warnings, *doubted),
     )
 
 

@@ -1,6 +1,6 @@
 """From a survey to the closed solid: layers, sections, skin and refinement; and a fused mesh where those fall short."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +15,7 @@ from modelling.solid.coverage import coverage
 from modelling.solid.evidence import Evidence
 from modelling.solid.refinement import Floor, Refined, refine
 from modelling.solid.trimming import Stand, core_distance, find_stand
+from turnscan.doubts import of_body
 from turnscan.report.body import Body
 from turnscan.survey import Survey, cut_into
 
@@ -62,23 +63,26 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
     skin = closed_skin(outer, up=survey.up)
     fit = refine(skin.surface, evidence, floor=floor, tolerance_mm=tolerance_mm)
 
+    gap, warnings = None, []
     if np.mean(np.abs(fit.contact.gaps_mm) > FAR * radius) > MOST_FAR:
         body, residual, gap = _fused(cut_into(survey.hull, survey.points), fit.surface, evidence, radius)
-        warning = (
+        support_mm = 0.0
+        warnings.append(
             "One skin cannot follow this shape, so model.stl is a mesh fused from the points and outlines, and that "
             f"is what was measured. The NURBS solid is {gap['mean']:.2g} mm from it on average."
         )
-        return Solid(skin, fit.surface, body, residual, gap, 0.0, (warning,))
-
-    body, residual = _skinned(fit, radius)
-    lowest_mm, warnings = float((body.vertices_mm @ survey.up).min() - table_mm), []
+    else:
+        body, residual = _skinned(fit, radius)
+    lowest_mm = float((body.vertices_mm @ survey.up).min() - table_mm)
     if support_mm is None and survey.table and (stand or lowest_mm > FLOATING * radius):
         support_mm = lowest_mm
         warnings.append(
             f"The object seems to be on a stand about {support_mm:.0f} mm high, which is left out, so its underside "
             "is a guess. Give --support-mm with the true height, or 0 if there is no stand."
         )
-    return Solid(skin, fit.surface, body, residual, None, support_mm or 0.0, tuple(warnings))
+    body = replace(body, seen=body.seen & survey.shows(body.vertices_mm, body.normals))
+    residual = np.where(body.seen, residual, np.nan)
+    return Solid(skin, fit.surface, body, residual, gap, support_mm or 0.0, (*warnings, *of_body(survey, body)))
 
 
 def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand | None:

@@ -9,9 +9,11 @@ from calibration.camera import Pose, View
 from matching.hull import Grid, Hull
 from matching.outlines import Outlines
 from matching.photo import Photo
-from matching.points import Points
+from matching.points import Points, dot
 from matching.stereo import MatchedPair
 from modelling.solid.fusion import fuse, one_piece
+
+IN_VIEW_DEG = 70  # from head-on
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,12 @@ class Survey:
     metric: bool
     scale_sigma: float  # relative
     warnings: tuple[str, ...]
+
+    def shows(self, positions_mm: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """Which places face at least two of the cameras."""
+        centres, along = np.array([photo.view.centre_mm for photo in self.photos]), dot(positions_mm, normals)
+        apart = np.sqrt(dot(centres, centres)[:, None] - 2 * centres @ positions_mm.T + dot(positions_mm, positions_mm))
+        return np.count_nonzero(centres @ normals.T - along > np.cos(np.radians(IN_VIEW_DEG)) * apart, axis=0) >= 2
 
     def moved(self, pose: Pose, scale: float = 1.0) -> "Survey":
         """Scaled, and then moved. The hulls are only scaled: they keep their own axes."""

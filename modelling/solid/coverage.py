@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 REACH = 0.04  # a measurement speaks for the surface this far round it, as a share of the body's radius
-BIAS = 0.0006  # what all measurements may share, likewise
-DRIFT = 0.08  # filled-in surface strays by this share of its distance from the nearest measurement
+BIAS = 0.0008  # what all measurements may share, likewise
+DRIFT = 0.1  # filled-in surface strays by this share of its distance from the nearest measurement
 
 
 @dataclass(frozen=True, eq=False)
