@@ -21,6 +21,7 @@ class Mended:
     angles_deg: np.ndarray
     views: Sequence[View]
     moved_at: int | None = None  # from this view on the object is elsewhere, so `views` are not the rig's
+    joined: bool = True  # if not, nothing tells where it went, and the views on one side of `moved_at` are wrong
 
 
 def misfit_px(ties: Observations, views: Sequence[View]) -> float:
@@ -45,18 +46,23 @@ def mend(ties: Observations, rig: Rig, angles_deg: np.ndarray, *, lens: Lens = L
         change_px = abs(zoomed.rig.camera.focal_px - rig.camera.focal_px)
         if change_px > max(NOTABLE_FOCAL * rig.camera.focal_px, 8 * zoomed.focal_sigma_px):
             return Mended(zoomed.rig, zoomed.angles_deg, zoomed.views)
-    if (cut := _tear(ties, found)) is not None:
-        loose = adjust(ties, rig, angles_deg, lens=lens, loose_views=range(cut, len(angles_deg)))
-        if _tear(ties, loose) is None:
-            return Mended(loose.rig, loose.angles_deg, loose.views, cut)
+    heights_mm = found.points_mm[ties.point, 2]
+    own = ties[heights_mm > 0.1 * np.quantile(heights_mm, 0.95)]  # the table does not follow a fruit that rolls
+    for some in (ties, own):
+        if (cut := _tear(some, found)) is not None:
+            loose = adjust(some, rig, angles_deg, lens=lens, loose_views=range(cut, len(angles_deg)))
+            if _tear(some, loose) is None:
+                return Mended(loose.rig, loose.angles_deg, loose.views, cut)
+    if cut is not None:
+        return Mended(rig, angles_deg, found.views, cut, joined=False)
     better = (found.before_px > 1.5 * found.after_px)[counts >= FEWEST_TIES]
     return Mended(found.rig, found.angles_deg, found.views) if better.any() or lens is not Lens.HELD else None
 
 
 def _tear(ties: Observations, fit: Adjustment) -> int | None:
-    """The view before which the tie points fit far worse than between any others, if there is one."""
+    """The view before which the tie points break off, or fit far worse than between any others, if there is one."""
     errors = np.linalg.norm(ties.residuals_px(fit.views, fit.points_mm), axis=1)
-    count, points = len(fit.views), ties.point.max() + 1
+    count, points = len(fit.views), len(fit.points_mm)
     seen = np.zeros((points, count), bool)
     seen[ties.point, ties.view] = True
     worst = np.zeros(points)
@@ -64,8 +70,14 @@ def _tear(ties: Observations, fit: Adjustment) -> int | None:
     across = [
         worst[seen[:, max(cut - 3, 0) : cut].any(axis=1) & seen[:, cut : cut + 3].any(axis=1)] for cut in range(count)
     ]
+    counts, steps_deg = np.array([len(part) for part in across]), np.abs(np.diff(fit.angles_deg, prepend=np.nan))
+    for cut in range(2, count - 2):
+        expected = min(counts[max(cut - 2, 1)], counts[cut + 2])
+        usual_step = steps_deg[cut] < 1.3 * np.quantile(steps_deg[1:], 0.75)
+        if usual_step and counts[cut] < FEWEST_TIES and expected > max(3 * FEWEST_TIES, 8 * counts[cut]):
+            return cut
     misfits = np.array([np.median(part) if len(part) >= FEWEST_TIES else 0 for part in across])
-    return int(misfits.argmax()) if misfits.max() > 4 * np.median(misfits[misfits > 0]) else None
+    return int(misfits.argmax()) if misfits.any() and misfits.max() > 4 * np.median(misfits[misfits > 0]) else None
 
 
 def findings(names: Sequence[str], rig: Rig, angles_deg: np.ndarray, mended: Mended) -> list[str]:
@@ -80,10 +92,8 @@ def findings(names: Sequence[str], rig: Rig, angles_deg: np.ndarray, mended: Men
             "The angles were mended from the photographs. If the motor lost steps, turn more slowly."
         )
     if mended.moved_at is not None:
-        found.append(
-            f"The fruit rolled or the camera was knocked just before {names[mended.moved_at]}. "
-            "The later poses were mended from the photographs, but a new scan is safer."
-        )
+        sequel = "The later poses were mended, but a new scan is safer." if mended.joined else "Scan it again."
+        found.append(f"The fruit rolled or the camera was knocked just before {names[mended.moved_at]}. {sequel}")
     zoom = mended.rig.camera.focal_px / rig.camera.focal_px - 1
     turn = mended.rig.camera_from_table.rotation @ rig.camera_from_table.rotation.T
     aim_deg = np.degrees(np.arccos(np.clip((np.trace(turn) - 1) / 2, -1, 1)))

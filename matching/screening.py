@@ -23,6 +23,7 @@ def spoilt(images: Sequence[np.ndarray]) -> dict[int, str]:
     sharpness = details[:, 0] / (details[:, 1] + 1e-9)
     faults = {
         "shows something that the others do not, such as a hand": strange > 0.01 + 4 * np.median(strange),
+        "repeats the one before it": np.r_[False, np.all(thumbs[1:] == thumbs[:-1], axis=(1, 2, 3))],
         "is blurred": sharpness < 0.6 * np.quantile(sharpness, 0.3),
         "is far too bright": 255 - brightness < 0.25 * (255 - usual),
         "is black, or far too dark": brightness < 0.3 * usual,

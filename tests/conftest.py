@@ -7,6 +7,7 @@ from turnscan.commands import main
 def run(capsys, tmp_path, monkeypatch):
     """Run a command in an empty folder, as a user would. Gives its exit status and all that it printed."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TURNSCAN_DEBUG", "1")
     for variable in ("XDG_CONFIG_HOME", "APPDATA"):
         monkeypatch.setenv(variable, str(tmp_path / "settings"))
 

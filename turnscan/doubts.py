@@ -11,9 +11,9 @@ from matching.photo import Photo, each
 from turnscan.report.body import Body
 from turnscan.survey import Survey
 
-UNEXPLAINED = 0.05  # of an outline's area
+UNEXPLAINED = 0.03  # of an outline's area
 PLAIN = 0.4  # skin is plain where less of it than this could be matched
-UNSURE = 0.03  # of the volume, as a 95% interval
+UNSURE = 0.025  # of the volume, as a 95% interval
 
 
 def of_outlines(photos: Sequence[Photo], masks: Sequence[np.ndarray], hull: Hull) -> list[str]:
@@ -24,10 +24,10 @@ def of_outlines(photos: Sequence[Photo], masks: Sequence[np.ndarray], hull: Hull
         return np.count_nonzero(mask > cover) / max(np.count_nonzero(mask), 1)
 
     some = slice(None, None, max(len(photos) // 12, 1))
-    if (share := float(np.median(each(unexplained, photos[some], masks[some])))) < UNEXPLAINED:
+    if (share := float(np.quantile(each(unexplained, photos[some], masks[some]), 0.8))) < UNEXPLAINED:
         return []
     return [
-        f"The outlines do not agree: {share:.0%} of a usual one is left outside the body, which is likely too small. "
+        f"The outlines do not agree: {share:.0%} of several is left outside the body, which is likely too small. "
         "Check the rig file and the angles, keep the object still, and give it a background of another colour."
     ]
 
@@ -49,7 +49,7 @@ def of_body(survey: Survey, body: Body) -> list[str]:
         )
     if (unsure := 1.96 * float(body.sigma_mm @ body.vertex_areas) / body.moments[0]) > UNSURE:
         warnings.append(
-            f"So much is filled in that the volume is unsure by {unsure:.0%}. Lower the camera, or add a scan of the "
+            f"So much is filled in that the volume is unsure by {unsure:.1%}. Lower the camera, or add a scan of the "
             "object turned over with --flipped."
         )
     return warnings

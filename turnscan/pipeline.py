@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.recorded import Scan
 from calibration.board import Board
 from calibration.camera import Pose, turn
-from calibration.mending import findings, mend
+from calibration.mending import Mended, findings, mend
 from matching.carving import cut_within_outlines
 from matching.multiview import measure
 from matching.outlines import trace
@@ -89,6 +89,10 @@ def _settle(given: Shots, watch: Stopwatch) -> tuple[Shots, list[Photo], Silhoue
             ties = tie_points(windows, shots.views, references, found.hull.body, table=shots.table)
             if (better := mend(ties, shots.rig, shots.angles_deg, lens=shots.lens)) is None:
                 break
+            if not better.joined:
+                shots = shots.warned(*findings(shots.names, shots.rig, shots.angles_deg, better))
+                part = _larger_part(shots, better)
+                return _settle(part, watch) if part else (shots, windows, found)
             before, shots, mended = shots, shots.posed(better.rig, better.angles_deg, better.views), better
             corners = found.hull.body.vertices_mm[::500]
             shifts = [a.project(corners) - b.project(corners) for a, b in zip(before.views, shots.views, strict=True)]
@@ -97,8 +101,18 @@ def _settle(given: Shots, watch: Stopwatch) -> tuple[Shots, list[Photo], Silhoue
         if settled:
             break
     if mended and given.rig and given.metric:
-        shots = shots.warned(*findings([photo.name for photo in shots.photos], given.rig, given.angles_deg, mended))
+        shots = shots.warned(*findings(shots.names, given.rig, given.angles_deg, mended))
     return shots, windows, found
+
+
+def _larger_part(shots: Shots, torn: Mended) -> Shots | None:
+    """Only the photographs on one side of a tear, if those go most of the way round."""
+    cut, count = torn.moved_at or 0, len(shots.photos)
+    kept, lost = sorted([slice(0, cut), slice(cut, count)], key=lambda part: part.start - part.stop)
+    if count < 12 or lost.stop - lost.start > count / 3:
+        return None
+    part = replace(shots, photos=shots.photos[kept], angles_deg=shots.angles_deg[kept])
+    return part.warned(f"{shots.names[lost][0]} to {shots.names[lost][-1]} are left out.")
 
 
 def _silhouettes(shots: Shots, rough: Silhouettes | None = None) -> tuple[list[Photo], Silhouettes]:

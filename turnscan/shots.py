@@ -45,6 +45,10 @@ class Shots:
         return [photo.view for photo in self.photos]
 
     @property
+    def names(self) -> list[str]:
+        return [photo.name for photo in self.photos]
+
+    @property
     def pairs(self) -> list[tuple[int, int]]:
         return choose_pairs(self.angles_deg)
 
@@ -74,6 +78,9 @@ def load_shots(scan: Scan, *, pairs: int | None = None, mat: Board | None = None
         *scan.notes,
         *(f"{photos[at].name} {fault}, so it is left out." for at, fault in sorted(faults.items())),
     ]
+    if len(faults) > len(photos) / 2:
+        first = min(faults)
+        raise InputError(f"{scan.images[used[first]]} {faults[first]}, and {len(faults) - 1} more are of no use either.")
     used, photos = ([item for at, item in enumerate(items) if at not in faults] for items in (used, photos))
     height, width = photos[0].image.shape[:2]
     camera = scan.camera and scan.camera.resized(width, height)

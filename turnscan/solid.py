@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from acquisition.errors import InputError
 from matching.hull import Hull
 from modelling.nurbs.closest import distances
 from modelling.nurbs.surface import Surface
@@ -88,16 +89,16 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
 def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand | None:
     grid = survey.hull.grid
     heights = (grid.origin_mm + grid.voxel_mm * np.argwhere(survey.hull.inside_mm > 0)) @ survey.up - table_mm
+    if (support_mm or 0) > 0.7 * heights.max():
+        raise InputError(f"--support-mm {support_mm:g} leaves little or nothing: the top is {heights.max():.0f} mm high.")
     counts = np.bincount(((heights - heights.min()) / grid.voxel_mm + 0.5).astype(int))
     levels = heights.min() + grid.voxel_mm * np.arange(len(counts))
     return find_stand(counts * grid.voxel_mm**2, levels, known_mm=support_mm)
 
 
 def _skinned(fit: Refined, radius_mm: float) -> tuple[Body, np.ndarray]:
-    mesh, believed = tessellate(fit.surface), fit.weights > 0.2
-    found = coverage(
-        mesh.vertices, fit.contact.positions_mm[believed], fit.contact.gaps_mm[believed], radius_mm=radius_mm
-    )
+    mesh, contact = tessellate(fit.surface), fit.contact
+    found = coverage(mesh.vertices, contact.positions_mm, contact.gaps_mm, fit.weights > 0.2, radius_mm=radius_mm)
     return Body(mesh.vertices, mesh.faces, found.seen, found.sigma_mm, fit.surface, mesh.uv), found.residual_mm
 
 
@@ -106,7 +107,7 @@ def _fused(
 ) -> tuple[Body, np.ndarray, dict[str, float]]:
     vertices, gaps = field.body.vertices_mm, -field.depth_inside(evidence.positions_mm)
     near = np.abs(gaps) < field.grid.voxel_mm
-    found = coverage(vertices, evidence.positions_mm[near], gaps[near], radius_mm=radius_mm)
+    found = coverage(vertices, evidence.positions_mm, gaps, near, radius_mm=radius_mm)
     apart = np.abs(distances(surface, vertices[:: len(vertices) // 10_000 + 1]))
     gap = {"mean": float(apart.mean()), "p95": float(np.quantile(apart, 0.95)), "max": float(apart.max())}
     return Body(vertices, field.body.faces, found.seen, found.sigma_mm), found.residual_mm, gap

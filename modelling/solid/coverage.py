@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from modelling.errors import FitError
+
+FEWEST = 100
 REACH = 0.04  # a measurement speaks for the surface this far round it, as a share of the body's radius
 BIAS = 0.0008  # what all measurements may share, likewise
-DRIFT = 0.1  # filled-in surface strays by this share of its distance from the nearest measurement
+FILLED = 0.012  # how far filled-in surface strays, likewise, once it is well away from all measurements
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +22,16 @@ class Coverage:
     residual_mm: np.ndarray  # of the measurements nearby, positive if they lie outside; NaN where unseen
 
 
-def coverage(vertices_mm: np.ndarray, measured_mm: np.ndarray, gaps_mm: np.ndarray, *, radius_mm: float) -> Coverage:
-    """From the places where the fit believes a measurement, and the gaps that it leaves there."""
-    distances, nearest = cKDTree(measured_mm, balanced_tree=False).query(vertices_mm, 2, eps=0.1, workers=-1)
+def coverage(
+    vertices_mm: np.ndarray, measured_mm: np.ndarray, gaps_mm: np.ndarray, believed: np.ndarray, *, radius_mm: float
+) -> Coverage:
+    """From the places of the measurements, the gaps that the fit leaves there, and which of them it believes."""
+    if np.count_nonzero(believed) < FEWEST:
+        raise FitError("Next to nothing that was measured lies on one body. Check the rig file and the angles.")
+    tree = cKDTree(measured_mm[believed], balanced_tree=False)
+    distances, nearest = tree.query(vertices_mm, 2, eps=0.1, workers=-1)
     apart = distances[:, 1]  # a lone measurement may be chance
-    seen, residual = apart < REACH * radius_mm, gaps_mm[nearest].mean(axis=1)
-    shared = np.hypot(BIAS * radius_mm, np.median(np.abs(gaps_mm)) / 2)
-    sigma = np.hypot(shared, DRIFT * np.maximum(apart - REACH * radius_mm, 0))
+    seen, residual = apart < REACH * radius_mm, gaps_mm[believed][nearest].mean(axis=1)
+    shared = np.hypot(BIAS * radius_mm, np.minimum(np.abs(gaps_mm), 0.05 * radius_mm).mean())
+    sigma = np.hypot(shared, FILLED * radius_mm * np.tanh(np.maximum(apart / (REACH * radius_mm) - 1, 0) / 2))
     return Coverage(seen, sigma, np.where(seen, residual, np.nan))

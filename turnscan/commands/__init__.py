@@ -3,8 +3,9 @@
 A command's module imports the numerics inside its function, so that `--help` answers at once.
 """
 
+import gc
 import importlib
-import importlib.util
+import os
 import sys
 
 import typer
@@ -28,14 +29,22 @@ def turnscan() -> None:
 
 
 for name in COMMANDS:
-    if importlib.util.find_spec(f"{__name__}.{name}"):
-        app.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+    app.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 2 bad input or usage, 1 a device or a fit failed."""
+    if arguments is None:  # the process is ours. Walking the libraries' objects again and again takes a tenth of a run
+        gc.set_threshold(200_000, 100, 100)
     try:
         app(arguments, prog_name="turnscan")
     except (*BAD_INPUT, *FAILURES) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BAD_INPUT) else 1)
+    except Exception as error:
+        if os.environ.get("TURNSCAN_DEBUG"):
+            raise
+        sys.exit(f"Error: turnscan failed with {error!r}. Set TURNSCAN_DEBUG=1 to see where.")
+    finally:
+        if arguments is None:
+            gc.freeze()
