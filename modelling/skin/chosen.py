@@ -56,13 +56,23 @@ def skin_planes(
     layers = [(layer, segments) for layer, _, segments in found]
     if choices.shape != "closed":
         return skin_curves(sections, points_mm, choices, layers, base=direction)
-    # The last planes may cut only one side of a cavity's rim. As few as will do are dropped.
-    for first, last in sorted(product(range(1 + len(sections) // 6), repeat=2), key=sum):
+    for first, last in sorted(product(_spare_ends(sections), _spare_ends(sections[::-1])), key=sum):
         kept = slice(first, len(sections) - last)
         skin = skin_curves(sections[kept], points_mm, choices, layers[kept])
         if not crosses_itself(skin.surface):
             break
     return skin
+
+
+def _spare_ends(sections: list[Curve]) -> list[int]:
+    """How many sections to try dropping from the start.
+
+    A plane that cuts only one side of a cavity's rim gives a crescent, which runs askew to the next section.
+    """
+    tangents = np.array([curve.derivatives(np.arange(100) / 100, 1)[1] for curve in sections[: 2 + len(sections) // 6]])
+    tangents /= np.linalg.norm(tangents, axis=2, keepdims=True) + 1e-300
+    askew = np.sum(tangents[1:] * tangents[:-1], axis=2).min(axis=1) < np.cos(np.radians(60))
+    return np.flatnonzero(~askew | askew.all()).tolist()
 
 
 def skin_rows(rows: Sequence[np.ndarray], points_mm: np.ndarray, choices: Choices) -> Skin:

@@ -3,7 +3,7 @@ import pytest
 import trimesh
 from scipy.spatial.transform import Rotation
 
-from benchmarks.skin import gap_errors_mm
+from benchmarks.skin import gap_errors_mm, papers_example
 from hardware.simulated.shapes import fruit
 from modelling.errors import FitError
 from modelling.nurbs.basis import Basis
@@ -57,6 +57,11 @@ def test_parameters_follow_equations_17_to_19_and_averaged_knots_follow_the_data
 def test_conics_halve_the_error_of_a_section_with_a_gap_and_outliers(seed):
     with_conics, without, _ = gap_errors_mm(seed)
     assert with_conics <= without / 2
+
+
+def test_a_plane_that_grazes_the_rim_of_a_pears_eye_leaves_no_crease():
+    least_weight, miss_mm, _ = papers_example("pear", 1)
+    assert least_weight > 0 and miss_mm < 1e-9
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])
