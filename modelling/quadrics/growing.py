@@ -1,6 +1,7 @@
 """Turn groups of segments into surfaces, and share the points out among them."""
 
 import heapq
+from copy import copy
 from itertools import combinations, count
 
 import numpy as np
@@ -10,48 +11,113 @@ from scipy.spatial import KDTree
 
 from modelling.layers.slicing import members
 from modelling.primitives.fitting import refit, rms_mm
-from modelling.primitives.shapes import Primitive
-from modelling.quadrics.naming import CHANCE, MOST_POINTS, leaves_only_noise, name_surface
+from modelling.primitives.quadric import Quadric
+from modelling.primitives.shapes import Plane, Primitive
+from modelling.quadrics.naming import CHANCE, MOST_POINTS, SYSTEMATIC, leaves_only_noise, name_surface
 from modelling.quadrics.survey import thinned
 
 NEIGHBOURS = 10
 BAND_SIGMAS = 3.5  # how far a point may lie from its surface
+CORE_SIGMAS = 2.0  # how far the core of a face is from its neighbours
 FEWEST = 20  # points on a surface
 MOST_SURFACES = 60
+MOST_GENERAL = 10  # quadrics. More show a free-form shape
+SMOOTH = np.radians(20)
+MOST_RAGGED = 0.3  # of a true general quadric's border runs on smoothly into another, or into no surface
+SHARED = 0.15  # of the noise's variance
+MOST_TILES = 5  # circular surfaces that may stand in for one general quadric
+MOST_PATCHES = 8  # of one surface. More are its layers, lying far apart
+RETRIALS = 40  # groups that are tried for those
 MOST_TRIALS = 400  # groups that are tried. Only a free-form shape needs more
 
 
 class Partition:
     """Surfaces, and the one that each point belongs to (-1 for none)."""
 
-    def __init__(self, points_mm: np.ndarray, noise_mm: float) -> None:
+    def __init__(self, points_mm: np.ndarray, noise_mm: float, *, circular: bool = False) -> None:
+        """A `circular` partition has no general quadrics: only planes, cylinders, cones and spheres."""
         self.points_mm, self.noise_mm = points_mm, noise_mm
         reach_mm, self.neighbours = KDTree(points_mm).query(points_mm, NEIGHBOURS)  # a point is its own first
         self.spacing_mm = float(np.median(reach_mm[:, -1]) * np.sqrt(np.pi / (NEIGHBOURS - 1)))
         self.surfaces: list[Primitive] = []
         self.labels = np.full(len(points_mm), -1)
-        self.trials = 0
+        self.circular, self.trials_left, self.most_surfaces = circular, MOST_TRIALS, MOST_SURFACES
 
     @property
     def finished(self) -> bool:
         """Whether no patch of free points is left, or the shape has proved free-form."""
         in_patches = np.count_nonzero((self.labels[self.neighbours[:, :4]] < 0).all(axis=1))
-        return bool(in_patches < FEWEST // 2) or self.trials >= MOST_TRIALS or len(self.surfaces) >= MOST_SURFACES
+        return bool(in_patches < FEWEST // 2) or self._spent
+
+    @property
+    def _spent(self) -> bool:
+        return self.trials_left <= 0 or len(self.surfaces) >= self.most_surfaces or sum(self.general) > MOST_GENERAL
+
+    @property
+    def general(self) -> list[bool]:
+        return [isinstance(surface, Quadric) for surface in self.surfaces]
+
+    @property
+    def correlated(self) -> bool:
+        """Whether neighbours share their errors, as matched photographs' do. Small patches understate such noise."""
+        errors = self._errors()
+        pairs = errors[self.neighbours[:, :2]]
+        pairs = pairs[np.isfinite(pairs).all(axis=1)]
+        return not len(pairs) or bool(pairs.prod(axis=1).mean() > SHARED)
+
+    def drop_tiles(self) -> None:
+        """Give up the general quadrics that run smoothly into each other. Enough of them would cover any shape."""
+        normals = np.zeros_like(self.points_mm)
+        for surface, held in zip(self.surfaces, self._held(), strict=True):
+            normals[held] = surface.normals(self.points_mm[held])
+        own, other = np.nonzero((self.labels[self.neighbours] != self.labels[:, None]) & (self.labels[:, None] >= 0))
+        other = self.neighbours[own, other]
+        smooth = np.abs((normals[own] * normals[other]).sum(axis=1)) > np.cos(SMOOTH)
+        ragged = (self.labels[other] < 0) | (smooth & np.append(self.general, False)[self.labels[other]])
+        tiled = np.bincount(self.labels[own], ragged - MOST_RAGGED, len(self.surfaces)) > 0
+        if np.count_nonzero(tiled & self.general) > 1:
+            self._keep((~(tiled & self.general)).tolist())
+
+    def without_general(self) -> "Partition":
+        """A copy in which the general quadrics' points are free again, and only circular surfaces may take them."""
+        other = copy(self)
+        other._keep([not general for general in self.general])
+        other.circular, other.trials_left = True, RETRIALS
+        other.most_surfaces = min(len(self.surfaces) + MOST_TILES * sum(self.general), MOST_SURFACES)
+        return other
+
+    def prefer(self, other: "Partition") -> None:
+        """Take over what `without_general` went on to find, but keep each general quadric that it does not equal.
+
+        At high noise one hyperbolic cylinder follows a plane and both its fillets, and takes them before they are found.
+        """
+        squares, labels, surfaces = other._squares(), other.labels.copy(), list(other.surfaces)
+        excess = squares - self._squares()
+        for surface, held in zip(self.surfaces, self._held(), strict=True):
+            if isinstance(surface, Quadric):
+                inside = np.bincount(other.labels[held] + 1, minlength=len(other.surfaces) + 1)[1:]
+                tiles = np.flatnonzero(2 * inside > list(map(len, other._held())))
+                if excess[held].sum() > SYSTEMATIC * len(held) + CHANCE * (2 - len(tiles)) or len(tiles) > MOST_TILES:
+                    labels[np.isin(labels, tiles)], labels[held] = -1, len(surfaces)
+                    surfaces.append(surface)
+        self.labels, self.surfaces = labels, surfaces
+        self._keep([len(held) >= FEWEST for held in self._held()])
+        self._settle()
 
     def add_groups(self, groups: list[list[np.ndarray]], fewest_layers: int) -> None:
         """Largest first. As within a layer, what no one surface fits is halved, and what fits is extended."""
         tie, known = count(), len(self.surfaces)
         queue = [(-sum(map(len, group)), next(tie), group) for group in groups]
         heapq.heapify(queue)
-        while queue and len(self.surfaces) < MOST_SURFACES and self.trials < MOST_TRIALS:
+        while queue and not self._spent:
             size, _, group = heapq.heappop(queue)
             group = [free for part in group if 2 * len(free := part[self.labels[part] < 0]) > len(part)]
             if len(group) < fewest_layers or len(seed := np.concatenate(group)) < FEWEST:
                 continue
             parts = [group]
             if len(seed) >= -0.8 * size:
-                self.trials += 1
-                surface = name_surface(self.points_mm[seed], self.noise_mm)
+                self.trials_left -= 1
+                surface = self._name(self.points_mm[seed])
                 if (surface and self._extend(surface, seed)) or len(group) == fewest_layers:
                     continue
                 half = max(len(group) // 2, fewest_layers)
@@ -67,8 +133,7 @@ class Partition:
         if not FEWEST <= len(free) <= len(self.labels) / 4:
             return
         pairs = KDTree(self.points_mm[free]).query_pairs(4 * self.spacing_mm, output_type="ndarray")
-        graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(free), len(free)))
-        total, patches = connected_components(graph, directed=False)
+        total, patches = _patches(pairs, len(free))
         groups = []
         for patch in members(patches, total):
             if len(patch) >= FEWEST:
@@ -90,7 +155,7 @@ class Partition:
                 points = self.points_mm[thinned(found, MOST_POINTS)]
                 better: Primitive | None = refit(surface, points, steps=3)
                 if better and not leaves_only_noise(better, points, self.noise_mm):
-                    better = name_surface(points, self.noise_mm, like=better)
+                    better = self._name(points, better)
                 if better is None:
                     break
                 surface = better
@@ -115,12 +180,58 @@ class Partition:
         self._compete()
         self._dissolve()
         self._compete()
+        self._split()
+        for _ in range(3):
+            kinds = list(map(type, self.surfaces))
+            self.surfaces = [self._renamed(label, held) for label, held in enumerate(self._held())]
+            self._merge()
+            self._dissolve()
+            self._compete()
+            if kinds == list(map(type, self.surfaces)):
+                break
+
+    def _split(self) -> None:
+        """Part the separate patches of a curved surface, such as four fillets on one ellipse. `_merge` may undo it."""
         for label, held in enumerate(self._held()):
-            surface = self.surfaces[label]
-            self.surfaces[label] = name_surface(self.points_mm[held], self.noise_mm, like=surface) or surface
-        self._merge()
-        self._dissolve()
-        self._compete()
+            if isinstance(self.surfaces[label], Plane):
+                continue
+            tree = KDTree(self.points_mm[thinned(held, MOST_POINTS)])
+            near = tree.query(tree.data, NEIGHBOURS)[1]
+            total, patches = _patches(np.c_[near[:, 0].repeat(NEIGHBOURS), near.ravel()], tree.n)
+            if 1 < total <= MOST_PATCHES:
+                for patch in members(patches[tree.query(self.points_mm[held])[1]], total)[1:]:
+                    if len(patch) >= FEWEST:
+                        self.labels[held[patch]] = len(self.surfaces)
+                        self.surfaces.append(self.surfaces[label])
+
+    def _name(self, points_mm: np.ndarray, like: Primitive | None = None) -> Primitive | None:
+        return name_surface(points_mm, self.noise_mm, like=like, circular=self.circular)
+
+    def _renamed(self, label: int, held: np.ndarray) -> Primitive:
+        """Named by its core, because a richer surface than the true one bends round an edge and takes points there."""
+        surface, points = self.surfaces[label], self.points_mm[thinned(held, 2 * MOST_POINTS)]
+        if others := [self.surfaces[other] for other in self._beside(label, held)]:
+            feet = surface.project(points)
+            core = np.min([np.abs(other.distances(feet)) for other in others], axis=0) > CORE_SIGMAS * self.noise_mm
+            if FEWEST <= core.sum() < len(core) and (named := self._name(points[core], surface)):
+                theirs = np.min([other.distances(points) ** 2 for other in others], axis=0)
+                before, after = (np.minimum(one.distances(points) ** 2, theirs).mean() for one in (surface, named))
+                if after - before <= (SYSTEMATIC + CHANCE / len(points)) * self.noise_mm**2:
+                    return named
+        return self._name(points, surface) or surface
+
+    def _beside(self, label: int, held: np.ndarray) -> np.ndarray:
+        return np.setdiff1d(self.labels[self.neighbours[held]], [-1, label])
+
+    def _squares(self) -> np.ndarray:
+        """Of each point's distance from its surface, in variances. A free point counts as one on the band's edge."""
+        return np.fmin(self._errors() ** 2, BAND_SIGMAS**2)
+
+    def _errors(self) -> np.ndarray:
+        errors = np.full(len(self.labels), np.nan)
+        for surface, held in zip(self.surfaces, self._held(), strict=True):
+            errors[held] = surface.distances(self.points_mm[held]) / self.noise_mm
+        return errors
 
     def _held(self) -> list[np.ndarray]:
         return members(self.labels, len(self.surfaces))
@@ -152,7 +263,7 @@ class Partition:
         kept = [True] * len(self.surfaces)
         for label in np.argsort([len(held) for held in self._held()]):
             held = np.flatnonzero(self.labels == label)
-            others = np.setdiff1d(self.labels[self.neighbours[held]], [-1, label])
+            others = self._beside(label, held)
             if not len(others):
                 continue
             points = self.points_mm[held]
@@ -172,7 +283,7 @@ class Partition:
             if rms_mm(surface, few) > 10 * self.noise_mm:
                 continue
             both = np.vstack([self.points_mm[thinned(held[first], MOST_POINTS // 2)], few])
-            joint = name_surface(both, self.noise_mm, like=surface)
+            joint = self._name(both, surface)
             if joint and joint.freedoms <= max(surface.freedoms, self.surfaces[second].freedoms):
                 if leaves_only_noise(joint, both, self.noise_mm):
                     self.surfaces[first], self.labels[held[second]], kept[second] = joint, first, False
@@ -182,3 +293,8 @@ class Partition:
     def _keep(self, kept: list[bool]) -> None:
         self.labels = np.append(np.where(kept, np.cumsum(kept, dtype=int) - 1, -1), -1)[self.labels]
         self.surfaces = [surface for surface, keep in zip(self.surfaces, kept, strict=True) if keep]
+
+
+def _patches(pairs: np.ndarray, size: int) -> tuple[int, np.ndarray]:
+    """How many patches the (n, 2) pairs join `size` points into, and the patch of each."""
+    return connected_components(coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size)), directed=False)

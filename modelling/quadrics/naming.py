@@ -23,8 +23,13 @@ SYSTEMATIC = 0.12  # the share of the noise's variance that may be a smooth erro
 CHANCE = 40  # the variances that a cubic's terms may explain by chance
 
 
-def name_surface(points_mm: np.ndarray, noise_mm: float, *, like: Primitive | None = None) -> Primitive | None:
-    """None if no plane or quadric holds the points. `like` is a surface near them, whose normals start the fits."""
+def name_surface(
+    points_mm: np.ndarray, noise_mm: float, *, like: Primitive | None = None, circular: bool = False
+) -> Primitive | None:
+    """None if no plane or quadric holds the points; or, if it must be `circular`, no plane, cylinder, cone or sphere.
+
+    `like` is a surface near the points, whose normals start the fits.
+    """
     points = thinned(points_mm, MOST_POINTS)
     plane = Plane.start(points, points)
     if leaves_only_noise(plane, points, noise_mm):
@@ -34,11 +39,11 @@ def name_surface(points_mm: np.ndarray, noise_mm: float, *, like: Primitive | No
     general = Quadric.start(points, points)
     if rms_mm(general, points) > 2 * MOST_SIGMAS * noise_mm:
         return None
-    normals = like.normals(points) if like and not isinstance(like, Plane) else local_normals(points)
+    two_planes = _two_planes(general, points, noise_mm)
+    guide = like if like and not isinstance(like, Plane) else None if two_planes else general
+    normals = guide.normals(points) if guide else local_normals(points, min(len(points) // 4, 40))
     fits: list[Primitive] = [plane]
-    for kind in (*CIRCULAR, *GENERAL):
-        if kind is GENERAL[0] and _two_planes(general, points, noise_mm):
-            break
+    for kind in CIRCULAR if circular or two_planes else (*CIRCULAR, *GENERAL):
         if surface := fit(kind, points, normals, steps=8):
             if leaves_only_noise(surface, points, noise_mm):
                 return surface

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,7 +14,7 @@ from modelling.layers.slicing import Layer, members, slice_parallel
 from modelling.primitives.fitting import refit
 from modelling.primitives.shapes import Primitive
 from modelling.quadrics.groups import coherent_groups
-from modelling.quadrics.growing import BAND_SIGMAS, FEWEST, Partition
+from modelling.quadrics.growing import BAND_SIGMAS, FEWEST, MOST_GENERAL, MOST_SURFACES, Partition
 from modelling.quadrics.naming import leaves_only_noise
 from modelling.quadrics.relations import relate
 from modelling.quadrics.survey import Layering, find_layering, local_normals, roughness_mm, thinned
@@ -22,6 +23,10 @@ FEWEST_POINTS = 200
 MOST_SEARCHED = 30_000  # points. The rest only join the last fit
 FIRST_LAYERS = 24  # about so many are split first. The others are split only where points are left over
 LEAST_NOISE = 2e-5  # of the cloud's size
+MOST_FREE = 0.2  # of a part's points
+WIDENINGS = (2, 4)
+WIDE_EXACT = 1.2  # times the roughness: the error of form stays below this, however wide the tolerance
+WHOLE = 0.93  # of the points lie on exact faces, if a wider tolerance is right
 EXACT = 0.4  # the share of the noise's variance that the error of form of a true face stays below
 
 
@@ -32,7 +37,8 @@ class Recognition:
     points_mm: np.ndarray  # (N, 3): the cloud, or samples of a coarse mesh
     labels: np.ndarray  # (N,) each point's surface, or -1
     surfaces: list[Primitive]
-    noise_mm: float
+    noise_mm: float  # that the tolerances follow
+    roughness_mm: float  # the noise within small patches. It is less, if neighbouring points share their errors
     spacing_mm: float  # between the points that were searched
     layering: Layering | None  # if the cloud came in layers
     layers: list[tuple[Layer, list[Segment]]]  # of the first pass
@@ -45,11 +51,11 @@ class Recognition:
     @cached_property
     def exact_share(self) -> float:
         """Of the points, on surfaces that leave nothing but noise. A patch that only tiles a curved shape does not."""
-        pairs = zip(self.surfaces, self.held_mm, strict=True)
+        allowed = EXACT if self.noise_mm == self.roughness_mm else (WIDE_EXACT * self.roughness_mm / self.noise_mm) ** 2
         exact = [
             len(held)
-            for surface, held in pairs
-            if leaves_only_noise(surface, thinned(held, 2000), self.noise_mm, EXACT)
+            for surface, held in zip(self.surfaces, self.held_mm, strict=True)
+            if leaves_only_noise(surface, thinned(held, 2000), self.noise_mm, allowed)
         ]
         return sum(exact) / len(self.labels)
 
@@ -76,22 +82,49 @@ def recognise(points_mm: np.ndarray, *, noise_mm: float | None = None) -> Recogn
 def search(
     points_mm: np.ndarray, layering: Layering | None, *, noise_mm: float | None, least_noise_mm: float = 0.0
 ) -> Recognition:
-    """Slice, split, group and name, in passes over the points that are still free."""
+    """Slice, split, group and name, in passes over the points that are still free.
+
+    Where neighbours share their errors, a wider tolerance is taken if it shows the same part in fewer, circular faces.
+    """
     if len(points_mm) < FEWEST_POINTS:
         raise FitError(f"Quadrics need at least {FEWEST_POINTS} points, and there are {len(points_mm)}.")
     size_mm = float(np.linalg.norm(np.subtract(*np.percentile(points_mm, [99, 1], axis=0))))
-    noise_mm = noise_mm or max(_noise_mm(points_mm, layering), least_noise_mm, LEAST_NOISE * size_mm)
-    partition = Partition(points_mm, noise_mm)
+    roughness = noise_mm or max(_noise_mm(points_mm, layering), least_noise_mm, LEAST_NOISE * size_mm)
+    partition = Partition(points_mm, roughness)
+    first = _fill(partition, layering)
+    if 0 < sum(partition.general) <= MOST_GENERAL and np.mean(partition.labels < 0) < MOST_FREE:
+        _fill(circular := partition.without_general(), layering)
+        partition.prefer(circular)
+
+    def result(of: Partition) -> Recognition:
+        return Recognition(points_mm, of.labels, of.surfaces, of.noise_mm, roughness, of.spacing_mm, layering, first)
+
+    widen = not (noise_mm or least_noise_mm) and partition.correlated
+    count = len(partition.surfaces) if np.mean(partition.labels >= 0) >= WHOLE else MOST_SURFACES
+    partition.drop_tiles()
+    best = result(partition)
+    for factor in WIDENINGS if widen else ():
+        _fill(wider := Partition(points_mm, factor * roughness, circular=True), layering, most_passes=3)
+        if len(wider.surfaces) < count and (found := result(wider)).exact_share >= WHOLE:
+            best, count = found, len(wider.surfaces)
+    return best
+
+
+def _fill(
+    partition: Partition, layering: Layering | None, *, most_passes: int | None = None
+) -> list[tuple[Layer, list[Segment]]]:
+    """Give the free points surfaces. Returns the layers of the first pass."""
     first: list[tuple[Layer, list[Segment]]] = []
-    for layers, blur_mm, fewest_layers in _passes(points_mm, layering, noise_mm, partition.spacing_mm):
+    passes = _passes(partition.points_mm, layering, partition.noise_mm, partition.spacing_mm)
+    for layers, blur_mm, fewest in islice(passes, most_passes):
         free = [_free(layer, partition.labels) for layer in layers]
         split = [(layer, split_layer(layer.points_mm, blur_mm)) for layer in free]
         first = first or split
-        partition.add_groups(coherent_groups(split, blur_mm), fewest_layers)
+        partition.add_groups(coherent_groups(split, blur_mm), fewest)
         if partition.finished:
             break
     partition.add_leftovers()
-    return Recognition(points_mm, partition.labels, partition.surfaces, noise_mm, partition.spacing_mm, layering, first)
+    return first
 
 
 def _nearest_surface(

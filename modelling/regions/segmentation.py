@@ -15,6 +15,7 @@ from modelling.regions.planes import expand_plane
 TOLERANCE_SIGMAS = 4.0
 EXACT, LOOSE = 1e-5, 1e-3  # of the size: the tolerance on an exact mesh, and for faces that are nearly primitives
 SEED_FACES = (40, 12)
+SOME = 0.15  # of the area: more than the triangles that cut edges
 PATIENCE = 20  # seeds that may fail in a row
 
 
@@ -42,6 +43,9 @@ def segment(mesh: Mesh, *, tolerance_mm: float | None = None, true_edges: bool =
     tolerances = [tight_mm] * (noise_mm > 0) + [LOOSE * size_mm] * (3 * tight_mm < LOOSE * size_mm)
     for tolerance in [tolerance_mm] if tolerance_mm else tolerances:
         regions += _extract(Grower(mesh, links, free, tolerance), curvature, strips=true_edges)
+    if not tolerance_mm and tolerances == [tight_mm] and SOME < mesh.areas[free].sum() / mesh.areas.sum() < 1 - SOME:
+        tolerances.append(2 * tight_mm)  # a scan is worse on some faces than on others
+        regions += _extract(Grower(mesh, links, free, tolerances[-1]), curvature, strips=true_edges)
     grower = Grower(mesh, links, np.ones_like(free), tolerance_mm or max([tight_mm, *tolerances]))
     enclosed = [
         region for region in regions if true_edges and len(region.faces) > 2 and grower.is_enclosed(region.faces)
