@@ -42,6 +42,7 @@ def close_loop(points_mm: np.ndarray) -> Loop:
     order, noise = _steady_points(np.argsort(angles), radii)
     if len(order) < FEWEST // 2:
         raise FitError("The points of this layer form no loop.")
+    order = order[~_lonely(angles[order])]
     gaps = _gaps(angles[order])
     order = order[:: -(-len(order) // MOST_FITTED)]
     tolerance_mm = size_mm * max(TOLERANCE_SIGMAS * noise, ROUGHNESS)
@@ -126,6 +127,12 @@ def _steady_points(order: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, fl
     if steady.sum() < 3:
         return order[steady], limit
     return order[steady], robust_scale(np.diff(radii[steady], 2)) / np.sqrt(6)
+
+
+def _lonely(angles: np.ndarray) -> np.ndarray:
+    """Which rising angles stand alone or in pairs. In a gap, such a point is an outlier that nothing contradicts."""
+    triples = (np.roll(angles, -2) - angles) % (2 * np.pi)
+    return np.min([np.roll(triples, shift) for shift in range(3)], axis=0) > max(LEAST_GAP, 4 * np.median(triples))
 
 
 def _gaps(angles: np.ndarray) -> list[tuple[float, float]]:
