@@ -110,11 +110,12 @@ def deck(mesh: Path, travel_mm: float, penalty: float) -> str:
 
 
 def sphere(folder: Path, radius_mm: float) -> Path:
-    """As much of a result folder as `press` reads, for an exact sphere."""
-    from netgen import occ
+    """As much of a result folder as `press` reads, for an exact sphere. Only this reaches into turnscan."""
+    from modelling.nurbs.shapes import ellipsoid
+    from turnscan.exchange.cad import write_surfaces
 
     folder.mkdir(parents=True, exist_ok=True)
-    occ.Sphere(occ.Pnt(0, 0, 0), radius_mm).WriteStep(str(folder / "model.step"))
+    write_surfaces(folder, [ellipsoid((radius_mm, radius_mm, radius_mm))])
     point = {"along": "thickness", "min_radius_mm": radius_mm, "max_radius_mm": radius_mm, "convex": True}
     report = {
         "version": 1,

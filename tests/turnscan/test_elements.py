@@ -7,16 +7,22 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import trimesh
 
 from examples import press
+from modelling.nurbs.basis import Basis
+from modelling.nurbs.closest import distances
+from modelling.nurbs.measure import volume
 from modelling.nurbs.shapes import ellipsoid
+from modelling.nurbs.surface import Surface
 from turnscan.elements.meshing import mesh_result
+from turnscan.elements.sculpture import sculpted
 from turnscan.elements.tetrahedra import EDGES, Tetrahedra
 from turnscan.exchange.cad import write_surfaces
 from turnscan.report.body import Body
 from turnscan.report.measurements import measure
 
-pytest.importorskip("netgen.occ", reason="needs the extra `cad`")
+occ = pytest.importorskip("netgen.occ", reason="needs the extra `cad`")
 
 SEMI_AXES, CENTRE = np.array([30.0, 24, 20]), np.array([5.0, 0, 20])
 
@@ -64,8 +70,39 @@ def test_a_centred_mesh_has_its_length_along_z(run, result):
     made = mesh_result(str(result), size_mm=12, centred=True)
     assert made == {**json.loads(Path("mesh-001/mesh.json").read_text()), "folder": "mesh-001"}
     mesh, _ = read_inp(Path("mesh-001/mesh.inp"))
-    assert np.allclose([mesh.nodes_mm.max(axis=0), -mesh.nodes_mm.min(axis=0)], [24, 20, 30], atol=0.3)
+    assert np.allclose(np.linalg.norm(mesh.nodes_mm[mesh.outer_triangles()] / [24, 20, 30], axis=2), 1, atol=1e-3)
     assert mesh.volume_mm3() > 0
+
+
+def test_a_crown_of_creases_does_not_stop_the_mesher(tmp_path):
+    around, polar = np.meshgrid(np.arange(40) * np.pi / 20, np.linspace(np.pi, 0, 30), indexing="ij")
+    radii = 30 + 4 * (polar < 0.3) * (1 + np.cos(10 * around) * (polar > 0))
+    ring = radii * np.sin(polar) * np.exp(1j * (around + 3 * polar * (polar < 0.3)))
+    points = np.dstack([ring.real, ring.imag, radii * np.cos(polar)])
+    crowned = Surface(Basis.uniform(40, periodic=True), Basis.uniform(30), points, np.ones((40, 30)))
+    write_surfaces(tmp_path, [crowned])
+    made = mesh_result(tmp_path, out=tmp_path, size_mm=10)
+    assert made["min_jacobian_ratio"] > 0 and made["volume_mm3"] == pytest.approx(volume(crowned), rel=0.003)
+    mesh, _ = read_inp(tmp_path / "mesh.inp")
+    gaps_mm = abs(distances(crowned, mesh.nodes_mm[np.unique(mesh.outer_triangles())]))
+    assert np.mean(gaps_mm < 1e-3) > 0.9 and gaps_mm.max() < 0.5
+
+
+def test_a_part_keeps_its_edges(tmp_path):
+    occ.Box((0, 0, 0), (10, 20, 30)).WriteStep(str(tmp_path / "model.step"))
+    made = mesh_result(tmp_path, out=tmp_path, size_mm=7, contact=(5, 10, 30), contact_size_mm=2)
+    assert made["volume_mm3"] == pytest.approx(6000) and made["min_jacobian_ratio"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("noise", [0, 0.3, 30])
+def test_a_sculpture_is_one_closed_body_whatever_the_normals(noise):
+    random = np.random.default_rng(0)
+    peanut = trimesh.creation.icosphere(3)
+    peanut.vertices[:, :2] *= 0.25 + peanut.vertices[:, 2:] ** 2
+    normals = peanut.vertex_normals + random.normal(0, noise, peanut.vertices.shape)
+    body = trimesh.Trimesh(peanut.vertices, sculpted(np.array(peanut.vertices), normals))
+    assert body.is_volume and body.euler_number == 2
+    assert noise > 1 or body.volume == pytest.approx(peanut.volume, rel=0.03)
 
 
 def test_a_folded_element_is_found_and_straightened():
@@ -84,6 +121,7 @@ def test_a_folded_element_is_found_and_straightened():
         (["--contact", "1,2"], "three numbers"),
         (["--contact", "1,2,nan"], "three numbers"),
         (["--contact", "0,0,90"], "from the surface"),
+        (["--contact", "5,0,40", "--contact-size-mm", 0.001], "too fine"),
         (["--contact-size-mm", 1], "none was given"),
     ],
 )
@@ -94,11 +132,17 @@ def test_bad_options_are_refused(run, result, options, cause):
 
 def test_bad_results_and_a_missing_extra_are_named(run, result, monkeypatch):
     assert "no model.step" in run("mesh", "absent")[1]
+    (result / "model.json").write_text("{}")
+    assert "model.json" in run("mesh", result)[1]
+    (result / "model.json").unlink()
     (result / "model.step").write_text("not STEP")
     status, text = run("mesh", result)
     assert status == 2 and "model.step" in text
     monkeypatch.setitem(sys.modules, "netgen", None)
     assert "turnscan[cad]" in run("mesh", result)[1]
+
+
+def test_a_newer_result_is_refused(run, result):
     (result / "report.json").write_text('{"version": 99}')
     assert "newer" in run("mesh", result)[1]
 

@@ -55,12 +55,15 @@ class Tetrahedra:
         return 12 * np.cbrt(3 * volumes) ** 2 / np.sum(np.diff(corners[:, EDGES], axis=2) ** 2, axis=(1, 2, 3))
 
     def untangled(self) -> "Tetrahedra":
-        """Where following the surface has nearly folded an element, its edges are straightened by degrees."""
+        """Where following the surface has nearly folded an element, its most bent edge is straightened by degrees."""
         nodes, suspects = self.nodes_mm.copy(), self.elements
-        for _ in range(30):
+        for _ in range(100):
             folded = suspects[Tetrahedra(nodes, suspects).jacobian_ratios() < LEAST_JACOBIAN_RATIO]
             if not len(folded):
                 break
-            nodes[folded[:, 4:]] = 0.75 * nodes[folded[:, 4:]] + 0.25 * nodes[folded[:, EDGES]].mean(axis=2)
+            bulges = nodes[folded[:, 4:]] - nodes[folded[:, EDGES]].mean(axis=2)
+            chords = np.linalg.norm(np.diff(nodes[folded[:, EDGES]], axis=2)[:, :, 0], axis=2)
+            worst = np.arange(len(folded)), np.argmax(np.linalg.norm(bulges, axis=2) / chords, axis=1)
+            nodes[folded[:, 4:][worst]] -= 0.2 * bulges[worst]
             suspects = self.elements[np.isin(self.elements[:, 4:], folded[:, 4:]).any(axis=1)]
         return replace(self, nodes_mm=nodes)

@@ -1,0 +1,116 @@
+"""The two kinds of solid that a result can hold, and how Netgen fills each."""
+
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acquisition.errors import InputError
+from modelling.errors import FitError
+from modelling.nurbs.closest import closest, distances
+from modelling.nurbs.measure import volume
+from modelling.nurbs.surface import Surface
+from turnscan.elements.nodes import spread_nodes
+from turnscan.elements.sculpture import sculpted
+from turnscan.elements.sizes import GRADING, Sizes
+from turnscan.elements.tetrahedra import Tetrahedra
+from turnscan.exchange.geomdl_json import read_surface_json
+
+NETGEN_ORDER = [0, 2, 1, 3, 5, 7, 4, 6, 9, 8]  # its tetrahedra are left-handed, and it lists their edges otherwise
+NOT_FILLED = "Netgen could not fill the solid. Try another --size-mm, or a model with a wider tolerance."
+
+
+class Skinned:
+    """One NURBS surface from pole to pole. Netgen's own surface mesher fails or never ends on a scan's creases."""
+
+    def __init__(self, surface: Surface) -> None:
+        self.surface = surface if volume(surface) > 0 else surface.reversed()
+        self.volume_mm3 = volume(self.surface)
+
+    def distance_mm(self, point_mm: np.ndarray) -> float:
+        return float(abs(distances(self.surface, point_mm[None])[0]))
+
+    def filled(self, sizes: Sizes) -> Tetrahedra:
+        from netgen import meshing
+
+        nodes_mm, normals = spread_nodes(self.surface, sizes)
+        used, triangles = np.unique(sculpted(nodes_mm, normals), return_inverse=True)
+        mesh = meshing.Mesh()
+        mesh.AddPoints(nodes_mm[used])
+        outer = mesh.Add(meshing.FaceDescriptor(surfnr=1, domin=1, bc=1))
+        mesh.AddElements(dim=2, index=outer, data=triangles.reshape(-1, 3).astype(np.int32), base=0)
+        mesh.CalcLocalH(GRADING, 1)
+        for *place, size_mm in sizes.fine.tolist():
+            mesh.RestrictLocalH(meshing.Pnt(*place), size_mm)
+        with suppress(meshing.NgException):
+            mesh.GenerateVolumeMesh(_settings(sizes))
+        straight = _second_order(mesh)
+        if len(sides := straight.outer_triangles()) != triangles.size // 3:
+            raise FitError(NOT_FILLED)
+        nodes_mm, middles = straight.nodes_mm.copy(), np.unique(sides[:, 3:])
+        nodes_mm[middles] = self.surface.at(closest(self.surface, nodes_mm[middles]))
+        return Tetrahedra(nodes_mm, straight.elements)
+
+
+class Faceted:
+    """Faces that meet in edges, as in a machine part, read from STEP."""
+
+    def __init__(self, path: Path) -> None:
+        from netgen import meshing, occ
+
+        with tempfile.TemporaryDirectory() as scratch:  # OpenCascade cannot open every name that a folder may have
+            try:
+                self._geometry = occ.OCCGeometry(str(shutil.copyfile(path, Path(scratch, "model.step"))))
+            except meshing.NgException as error:
+                raise InputError(f"{path} cannot be read as STEP.") from error
+        if not len(self._geometry.shape.solids) or self._geometry.shape.mass <= 0:
+            raise InputError(f"{path} holds no closed solid, so it cannot be filled with elements.")
+        self.volume_mm3 = float(self._geometry.shape.mass)
+
+    def distance_mm(self, point_mm: np.ndarray) -> float:
+        from netgen import occ
+
+        return min(occ.Vertex(occ.Pnt(*point_mm)).Distance(face) for face in self._geometry.shape.faces)
+
+    def filled(self, sizes: Sizes) -> Tetrahedra:
+        from netgen import meshing
+
+        settings, mesh = _settings(sizes), None
+        for x, y, z, size_mm in sizes.fine:
+            settings.RestrictH(x=x, y=y, z=z, h=size_mm)
+        with suppress(meshing.NgException):
+            mesh = self._geometry.GenerateMesh(settings)
+        return _second_order(mesh)
+
+
+Solid = Skinned | Faceted
+
+
+def read_solid(result: Path) -> Solid:
+    if not (result / "model.step").is_file():
+        raise InputError(f"{result} has no model.step. Give the folder that `reconstruct` or `model` wrote.")
+    try:
+        from netgen import meshing
+    except ImportError as error:
+        raise InputError("Meshing needs the extra `cad`: pip install 'turnscan[cad]'") from error
+    meshing.SetMessageImportance(0)
+    surfaces = read_surface_json(result / "model.json") if (result / "model.json").exists() else []
+    if len(surfaces) == 1 and surfaces[0].closed and all(surfaces[0].poles):
+        return Skinned(surfaces[0])
+    return Faceted(result / "model.step")
+
+
+def _settings(sizes: Sizes) -> Any:
+    from netgen import meshing
+
+    return meshing.MeshingParameters(maxh=sizes.size_mm, curvaturesafety=1, grading=GRADING, optsteps3d=5)
+
+
+def _second_order(mesh: Any) -> Tetrahedra:
+    if mesh is None or mesh.dim != 3 or not len(mesh.Elements3D()):
+        raise FitError(NOT_FILLED)
+    mesh.SecondOrder()
+    return Tetrahedra(np.array(mesh.Coordinates()), mesh.Elements3D().NumPy()["nodes"][:, NETGEN_ORDER] - 1)
