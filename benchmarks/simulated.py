@@ -63,4 +63,6 @@ def main(shared: Path | None) -> None:
         print(f"{seed:2} {one.label} volume {errors[-1]:+.2f}% +/- {widths[-1]:.2f}  {warned}", flush=True)
     print(f"Median error {np.median(np.abs(errors)):.2f}%, worst {np.abs(errors).max():.2f}%.")
     print(f"More than 2% off without a warning: {silent}.")
-    print(f"The interval holds the truth in {np.sum(np.abs(errors) <= widths)} of {SEEDS}; median {np.median(widths):.2f}%.")
+    print(
+        f"The interval holds the truth in {np.sum(np.abs(errors) <= widths)} of {SEEDS}; median {np.median(widths):.2f}%."
+    )

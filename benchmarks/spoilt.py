@@ -39,7 +39,9 @@ def _hand(image: np.ndarray) -> np.ndarray:
 
 
 def _aimed(rig: Rig, degrees: float) -> Rig:
-    return Rig(rig.camera, Pose(cv2.Rodrigues(np.radians([degrees, degrees, 0]))[0], np.zeros(3)) @ rig.camera_from_table)
+    return Rig(
+        rig.camera, Pose(cv2.Rodrigues(np.radians([degrees, degrees, 0]))[0], np.zeros(3)) @ rig.camera_from_table
+    )
 
 
 def _zoomed(rig: Rig) -> Rig:

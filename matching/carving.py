@@ -14,9 +14,7 @@ ROUNDS = 4
 SLACK_VOXELS = 1.5  # by which a cut may shrink an outline
 
 
-def cut_within_outlines(
-    hull: Hull, points: Points, views: Sequence[View], cut: Callable[[Hull, Points], Hull]
-) -> Hull:
+def cut_within_outlines(hull: Hull, points: Points, views: Sequence[View], cut: Callable[[Hull, Points], Hull]) -> Hull:
     """`cut` the points into the hull, without those that would leave a view's outline unfilled.
 
     On glossy skin every pair may agree on a highlight, which seems to lie deep inside.

@@ -16,12 +16,16 @@ COLOUR_BINS = (40, 40, 16)
 class Cues:
     photo: Photo
     colours: np.ndarray  # each pixel's cell in the colour histogram
+    tints: np.ndarray  # the same without its brightness
     motion: np.ndarray  # -1 where texture stands still or moves as the table top does, +1 otherwise, 0 where plain
     on_table: np.ndarray  # true where the table top's motion alone explains the texture
 
 
-def cues(photo: Photo, partner: Photo, *, table: bool) -> Cues:
-    """The cues of a photo, given the same window of a frame a few degrees on. With `table`, z = 0 is its top."""
+def cues(photo: Photo, partner: Photo, *, table: bool, by_texture: bool) -> Cues:
+    """The cues of a photo, given the same window of a frame a few degrees on. With `table`, z = 0 is its top.
+
+    With `by_texture`, the texture's strength and motion stand in for the colour, where that tells nothing.
+    """
     here, there = _detail(photo.grey), _detail(partner.grey)
     energy = cv2.blur(here * here, (5, 5))
     floor = float(2 * np.quantile(energy[::4, ::4], 0.1) + 0.008**2)
@@ -35,7 +39,16 @@ def cues(photo: Photo, partner: Photo, *, table: bool) -> Cues:
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         turning = likeness(cv2.warpPerspective(there, plane, here.shape[::-1], flags=flags))
     motion = energy / (energy + floor) - 2 * np.maximum(still, turning)
-    return Cues(photo, _colour_cells(photo.image), motion, turning > still + 0.3)
+    colours = _colour_cells(photo.image)
+    tints, brightness = np.divmod(colours, COLOUR_BINS[2])
+    if by_texture:
+        followed = np.maximum(*(cv2.GaussianBlur(likeness, (0, 0), 2) for likeness in (still, turning)))
+        strength = cv2.GaussianBlur(np.log(energy + 1e-6), (0, 0), 1.5)
+        first, second = (
+            np.clip(share * 20, 0, 39).astype(np.int32) for share in (1.5 * followed**0.5, strength / 7 + 2)
+        )
+        colours = (first * COLOUR_BINS[1] + second) * COLOUR_BINS[2] + brightness // 3
+    return Cues(photo, colours, tints, motion, turning > still + 0.3)
 
 
 def colour_density(all_cues: Sequence[Cues], marks: Sequence[np.ndarray]) -> np.ndarray:

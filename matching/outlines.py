@@ -18,7 +18,7 @@ RAYS_PER_VIEW = 450
 STEP_PX = 0.5  # between the samples across an edge
 ALONG_PX = np.array([-3, -1.5, 0, 1.5, 3], np.float32)  # the samples along it, which are averaged
 FLANK = 7  # samples on either side of an edge that belong to it
-BEST_SIGMA_PX = 0.1
+BEST_SIGMA_PX, CLEAR_PX = 0.1, 0.5
 LIGHT = np.interp(np.arange(256), [0, 10], [0, 0.00304]).astype(np.float32)
 LIGHT[11:] = ((np.arange(11, 256) / 255 + 0.055) / 1.055) ** 2.4  # sRGB to light, in which an edge blurs evenly
 
@@ -34,16 +34,24 @@ class Outlines:
 def trace(photos: Sequence[Photo], body: Body, *, reach_px: float) -> Outlines:
     """The outline rays of all photos, looked for within about `reach_px` of where the body has them."""
     _ = body.normals, body.edges
-    found = each(lambda photo: _trace_one(photo, body, reach_px), photos)
-    origin = np.repeat(np.arange(len(photos)), [len(touches) for touches, _, _ in found])
-    return Outlines(*map(np.concatenate, zip(*found, strict=True)), origin)  # type: ignore[call-arg, arg-type]
+    touches, directions, sigmas, _ = zip(*each(lambda photo: _trace_one(photo, body, reach_px), photos), strict=True)
+    origin = np.repeat(np.arange(len(photos)), [len(some) for some in touches])
+    return Outlines(np.concatenate(touches), np.concatenate(directions), np.concatenate(sigmas), origin)
 
 
-def _trace_one(photo: Photo, body: Body, reach_px: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def edge_share(photos: Sequence[Photo], body: Body) -> float:
+    """How much of the body's outline lies on a clear edge of the photographs."""
+    _ = body.normals, body.edges
+    sigmas = np.concatenate(each(lambda photo: _trace_one(photo, body, 2, worst_px=np.inf)[3], photos))
+    return float(np.count_nonzero(sigmas < CLEAR_PX) / max(len(sigmas), 1))
+
+
+def _trace_one(photo: Photo, body: Body, reach_px: float, worst_px: float = 1.0) -> tuple[np.ndarray, ...]:
+    """The rays' points and directions, and their sigmas in millimetres and in pixels."""
     view = photo.view
     rim, normals = _rim(body, view)
     if not len(rim):
-        return rim, rim, np.empty(0)
+        return rim, rim, np.empty(0), np.empty(0)
     pixel_mm = view.camera_from_object.apply(rim)[:, 2] / view.camera.focal_px
     pixels = view.project(rim)
     outward = unit(view.project(rim + normals * pixel_mm[:, None]) - pixels)
@@ -51,10 +59,10 @@ def _trace_one(photo: Photo, body: Body, reach_px: float) -> tuple[np.ndarray, n
     offset, sigma = _edge(_profiles(image, pixels, outward, reach_px), reach_px)
     pixels = pixels + offset[:, None] * outward
     margin = FLANK * STEP_PX + 1
-    kept = (sigma < 1) & np.all((pixels > margin) & (pixels < np.array(image.shape[1::-1]) - 1 - margin), axis=1)
+    kept = (sigma < worst_px) & np.all((pixels > margin) & (pixels < np.array(image.shape[1::-1]) - 1 - margin), axis=1)
     directions = unit(view.rays(pixels[kept]))
     touches = view.centre_mm + directions * dot(rim[kept] - view.centre_mm, directions)[:, None]
-    return touches, directions, (sigma * pixel_mm)[kept]
+    return touches, directions, (sigma * pixel_mm)[kept], sigma[kept]
 
 
 def _masked(image: np.ndarray, mask: np.ndarray) -> np.ndarray:

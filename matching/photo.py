@@ -36,7 +36,7 @@ class Photo:
         width, height = np.maximum(np.round(size_px * scale), 1).astype(int).tolist()
         pinhole = Camera(width, height, _cropped(camera.matrix, left / scale, top / scale, scale))
         # Only the part of the frame that the window shows is reduced.
-        grid = np.mgrid[0 : width : 5j, 0 : height : 5j].reshape(2, -1).T
+        grid = np.mgrid[0:width:5j, 0:height:5j].reshape(2, -1).T
         shown, frame = camera.project(pinhole.rays(grid)), np.array([camera.width, camera.height])
         x0, y0 = np.clip(shown.min(axis=0) - 4 / scale, 0, np.maximum(frame - 8 / scale, 0)).astype(int)
         x1, y1 = np.maximum(shown.max(axis=0) + 4 / scale, np.add([x0, y0], 8 / scale)).astype(int)

@@ -17,7 +17,9 @@ def spoilt(images: Sequence[np.ndarray]) -> dict[int, str]:
     usual = np.median(brightness)
     thumbs = np.sqrt(
         thumbs
-        / np.maximum(np.median((thumbs + 4) / (np.median(thumbs, axis=0) + 4), axis=(1, 2, 3)), 0.01)[:, None, None, None]
+        / np.maximum(np.median((thumbs + 4) / (np.median(thumbs, axis=0) + 4), axis=(1, 2, 3)), 0.01)[
+            :, None, None, None
+        ]
     )
     strange = np.array(each(lambda index: _strange_share(thumbs, index), range(len(thumbs))))
     sharpness = details[:, 0] / (details[:, 1] + 1e-9)

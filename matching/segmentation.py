@@ -2,17 +2,20 @@
 
 Its colours are learnt from a seed that moves with the table, stands above it and does not look like the frame's
 border. The hull of the masks then says which pixels to learn from next, so that the views correct each other.
+Where colour tells nothing, as in grey photographs, the same is done with texture.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import cv2
 import numpy as np
 from scipy import ndimage
 
 from calibration.camera import View
-from matching.cues import COLOUR_BINS, Cues, colour_density, cues, with_shadows
+from matching.cues import Cues, colour_density, cues, with_shadows
+from matching.edges import by_colour, by_contour, grown
 from matching.errors import NoObjectError
 from matching.hull import Grid, Hull, carve
 from matching.photo import Photo, angles_between, each
@@ -27,12 +30,13 @@ class Silhouettes:
     masks: list[np.ndarray]  # boolean, one for each photo
     hull: Hull
     surroundings: np.ndarray  # density of the colours that are surely not the object's
+    by_texture: bool  # whether texture stands in for colour
 
 
-def locate(photos: Sequence[Photo], pairs: Sequence[tuple[int, int]], *, table: bool) -> Silhouettes:
+def locate(photos: Sequence[Photo], pairs: Sequence[tuple[int, int]], *, table: bool, by_texture: bool) -> Silhouettes:
     """Rough silhouettes, from thumbnails of a dozen whole frames. With `table`, z = 0 is the table top."""
     thumbs = each(
-        lambda pair: cues(*(photos[index].reduced(THUMBNAIL_PX) for index in pair), table=table),
+        lambda pair: cues(*(photos[at].reduced(THUMBNAIL_PX) for at in pair), table=table, by_texture=by_texture),
         pairs[:: max(len(pairs) // 12, 1)],
     )
     border = np.ones(thumbs[0].motion.shape, bool)
@@ -40,28 +44,51 @@ def locate(photos: Sequence[Photo], pairs: Sequence[tuple[int, int]], *, table: 
     surroundings = colour_density(thumbs, [border & lasting for lasting in _lasting(thumbs)])
     space = Grid.around(_common_space([thumb.photo.view for thumb in thumbs]), margin=0, voxels=48)
     seed = _seed(thumbs, np.maximum(surroundings, _table_colours(thumbs)), space, table=table)
-    found = Silhouettes([], seed, surroundings)
-    for _ in range(6):
-        before = found.hull.volume_mm3
-        grid = Grid.around(found.hull.body.vertices_mm, margin=0.5, voxels=48)
-        found = _relearn(thumbs, found, grid, table=table, doubt=0.5)
-        if abs(found.hull.volume_mm3 / before - 1) < 0.05:
-            break
-    return found
+    return _converged(thumbs, Silhouettes([], seed, surroundings, by_texture), table=table, doubt=0.5, within=0.05)
 
 
 def sharpen(windows: Sequence[Photo], rough: Silhouettes, *, table: bool, voxels: int) -> Silhouettes:
     """Masks to about a pixel in windows round the object, and their hull of about `voxels` cubed voxels."""
     apart = angles_between([window.view for window in windows])
-    partners = np.where(apart > 1.5, apart, np.inf).argmin(axis=1)
-    all_cues = each(lambda window, partner: cues(window, windows[partner], table=table), windows, partners)
-    grid = Grid.around(rough.hull.body.vertices_mm, margin=0.1, voxels=voxels)
-    return _relearn(all_cues, rough, grid, table=table, doubt=0.1)
+    partners = [windows[at] for at in np.where(apart > 1.5, apart, np.inf).argmin(axis=1)]
+    all_cues = each(partial(cues, table=table, by_texture=rough.by_texture), windows, partners)
+    found = rough
+    if rough.by_texture:  # which looks different at this size, so it is learnt anew
+        found = replace(rough, surroundings=np.zeros_like(rough.surroundings))
+        found = _converged(all_cues[::2], found, table=table, doubt=0.3, within=0.01)
+    for _ in range(3 if rough.by_texture else 1):
+        grid = Grid.around(found.hull.body.vertices_mm, margin=0.1, voxels=voxels)
+        found = _relearn(all_cues, found, grid, table=table, doubt=0.1, contour=rough.by_texture)
+    return found
+
+
+def unexplained(windows: Sequence[Photo], found: Silhouettes) -> float:
+    """The share of their area by which the worse masks exceed the hull. True masks from true poses do not."""
+
+    def share(window: Photo, mask: np.ndarray) -> float:
+        cover = grown(np.isfinite(found.hull.body.depth(window.view)), 1)
+        return np.count_nonzero(mask & ~cover) / max(np.count_nonzero(mask), 1)
+
+    some = slice(None, None, max(len(windows) // 12, 1))
+    return float(np.quantile(each(share, windows[some], found.masks[some]), 0.8))
+
+
+def _converged(
+    all_cues: Sequence[Cues], found: Silhouettes, *, table: bool, doubt: float, within: float
+) -> Silhouettes:
+    """Learn and carve in turn, coarsely, until the hull's volume changes by less than the share `within`."""
+    for _ in range(6):
+        before = found.hull.volume_mm3
+        grid = Grid.around(found.hull.body.vertices_mm, margin=0.5, voxels=48)
+        found = _relearn(all_cues, found, grid, table=table, doubt=doubt)
+        if abs(found.hull.volume_mm3 / before - 1) < within:
+            break
+    return found
 
 
 def _table_colours(thumbs: Sequence[Cues]) -> np.ndarray:
     """The density of the table top's colours, or nothing where too little of its texture shows to be sure."""
-    marks = [_grown(_grown(thumb.on_table, -1), 1) for thumb in thumbs]
+    marks = [grown(grown(thumb.on_table, -1), 1) for thumb in thumbs]
     return colour_density(thumbs, marks) * (np.mean(marks) > 0.02)
 
 
@@ -99,62 +126,51 @@ def _seed(thumbs: Sequence[Cues], surroundings: np.ndarray, grid: Grid, *, table
     return Hull(grid, np.where(pieces == best, score, -np.abs(score)))
 
 
-def _relearn(all_cues: Sequence[Cues], known: Silhouettes, grid: Grid, *, table: bool, doubt: float) -> Silhouettes:
+def _relearn(
+    all_cues: Sequence[Cues], known: Silhouettes, grid: Grid, *, table: bool, doubt: float, contour: bool = False
+) -> Silhouettes:
     """Learn the colours inside and outside a hull's image, classify every pixel, and carve anew.
 
-    `doubt` is how far the object may reach beyond that image, as a share of its radius.
+    `doubt` is how far the object may reach beyond that image, as a share of its radius. With `contour`, each mask is
+    that image with its border moved onto the photograph's edge.
     """
     body = known.hull.body
     covers = each(lambda one: np.isfinite(body.depth(one.photo.view)), all_cues)
     radius = np.sqrt(np.mean([np.count_nonzero(cover) for cover in covers]) / np.pi)
-    inner = each(lambda one, cover: _grown(cover, -0.08 * radius) & (one.motion > -0.4), all_cues, covers)
+    inner = each(lambda one, cover: grown(cover, -0.08 * radius) & (one.motion > -0.4), all_cues, covers)
     # What passes by, or lies near the hull, may be a part that it lacks so far, so it is not learnt as background.
-    outer = each(lambda one, cover, lasting: ~_grown(cover, doubt * radius) & lasting, all_cues, covers, _lasting(all_cues))
-    beside = with_shadows(np.maximum(colour_density(all_cues, outer), known.surroundings))
-    # A colour that neither side has shown is more likely the object's: the room is known far better.
-    odds = np.clip(np.log((colour_density(all_cues, inner) + 2e-5) / (beside + 1e-6)) - 1, -COLOUR_ODDS, COLOUR_ODDS)
-
+    outer = each(lambda cover, lasting: ~grown(cover, doubt * radius) & lasting, covers, _lasting(all_cues))
+    own, beside = colour_density(all_cues, inner), np.maximum(colour_density(all_cues, outer), known.surroundings)
+    if known.by_texture:
+        odds = np.log((own + 2e-6) / (beside + 1e-6))
+    else:  # a colour that neither side has shown is more likely the object's: the room is known far better
+        beside = with_shadows(beside)
+        odds = np.log((own + 2e-5) / (beside + 1e-6)) - 1
+    odds = np.clip(odds, -COLOUR_ODDS, COLOUR_ODDS)
     # An edge that slides along itself seems to stand still, so motion speaks only on colours that the room has too.
     worth = MOTION_ODDS * np.minimum(beside / 3e-5, 1)
 
     def classify(one: Cues, cover: np.ndarray) -> np.ndarray:
         if one.photo.given_mask is not None:
             return one.photo.given_mask > 127
+        if contour:
+            return by_contour(cover, one.photo.grey, odds[one.colours], reach_px=max(round(0.1 * radius), 3))
         mask = _whole(cv2.GaussianBlur(odds[one.colours] + worth[one.colours] * one.motion, (0, 0), 1.0) > 0, cover)
-        return _whole(_snapped(mask, one.photo.image), cover)
+        return _whole(by_colour(mask, one.photo.image), cover)
 
     masks = each(classify, all_cues, covers)
     hull = carve([one.photo.view for one in all_cues], masks, grid, table=table)
     if hull is None:
         raise NoObjectError(NOTHING)
-    return Silhouettes(masks, hull, known.surroundings)
-
-
-def _grown(mask: np.ndarray, pixels: float) -> np.ndarray:
-    size = 2 * round(abs(pixels)) + 1
-    return (cv2.dilate if pixels > 0 else cv2.erode)(mask.view(np.uint8), np.ones((size, size), np.uint8)) > 0
+    return replace(known, masks=masks, hull=hull)
 
 
 def _lasting(all_cues: Sequence[Cues]) -> list[np.ndarray]:
     """Where each photo shows a tint that two far-off photos show there too."""
-    tints = [one.colours // COLOUR_BINS[2] for one in all_cues]
+    tints = [one.tints for one in all_cues]
     count = len(tints)
     alike = (sum(tint == tints[(at + count * k // 5) % count] for k in range(1, 5)) for at, tint in enumerate(tints))
     return [np.asarray(votes) >= 2 for votes in alike]
-
-
-def _snapped(mask: np.ndarray, image: np.ndarray) -> np.ndarray:
-    """Give each pixel near a mask's edge to the side whose local colour it is nearer to."""
-    inner, outer = _grown(mask, -2), ~_grown(mask, 1)
-    band = np.nonzero(~inner & ~outer)
-    gaps = []
-    for side in (inner.view(np.uint8), outer.view(np.uint8)):
-        count = cv2.boxFilter(side, cv2.CV_16U, (9, 9), normalize=False)[band][:, None]
-        total = cv2.boxFilter(cv2.copyTo(image, side), cv2.CV_16U, (9, 9), normalize=False)[band]
-        gaps.append(np.where(count[:, 0], np.linalg.norm(image[band] - total / np.maximum(count, 1), axis=1), np.nan))
-    snapped = mask.copy()
-    snapped[band] = np.where(np.isnan(gaps[0] + gaps[1]), mask[band], gaps[0] < gaps[1])
-    return snapped
 
 
 def _whole(mask: np.ndarray, cover: np.ndarray) -> np.ndarray:

@@ -2,37 +2,18 @@
 
 from collections.abc import Sequence
 
-import cv2
 import numpy as np
 from scipy.spatial import cKDTree
 
-from matching.hull import Hull
-from matching.photo import Photo, each
+from matching.photo import Photo
 from turnscan.report.body import Body
 from turnscan.survey import Survey
 
-UNEXPLAINED = 0.03  # of an outline's area
 PLAIN = 0.4  # skin is plain where less of it than this could be matched
 UNSURE = 0.025  # of the volume, as a 95% interval
 
 
-def of_outlines(photos: Sequence[Photo], masks: Sequence[np.ndarray], hull: Hull) -> list[str]:
-    """Outlines of one rigid body, seen from the right poses, are all filled by their hull."""
-
-    def unexplained(photo: Photo, mask: np.ndarray) -> float:
-        cover = cv2.dilate(np.isfinite(hull.body.depth(photo.view)).view(np.uint8), np.ones((3, 3), np.uint8))
-        return np.count_nonzero(mask > cover) / max(np.count_nonzero(mask), 1)
-
-    some = slice(None, None, max(len(photos) // 12, 1))
-    if (share := float(np.quantile(each(unexplained, photos[some], masks[some]), 0.8))) < UNEXPLAINED:
-        return []
-    return [
-        f"The outlines do not agree: {share:.0%} of several is left outside the body, which is likely too small. "
-        "Check the rig file and the angles, keep the object still, and give it a background of another colour."
-    ]
-
-
-def of_body(survey: Survey, body: Body) -> list[str]:
+def doubts(survey: Survey, body: Body) -> list[str]:
     warnings = []
     if (cut := _cut_count(survey.photos, body)) > len(survey.photos) / 4:
         warnings.append(

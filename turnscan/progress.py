@@ -19,7 +19,7 @@ class Stopwatch:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        if self.announce:
+        if self.announce and name not in self.seconds:
             self.announce(name)
         start = time.perf_counter()
         yield

@@ -11,13 +11,12 @@ from acquisition.errors import InputError
 from acquisition.images import read_image, read_mask
 from acquisition.pairs import choose_pairs, widest_gap_deg
 from acquisition.recorded import Scan
-from calibration.adjust import adjust
 from calibration.board import Board
 from calibration.camera import Camera, Pose, Rig, View
 from calibration.corners import find_corners
 from calibration.lens import Lens
 from calibration.mat import calibrate_on_mat
-from calibration.mending import misfit_px, turns_backwards
+from calibration.mending import turns_backwards
 from matching.errors import NoObjectError
 from matching.photo import Photo, each
 from matching.screening import spoilt
@@ -80,7 +79,9 @@ def load_shots(scan: Scan, *, pairs: int | None = None, mat: Board | None = None
     ]
     if len(faults) > len(photos) / 2:
         first = min(faults)
-        raise InputError(f"{scan.images[used[first]]} {faults[first]}, and {len(faults) - 1} more are of no use either.")
+        raise InputError(
+            f"{scan.images[used[first]]} {faults[first]}, and {len(faults) - 1} more are of no use either."
+        )
     used, photos = ([item for at, item in enumerate(items) if at not in faults] for items in (used, photos))
     height, width = photos[0].image.shape[:2]
     camera = scan.camera and scan.camera.resized(width, height)

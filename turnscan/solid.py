@@ -16,7 +16,7 @@ from modelling.solid.coverage import coverage
 from modelling.solid.evidence import Evidence
 from modelling.solid.refinement import Floor, Refined, refine
 from modelling.solid.trimming import Stand, core_distance, find_stand
-from turnscan.doubts import of_body
+from turnscan.doubts import doubts
 from turnscan.report.body import Body
 from turnscan.survey import Survey, cut_into
 
@@ -83,14 +83,16 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
         )
     body = replace(body, seen=body.seen & survey.shows(body.vertices_mm, body.normals))
     residual = np.where(body.seen, residual, np.nan)
-    return Solid(skin, fit.surface, body, residual, gap, support_mm or 0.0, (*warnings, *of_body(survey, body)))
+    return Solid(skin, fit.surface, body, residual, gap, support_mm or 0.0, (*warnings, *doubts(survey, body)))
 
 
 def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand | None:
     grid = survey.hull.grid
     heights = (grid.origin_mm + grid.voxel_mm * np.argwhere(survey.hull.inside_mm > 0)) @ survey.up - table_mm
     if (support_mm or 0) > 0.7 * heights.max():
-        raise InputError(f"--support-mm {support_mm:g} leaves little or nothing: the top is {heights.max():.0f} mm high.")
+        raise InputError(
+            f"--support-mm {support_mm:g} leaves little or nothing: the top is {heights.max():.0f} mm high."
+        )
     counts = np.bincount(((heights - heights.min()) / grid.voxel_mm + 0.5).astype(int))
     levels = heights.min() + grid.voxel_mm * np.arange(len(counts))
     return find_stand(counts * grid.voxel_mm**2, levels, known_mm=support_mm)

@@ -76,7 +76,16 @@ def _underneath(evidence: Evidence, contact: Contact, floor: Floor) -> np.ndarra
     return evidence.is_ray & level & (contact.normals @ floor.up < 0)
 
 
-def _step(surface: Surface, skin: Surface, contact: Contact, weights: np.ndarray, floor: Floor | None, radius: float, *, drawn: bool) -> Surface:
+def _step(
+    surface: Surface,
+    skin: Surface,
+    contact: Contact,
+    weights: np.ndarray,
+    floor: Floor | None,
+    radius: float,
+    *,
+    drawn: bool,
+) -> Surface:
     """One Gauss-Newton step."""
     freedom = Freedom.of(surface)
     changes, slopes, lengths = curvature_changes(surface)
@@ -107,7 +116,9 @@ def _leash(freedom: Freedom, skin: Surface, radius: float) -> tuple[sparse.csr_a
     return sparse.eye_array(len(back), format="csr"), back, weights
 
 
-def _resting(freedom: Freedom, floor: Floor, radius: float, *, drawn: bool) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def _resting(
+    freedom: Freedom, floor: Floor, radius: float, *, drawn: bool
+) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Push up whatever dips into the floor, or else draw the lowest point down to it."""
     uv = freedom.surface.greville[:, 1:-1].reshape(-1, 2)
     heights = freedom.surface.at(uv) @ floor.up - floor.height_mm

@@ -1,0 +1,60 @@
+"""Move a rough mask's border onto the photograph's edge."""
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+STEP_PX = 2.0  # along a border
+BEND = 0.6  # what it costs to go one pixel in or out, as a share of what a step along a clear edge gains
+
+
+def by_colour(mask: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """Give each pixel near the border to the side whose local colour it is nearer to."""
+    inner, outer = grown(mask, -2), ~grown(mask, 1)
+    band = np.nonzero(~inner & ~outer)
+    gaps = []
+    for side in (inner.view(np.uint8), outer.view(np.uint8)):
+        count = cv2.boxFilter(side, cv2.CV_16U, (9, 9), normalize=False)[band][:, None]
+        total = cv2.boxFilter(cv2.copyTo(image, side), cv2.CV_16U, (9, 9), normalize=False)[band]
+        gaps.append(np.where(count[:, 0], np.linalg.norm(image[band] - total / np.maximum(count, 1), axis=1), np.nan))
+    snapped = mask.copy()
+    snapped[band] = np.where(np.isnan(gaps[0] + gaps[1]), mask[band], gaps[0] < gaps[1])
+    return snapped
+
+
+def by_contour(mask: np.ndarray, grey: np.ndarray, odds: np.ndarray, *, reach_px: int) -> np.ndarray:
+    """The inside of the smooth curve near the border that best follows an edge and encloses the best log odds."""
+    borders, _ = cv2.findContours(mask.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+    border = max(borders, key=len, default=np.empty((0, 1, 2)))[:, 0].astype(np.float32)
+    if len(border) < 10 * reach_px:
+        return mask
+    border = ndimage.gaussian_filter1d(border, reach_px / 2, axis=0, mode="wrap")[:: int(STEP_PX)]
+    along = ndimage.gaussian_filter1d(border, reach_px / STEP_PX, axis=0, order=1, mode="wrap")
+    outward = along[:, ::-1] * np.float32([-1, 1]) / (np.linalg.norm(along, axis=1, keepdims=True) + 1e-9)
+    places = border[:, None] + np.arange(-reach_px, reach_px + 1, dtype=np.float32)[:, None] * outward[:, None]
+    light, inside = (
+        cv2.remap(one, places, None, 1, borderMode=cv2.BORDER_REPLICATE) for one in (np.log(grey + 20), odds)
+    )
+    slope = np.abs(ndimage.gaussian_filter(light, (1.2, 0.6), order=(0, 1), mode=("wrap", "nearest")))
+    gains = np.log1p(slope / (2 * np.median(slope) + 1e-4)) + 0.03 * np.cumsum(inside, axis=1)
+    curve = places[np.arange(len(places)), _best_path(gains)]
+    return cv2.fillPoly(np.zeros(mask.shape, np.uint8), [np.rint(16 * curve).astype(np.int32)], (1,), shift=4) > 0
+
+
+def _best_path(gains: np.ndarray) -> np.ndarray:
+    """One column for each row, by dynamic programming. The rows form a ring, so the path gets a run-up at both ends."""
+    run_up, columns = len(gains) // 8, np.arange(gains.shape[1])
+    bends = BEND * np.square(columns[:, None] - columns)
+    total, choices = np.zeros(len(columns)), []
+    for row in np.r_[gains[-run_up:], gains, gains[:run_up]]:
+        choices.append((total - bends).argmax(axis=1))
+        total = row + total[choices[-1]] - bends[columns, choices[-1]]
+    path = [int(total.argmax())]
+    for choice in choices[:0:-1]:
+        path.append(choice[path[-1]])
+    return np.array(path[::-1][run_up:-run_up])
+
+
+def grown(mask: np.ndarray, pixels: float) -> np.ndarray:
+    size = 2 * round(abs(pixels)) + 1
+    return (cv2.dilate if pixels > 0 else cv2.erode)(mask.view(np.uint8), np.ones((size, size), np.uint8)) > 0

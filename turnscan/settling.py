@@ -1,0 +1,54 @@
+"""The object's silhouettes and the photographs' poses, each found with the help of the other."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.mending import Mended, findings, mend
+from matching.ties import tie_points
+from turnscan.finding import Found, find, find_by
+from turnscan.progress import Stopwatch
+from turnscan.shots import Shots
+
+MENDING_ROUNDS = 4
+SETTLED_PX = 2.5  # poses that move the object less than this in its window need no further round
+
+
+def settle(given: Shots, watch: Stopwatch) -> tuple[Shots, Found]:
+    """Silhouettes guide the tie points, and tie points mend the poses, in turn until the poses stay put."""
+    with watch.stage("silhouettes"):
+        shots, found, mended = given, find(given), None
+    for _ in range(MENDING_ROUNDS):
+        if shots.rig is None:
+            break
+        with watch.stage("poses"):
+            body, references = found.silhouettes.hull.body, [first for first, _ in shots.pairs]
+            ties = tie_points(found.windows, shots.views, references, body, table=shots.table)
+            better = mend(ties, shots.rig, shots.angles_deg, lens=shots.lens)
+        if better is None:
+            break
+        if not better.joined:
+            shots = shots.warned(*findings(shots.names, shots.rig, shots.angles_deg, better))
+            return settle(part, watch) if (part := _larger_part(shots, better)) else (shots, found)
+        before, shots, mended = shots, shots.posed(better.rig, better.angles_deg, better.views), better
+        corners = body.vertices_mm[::500]
+        shifts = [a.project(corners) - b.project(corners) for a, b in zip(before.views, shots.views, strict=True)]
+        reduction = found.windows[0].view.camera.focal_px / better.rig.camera.focal_px
+        with watch.stage("silhouettes"):
+            if np.abs(shifts).max() * reduction < SETTLED_PX:
+                found = find_by(shots, texture=found.silhouettes.by_texture, rough=found.silhouettes)
+                break
+            found = find(shots)
+    if mended and given.rig and given.metric:
+        shots = shots.warned(*findings(shots.names, given.rig, given.angles_deg, mended))
+    return shots, found
+
+
+def _larger_part(shots: Shots, torn: Mended) -> Shots | None:
+    """Only the photographs on one side of a tear, if those go most of the way round."""
+    cut, count = torn.moved_at or 0, len(shots.photos)
+    kept, lost = sorted([slice(0, cut), slice(cut, count)], key=lambda part: part.start - part.stop)
+    if count < 12 or lost.stop - lost.start > count / 3:
+        return None
+    part = replace(shots, photos=shots.photos[kept], angles_deg=shots.angles_deg[kept])
+    return part.warned(f"{shots.names[lost][0]} to {shots.names[lost][-1]} are left out.")
