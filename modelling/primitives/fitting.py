@@ -63,6 +63,17 @@ def simplest(
     return next((surface for surface in fits if surface and rms_mm(surface, points_mm) <= tolerance_mm), None)
 
 
+def core(surface: Primitive, points_mm: np.ndarray, others: Sequence[Primitive], clearance_mm: float) -> np.ndarray:
+    """A mask of the points that keep clear of the other surfaces, as do their feet on this one.
+
+    These name a face best, since a richer surface than the true one bends round an edge and takes points there.
+    """
+    feet, clear = surface.project(points_mm), np.ones(len(points_mm), bool)
+    for other in others:
+        clear &= np.minimum(np.abs(other.distances(feet)), np.abs(other.distances(points_mm))) > clearance_mm
+    return clear
+
+
 def linearised(surface: Primitive, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (N,) distances, and their (K, N) derivatives by the step of `Primitive.moved`."""
     local = surface.local(points_mm)

@@ -12,13 +12,13 @@ from scipy.sparse.csgraph import connected_components
 
 from modelling.errors import FitError
 from modelling.layers.slicing import members
-from modelling.primitives.shapes import Cone, Cylinder, Primitive
+from modelling.primitives.shapes import Cone, Cylinder, Plane, Primitive
 from modelling.quadrics.growing import BAND_SIGMAS
 from modelling.quadrics.inferred import InferredPlane
 from modelling.quadrics.model import Attempt, Boundary, Face, containing
 from modelling.quadrics.recognition import Recognition
 from modelling.quadrics.sheets import Shape, real_edges, sheets, triangles_mm
-from modelling.quadrics.survey import thinned
+from modelling.quadrics.survey import Layering, thinned
 from modelling.quadrics.winged import winged_edges
 
 MARGINS = {Attempt.NEAR: 0.06, Attempt.FAR: 0.17}  # of the part's size: how far the surfaces are extended to meet
@@ -36,13 +36,22 @@ def build_boundary(found: Recognition, inferred: list[InferredPlane], attempt: A
     size_mm = float(np.linalg.norm(np.ptp(np.vstack(clear), axis=0)))
     gap_mm = max(found.spacing_mm, found.layering.gap_mm if found.layering else 0)
     margin_mm = max(MARGINS[attempt] * size_mm, 3 * gap_mm) if attempt.closed else gap_mm
+    margins_mm = [margin_mm + attempt.closed * _overhang_mm(surface, found.layering) for surface in surfaces]
     extents = [*(thinned(points, 4 * VOTERS) for points in held), *(each.rim_mm for each in inferred)]
     try:
-        pieces, owners, meshes = _cut(surfaces, extents, margin_mm, apart=attempt is Attempt.APART)
+        pieces, owners, meshes = _cut(surfaces, extents, margins_mm, attempt)
         kept = _choose(pieces, owners, meshes, clear, list(map(len, held)), found, closed=attempt.closed)
         return _assemble([pieces[number] for number in kept], surfaces, closed=attempt.closed)
     except (occ.OCCException, RuntimeError) as error:
         raise FitError(f"The surfaces could not be joined: {error}") from None
+
+
+def _overhang_mm(surface: Primitive, layering: Layering | None) -> float:
+    """How far a sloping plane runs on from one layer to the next."""
+    if not (layering and isinstance(surface, Plane)):
+        return 0.0
+    sine = float(np.linalg.norm(np.cross(surface.axis, layering.normal)))
+    return layering.gap_mm * (1 / max(sine, 0.1) - 1) if sine > 1e-6 else 0.0
 
 
 def _clear_of_others(points_mm: np.ndarray, label: int, found: Recognition) -> np.ndarray:
@@ -55,15 +64,15 @@ def _clear_of_others(points_mm: np.ndarray, label: int, found: Recognition) -> n
 
 
 def _cut(
-    surfaces: list[Primitive], extents: list[np.ndarray], margin_mm: float, *, apart: bool
+    surfaces: list[Primitive], extents: list[np.ndarray], margins_mm: list[float], attempt: Attempt
 ) -> tuple[list[Shape], np.ndarray, list[np.ndarray]]:
     """The pieces, the surface of each, and their triangles."""
     whole = [
         sheet
-        for surface, points in zip(surfaces, extents, strict=True)
-        for sheet in sheets(surface, points, margin_mm, pole=_pole(surface, surfaces, points))
+        for surface, points, margin_mm in zip(surfaces, extents, margins_mm, strict=True)
+        for sheet in sheets(surface, points, margin_mm, pole=_pole(surface, surfaces, points), all_round=attempt.closed)
     ]
-    pieces = whole if apart or len(whole) == 1 else list(dict.fromkeys(occ.Glue(whole).faces))
+    pieces = whole if attempt is Attempt.APART or len(whole) == 1 else list(dict.fromkeys(occ.Glue(whole).faces))
     meshed = [(piece, mesh) for piece in pieces if len(mesh := triangles_mm(piece))]
     pieces = [piece for piece, _ in meshed]
     return pieces, _owners(pieces, surfaces), [mesh for _, mesh in meshed]
@@ -81,7 +90,12 @@ def _owners(pieces: list[Shape], surfaces: list[Primitive]) -> np.ndarray:
     probes = np.array(
         [tuple(piece.surf.Value(u, v)) for piece in pieces for u, v in ((0.2, 0.3), (0.5, 0.9), (0.9, 0.1))]
     )
-    return np.argmin([np.abs(surface.distances(probes)).reshape(-1, 3).sum(axis=1) for surface in surfaces], axis=0)
+
+    def misses(surface: Primitive) -> np.ndarray:
+        places = [probes, 2 * surface.apex_mm - probes] if isinstance(surface, Cone) else [probes]  # beyond its apex
+        return np.min([np.abs(surface.distances(place)) for place in places], axis=0).reshape(-1, 3).sum(axis=1)
+
+    return np.argmin([misses(surface) for surface in surfaces], axis=0)
 
 
 def _choose(
@@ -104,21 +118,23 @@ def _choose(
     costs = np.where(owners < len(counts), PLAIN, INFERRED)
     if found.layering:
         spans = np.array([np.ptp(mesh @ found.layering.normal) for mesh in meshes])
-        gap_mm = found.layering.gap_mm  # a scan may stop a little short of a tip
+        gap_mm = max(found.layering.gap_mm, np.ptp(found.layering.heights_mm) / 90)  # a scan may stop short of a tip
         costs[(votes == 0) & (spans > 1.6 * gap_mm) & (areas > (8 * gap_mm) ** 2)] = MISSED
-    if not closed:
-        return np.flatnonzero(votes > 0.02)
+    kept = _closing(pieces, costs * areas * density - gains) if closed else np.flatnonzero(votes > 0.02)
+    if np.bincount(owners[kept], votes[kept], len(counts))[: len(counts)].min() < LEAST_HELD:
+        raise FitError("a surface is left out.")
+    return kept
+
+
+def _closing(pieces: list[Shape], costs: np.ndarray) -> np.ndarray:
+    """The cheapest choice of pieces, perhaps none, in which two meet at every edge."""
     numbers: dict[Shape, int] = {}
     uses = [(numbers.setdefault(edge, len(numbers)), k) for k, piece in enumerate(pieces) for edge in real_edges(piece)]
     meeting = coo_array((np.ones(len(uses)), tuple(np.reshape(uses, (-1, 2)).T)), shape=(len(numbers), len(pieces)))
-    objective = np.append(costs * areas * density - gains, np.zeros(len(numbers)))
+    objective = np.append(costs, np.zeros(len(numbers)))
     two_or_none = LinearConstraint(hstack([meeting, -2 * eye_array(len(numbers))]), 0, 0)
     best = milp(objective, constraints=two_or_none, integrality=1, bounds=Bounds(0, 1), options={"mip_rel_gap": 1e-8})
-    kept = np.flatnonzero(best.x[: len(pieces)] > 0.5)
-    shares = np.bincount(owners[kept], votes[kept], len(counts))[: len(counts)]
-    if shares.min() < LEAST_HELD:
-        raise FitError("they do not close.")
-    return kept
+    return np.flatnonzero(best.x[: len(pieces)] > 0.5)
 
 
 def _assemble(pieces: list[Shape], surfaces: list[Primitive], *, closed: bool) -> tuple[Shape, Boundary]:

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from modelling.layers.slicing import members
-from modelling.primitives.fitting import refit, rms_mm
+from modelling.primitives.fitting import core, refit, rms_mm
 from modelling.primitives.quadric import Quadric
 from modelling.primitives.shapes import Plane, Primitive
 from modelling.quadrics.naming import CHANCE, MOST_POINTS, SYSTEMATIC, leaves_only_noise, name_surface
@@ -208,12 +208,11 @@ class Partition:
         return name_surface(points_mm, self.noise_mm, like=like, circular=self.circular)
 
     def _renamed(self, label: int, held: np.ndarray) -> Primitive:
-        """Named by its core, because a richer surface than the true one bends round an edge and takes points there."""
+        """Named by its core, if its neighbours can then hold the rest."""
         surface, points = self.surfaces[label], self.points_mm[thinned(held, 2 * MOST_POINTS)]
         if others := [self.surfaces[other] for other in self._beside(label, held)]:
-            feet = surface.project(points)
-            core = np.min([np.abs(other.distances(feet)) for other in others], axis=0) > CORE_SIGMAS * self.noise_mm
-            if FEWEST <= core.sum() < len(core) and (named := self._name(points[core], surface)):
+            inner = points[core(surface, points, others, CORE_SIGMAS * self.noise_mm)]
+            if FEWEST <= len(inner) < len(points) and (named := self._name(inner, surface)):
                 theirs = np.min([other.distances(points) ** 2 for other in others], axis=0)
                 before, after = (np.minimum(one.distances(points) ** 2, theirs).mean() for one in (surface, named))
                 if after - before <= (SYSTEMATIC + CHANCE / len(points)) * self.noise_mm**2:

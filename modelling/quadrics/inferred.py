@@ -71,7 +71,8 @@ def _on_table(found: Recognition) -> list[InferredPlane]:
     rim = points_mm[points_mm[:, 2] <= low + TABLE_SHARE * high]
     if not -band_mm <= low <= TABLE_SHARE * high:
         return []
-    if any(np.abs(surface.distances(rim * [1, 1, 0])).max() <= band_mm for surface in found.surfaces):
+    planes = [surface for surface in found.surfaces if isinstance(surface, Plane)]
+    if any(np.abs(plane.distances(rim * [1, 1, 0])).max() <= band_mm for plane in planes):
         return []
     return [_level(np.eye(3), 0.0, rim, abs(low))]
 

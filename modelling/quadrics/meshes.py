@@ -7,6 +7,7 @@ import trimesh
 
 from modelling.layers.slicing import members
 from modelling.quadrics.growing import BAND_SIGMAS
+from modelling.quadrics.naming import leaves_only_noise
 from modelling.quadrics.recognition import MOST_SEARCHED, Recognition, search
 from modelling.quadrics.survey import thinned
 
@@ -34,7 +35,11 @@ def recognise_mesh(vertices_mm: np.ndarray, triangles: np.ndarray, *, noise_mm: 
         )
         points = np.unique(corners[on.all(axis=1) & along].reshape(-1, 3), axis=0)
         held.append(points if len(points) > surface.freedoms else found.points_mm[indices])
-    return found.refitted(held)
+    found, points_mm = found.refitted(held), found.points_mm.copy()
+    for label, (surface, points) in enumerate(zip(found.surfaces, held, strict=True)):
+        if leaves_only_noise(surface, thinned(points, 2000), found.noise_mm):  # so the facets' sag is no error of form
+            points_mm[found.labels == label] = surface.project(points_mm[found.labels == label])
+    return replace(found, points_mm=points_mm)
 
 
 def _sag_mm(mesh: trimesh.Trimesh) -> float:
@@ -46,4 +51,4 @@ def _sag_mm(mesh: trimesh.Trimesh) -> float:
     shared_mm = np.linalg.norm(np.subtract(*mesh.vertices[mesh.face_adjacency_edges[curved].T]), axis=1)
     areas = mesh.area_faces[mesh.face_adjacency[curved]].min(axis=1)
     sags = 2 * areas / (shared_mm + 1e-12) * angles[curved] / 8
-    return float(np.quantile(sags, 0.9, weights=areas + 1e-12, method="inverted_cdf"))
+    return float(np.quantile(sags, 0.99, weights=areas + 1e-12, method="inverted_cdf"))

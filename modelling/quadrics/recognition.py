@@ -141,10 +141,12 @@ def _nearest_surface(
 
 
 def _noise_mm(points_mm: np.ndarray, layering: Layering | None) -> float:
+    across_mm = roughness_mm(points_mm, 40)
     if layering is None:
-        return roughness_mm(points_mm, 40)
+        return across_mm
     layers = [layer for layer in layering.layers(points_mm) if len(layer.indices) >= FEWEST]
-    return float(np.median([roughness_mm(layer.points_mm, 9, 60) for layer in layers[:: len(layers) // 12 + 1]]))
+    within_mm = [roughness_mm(layer.points_mm, 9, 60) for layer in layers[:: len(layers) // 12 + 1]]
+    return min(float(np.median(within_mm)), 2 * across_mm)  # in a sparse layer, most stretches turn a corner
 
 
 def _passes(

@@ -14,8 +14,13 @@ Shape = Any  # of OpenCascade
 STATIONS = 33  # that a NURBS passes through, along a profile
 
 
-def sheets(surface: Primitive, points_mm: np.ndarray, margin_mm: float, *, pole: np.ndarray) -> list[Shape]:
-    """Planes, cylinders, cones and spheres are exact. A sphere's poles lie along `pole`."""
+def sheets(
+    surface: Primitive, points_mm: np.ndarray, margin_mm: float, *, pole: np.ndarray, all_round: bool
+) -> list[Shape]:
+    """Planes, cylinders, cones and spheres are exact. A sphere's poles lie along `pole`.
+
+    Unless it must go `all_round`, a round face leaves out the widest sector that holds no points.
+    """
     if isinstance(surface, Quadric):
         return _nurbs(surface, points_mm, margin_mm)
     arms = points_mm - surface.origin_mm
@@ -24,6 +29,10 @@ def sheets(surface: Primitive, points_mm: np.ndarray, margin_mm: float, *, pole:
     if isinstance(surface, Plane):
         flat = arms @ axes[:2].T
         axes = frame(axis, np.linalg.eigh(flat.T @ flat)[1][:, 1] @ axes[:2])
+    sweep = 2 * np.pi
+    if not (all_round or isinstance(surface, Plane)):
+        start, sweep = _sector(arms @ axes[:2].T, margin_mm)
+        axes = frame(axis, np.array([np.cos(start), np.sin(start)]) @ axes[:2])
     local = arms @ axes.T
     (left, front, low), (right, back, high) = local.min(axis=0) - margin_mm, local.max(axis=0) + margin_mm
 
@@ -43,7 +52,16 @@ def sheets(surface: Primitive, points_mm: np.ndarray, margin_mm: float, *, pole:
         slope, slack = np.tan(surface.sizes[1]), margin_mm * (1 - abs(np.cos(surface.sizes[1])))
         ends = [(radius + slope * z, z) for z in (low + slack, high - slack)]
         profile = occ.Segment(*(at(out, 0, z) if out > 0 else at(0, 0, -radius / slope) for out, z in ends))
-    return list(profile.Revolve(occ.Axis(at(0, 0, 0), occ.Dir(*axes[2])), 360).faces)
+    return list(profile.Revolve(occ.Axis(at(0, 0, 0), occ.Dir(*axes[2])), np.degrees(sweep)).faces)
+
+
+def _sector(points_mm: np.ndarray, margin_mm: float) -> tuple[float, float]:
+    """The first angle and the sweep that cover (n, 2) points with a margin."""
+    angles = np.sort(np.arctan2(points_mm[:, 1], points_mm[:, 0]))
+    gaps = np.diff(angles, prepend=angles[-1] - 2 * np.pi)
+    margin = margin_mm / np.hypot(*points_mm.T).max()
+    empty = gaps.max() - 2 * margin
+    return (angles[gaps.argmax()] - margin, 2 * np.pi - empty) if empty > 0.2 else (0.0, 2 * np.pi)
 
 
 def _nurbs(quadric: Quadric, points_mm: np.ndarray, margin_mm: float) -> list[Shape]:

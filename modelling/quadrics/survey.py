@@ -13,6 +13,8 @@ from modelling.robust import consensus
 PROBES = 300  # places where the noise is measured
 FEWEST_LAYERS = 5
 FEWEST_IN_LAYER = 20  # on average
+FEWEST_BLURRED = 20  # layers
+LEAST_CONTRAST = 0.3  # of their period, as with noise of a quarter of the gap
 EMPTY_SHARE = 0.5  # of a layered cloud's height lies between its layers
 
 
@@ -37,6 +39,8 @@ def find_layering(points_mm: np.ndarray) -> Layering | None:
     for normal in np.eye(3)[::-1]:
         if _layer_numbers(few @ normal) is not None:
             return _layering(points_mm, normal)
+    if blurred := _blurred_layering(few):
+        return blurred
     around = points_mm[KDTree(points_mm).query(few[:20], min(40, len(points_mm)))[1]]
     probes = thinned(few, 1000)
 
@@ -52,6 +56,23 @@ def find_layering(points_mm: np.ndarray) -> Layering | None:
     with np.errstate(invalid="ignore"):
         normal = consensus(through, steps, count=around.shape[1], sample_size=2, trials=400).model
     return None if _layer_numbers(few @ normal) is None else _layering(points_mm, normal)
+
+
+def _blurred_layering(points_mm: np.ndarray) -> Layering | None:
+    """Level layers whose noise fills the gaps between them still show as a period in the heights."""
+    heights = points_mm[:, 2]
+    low, span = heights.min(), np.ptp(heights)
+    counts = np.histogram(heights, 2048)[0]
+    counts = np.minimum(counts, np.quantile(counts, 0.98))  # a level face is no period
+    spectrum, cycles = np.abs(np.fft.rfft(counts, 64 * len(counts))), np.fft.rfftfreq(64 * len(counts), 1 / len(counts))
+    peak = np.argmax(spectrum * (cycles > FEWEST_BLURRED) * (cycles < len(heights) / 8))
+    if spectrum[peak] <= max(LEAST_CONTRAST, 6 / np.sqrt(len(heights))) * spectrum[0]:
+        return None
+    gap = span / cycles[peak]
+    low += gap * np.angle(np.exp(2j * np.pi * (heights - low) / gap).sum()) / (2 * np.pi)
+    numbers, counts = np.unique(np.rint((heights - low) / gap), return_counts=True)
+    levels = low + gap * numbers[counts > np.median(counts) / 5]
+    return Layering(np.eye(3)[2], levels) if len(levels) > 0.9 * cycles[peak] else None
 
 
 def _layer_numbers(heights_mm: np.ndarray) -> np.ndarray | None:

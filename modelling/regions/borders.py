@@ -6,12 +6,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from modelling.layers.slicing import members
-from modelling.primitives.fitting import fit, rms_mm, robust_refit
+from modelling.primitives.fitting import core, fit, rms_mm, robust_refit
 from modelling.primitives.shapes import Primitive
-from modelling.regions.growing import KINDS, WORTHWHILE, Grower, Region, fewest_vertices, samples
+from modelling.regions.growing import KINDS, WORTHWHILE, Grower, Region, fewest_vertices, is_sound, samples
 from modelling.regions.mesh import Mesh
+from modelling.robust import robust_scale
 
 HOLE = 15  # in sizes of a triangle
+FEWEST_IN_CORE = 60  # vertices
 MOST_FITTED = 4000  # vertices
 
 
@@ -36,12 +38,13 @@ def settle(grower: Grower, regions: list[Region], tight_mm: float) -> tuple[list
     for label, region in enumerate(regions):
         labels[region.faces] = label
     surfaces = [region.surface for region in regions]
-    for _ in range(2):
+    for _ in range(3):
         _merge(grower, surfaces, labels)
         _compete(grower, surfaces, labels)
         for label, faces in enumerate(members(labels, len(surfaces))):
             if len(faces):
-                surfaces[label] = _simplest(mesh, surfaces[label], faces, tight_mm)
+                beside = [surfaces[other] for other in np.setdiff1d(labels[mesh.neighbours[faces]], [-1, label])]
+                surfaces[label] = _simplest(mesh, surfaces[label], faces, beside, tight_mm)
     areas = np.bincount(labels + 1, mesh.areas, len(surfaces) + 1)[1:]
     order = np.argsort(-areas)[: np.count_nonzero(areas)]
     renumbered = np.full(len(surfaces) + 1, -1)
@@ -93,16 +96,20 @@ def _compete(grower: Grower, surfaces: list[Primitive], labels: np.ndarray) -> N
             break
 
 
-def _simplest(mesh: Mesh, surface: Primitive, faces: np.ndarray, tight_mm: float) -> Primitive:
+def _simplest(mesh: Mesh, surface: Primitive, faces: np.ndarray, beside: list[Primitive], tight_mm: float) -> Primitive:
     """The simplest kind that fits the region about as well as any does, refitted to its vertices."""
     points, normals = samples(mesh, faces)
+    inner = core(surface, points, beside, tight_mm / 2)
+    if cored := inner.sum() >= max(FEWEST_IN_CORE, len(inner) / 3):
+        points, normals = points[inner], normals[inner]
     fits = [fit(kind, points, normals) for kind in KINDS if len(points) >= fewest_vertices(kind)]
-    tried = [one for one in (*fits, surface) if one]
+    tried = [one for one in fits if one and is_sound(one, points)] + [surface]
     errors = np.array([np.abs(one.distances(points)).mean() for one in tried])
     by_chance = 5 / len(points)  # what a few more freedoms gain on few points
     surface = tried[np.argmax(errors <= max((WORTHWHILE + by_chance) * errors.min(), tight_mm / 8))]
     vertices = np.unique(mesh.faces[faces])
     points = mesh.vertices_mm[vertices[:: -(-len(vertices) // MOST_FITTED)]]
+    points = points[core(surface, points, beside, tight_mm / 2)] if cored else points
     return robust_refit(surface, points, noise_mm=max(rms_mm(surface, points), tight_mm / 8), rounds=2).model
 
 
@@ -112,7 +119,7 @@ def tiled_share(grower: Grower, surfaces: list[Primitive], labels: np.ndarray, t
     border = (mesh.neighbours < 0) | (labels[mesh.neighbours] != labels[:, None])
     for surface, faces in zip(surfaces, members(labels, len(surfaces)), strict=True):
         smooth = np.sum(border[faces] & (grower.links[faces] >= 0)) > border[faces].sum() / 2
-        if smooth and rms_mm(surface, samples(mesh, faces)[0]) > tight_mm / 2:
+        if smooth and robust_scale(surface.distances(samples(mesh, faces)[0])) > tight_mm / 2:
             tiled_mm2 += mesh.areas[faces].sum()
     return float(tiled_mm2 / (mesh.areas.sum() + 1e-300))
 

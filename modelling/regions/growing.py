@@ -16,6 +16,7 @@ from modelling.regions.mesh import Mesh, flood, unit
 KINDS: tuple[type[Primitive], ...] = (Plane, Cylinder, Cone, Sphere, Torus)
 MOST_FITTED = 300  # faces that stand for a growing region
 WORTHWHILE = 1.15  # another kind must cover this many times the area, or leave this many times less
+VAST = 100  # times the size of a region
 STABLE = 1.25  # a true face gains less than this from a tolerance three times as wide; a tile of a smooth shape more
 
 
@@ -57,7 +58,7 @@ class Grower:
             if 0.99 * before <= len(faces) <= 1.01 * before:
                 break
             surface = refit(surface, points, steps=3)
-        return None if kind is Torus and surface.sizes[0] <= 0 else Region(surface, faces)  # a lemon is no torus
+        return Region(surface, faces) if is_sound(surface, points) else None
 
     def reached(self, surface: Primitive, faces: np.ndarray, tolerance_mm: float) -> np.ndarray:
         """The free faces, joined to these, whose vertices all lie within the tolerance (equation 4.1)."""
@@ -82,6 +83,13 @@ class Grower:
                 if other and self.area(other) > WORTHWHILE * self.area(region):
                     return other
         return None
+
+
+def is_sound(surface: Primitive, points_mm: np.ndarray) -> bool:
+    """A lemon is no torus, and nor is one so vast that it only stands in for a plane."""
+    if not isinstance(surface, Torus):
+        return True
+    return bool(surface.sizes.min() > 0 and surface.sizes.max() < VAST * np.ptp(points_mm, axis=0).max())
 
 
 def fewest_vertices(kind: type[Primitive]) -> int:

@@ -14,8 +14,9 @@ from modelling.regions.planes import expand_plane
 
 TOLERANCE_SIGMAS = 4.0
 EXACT, LOOSE = 1e-5, 1e-3  # of the size: the tolerance on an exact mesh, and for faces that are nearly primitives
-SEED_FACES = (40, 12)
+SEED_FACES, STRIP_FACES = (40, 12), 8
 SOME = 0.15  # of the area: more than the triangles that cut edges
+MOST_CUTTING = 0.005  # of the triangles fit nothing though their corners all do, in a mesh that has true edges
 PATIENCE = 20  # seeds that may fail in a row
 
 
@@ -32,25 +33,28 @@ def segment(mesh: Mesh, *, tolerance_mm: float | None = None, true_edges: bool =
     """Find the faces that are exact, then those within the noise, then those that are nearly primitives.
 
     A `tolerance_mm` takes the place of the last two. A mesh made from a cloud has no `true_edges`: it cuts corners.
+    So does one from marching cubes. A scan is worse on some faces than on others, which get twice the tolerance.
     """
     size_mm = float(np.linalg.norm(np.ptp(mesh.vertices_mm, axis=0)))
     curvature, free = estimate_curvature(mesh), np.ones(len(mesh.faces), bool)
     links, exact_mm = _links(mesh, 0), min(EXACT * size_mm, tolerance_mm or np.inf)
     regions = _extract(Grower(mesh, links, free, exact_mm), curvature, strips=True) if true_edges else []
-    exact = list(regions)
     noise_mm = measure_noise(mesh, free) if mesh.areas[free].sum() > mesh.areas.sum() / 2 else 0.0
+    exact = list(regions) if noise_mm < exact_mm else []
     tight_mm, links = max(TOLERANCE_SIGMAS * noise_mm, exact_mm), _links(mesh, noise_mm)
-    tolerances = [tight_mm] * (noise_mm > 0) + [LOOSE * size_mm] * (3 * tight_mm < LOOSE * size_mm)
-    for tolerance in [tolerance_mm] if tolerance_mm else tolerances:
-        regions += _extract(Grower(mesh, links, free, tolerance), curvature, strips=true_edges)
-    if not tolerance_mm and tolerances == [tight_mm] and SOME < mesh.areas[free].sum() / mesh.areas.sum() < 1 - SOME:
-        tolerances.append(2 * tight_mm)  # a scan is worse on some faces than on others
-        regions += _extract(Grower(mesh, links, free, tolerances[-1]), curvature, strips=true_edges)
-    grower = Grower(mesh, links, np.ones_like(free), tolerance_mm or max([tight_mm, *tolerances]))
-    enclosed = [
-        region for region in regions if true_edges and len(region.faces) > 2 and grower.is_enclosed(region.faces)
-    ]
-    regions = without_slivers(grower, regions, trusted=enclosed + (exact if noise_mm < exact_mm else []))
+    widest_mm = tolerance_mm or tight_mm
+    if tolerance_mm or noise_mm:
+        regions += _extract(Grower(mesh, links, free, widest_mm), curvature, strips=true_edges)
+    cutting = free & np.isin(mesh.faces, mesh.faces[~free]).all(axis=1)
+    true_edges &= bool(cutting.mean() < MOST_CUTTING or mesh.on_edge.mean() > 1 / 3)
+    left = mesh.areas[free & ~cutting].sum() / mesh.areas.sum()
+    wider_mm = LOOSE * size_mm if 3 * tight_mm < LOOSE * size_mm else 2 * tight_mm * (SOME < left < 1 - SOME)
+    if wider_mm and not tolerance_mm and (true_edges or left > SOME / 10):
+        widest_mm = wider_mm
+        regions += _extract(Grower(mesh, links, free, widest_mm), curvature, strips=true_edges)
+    grower = Grower(mesh, links, np.ones_like(free), widest_mm)
+    enclosed = [region for region in regions if len(region.faces) > 2 and grower.is_enclosed(region.faces)]
+    regions = without_slivers(grower, regions, trusted=enclosed + exact if true_edges else [])
     surfaces, labels = settle(grower, regions, tight_mm)
     return Segmentation(
         surfaces, labels, noise_mm, grower.tolerance_mm, tiled_share(grower, surfaces, labels, tight_mm)
@@ -86,8 +90,19 @@ def _extract(grower: Grower, curvature: Curvature, *, strips: bool) -> list[Regi
     """
     regions = _planes(grower, curvature)
     for count in SEED_FACES:
-        regions += _seeded(grower, curvature, count, strips)
-    return regions + _facets(grower) if strips else regions
+        regions += _seeded(grower, curvature, grower.links, count, strips)
+    if strips:
+        regions += _seeded(grower, curvature, _along_strips(grower), STRIP_FACES, strips) + _facets(grower)
+    return regions
+
+
+def _along_strips(grower: Grower) -> np.ndarray:
+    """The links between like triangles, but for each one's shortest side: CAD programs rule a cylinder with such."""
+    corners, areas = grower.mesh.vertices_mm[grower.mesh.faces], grower.mesh.areas + 1e-300
+    sides = np.linalg.norm(np.roll(corners, -1, axis=1) - corners, axis=2)
+    alike = np.abs(np.log(areas[grower.links] / areas[:, None])) < np.log(2)
+    slender = sides > 1.5 * sides.min(axis=1, keepdims=True)
+    return np.where(alike & slender, grower.links, -1)
 
 
 def _seeds(grower: Grower, curvature: Curvature) -> np.ndarray:
@@ -125,13 +140,13 @@ def _has_inside(grower: Grower, faces: np.ndarray) -> bool:
     return len(np.unique(grower.mesh.faces[faces])) < 0.9 * len(faces) + 3
 
 
-def _seeded(grower: Grower, curvature: Curvature, count: int, strips: bool) -> list[Region]:
-    """Regions of any kind, from patches of `count` faces. A failed region's faces seed no other."""
+def _seeded(grower: Grower, curvature: Curvature, links: np.ndarray, count: int, strips: bool) -> list[Region]:
+    """Regions of any kind, from patches of `count` linked faces. A failed region's faces seed no other."""
     tried, found, failures = ~grower.free, [], 0
     for seed in _seeds(grower, curvature):
         if tried[seed]:
             continue
-        patch = flood(grower.links, grower.free, np.array([seed]), count)
+        patch = flood(links, grower.free, np.array([seed]), count)
         tried[patch] = True
         if len(patch) < count or not (strips or _has_inside(grower, patch)):
             continue

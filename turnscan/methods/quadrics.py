@@ -127,7 +127,7 @@ def _outcome(
     verdict: str,
     warnings: list[str],
 ) -> Outcome:
-    outcome = write_segments(cloud, folder, faces, labels, noise_mm=found.noise_mm, exact_share=found.exact_share)
+    outcome = write_segments(cloud, folder, faces, labels, noise_mm=found.roughness_mm, exact_share=found.exact_share)
     for number, (entry, face) in enumerate(zip(outcome.surfaces, faces, strict=True)):
         if found.layering and entry["points"]:
             entry["case"] = case_of(face, cloud.points_mm[labels == number], found.layering.normal)
@@ -135,6 +135,6 @@ def _outcome(
     return replace(
         outcome,
         summary=f"{outcome.summary} {verdict}",
-        fields=outcome.fields | {"input_layers": layers, "closed": False},
+        fields=outcome.fields | {"tolerance_mm": BAND_SIGMAS * found.noise_mm, "input_layers": layers, "closed": False},
         warnings=[*outcome.warnings, *warnings],
     )

@@ -28,7 +28,9 @@ def fit(cloud: Cloud, folder: Path, *, tolerance_mm: float | None = None) -> Out
         surfaces, labels = label_points(cloud.points_mm, mesh, found)
     else:
         surfaces, labels = found.surfaces, _vertex_labels(mesh, found)
-    exact_share = float(np.mean(labels >= 0)) * (1 - found.tiled_share)
+    areas = np.bincount(found.labels + 1, mesh.areas, len(surfaces) + 1)[1:]
+    area_share = float(areas.sum() / mesh.areas.sum())
+    exact_share = (float(np.mean(labels >= 0)) if cloud.faces is None else area_share) * (1 - found.tiled_share)
     outcome = write_segments(cloud, folder, surfaces, labels, noise_mm=found.noise_mm, exact_share=exact_share)
 
     colours = label_colours(found.labels)
@@ -42,12 +44,10 @@ def fit(cloud: Cloud, folder: Path, *, tolerance_mm: float | None = None) -> Out
         "regions": [{"surface": k, "curves_mm": c} for k, c in enumerate(curves)],
     }
     (folder / "boundaries.json").write_text(json.dumps(document), encoding="utf-8")
-    areas = np.bincount(found.labels + 1, mesh.areas, len(surfaces) + 1)[1:]
     return replace(
         outcome,
         surfaces=[face | {"area_mm2": area} for face, area in zip(outcome.surfaces, areas, strict=True)],
-        fields=outcome.fields
-        | {"fitted_area_share": areas.sum() / mesh.areas.sum(), "tolerance_mm": found.tolerance_mm},
+        fields=outcome.fields | {"fitted_area_share": area_share, "tolerance_mm": found.tolerance_mm},
         pictures={"One colour a region; grey is free-form": draw(mesh.vertices_mm, colours, faces=mesh.faces)},
     )
 
