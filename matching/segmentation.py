@@ -41,7 +41,11 @@ def locate(photos: Sequence[Photo], pairs: Sequence[tuple[int, int]], *, table: 
     )
     border = np.ones(thumbs[0].motion.shape, bool)
     border[6:-6, 6:-6] = False
-    surroundings = colour_density(thumbs, [border & lasting for lasting in _lasting(thumbs)])
+    # A stalk may sweep past the border. What stays there, or is somewhere along it in most photos, is not the object.
+    surroundings = np.maximum(
+        colour_density(thumbs, [border & lasting for lasting in _lasting(thumbs)]),
+        np.sort([colour_density([thumb], [border]) for thumb in thumbs], axis=0)[len(thumbs) // 3],
+    )
     space = Grid.around(_common_space([thumb.photo.view for thumb in thumbs]), margin=0, voxels=48)
     seed = _seed(thumbs, np.maximum(surroundings, _table_colours(thumbs)), space, table=table)
     return _converged(thumbs, Silhouettes([], seed, surroundings, by_texture), table=table, doubt=0.5, within=0.05)
