@@ -38,19 +38,21 @@ class Skinned:
 
         nodes_mm, normals = spread_nodes(self.surface, sizes)
         used, triangles = np.unique(sculpted(nodes_mm, normals), return_inverse=True)
-        mesh = meshing.Mesh()
-        mesh.AddPoints(nodes_mm[used])
-        outer = mesh.Add(meshing.FaceDescriptor(surfnr=1, domin=1, bc=1))
-        mesh.AddElements(dim=2, index=outer, data=triangles.reshape(-1, 3).astype(np.int32), base=0)
-        mesh.CalcLocalH(GRADING, 1)
-        for *place, size_mm in sizes.fine.tolist():
-            mesh.RestrictLocalH(meshing.Pnt(*place), size_mm)
+        mesh = _bounded(nodes_mm[used], triangles.reshape(-1, 3), sizes)
         with suppress(meshing.NgException):
             mesh.GenerateVolumeMesh(_settings(sizes))
-        straight = _second_order(mesh)
-        if len(sides := straight.outer_triangles()) != triangles.size // 3:
+        first = self._curved(mesh)
+        if len(sides := first.outer_triangles()[:, :3]) != triangles.size // 3:
             raise FitError(NOT_FILLED)
-        nodes_mm, middles = straight.nodes_mm.copy(), np.unique(sides[:, 3:])
+        mesh, corners = _bounded(first.nodes_mm, sides, sizes), first.split_at_chords()[:, NETGEN_ORDER[:4]]
+        mesh.AddElements(dim=3, index=1, data=np.ascontiguousarray(corners, np.int32), base=0)
+        mesh.Compress()
+        mesh.OptimizeVolumeMesh(meshing.MeshingParameters(optimize3d="msm", optsteps3d=3))  # move, swap, move
+        return self._curved(mesh)
+
+    def _curved(self, mesh: Any) -> Tetrahedra:
+        straight = _second_order(mesh)
+        nodes_mm, middles = straight.nodes_mm.copy(), np.unique(straight.outer_triangles()[:, 3:])
         nodes_mm[middles] = self.surface.at(closest(self.surface, nodes_mm[middles]))
         return Tetrahedra(nodes_mm, straight.elements)
 
@@ -103,10 +105,25 @@ def read_solid(result: Path) -> Solid:
     return Faceted(result / "model.step")
 
 
+def _bounded(nodes_mm: np.ndarray, triangles: np.ndarray, sizes: Sizes) -> Any:
+    """A Netgen mesh that has its outer triangles and its sizes."""
+    from netgen import meshing
+
+    mesh = meshing.Mesh()
+    mesh.AddPoints(nodes_mm)
+    mesh.SetMaterial(1, "SOLID")
+    outer = mesh.Add(meshing.FaceDescriptor(surfnr=1, domin=1, bc=1))
+    mesh.AddElements(dim=2, index=outer, data=np.ascontiguousarray(triangles, np.int32), base=0)
+    mesh.CalcLocalH(GRADING, 1)
+    for *place, size_mm in sizes.fine.tolist():
+        mesh.RestrictLocalH(meshing.Pnt(*place), size_mm)
+    return mesh
+
+
 def _settings(sizes: Sizes) -> Any:
     from netgen import meshing
 
-    return meshing.MeshingParameters(maxh=sizes.size_mm, curvaturesafety=1, grading=GRADING, optsteps3d=5)
+    return meshing.MeshingParameters(maxh=sizes.size_mm, curvaturesafety=1, grading=GRADING, filldist=0, optsteps3d=5)
 
 
 def _second_order(mesh: Any) -> Tetrahedra:

@@ -54,6 +54,20 @@ class Tetrahedra:
         volumes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / 6
         return 12 * np.cbrt(3 * volumes) ** 2 / np.sum(np.diff(corners[:, EDGES], axis=2) ** 2, axis=(1, 2, 3))
 
+    def split_at_chords(self) -> np.ndarray:
+        """(E, 4) corners, once the inner edges of nearly folded elements that join two outer nodes are halved.
+
+        Such an element lies flat along the surface. Its new corner is free to move inwards.
+        """
+        outer = np.isin(np.arange(len(self.nodes_mm)), self.outer_triangles())
+        folded, corners = self.elements[self.jacobian_ratios() < LEAST_JACOBIAN_RATIO], self.elements[:, :4]
+        chords = outer[folded[:, EDGES]].all(axis=2) & ~outer[folded[:, 4:]]
+        for middle, (one, other) in dict(zip(folded[:, 4:][chords], folded[:, EDGES][chords], strict=True)).items():
+            around = np.any(corners == one, axis=1) & np.any(corners == other, axis=1)
+            halves = [np.where(corners[around] == end, middle, corners[around]) for end in (one, other)]
+            corners = np.vstack([corners[~around], *halves])
+        return corners
+
     def untangled(self) -> "Tetrahedra":
         """Where following the surface has nearly folded an element, its most bent edge is straightened by degrees."""
         nodes, suspects = self.nodes_mm.copy(), self.elements
