@@ -104,7 +104,7 @@ def _carve_slab(
     voxel_mm: float,
     inside: np.ndarray,
 ) -> None:
-    """Each voxel's least distance inside an outline, save that the dissenters may carve half a voxel at most."""
+    """Each voxel's least distance inside an outline, save that the dissenters may carve 1.5 voxels at most."""
     count, floor = inside.shape[1], np.float32(-4 * voxel_mm)
     least, blind = np.empty((dissenters + 1, count), np.float32), np.empty(count, np.int32)
     xs, ys, found = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(count, np.float32)
@@ -140,5 +140,5 @@ def _carve_slab(
             while first < last and least[dissenters, last - 1] < floor:
                 last -= 1
         for k in range(count):
-            value = max(least[0, k], least[dissenters, k] - voxel_mm / 2)
+            value = max(least[0, k], least[dissenters, k] - 1.5 * voxel_mm)
             inside[j, k] = floor if 2 * blind[k] > len(matrices) else max(value, floor)

@@ -14,6 +14,7 @@ from modelling.skin.closed import closed_skin
 from modelling.skin.skinning import Skin
 from modelling.solid.coverage import coverage
 from modelling.solid.evidence import Evidence
+from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import Floor, Refined, refine
 from modelling.solid.trimming import Stand, core_distance, find_stand
 from turnscan.doubts import doubts
@@ -23,6 +24,7 @@ from turnscan.survey import Survey, cut_into
 POINT_SPACING = 1 / 30  # as a share of the radius of the ball of the same volume, like the next two
 FAR = 0.025
 FLOATING = 0.08
+CONE = 0.07  # of the height: the most that is cut off a fused body whose table is not known
 MOST_FAR = 0.08  # where more of the evidence than this is far from the skin, the skin cannot follow the object
 
 
@@ -66,7 +68,7 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
 
     gap, warnings = None, []
     if np.mean(np.abs(fit.contact.gaps_mm) > FAR * radius) > MOST_FAR:
-        body, residual, gap = _fused(cut_into(survey.hull, survey.points), fit.surface, evidence, radius)
+        body, residual, gap = _fused(_field(survey), fit.surface, evidence, radius)
         support_mm = 0.0
         warnings.append(
             "One skin cannot follow this shape, so model.stl is a mesh fused from the points and outlines, and that "
@@ -102,6 +104,16 @@ def _skinned(fit: Refined, radius_mm: float) -> tuple[Body, np.ndarray]:
     mesh, contact = tessellate(fit.surface), fit.contact
     found = coverage(mesh.vertices, contact.positions_mm, contact.gaps_mm, fit.weights > 0.2, radius_mm=radius_mm)
     return Body(mesh.vertices, mesh.faces, found.seen, found.sigma_mm, fit.surface, mesh.uv), found.residual_mm
+
+
+def _field(survey: Survey) -> Hull:
+    """The fused body. Where no table top cuts off the cone that outlines leave under it, the lowest points do."""
+    field = cut_into(survey.hull, survey.points)
+    if survey.table or not len(survey.points):
+        return field
+    heights = survey.hull.body.vertices_mm @ survey.up
+    base = min(np.quantile(survey.points.positions_mm @ survey.up, 0.001), heights.min() + CONE * np.ptp(heights))
+    return Hull(field.grid, one_piece(np.minimum(field.inside_mm, field.grid.centres() @ survey.up - base)))
 
 
 def _fused(

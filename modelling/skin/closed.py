@@ -1,5 +1,7 @@
 """A closed skin round a whole body, with every choice made from its shape."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import cKDTree
@@ -9,7 +11,7 @@ from modelling.layers.loop import Loop, close_loop
 from modelling.layers.slicing import Layer, members
 from modelling.nurbs.curve import Curve
 from modelling.nurbs.surface import Surface
-from modelling.skin.centre_line import choose_spine
+from modelling.skin.centre_line import LONG, SLENDER, choose_spine
 from modelling.skin.fitting import fit_curve
 from modelling.skin.profile import Profile, measure_profile, section_levels
 from modelling.skin.sections import Trace, is_sound, pooled_basis, trace_loop
@@ -31,9 +33,13 @@ def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
     chosen = np.random.default_rng(0).permutation(len(points_mm))[:MOST]
     sample, room_mm = dense_points(points_mm[chosen[:MOST_FOR_SPINE]])
     chosen = chosen[np.isfinite(cKDTree(sample).query(points_mm[chosen], distance_upper_bound=room_mm)[0])]
-    variances = np.linalg.eigvalsh(np.cov(sample.T))
+    variances, axes = np.linalg.eigh(np.cov(sample.T))
     if variances[0] <= 1e-5 * variances[2]:
         raise FitError("The points lie in one plane, so they enclose nothing.")
+    flatness, length = np.sqrt(variances[1:] / variances[:-1])
+    if length < LONG and flatness > 1.5 * SLENDER:  # a thin disc is skinned as a thicker one
+        stretch = np.eye(3) + (flatness / (1.2 * SLENDER) - 1) * np.outer(axes[:, 0], axes[:, 0])
+        return _mapped(closed_skin(points_mm @ stretch), np.linalg.inv(stretch))
     spine = choose_spine(sample, up)
     own_levels, angles, radii = spine.coordinates(points_mm[chosen])
     profile = measure_profile(spine, own_levels, radii)
@@ -53,6 +59,16 @@ def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
 
     traces = [trace_loop(layer.points_mm, loop) if loop else None for layer, loop in zip(layers, loops, strict=True)]
     return Skin(*_sound_skin(spine, levels, table, traces), traced)
+
+
+def _mapped(skin: Skin, matrix: np.ndarray) -> Skin:
+    """A skin stretched square to its layers."""
+    return replace(
+        skin,
+        surface=replace(skin.surface, points=skin.surface.points @ matrix),
+        sections=[replace(section, points=section.points @ matrix) for section in skin.sections],
+        layers=[(replace(layer, origin_mm=layer.origin_mm @ matrix), segments) for layer, segments in skin.layers],
+    )
 
 
 def _sound_skin(
