@@ -3,9 +3,12 @@
 A shape is a function of (3, ...) coordinates that is negative inside, so nothing here shares code with the fits.
 """
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import reduce
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import trimesh
@@ -98,6 +101,29 @@ def _cone(p: np.ndarray, z: float, radius: float, angle_deg: float) -> np.ndarra
     """It has the radius at height z, and narrows upwards."""
     cos, sin = float(np.cos(np.radians(angle_deg))), float(np.sin(np.radians(angle_deg)))
     return (np.hypot(p[0], p[1]) - radius) * cos + (p[2] - z) * sin
+
+
+def misfit(surfaces: list[dict[str, Any]], faces: dict[str, list[float]]) -> tuple[float, float] | None:
+    """The worst errors of radius and of half-angle in a report's surfaces; or None, unless it has just these faces."""
+    if sorted(face["type"] for face in surfaces) != sorted(kind for kind, sizes in faces.items() for _ in sizes):
+        return None
+    errors = dict.fromkeys(("cylinder", "sphere", "cone"), 0.0)
+    for kind, sizes in faces.items():
+        found = [face.get("radius_mm", face.get("half_angle_deg", 0)) for face in surfaces if face["type"] == kind]
+        errors[kind] = float(np.abs(np.sort(found) - np.sort(sizes)).max(initial=0))
+    return max(errors["cylinder"], errors["sphere"]), errors["cone"]
+
+
+def reference_part(folder: Path) -> tuple[np.ndarray, dict[str, list[float]], float]:
+    """The points, the faces and the volume of one of the reference parts."""
+    truth = json.loads((folder / "truth.json").read_text(encoding="utf-8"))
+    faces = {
+        "plane": [0.0] * truth["planes"],
+        "cylinder": truth["cylinder_radii_mm"],
+        "sphere": truth["sphere_radii_mm"],
+        "cone": truth["cone_half_angles_deg"],
+    }
+    return np.loadtxt(folder / "layers.xyz"), faces, truth["volume_mm3"]
 
 
 def parts(seed: int) -> dict[str, Part]:

@@ -7,7 +7,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import trimesh
+from scipy.spatial.transform import Rotation
 
+from benchmarks.parts import misfit, parts
 from hardware.simulated.shapes import part
 from modelling.regions.curvature import estimate_curvature
 from modelling.regions.mesh import Mesh
@@ -70,3 +72,19 @@ def main(shared: Path | None) -> None:
             radii = [f"{value:.3f}" for face in outcome.surfaces for key, value in face.items() if "radius" in key]
             share, listed = outcome.fields["fitted_area_share"], ", ".join(radii) if len(radii) < 6 else ""
             print(f"| {name} | {len(cloud.points_mm)} | {share:.1%} | {kinds} | {listed} | {seconds:.1f} |")
+        for noise_mm in (0, 0.02, 0.1):
+            _generated(noise_mm, Path(folder))
+
+
+def _generated(noise_mm: float, folder: Path) -> None:
+    """Posed meshes by marching cubes, whose triangles cut across the edges."""
+    right, worst = 0, np.zeros(2)
+    for seed, (name, one) in enumerate(parts(2).items()):
+        mesh = one.turned(Rotation.random(random_state=seed)).mesh()
+        noise = np.random.default_rng(seed).normal(0, noise_mm, mesh.vertices.shape)
+        outcome = fit(Cloud(np.array(mesh.vertices) + noise, np.array(mesh.faces)), folder)
+        if errors := misfit(outcome.surfaces, one.faces):
+            right, worst = right + 1, np.maximum(worst, errors)
+        else:
+            print(f"  {name}: {outcome.summary}")
+    print(f"{noise_mm} mm of noise: {right} of {seed + 1} right; radii to {worst[0]:.3f} mm, angles {worst[1]:.2f} deg")

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from modelling.layers.conics import CIRCLE, LINE, fit_conic
+from modelling.layers.conics import CIRCLE, fit_conic
 from modelling.layers.slicing import frame
 
 TINY = 1e-12
@@ -136,12 +136,15 @@ class Cone(Primitive):
         middle = points_mm.mean(axis=0)
         apex = middle + np.linalg.lstsq(normals, ((points_mm - middle) * normals).sum(axis=1))[0]
         rulings = (points_mm - apex) / (np.linalg.norm(points_mm - apex, axis=1, keepdims=True) + TINY)
-        axes = frame(least_direction(rulings - rulings.mean(axis=0)))
-        origin = apex + (middle - apex) @ axes[2] * axes[2]
-        x, y, z = axes @ (points_mm - origin).T
-        line = fit_conic(np.column_stack([np.hypot(x, y), z]), LINE)
-        angle = np.arctan(-line.coefficients[4] / (line.coefficients[3] or TINY))
-        return cls(origin, axes, np.array([line.origin_mm[0], angle]))
+        through_apex = apex, frame(least_direction(rulings - rulings.mean(axis=0)))
+        cones = []
+        for point, axes in (through_apex, *_axes_of_revolution(points_mm, normals)):  # a small patch blurs the apex
+            origin = point + (middle - point) @ axes[2] * axes[2]
+            x, y, z = axes @ (points_mm - origin).T
+            out = np.hypot(x, y)
+            across, along = least_direction(np.column_stack([out - out.mean(), z]))
+            cones.append(cls(origin, axes, np.array([out.mean(), np.arctan(-along / (across or TINY))])))
+        return min(cones, key=lambda cone: float(np.abs(cone.distances(points_mm)).sum()))
 
     @property
     def apex_mm(self) -> np.ndarray:
@@ -170,17 +173,11 @@ class Torus(Primitive):
 
     @classmethod
     def start(cls, points_mm: np.ndarray, normals: np.ndarray) -> Self:
-        """Every normal meets the axis, which is a linear condition on the axis's Pluecker coordinates."""
-        middle = points_mm.mean(axis=0)
-        moments = np.cross(points_mm - middle, normals)
-        moment_from_axis = -np.linalg.lstsq(normals, moments)[0]
-        left = moments + normals @ moment_from_axis
         tori = []
-        for axis in np.linalg.eigh(left.T @ left)[1].T:  # on a small patch, the tube's own axis competes
-            axes, origin = frame(axis), middle + np.cross(axis, moment_from_axis @ axis)
+        for origin, axes in _axes_of_revolution(points_mm, normals):
             x, y, z = axes @ (points_mm - origin).T
             (major, height), minor = _circle(np.column_stack([np.hypot(x, y), z]))
-            tori.append(cls(origin + height * axis, axes, np.array([major, minor])))
+            tori.append(cls(origin + height * axes[2], axes, np.array([major, minor])))
         return min(tori, key=lambda torus: float(np.abs(torus.distances(points_mm)).sum()))
 
     def measure(self, local_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -199,8 +196,21 @@ class Torus(Primitive):
 
 
 def least_direction(vectors: np.ndarray) -> np.ndarray:
-    """The unit vector that is most nearly square to all the (N, 3) vectors."""
+    """The unit vector that is most nearly square to all the (N, 2) or (N, 3) vectors."""
     return np.linalg.eigh(vectors.T @ vectors)[1][:, 0]
+
+
+def _axes_of_revolution(points_mm: np.ndarray, normals: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Three candidates, each as a point and a frame: on a small patch the best line is not always the true one.
+
+    Every normal meets the axis, which is a linear condition on the axis's Pluecker coordinates.
+    """
+    middle = points_mm.mean(axis=0)
+    moments = np.cross(points_mm - middle, normals)
+    moment_from_axis = -np.linalg.lstsq(normals, moments)[0]
+    left = moments + normals @ moment_from_axis
+    axes = np.linalg.eigh(left.T @ left)[1].T
+    return list(zip(middle + np.cross(axes, axes @ moment_from_axis.T), map(frame, axes), strict=True))
 
 
 def _circle(points_mm: np.ndarray) -> tuple[np.ndarray, float]:

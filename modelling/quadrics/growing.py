@@ -24,7 +24,7 @@ MOST_SURFACES = 60
 MOST_GENERAL = 10  # quadrics. More show a free-form shape
 SMOOTH = np.radians(20)
 MOST_RAGGED = 0.3  # of a true general quadric's border runs on smoothly into another, or into no surface
-SHARED = 0.15  # of the noise's variance
+SHARED = 0.1  # of the noise's variance
 MOST_TILES = 5  # circular surfaces that may stand in for one general quadric
 MOST_PATCHES = 8  # of one surface. More are its layers, lying far apart
 RETRIALS = 40  # groups that are tried for those
@@ -61,9 +61,8 @@ class Partition:
     def correlated(self) -> bool:
         """Whether neighbours share their errors, as matched photographs' do. Small patches understate such noise."""
         errors = self._errors()
-        pairs = errors[self.neighbours[:, :2]]
-        pairs = pairs[np.isfinite(pairs).all(axis=1)]
-        return not len(pairs) or bool(pairs.prod(axis=1).mean() > SHARED)
+        products = errors[:, None] * errors[self.neighbours[:, 1:]]
+        return bool(np.nansum(products) >= SHARED * np.isfinite(products).sum())
 
     def drop_tiles(self) -> None:
         """Give up the general quadrics that run smoothly into each other. Enough of them would cover any shape."""
@@ -89,7 +88,7 @@ class Partition:
     def prefer(self, other: "Partition") -> None:
         """Take over what `without_general` went on to find, but keep each general quadric that it does not equal.
 
-        At high noise one hyperbolic cylinder follows a plane and both its fillets, and takes them before they are found.
+        At high noise one hyperbolic cylinder follows a plane and both its fillets, and takes them first.
         """
         squares, labels, surfaces = other._squares(), other.labels.copy(), list(other.surfaces)
         excess = squares - self._squares()
@@ -283,10 +282,10 @@ class Partition:
                 continue
             both = np.vstack([self.points_mm[thinned(held[first], MOST_POINTS // 2)], few])
             joint = self._name(both, surface)
-            if joint and joint.freedoms <= max(surface.freedoms, self.surfaces[second].freedoms):
-                if leaves_only_noise(joint, both, self.noise_mm):
-                    self.surfaces[first], self.labels[held[second]], kept[second] = joint, first, False
-                    held[first] = np.flatnonzero(self.labels == first)
+            richest = max(surface.freedoms, self.surfaces[second].freedoms)
+            if joint and joint.freedoms <= richest and leaves_only_noise(joint, both, self.noise_mm):
+                self.surfaces[first], self.labels[held[second]], kept[second] = joint, first, False
+                held[first] = np.flatnonzero(self.labels == first)
         self._keep(kept)
 
     def _keep(self, kept: list[bool]) -> None:

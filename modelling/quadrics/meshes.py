@@ -16,7 +16,7 @@ SMOOTH = np.radians(25)  # facets that meet at less than this stand for one curv
 
 
 def recognise_mesh(vertices_mm: np.ndarray, triangles: np.ndarray, *, noise_mm: float | None = None) -> Recognition:
-    """A coarse mesh is searched by samples of its facets, but fitted to its vertices: only they lie on a curved face."""
+    """A coarse mesh is searched by samples of its facets, but fitted to its vertices: only they are on a curve."""
     mesh = trimesh.Trimesh(vertices_mm, triangles, process=False)
     longest_mm = np.linalg.norm(mesh.triangles - np.roll(mesh.triangles, 1, axis=1), axis=2).max(axis=1)
     if mesh.area_faces[longest_mm > FINE_SHARE * mesh.scale].sum() <= 0.02 * mesh.area:

@@ -65,13 +65,13 @@ def _candidates(a: Primitive, b: Primitive, *, placed: bool) -> Iterator[Measure
     if not placed or kinds == {Sphere}:
         return
     size_mm = min((abs(surface.sizes[0]) for surface in (a, b) if isinstance(surface, round_)), default=0)
+    may_roll = kinds in ({Plane, Sphere}, {Cylinder} if parallel else {Plane, Cylinder})
     if parallel and Plane not in kinds and np.linalg.norm(_coaxial(a, b)) < 0.1 * size_mm:
         yield _coaxial
         if Sphere in kinds:
             yield _equal_radii if Cylinder in kinds else _tangent
-    elif kinds == {Plane, Sphere} or kinds == ({Cylinder} if parallel else {Plane, Cylinder}):
-        if abs(_tangent(a, b)[0]) < 0.1 * size_mm:
-            yield _tangent
+    elif may_roll and abs(_tangent(a, b)[0]) < 0.1 * size_mm:
+        yield _tangent
 
 
 def _parallel(a: Primitive, b: Primitive) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Each surface as an OpenCascade face that reaches past its points. This needs the `cad` extra."""
 
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -80,7 +81,7 @@ def _nurbs(quadric: Quadric, points_mm: np.ndarray, margin_mm: float) -> list[Sh
     poles = [root.real for root in radius_squared.roots() if abs(root.imag) < 1e-9 and low < root.real < high]
     stops = np.unique([low, *poles, high])
     stretch = occ.gp_GTrsf((axes.T * [1, np.sqrt(a / b), 1]).ravel().tolist(), centre.tolist())
-    for start, end in zip(stops[:-1], stops[1:], strict=True):
+    for start, end in pairwise(stops):
         if radius_squared((start + end) / 2) > 0 and np.mean((start < heights) & (heights < end)) > 0.02:
             z = start + (end - start) * (1 - np.cos(np.linspace(0, np.pi, STATIONS))) / 2
             radii = np.where(np.isin(z, poles), 0, np.sqrt(np.abs(radius_squared(z))))
@@ -100,10 +101,7 @@ def _graphs(
     margin_mm: float,
 ) -> list[Shape]:
     """Of a saddle or a parabolic cylinder, or of each sheet of a hyperbolic cylinder."""
-    if linear.any():
-        up = linear / np.linalg.norm(linear)
-    else:
-        up = np.eye(3)[np.argmin(squares * constant)]
+    up = linear / np.linalg.norm(linear) if linear.any() else np.eye(3)[np.argmin(squares * constant)]
     turn = frame(up, np.eye(3)[int(up[0])])
     local, faces = (points_mm - centre_mm) @ axes.T @ turn.T, []
     sides = [(1, local)] if linear.any() else [(side, local[side * local[:, 2] > 0]) for side in (-1, 1)]

@@ -17,7 +17,7 @@ FEWEST_IN_CORE = 60  # vertices
 MOST_FITTED = 4000  # vertices
 
 
-def without_slivers(grower: Grower, regions: list[Region], *, trusted: list[Region]) -> list[Region]:
+def without_slivers(grower: Grower, regions: list[Region], reach_mm: float, *, trusted: list[Region]) -> list[Region]:
     """Drop each region whose vertices nearly all lie on larger ones, such as a strip of triangles that cuts an edge."""
     kept: list[Region] = []
     for region in sorted(regions, key=lambda region: -len(region.faces)):
@@ -25,7 +25,7 @@ def without_slivers(grower: Grower, regions: list[Region], *, trusted: list[Regi
         own = np.zeros(len(grower.mesh.vertices_mm), bool)
         own[grower.mesh.faces[region.faces]] = True
         others = [other.surface for other in kept if own[grower.mesh.faces[other.faces]].any()]
-        on_others = [np.abs(other.distances(points)) <= grower.tolerance_mm for other in others]
+        on_others = [np.abs(other.distances(points)) <= reach_mm for other in others]
         redundant = others and np.any(on_others, axis=0).mean() > 0.8
         if not redundant or region in trusted:
             kept.append(region)

@@ -16,7 +16,7 @@ from modelling.regions.mesh import Mesh, flood, unit
 KINDS: tuple[type[Primitive], ...] = (Plane, Cylinder, Cone, Sphere, Torus)
 MOST_FITTED = 300  # faces that stand for a growing region
 WORTHWHILE = 1.15  # another kind must cover this many times the area, or leave this many times less
-VAST = 100  # times the size of a region
+VAST = 1000  # times the size of a region
 STABLE = 1.25  # a true face gains less than this from a tolerance three times as wide; a tile of a smooth shape more
 
 
@@ -37,12 +37,17 @@ class Grower:
         return float(self.mesh.areas[region.faces].sum())
 
     def best(self, patch: np.ndarray, first: type[Primitive]) -> Region | None:
-        """The largest region from a patch of faces. Whenever growth stalls, the other kinds try to go on from there."""
+        """The largest region from a patch of faces, and a stable one if there is any.
+
+        Whenever growth stalls, the other kinds try to go on from there.
+        """
         tried = (self.grown(kind, patch) for kind in dict.fromkeys([first, *KINDS]))
         region = next((region for region in tried if region), None)
-        while region and (better := self._outgrown(region)):
-            region = better
-        return region
+        stages = []
+        while region:
+            stages.append(region)
+            region = self._outgrown(region)
+        return next((stage for stage in reversed(stages) if self.is_stable(stage)), stages[-1] if stages else None)
 
     def grown(self, kind: type[Primitive], faces: np.ndarray) -> Region | None:
         """The region of a kind that spreads from these faces, if it fits them."""
@@ -58,6 +63,8 @@ class Grower:
             if 0.99 * before <= len(faces) <= 1.01 * before:
                 break
             surface = refit(surface, points, steps=3)
+        if kind is Torus and len(np.unique(self.mesh.faces[faces])) >= len(faces):  # a strip fits many tori
+            return None
         return Region(surface, faces) if is_sound(surface, points) else None
 
     def reached(self, surface: Primitive, faces: np.ndarray, tolerance_mm: float) -> np.ndarray:
@@ -86,8 +93,8 @@ class Grower:
 
 
 def is_sound(surface: Primitive, points_mm: np.ndarray) -> bool:
-    """A lemon is no torus, and nor is one so vast that it only stands in for a plane."""
-    if not isinstance(surface, Torus):
+    """A lemon is no torus, and a vast radius only stands in for a flatter kind."""
+    if isinstance(surface, Plane | Cone):
         return True
     return bool(surface.sizes.min() > 0 and surface.sizes.max() < VAST * np.ptp(points_mm, axis=0).max())
 

@@ -54,7 +54,8 @@ def segment(mesh: Mesh, *, tolerance_mm: float | None = None, true_edges: bool =
         regions += _extract(Grower(mesh, links, free, widest_mm), curvature, strips=true_edges)
     grower = Grower(mesh, links, np.ones_like(free), widest_mm)
     enclosed = [region for region in regions if len(region.faces) > 2 and grower.is_enclosed(region.faces)]
-    regions = without_slivers(grower, regions, trusted=enclosed + exact if true_edges else [])
+    reach_mm = 3 * tight_mm if widest_mm == 2 * tight_mm else widest_mm  # such a scan also rounds its edges off
+    regions = without_slivers(grower, regions, reach_mm, trusted=enclosed + exact if true_edges else [])
     surfaces, labels = settle(grower, regions, tight_mm)
     return Segmentation(
         surfaces, labels, noise_mm, grower.tolerance_mm, tiled_share(grower, surfaces, labels, tight_mm)

@@ -7,6 +7,7 @@ import pytest
 import trimesh
 from scipy.spatial.transform import Rotation
 
+from benchmarks.parts import parts
 from benchmarks.regions import NOISES, RADII, THESIS, thesis_curvatures
 from hardware.simulated.shapes import fruit
 from modelling.regions.borders import boundaries
@@ -95,6 +96,20 @@ def test_a_torus_is_one_region(noise_mm):
 def test_the_long_triangles_of_cad_exports_and_tangent_borders(body, expected):
     found = segment(posed(body))
     assert kinds(found) == expected and found.labels.min() == 0
+
+
+def test_triangles_that_cut_across_edges_make_no_regions():
+    bar = parts(0)["cross-drilled bar"].turned(Rotation.from_rotvec([0.5, 0.2, 0])).mesh(1.2)
+    assert kinds(segment(Mesh(np.array(bar.vertices), np.array(bar.faces)))) == {"plane": 2, "cylinder": 2}
+
+
+def test_fillets_one_triangle_wide_are_told_from_the_planes_beside_them():
+    arc = np.exp(1j * np.linspace(0, np.pi / 2, 6))
+    outline = np.concatenate(
+        [middle + 4 * arc * 1j**k for k, middle in enumerate([20 + 9j, -20 + 9j, -20 - 9j, 20 - 9j])]
+    )
+    plate = trimesh.convex.convex_hull([(at.real, at.imag, z) for at in outline for z in (0, 15)])
+    assert kinds(segment(posed(plate))) == {"plane": 6, "cylinder": 4}
 
 
 def test_a_cloud_is_triangulated_outwards_and_nearly_whole():

@@ -109,7 +109,7 @@ def _doubts(found: Recognition, boundary: Boundary, seen_share: float) -> list[s
         "See open_edges in report.json, and edges.json.": not boundary.volume_mm3,
         f"{free:.1%} of the points fit no face, so the model may lack a feature. "
         "They are grey in surfaces.ply; --method regions also finds tori.": (free > MOST_FREE),
-        f"Neighbouring points share their errors, so the tolerance was widened to {BAND_SIGMAS * found.noise_mm:.2g} mm. "
+        f"Nearby points share their errors, so the tolerance was raised to {BAND_SIGMAS * found.noise_mm:.2g} mm. "
         "Finer features may be lost; --tolerance-mm sets it.": found.noise_mm > found.roughness_mm,
         f"Only {seen_share:.0%} of the fitted faces' area has points near it. The rest is their extension.": (
             seen_share < LEAST_SEEN

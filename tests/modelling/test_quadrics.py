@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from benchmarks.parts import misfit, parts
+from benchmarks.quadrics import case_cloud, shown_cases
+from modelling.errors import FitError
+from modelling.primitives.fitting import entry
+from modelling.quadrics.cases import CASES
+from modelling.quadrics.inferred import inferred_planes
+from modelling.quadrics.recognition import recognise
+from modelling.quadrics.survey import find_layering
+
+PARTS = parts(0)
+
+
+def entries(found):
+    return [entry(surface, held) for surface, held in zip(found.surfaces, found.held_mm, strict=True)]
+
+
+@pytest.fixture(scope="module")
+def pin():
+    return PARTS["domed pin"].layered(0.02, 50, 150)
+
+
+@pytest.mark.parametrize("case", range(1, 23))
+def test_each_of_the_22_cases_gets_its_type(case):
+    assert shown_cases(case_cloud(case, 0.02, 0, layers=24, each=70)) == [(CASES[case - 1][2], case)]
+
+
+def test_layers_are_found_in_any_attitude_and_through_noise(pin):
+    turn, random = Rotation.from_rotvec([0.4, -0.9, 0.2]), np.random.default_rng(0)
+    turned = find_layering(turn.apply(pin))
+    assert len(turned.heights_mm) == 50 and abs(turned.normal @ turn.apply([0, 0, 1])) == pytest.approx(1)
+    blurred = find_layering(pin + random.normal(0, 0.2, pin.shape))
+    assert blurred.heights_mm == pytest.approx(np.unique(pin[:, 2]), abs=0.1)
+    assert find_layering(pin + random.normal(0, 1, pin.shape)) is None
+
+
+def test_a_tangent_dome_is_made_exactly_tangent_and_level_faces_are_inferred(pin):
+    found = recognise(pin)
+    assert misfit(entries(found), PARTS["domed pin"].faces | {"plane": []})[0] < 0.01
+    shank, dome, _ = sorted(found.surfaces, key=lambda surface: surface.sizes[0])
+    assert shank.sizes[0] == pytest.approx(dome.sizes[0], abs=1e-9)
+    for height_mm in (-30, -18):
+        assert any(
+            abs(each.plane.origin_mm[2] - height_mm) <= 1.05 * each.uncertainty_mm for each in inferred_planes(found)
+        )
+
+
+def test_at_high_noise_no_general_quadric_swallows_a_plane_and_its_fillets():
+    plate = PARTS["rounded plate"]
+    assert misfit(entries(recognise(plate.layered(0.1, 70))), plate.faces | {"plane": [0] * 4})
+
+
+def test_errors_that_neighbours_share_widen_the_tolerance():
+    knob = PARTS["ball knob"]
+    points = knob.scattered(0.02, 6000)
+    found = recognise(points + 0.08 * np.sin(points[:, [1, 2, 0]] / 1.5))
+    assert found.noise_mm > found.roughness_mm
+    assert misfit(entries(found), knob.faces)[0] < 0.02
+
+
+def test_too_few_points_are_refused():
+    with pytest.raises(FitError, match="at least 200 points"):
+        recognise(np.random.default_rng(0).normal(size=(50, 3)))
