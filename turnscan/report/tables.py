@@ -81,7 +81,7 @@ def _number(value: float | list[float], uncertainty: float | None = None) -> str
         return ", ".join(f"{each:z.2f}" for each in value)
     if not uncertainty:
         return f"{value:.{3 if 0 < abs(value) < 2 else 1 if abs(value) < 500 else 0}f}"
-    places = 1 - math.floor(math.log10(uncertainty))
+    places = 1 - math.floor(math.log10(float(f"{uncertainty:.2g}")))
     return "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}".join(
         f"{round(each, places):.{max(places, 0)}f}" for each in (value, uncertainty)
     )
