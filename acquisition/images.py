@@ -145,7 +145,7 @@ def _whole_jpeg(data: bytes) -> np.ndarray | None:
     """The decoder fills what is missing with mid-grey. That is told from a grey picture by offering it more data."""
     if (end := _jpeg_end(data)) < 0 or (pixels := _pixels(data)) is None:
         return None
-    if np.all(pixels[-1, -1] == 128):
+    if np.all(pixels[-4:, -4:] == 128):
         offered = _pixels(data[:end] + bytes(4096) + data[end:])
         return pixels if offered is not None and np.array_equal(pixels, offered) else None
     return pixels

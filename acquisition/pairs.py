@@ -21,8 +21,8 @@ def choose_pairs(angles_deg: np.ndarray, wanted: int | None = None) -> list[tupl
     firsts = firsts[np.unique(np.round(angles_deg[firsts] % 360, 1) % 360, return_index=True)[1]]
     if min(len(firsts), wanted or FEWEST_PAIRS) < FEWEST_PAIRS:
         raise InputError(
-            f"Too few views: a scan needs {FEWEST_PAIRS} pairs of photographs {LEAST_DEG:g} to {MOST_DEG - 1:g} degrees "
-            f"apart, and this has {min(len(firsts), wanted or len(firsts))}."
+            f"Too few views: a scan needs {FEWEST_PAIRS} pairs of photographs {LEAST_DEG:g} to {MOST_DEG - 1:g} "
+            f"degrees apart, and this has {min(len(firsts), wanted or len(firsts))}."
         )
     if wanted and wanted > len(firsts):
         raise InputError(f"--views {wanted} asks for more pairs than the {len(firsts)} that the photographs make.")

@@ -41,8 +41,8 @@ def case(seed: int) -> Case:
     views, pair_angle = int(random.choice([8, 10, 12, 16, 24])), random.uniform(3, 8)
     extras = " stalk" * scene.stalk + " stand" * bool(scene.stand_mm)
     label = (
-        f"{scene.subject:5} {scene.background:7} {size[0]:4}x{size[1]:<4} from {elevation:2.0f} deg, {views:2} pairs of "
-        f"{pair_angle:.0f} deg, contrast {scene.contrast:.1f}, gloss {scene.gloss:.1f}{extras:12}"
+        f"{scene.subject:5} {scene.background:7} {size[0]:4}x{size[1]:<4} from {elevation:2.0f} deg, "
+        f"{views:2} pairs of {pair_angle:.0f} deg, contrast {scene.contrast:.1f}, gloss {scene.gloss:.1f}{extras:12}"
     )
     return Case(scene, rig, views, pair_angle, label)
 
@@ -63,6 +63,4 @@ def main(shared: Path | None) -> None:
         print(f"{seed:2} {one.label} volume {errors[-1]:+.2f}% +/- {widths[-1]:.2f}  {warned}", flush=True)
     print(f"Median error {np.median(np.abs(errors)):.2f}%, worst {np.abs(errors).max():.2f}%.")
     print(f"More than 2% off without a warning: {silent}.")
-    print(
-        f"The interval holds the truth in {np.sum(np.abs(errors) <= widths)} of {SEEDS}; median {np.median(widths):.2f}%."
-    )
+    print(f"The interval holds in {np.sum(np.abs(errors) <= widths)} of {SEEDS}; median {np.median(widths):.2f}%.")

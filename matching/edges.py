@@ -30,14 +30,13 @@ def by_contour(mask: np.ndarray, grey: np.ndarray, odds: np.ndarray, *, reach_px
         return mask
     border = ndimage.gaussian_filter1d(border, reach_px / 2, axis=0, mode="wrap")[:: int(STEP_PX)]
     along = ndimage.gaussian_filter1d(border, reach_px / STEP_PX, axis=0, order=1, mode="wrap")
-    outward = along[:, ::-1] * np.float32([-1, 1]) / (np.linalg.norm(along, axis=1, keepdims=True) + 1e-9)
+    outward = along[:, ::-1] * np.array([-1, 1], np.float32) / (np.linalg.norm(along, axis=1, keepdims=True) + 1e-9)
     places = border[:, None] + np.arange(-reach_px, reach_px + 1, dtype=np.float32)[:, None] * outward[:, None]
-    light, inside = (
-        cv2.remap(one, places, None, 1, borderMode=cv2.BORDER_REPLICATE) for one in (np.log(grey + 20), odds)
-    )
+    light, inside = (cv2.remap(one, places, None, 1, borderMode=cv2.BORDER_REPLICATE) for one in (grey, odds))
+    light = light / (light.mean(axis=1, keepdims=True) + 20)
     slope = np.abs(ndimage.gaussian_filter(light, (1.2, 0.6), order=(0, 1), mode=("wrap", "nearest")))
     gains = np.log1p(slope / (2 * np.median(slope) + 1e-4)) + 0.03 * np.cumsum(inside, axis=1)
-    curve = places[np.arange(len(places)), _best_path(gains)]
+    curve = places[np.arange(len(places)), _best_path(gains)] - outward / 2  # filling adds half a pixel
     return cv2.fillPoly(np.zeros(mask.shape, np.uint8), [np.rint(16 * curve).astype(np.int32)], (1,), shift=4) > 0
 
 

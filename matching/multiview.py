@@ -174,7 +174,9 @@ def _measure_view(patch: Patch, others: Sequence[Plate], levels: Sequence[int]) 
     depth = patch.depth_mm
     for turn, level in enumerate(levels, start=1):
         depth = cv2.bilateralFilter(depth, 5, 3 * cell_mm, 0.9)
-        found = np.array([_depth_step(patch, other, depth, share, level) for other, share in zip(others, shares)])
+        found = np.array(
+            [_depth_step(patch, other, depth, share, level) for other, share in zip(others, shares, strict=True)]
+        )
         steps, weights = found[:, 0], found[:, 1]
         information = weights.sum(axis=0) + 1e-9
         step = (steps * weights).sum(axis=0) / information

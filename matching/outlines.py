@@ -94,8 +94,8 @@ def _profiles(image: np.ndarray, pixels: np.ndarray, outward: np.ndarray, reach_
     half = round(reach_px / STEP_PX) + FLANK
     across = pixels[:, None] + (np.arange(-half, half + 1) * STEP_PX)[:, None] * outward[:, None]
     along = (outward[:, None, ::-1] * [1, -1]).astype(np.float32)
-    samples = (cv2.remap(image, across.astype(np.float32) + step * along, None, cv2.INTER_LINEAR) for step in ALONG_PX)
-    return np.mean([cv2.LUT(one, LIGHT) for one in samples], axis=0)
+    light, across = cv2.LUT(image, LIGHT), across.astype(np.float32)
+    return np.mean([cv2.remap(light, across + step * along, None, cv2.INTER_LINEAR) for step in ALONG_PX], axis=0)
 
 
 def _edge(profiles: np.ndarray, reach_px: float) -> tuple[np.ndarray, np.ndarray]:

@@ -71,7 +71,7 @@ def unexplained(windows: Sequence[Photo], found: Silhouettes) -> float:
 
     def share(window: Photo, mask: np.ndarray) -> float:
         cover = grown(np.isfinite(found.hull.body.depth(window.view)), 1)
-        return np.count_nonzero(mask & ~cover) / max(np.count_nonzero(mask), 1)
+        return cv2.countNonZero((mask & ~cover).view(np.uint8)) / max(int(mask.sum()), 1)
 
     some = slice(None, None, max(len(windows) // 12, 1))
     return float(np.quantile(each(share, windows[some], found.masks[some]), 0.8))
@@ -181,5 +181,7 @@ def _whole(mask: np.ndarray, cover: np.ndarray) -> np.ndarray:
     """The pieces of a mask that meet the hull's image, with the holes that highlights and hollows leave filled."""
     count, pieces = cv2.connectedComponents(mask.view(np.uint8), connectivity=4)
     kept = np.bincount(pieces[cover & mask], minlength=count) > 0
-    outlines, _ = cv2.findContours(kept[pieces].view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    outlines, _ = cv2.findContours(
+        np.take(kept, pieces.astype(np.intp)).view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE
+    )
     return cv2.drawContours(np.zeros(mask.shape, np.uint8), outlines, -1, (1,), cv2.FILLED) > 0

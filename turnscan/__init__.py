@@ -1,21 +1,36 @@
 """Photographs of a fruit on a turntable go in; a closed NURBS solid in millimetres comes out."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from acquisition.errors import InputError
 from calibration.errors import CalibrationError
 from modelling.errors import FitError
+from turnscan.kernel_cache import ensure_kernel_cache
 
 if TYPE_CHECKING:
     from turnscan.api import reconstruct
+    from turnscan.batches.crate import run_batch as batch
+    from turnscan.elements.meshing import mesh_result as mesh
 
-__all__ = ["CalibrationError", "FitError", "InputError", "reconstruct"]
+__all__ = ["CalibrationError", "FitError", "InputError", "batch", "mesh", "reconstruct"]
+
+_FUNCTIONS = {
+    "reconstruct": ("turnscan.api", "reconstruct"),
+    "batch": ("turnscan.batches.crate", "run_batch"),
+    "mesh": ("turnscan.elements.meshing", "mesh_result"),
+}
+
+ensure_kernel_cache()
 
 
 def __getattr__(name: str) -> Any:
     """The numerics load on first use, so that the command line starts at once."""
-    if name in __all__:
-        from turnscan import api
+    if name not in _FUNCTIONS:
+        raise AttributeError(f"module 'turnscan' has no attribute {name!r}")
+    module, function = _FUNCTIONS[name]
+    return getattr(importlib.import_module(module), function)
 
-        return getattr(api, name)
-    raise AttributeError(f"module 'turnscan' has no attribute {name!r}")
+
+def __dir__() -> list[str]:
+    return __all__

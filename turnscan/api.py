@@ -94,7 +94,7 @@ def reconstruct(
     if second:
         survey = with_flipped(survey, surveyed(second), watch)
 
-    name = folder.resolve().name
+    name = (out if folder == out / "scan" else folder).resolve().name
     if method != Method.SKIN:
         points = survey.points
         cloud = Cloud(

@@ -42,17 +42,13 @@ def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: 
     shots, found = settle(shots, watch)
     windows, masks, hull = found.windows, found.silhouettes.masks, found.silhouettes.hull
     with watch.stage("matching"):
-        matched = each(
-            lambda pair: match_pair(
-                *(windows[at] for at in pair), (masks[pair[0]], masks[pair[1]]), hull
-            ),
-            shots.pairs,
-        )
-        views = [windows[first].view for first, _ in shots.pairs]
+        firsts, seconds = zip(*shots.pairs, strict=True)
+        matched = each(lambda a, b: match_pair(windows[a], windows[b], (masks[a], masks[b]), hull), firsts, seconds)
+        views = [windows[first].view for first in firsts]
         rough = cut_within_outlines(hull, confirmed_points(matched, hull), views, cut_into)
     with watch.stage("points"):
         windows = windows_round(shots.photos, hull.body.vertices_mm, margin=0.05, object_px=MEASURING_PX)
-        points = measure(windows, [first for first, _ in shots.pairs], rough.body, levels=(1, 1, 0, 0))
+        points = measure(windows, firsts, rough.body, levels=(1, 1, 0, 0))
     with watch.stage("outlines"):
         outlines = trace(windows, rough.body, reach_px=4)
     return Survey(

@@ -82,20 +82,22 @@ def load_shots(scan: Scan, *, pairs: int | None = None, mat: Board | None = None
         raise InputError(
             f"{scan.images[used[first]]} {faults[first]}, and {len(faults) - 1} more are of no use either."
         )
-    used, photos = ([item for at, item in enumerate(items) if at not in faults] for items in (used, photos))
+    sound = [at for at in range(len(used)) if at not in faults]
+    used, photos = [used[at] for at in sound], [photos[at] for at in sound]
+    angles_deg = np.empty(0) if angles_deg is None else angles_deg[used]
     height, width = photos[0].image.shape[:2]
     camera = scan.camera and scan.camera.resized(width, height)
-    shots = Shots(photos, np.empty(0), None, Lens.HELD, up, scan.table_known, scan.metric, 0.0005, tuple(warnings))
+    shots = Shots(photos, angles_deg, None, Lens.HELD, up, scan.table_known, scan.metric, 0.0005, tuple(warnings))
 
     if mat:
         shots = _on_mat(shots, mat, camera)
     elif scan.views and scan.rig is None:
         views = [replace(scan.views[at], camera=scan.views[at].camera.resized(width, height)) for at in used]
-        shots = replace(shots, photos=[*map(_with_view, photos, views)], angles_deg=angles_deg[used])
+        shots = replace(shots, photos=[*map(_with_view, photos, views)])
     elif scan.rig and camera:
-        shots = _sense_checked(shots.posed(replace(scan.rig, camera=camera), angles_deg[used]))
+        shots = _sense_checked(shots.posed(replace(scan.rig, camera=camera), angles_deg))
     else:
-        shots = _self_calibrated(shots, angles_deg[used], camera)
+        shots = _self_calibrated(shots, angles_deg, camera)
     if (gap := widest_gap_deg(shots.angles_deg)) > WIDEST_GAP_DEG:
         return shots.warned(f"No photograph was taken over {gap:.0f} degrees of the turn, so that side is a guess.")
     return shots

@@ -52,14 +52,14 @@ class Survey:
             )
 
         points, rays = self.points, self.outlines
-        turned = [vectors @ pose.rotation.T for vectors in (points.normals, points.sights, rays.directions)]
+        normals, sights, along = (each @ pose.rotation.T for each in (points.normals, points.sights, rays.directions))
         return replace(
             self,
             photos=[replace(photo, view=view(photo.view)) for photo in self.photos],
             points=Points(
-                pose.apply(scale * points.positions_mm), *turned[:2], scale * points.sigma_mm, points.colours
+                pose.apply(scale * points.positions_mm), normals, sights, scale * points.sigma_mm, points.colours
             ),
-            outlines=Outlines(pose.apply(scale * rays.touches_mm), turned[2], scale * rays.sigma_mm, rays.photo),
+            outlines=Outlines(pose.apply(scale * rays.touches_mm), along, scale * rays.sigma_mm, rays.photo),
             hull=hull(self.hull),
             rough=hull(self.rough),
         )

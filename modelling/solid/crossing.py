@@ -32,7 +32,7 @@ def crossings(surface: Surface) -> np.ndarray:
 
 @numba.njit(cache=True, nogil=True)
 def _pierce(triangles: np.ndarray, hits: np.ndarray) -> int:
-    """Note each hit as its place, in the order of lines and then along the line, 1 or -1 for out or in, and its face."""
+    """Note each hit as its place (by line, then along it), 1 or -1 for out or in, and its face."""
     count = 0
     for face in range(len(triangles)):
         corners = triangles[face]

@@ -43,7 +43,7 @@ class Evidence:
 
     @property
     def is_ray(self) -> np.ndarray:
-        return self.directions.any(axis=1)
+        return np.asarray(self.directions.any(axis=1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,8 @@ def fuse(
     points = points + sights * np.clip(depth, 0, np.maximum(2 * sigma - 0.5, 0))[:, None]
     hull = np.clip(hull, -BAND_VOXELS, BAND_VOXELS).astype(np.float32)
     total, weight = np.zeros((2, *hull.shape), np.float32)
-    _vote(hull, *(np.ascontiguousarray(array, np.float32) for array in (points, normals, sights)), total, weight)
+    points, normals, sights = (np.ascontiguousarray(array, np.float32) for array in (points, normals, sights))
+    _vote(hull, points, normals, sights, total, weight)
     usual = float(np.median(weight[weight > 0])) if weight.any() else 1.0
     field = hull
     for width, trust in ((1.8, 0.03), (0.6, 0.1)):  # wide first, to bridge the gaps between points

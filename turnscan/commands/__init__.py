@@ -5,6 +5,7 @@ A command's module imports the numerics inside its function, so that `--help` an
 
 import gc
 import importlib
+import io
 import os
 import sys
 
@@ -34,8 +35,10 @@ for name in COMMANDS:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 2 bad input or usage, 1 a device or a fit failed."""
-    if arguments is None:  # the process is ours. Walking the libraries' objects again and again takes a tenth of a run
-        gc.set_threshold(200_000, 100, 100)
+    if arguments is None:  # the process is ours
+        gc.set_threshold(200_000, 100, 100)  # or the collector would walk the libraries' objects again and again
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="turnscan")
     except (*BAD_INPUT, *FAILURES) as error:
@@ -47,4 +50,4 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(f"Error: turnscan failed with {error!r}. Set TURNSCAN_DEBUG=1 to see where.")
     finally:
         if arguments is None:
-            gc.freeze()
+            gc.freeze()  # and once more on the way out

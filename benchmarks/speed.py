@@ -1,0 +1,47 @@
+"""Whole-process times, as ratios within one run. Keep the machine quiet."""
+
+import json
+import tempfile
+from pathlib import Path
+from statistics import median
+
+from acquisition.simulated import write_simulated_scan
+from benchmarks.processes import CLI, Cost, run_python
+from hardware.simulated.scene import Scene, simulated_rig
+
+REPEATS = 3
+
+
+def main(shared: Path | None) -> None:
+    print(f"--help: {median(run_python(CLI, '--help').seconds for _ in range(5)):.2f} s")
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch, "result")
+
+        def reconstruct(scan: Path, **environment: str) -> Cost:
+            return run_python(CLI, "reconstruct", scan, "--out", out, **environment)
+
+        def simulated(size: tuple[int, int], views: int, pair_angle_deg: float = 5.0) -> Path:
+            folder, rig = Path(scratch, f"{size[0]}-{views}"), simulated_rig(size=size)
+            return write_simulated_scan(folder, Scene("apple"), rig, views=views, pair_angle_deg=pair_angle_deg)
+
+        def matching_seconds(threads: int) -> float:
+            reconstruct(usual, NUMBA_NUM_THREADS=str(threads), OPENCV_FOR_THREADS_NUM=str(threads))
+            seconds = json.loads((out / "report.json").read_text(encoding="utf-8"))["seconds"]
+            return seconds["matching"] + seconds["points"]
+
+        usual = simulated((1600, 1200), 12)
+        cold, warm = (reconstruct(usual, NUMBA_CACHE_DIR=f"{scratch}/kernels") for _ in range(2))
+        print(f"The first run takes {cold.seconds - warm.seconds:.0f} s more than the second's {warm.seconds:.1f} s.")
+        reconstruct(usual)
+        for name in ("kiwi", "apple") if shared else ():
+            assert shared
+            scan, baseline = shared / "scans" / name, shared / "tools/baseline_sgbm.py"
+            runs = [(reconstruct(scan), run_python(baseline, scan, Path(scratch, "points"))) for _ in range(REPEATS)]
+            ours, theirs = (median(cost.seconds for cost in costs) for costs in zip(*runs, strict=True))
+            print(f"{name}: {ours:.1f} s, {runs[0][0].peak_gb:.2f} GB; {ours / theirs:.2f} times SGBM's {theirs:.1f} s")
+        speedup = median(matching_seconds(1) / matching_seconds(2) for _ in range(REPEATS))
+        print(f"Matching, of pairs and across them: two threads are {speedup:.2f} times as fast as one.")
+        larger = {"pixels": simulated((5160, 3870), 12), "images": simulated((1600, 1200), 120, 1.5)}
+        for what, scan in larger.items():
+            cost = reconstruct(scan)
+            print(f"Ten times the {what}: {cost.seconds / warm.seconds:.1f} times the time, {cost.peak_gb:.2f} GB")

@@ -1,0 +1,97 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from modelling.nurbs.closest import distances
+from modelling.nurbs.measure import volume
+from modelling.skin.closed import closed_skin
+from modelling.solid.coverage import coverage
+from modelling.solid.crossing import crosses_itself
+from modelling.solid.evidence import Evidence
+from modelling.solid.fusion import one_piece
+from modelling.solid.refinement import Floor, refine
+from modelling.solid.trimming import core_distance, find_stand
+
+RADII = np.array([34.0, 30, 28])
+TRUE_MM3 = 4 / 3 * np.pi * RADII.prod()
+
+
+def directions(count, seed=0):
+    normal = np.random.default_rng(seed).normal(size=(count, 3))
+    return normal / np.linalg.norm(normal, axis=1, keepdims=True)
+
+
+def points_evidence(points):
+    return Evidence(points, np.zeros_like(points), np.full(len(points), 0.03))
+
+
+@pytest.fixture(scope="module")
+def start():
+    """A skin that is a millimetre too large."""
+    return closed_skin(directions(4000) * (RADII + 1)).surface
+
+
+def test_points_with_outliers_draw_the_skin_onto_the_shape(start):
+    random = np.random.default_rng(10)
+    points = directions(6000, 1) * RADII + random.normal(0, 0.03, (6000, 3))
+    points[:600] *= random.uniform(0.8, 0.97, (600, 1))
+    fit = refine(start, points_evidence(points))
+    assert np.abs(distances(fit.surface, directions(500, 2) * RADII)).mean() < 0.02
+    assert fit.weights[:600].mean() < 0.02 and not crosses_itself(fit.surface)
+
+
+def test_rays_alone_give_the_shape_and_not_their_hull(start):
+    normal = directions(3000, 3)
+    along = np.cross(normal, directions(3000, 4)) * RADII
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    slid = normal * RADII + along * np.random.default_rng(5).uniform(-2, 2, (3000, 1))
+    assert volume(refine(start, Evidence(slid, along, np.full(3000, 0.03))).surface) == pytest.approx(TRUE_MM3, 0.001)
+
+
+def test_an_unseen_underside_rests_on_the_floor_and_is_marked(start):
+    points = directions(6000, 6) * RADII
+    points = points[points[:, 2] > -0.7 * RADII[2]]
+    fit = refine(start, points_evidence(points), floor=Floor(np.array([0, 0, 1.0]), -RADII[2]))
+    assert volume(fit.surface) == pytest.approx(TRUE_MM3, 0.005)
+    probes = directions(2000, 7) * RADII
+    found = coverage(probes, points, fit.contact.gaps_mm, fit.weights > 0.2, radius_mm=60)
+    under = probes[:, 2] < -0.85 * RADII[2]
+    assert not found.seen[under].any() and found.seen[probes[:, 2] > 0].mean() > 0.95
+    assert found.sigma_mm[under].min() > 2 * np.median(found.sigma_mm)
+
+
+def test_a_loose_tolerance_keeps_the_net_small(start):
+    evidence = points_evidence(directions(3000, 8) * RADII)
+    assert (
+        refine(start, evidence, tolerance_mm=0.5).surface.weights.size
+        < refine(start, evidence).surface.weights.size / 4
+    )
+
+
+def test_a_skin_pushed_through_itself_is_found(start):
+    points = start.points.copy()
+    points[3:6, 8:11] *= -1.5
+    assert crosses_itself(replace(start, points=points)) and not crosses_itself(start)
+
+
+@pytest.mark.parametrize("stand_mm", [0, 12])
+def test_a_stand_shows_as_a_waist(stand_mm):
+    heights = np.arange(0.4, 70 + stand_mm, 0.8)
+    squares = np.maximum(35**2 - (heights - 35 - stand_mm) ** 2, 14**2 * (heights < stand_mm + 10) * bool(stand_mm))
+    stand = find_stand(np.pi * squares, heights)
+    assert stand.height_mm == pytest.approx(13, abs=3) if stand_mm else stand is None
+    assert find_stand(np.pi * squares, heights, known_mm=0) is None
+
+
+def test_a_stalk_lies_outside_the_core():
+    x, y, z = np.indices((80, 80, 100)) - 40
+    body = (x**2 + y**2 + z**2 < 35**2) | ((x**2 + y**2 < 3) & (z > 0) & (z < 55))
+    apart = core_distance(np.where(body, 1.0, -1.0))
+    assert apart[20, 20, 45] > 10 and apart[37, 20, 20] < 2.5
+
+
+def test_a_fused_body_is_one_piece_with_no_hollow():
+    field = -np.ones((20, 20, 20), np.float32)
+    field[2:12, 2:12, 2:12], field[5:8, 5:8, 5:8], field[15:18, 15:18, 15:18] = 1, -1, 1
+    assert np.count_nonzero(one_piece(field) > 0) == 1000

@@ -1,0 +1,165 @@
+"""The main job, on small simulated scans."""
+
+import json
+import shutil
+
+import cv2
+import numpy as np
+import pytest
+import trimesh
+
+import turnscan
+from acquisition.recorded import read_scan
+from acquisition.simulated import write_simulated_scan
+from benchmarks.spoilt import FAULTS, SCENE, SPOILT_SHOT, write_spoilt_scan
+from calibration.camera import Pose
+from hardware.simulated.scene import Scene, simulated_rig
+from hardware.simulated.shapes import Mesh
+from matching.screening import spoilt
+from turnscan.progress import Stopwatch
+from turnscan.settling import settle
+from turnscan.shots import load_shots
+
+SMALL = (480, 360)
+FILES = (
+    "layers.json model.glb model.igs model.json model.step model.stl points.ply report.html report.json sections.json"
+)
+
+
+@pytest.fixture(scope="module")
+def scan(tmp_path_factory):
+    return write_spoilt_scan(tmp_path_factory.mktemp("clean") / "scan", FAULTS["clean"], size=SMALL)
+
+
+@pytest.fixture(scope="module")
+def clean(scan):
+    return turnscan.reconstruct(scan, out=scan.parent / "result")
+
+
+@pytest.fixture
+def copy(scan, tmp_path):
+    return shutil.copytree(scan, tmp_path / "scan")
+
+
+def error(report, scene=SCENE):
+    return abs(report["volume_mm3"] / scene.body.volume_mm3 - 1)
+
+
+def test_with_no_rig_the_simulator_is_scanned_and_modelled(run, tmp_path):
+    status, said = run("reconstruct", "--views", 12)
+    out = tmp_path / "result-001"
+    report = json.loads((out / "report.json").read_text())
+    assert status == 0 and "simulat" in said and "Warning" not in said
+    assert (
+        sorted(path.name for path in out.glob("[!.]*.*")) == FILES.split() and len(list(out.glob("scan/*.jpg"))) == 24
+    )
+    assert report["simulated"] and report["metric"] and report["model"] == "nurbs" and error(report, Scene()) < 0.005
+
+
+def test_the_solid_and_the_points_lie_on_the_fruit(clean, scan):
+    solid, points = (trimesh.load(scan.parent / "result" / name) for name in ("model.stl", "points.ply"))
+    assert solid.is_volume and solid.body_count == 1 and solid.volume == pytest.approx(clean["volume_mm3"], 0.001)
+    assert np.median(np.abs(SCENE.body.distance_mm(solid.vertices[::20]))) < 0.06
+    assert np.median(np.abs(SCENE.body.distance_mm(points.vertices[::20]))) < 0.08
+    assert abs(clean["volume_mm3"] - SCENE.body.volume_mm3) < clean["volume_uncertainty_mm3"]
+    assert 0.65 < clean["seen_share"] < 0.85 and not clean["warnings"]
+
+
+def test_two_runs_give_the_same_figures_and_leave_the_photographs(clean, scan):
+    before = {path: path.read_bytes() for path in scan.iterdir()}
+    again = turnscan.reconstruct(scan, out=clean["folder"])
+    assert again | {"seconds": None} == clean | {"seconds": None}
+    assert {path: path.read_bytes() for path in scan.iterdir()} == before
+
+
+def test_a_stalk_and_a_stand_are_left_out(tmp_path):
+    scene = Scene("apple", seed=2, gloss=0.8, background="white", stalk=True, stand_mm=10)
+    write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=SMALL, elevation_deg=18, roll_deg=90), views=8)
+    report = turnscan.reconstruct(tmp_path / "scan", out=tmp_path / "result")
+    assert error(report, scene) < 0.02 and report["support_mm"] == pytest.approx(10, abs=2.5)
+    assert "--support-mm" in report["warnings"][0]
+
+
+def test_grey_photographs_are_segmented_by_texture(tmp_path):
+    scene = Scene("peach", background="white")
+    write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(640, 480)), views=8)
+    for path in (tmp_path / "scan").glob("*.jpg"):
+        cv2.imwrite(str(path), cv2.imread(str(path), cv2.IMREAD_GRAYSCALE))
+    assert error(turnscan.reconstruct(tmp_path / "scan", out=tmp_path / "result"), scene) < 0.015
+
+
+def test_given_masks_are_honoured(copy, tmp_path):
+    (copy / "masks").mkdir()
+    recorded, larger = read_scan(copy), SCENE.body.vertices_mm + 1.0 * SCENE.body.normals
+    for path, view in zip(recorded.images, recorded.views, strict=True):
+        outline = cv2.convexHull(np.rint(16 * view.project(larger)).astype(np.int32))
+        mask = cv2.fillPoly(np.zeros(SMALL[::-1], np.uint8), [outline], 255, shift=4)
+        cv2.imwrite(str(copy / "masks" / f"{path.stem}.png"), mask)
+    _, found = settle(load_shots(read_scan(copy)), Stopwatch())
+    assert found.silhouettes.hull.volume_mm3 > 1.07 * SCENE.body.volume_mm3
+
+
+def test_without_a_rig_the_height_gives_the_scale(copy, tmp_path):
+    (copy / "rig.json").unlink()
+    report = turnscan.reconstruct(copy, out=tmp_path / "result", height_mm=SCENE.body.vertices_mm[:, 2].max())
+    assert report["metric"] and error(report) < 0.03
+
+
+def test_a_flipped_scan_shows_the_underside(tmp_path):
+    scenes = [Scene("apple", seed=1), Scene("apple", seed=1)]
+    body = scenes[0].body
+    over = Pose(cv2.Rodrigues(np.array([1.7, 0.4, 0]))[0], np.zeros(3)).apply(body.vertices_mm)
+    scenes[1].__dict__["body"] = Mesh(over - [*over.mean(axis=0)[:2], over[:, 2].min()], body.faces)
+    for name, scene in zip("ab", scenes, strict=True):
+        write_simulated_scan(tmp_path / name, scene, simulated_rig(size=SMALL), views=8)
+    report = turnscan.reconstruct(tmp_path / "a", flipped=tmp_path / "b", out=tmp_path / "result")
+    assert report["seen_share"] > 0.9 and error(report, scenes[0]) < 0.004
+
+
+@pytest.mark.parametrize(("fault", "word"), [("blurred", "blurred"), ("black", "black"), ("hand", "hand")])
+def test_a_spoilt_photograph_is_picked_out(scan, fault, word):
+    images = [cv2.imread(str(path)) for path in sorted(scan.glob("*.jpg"))]
+    images[SPOILT_SHOT] = FAULTS[fault].image(images[SPOILT_SHOT])
+    found = spoilt(images)
+    assert list(found) == [SPOILT_SHOT] and word in found[SPOILT_SHOT]
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("wrong sign", "turns the other way"),
+        ("lost step", "Before 006.jpg the table turned 3.6 degrees less"),
+        ("rolled fruit", "just before 006.jpg"),
+        ("rig aimed elsewhere", "rig file does not fit"),
+    ],
+)
+def test_wrong_poses_are_mended_and_named(tmp_path, fault, words):
+    scan = write_spoilt_scan(tmp_path / "scan", FAULTS[fault], size=(640, 480))
+    shots, found = settle(load_shots(read_scan(scan)), Stopwatch())
+    assert words in shots.warnings[0] and not found.warnings
+    assert 1 < found.silhouettes.hull.volume_mm3 / SCENE.body.volume_mm3 < 1.08
+
+
+@pytest.mark.parametrize(
+    ("spoil", "flags", "words"),
+    [
+        (lambda scan: (scan / "003.jpg").unlink(), [], "003.jpg"),
+        (lambda scan: (scan / "003.jpg").write_text("no picture"), [], "003.jpg"),
+        (lambda scan: [cv2.imwrite(str(p), cv2.imread(str(p))[:, :300]) for p in scan.glob("*.jpg")], [], "rig.json"),
+        (lambda scan: [shutil.copy(scan / "000.jpg", p) for p in sorted(scan.glob("*.jpg"))[1:]], [], "repeats"),
+        (id, ["--views", 2], "Too few views"),
+        (id, ["--height-mm", 60], "--height-mm"),
+        (id, ["--tolerance-mm", -1], "--tolerance-mm"),
+        (id, ["--out", "scan/result"], "never written to"),
+    ],
+)
+def test_bad_input_is_named_and_nothing_is_written(run, copy, tmp_path, spoil, flags, words):
+    spoil(copy)
+    status, said = run("reconstruct", copy, *flags)
+    assert status == 2 and words in said and not list(tmp_path.rglob("result*"))
+
+
+def test_an_empty_table_is_named(run, tmp_path):
+    write_simulated_scan(tmp_path / "scan", Scene("none", background="clutter"), simulated_rig(size=SMALL), views=6)
+    status, said = run("reconstruct", "scan")
+    assert status == 2 and "table empty" in said
