@@ -135,5 +135,6 @@ def _scanned() -> None:
             report = turnscan.reconstruct(scan, out=Path(scratch, method), method=method)
             errors = misfit(report["surfaces"], faces | {"plane": [0] * planes})
             verdict = f"radii within {errors[0]:.3f} mm, angles {errors[1]:.3f} deg" if errors else "WRONG FACES"
-            volume = (report.get("volume_mm3") or np.nan) / scene.body.volume_mm3 - 1
-            print(f"A simulated scan, by {method}: {verdict}, volume {volume:+.2%}, {report['seconds'][method]:.1f} s")
+            if volume := report.get("volume_mm3"):
+                verdict += f", volume {volume / scene.body.volume_mm3 - 1:+.2%}"
+            print(f"A simulated scan, by {method}: {verdict}, {report['seconds'][method]:.1f} s")

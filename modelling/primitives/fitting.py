@@ -1,4 +1,4 @@
-"""Fit any primitive by geometric distance, and choose the simplest that the noise allows."""
+"""Fit any primitive by geometric distance."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -53,14 +53,6 @@ def robust_refit(
         rounds=rounds,
         scale=noise_mm,
     )
-
-
-def simplest(
-    kinds: Sequence[type[Primitive]], points_mm: np.ndarray, normals: np.ndarray, tolerance_mm: float
-) -> Primitive | None:
-    """The first of the kinds that leaves an RMS distance within the tolerance."""
-    fits = (fit(kind, points_mm, normals) for kind in kinds)
-    return next((surface for surface in fits if surface and rms_mm(surface, points_mm) <= tolerance_mm), None)
 
 
 def core(surface: Primitive, points_mm: np.ndarray, others: Sequence[Primitive], clearance_mm: float) -> np.ndarray:

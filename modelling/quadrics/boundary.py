@@ -4,6 +4,8 @@ The surfaces cut each other into pieces. An integer programme keeps those that h
 area, such that two meet at every edge.
 """
 
+from itertools import permutations
+
 import numpy as np
 from netgen import occ
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -17,7 +19,7 @@ from modelling.quadrics.growing import BAND_SIGMAS
 from modelling.quadrics.inferred import InferredPlane
 from modelling.quadrics.model import Attempt, Boundary, Face, containing
 from modelling.quadrics.recognition import Recognition
-from modelling.quadrics.sheets import Shape, real_edges, sheets, triangles_mm
+from modelling.quadrics.sheets import Shape, real_edges, sheets, tangent_edges, triangles_mm
 from modelling.quadrics.survey import Layering, thinned
 from modelling.quadrics.winged import winged_edges
 
@@ -72,7 +74,14 @@ def _cut(
         for surface, points, margin_mm in zip(surfaces, extents, margins_mm, strict=True)
         for sheet in sheets(surface, points, margin_mm, pole=_pole(surface, surfaces, points), all_round=attempt.closed)
     ]
-    pieces = whole if attempt is Attempt.APART or len(whole) == 1 else list(dict.fromkeys(occ.Glue(whole).faces))
+    tangents = [
+        edge
+        for one, other in permutations(range(len(surfaces)), 2)
+        for edge in tangent_edges(surfaces[one], surfaces[other], extents[one], margins_mm[one])
+    ]
+    pieces = (
+        whole if attempt is Attempt.APART or len(whole) == 1 else list(dict.fromkeys(occ.Glue(whole + tangents).faces))
+    )
     meshed = [(piece, mesh) for piece in pieces if len(mesh := triangles_mm(piece))]
     pieces = [piece for piece, _ in meshed]
     return pieces, _owners(pieces, surfaces), [mesh for _, mesh in meshed]

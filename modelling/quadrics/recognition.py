@@ -22,7 +22,7 @@ from modelling.quadrics.survey import Layering, find_layering, local_normals, ro
 FEWEST_POINTS = 200
 MOST_SEARCHED = 30_000  # points. The rest only join the last fit
 FIRST_LAYERS = 24  # about so many are split first. The others are split only where points are left over
-LEAST_NOISE = 2e-5  # of the cloud's size
+LEAST_NOISE, MOST_NOISE = 2e-5, 0.025  # of the cloud's size
 MOST_FREE = 0.2  # of a part's points
 WIDENINGS = (2, 4)
 WIDE_EXACT = 1.2  # times the roughness: the error of form stays below this, however wide the tolerance
@@ -90,6 +90,8 @@ def search(
         raise FitError(f"Quadrics need at least {FEWEST_POINTS} points, and there are {len(points_mm)}.")
     size_mm = float(np.linalg.norm(np.subtract(*np.percentile(points_mm, [99, 1], axis=0))))
     roughness = noise_mm or max(_noise_mm(points_mm, layering), least_noise_mm, LEAST_NOISE * size_mm)
+    if roughness > MOST_NOISE * size_mm:
+        raise FitError(f"Noise of {roughness:.2g} mm hides any face of an object {size_mm:.3g} mm across.")
     partition = Partition(points_mm, roughness)
     first = _fill(partition, layering)
     if 0 < sum(partition.general) <= MOST_GENERAL and np.mean(partition.labels < 0) < MOST_FREE:

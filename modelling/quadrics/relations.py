@@ -39,6 +39,8 @@ def relate(
             values, by_first, by_second = _linearise(measure, nudged[first], nudged[second])
             slopes = np.hstack([by_first @ spreads[first], by_second @ spreads[second]])
             cost = float((np.linalg.lstsq(slopes, values, rcond=1e-4)[0] ** 2).sum())
+            if measure in (_tangent, _equal_radii) and abs(values[0]) < noise_mm:
+                cost = min(cost, CHANCE)  # such faces trade points along their border, which biases both fits
             if cost > CHANCE:
                 break
             costs[measure, first, second] = cost

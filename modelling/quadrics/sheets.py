@@ -12,6 +12,7 @@ from modelling.primitives.quadric import Quadric
 from modelling.primitives.shapes import Cone, Cylinder, Plane, Primitive, Sphere
 
 Shape = Any  # of OpenCascade
+EXACT_MM = 1e-7
 STATIONS = 33  # that a NURBS passes through, along a profile
 
 
@@ -56,6 +57,29 @@ def sheets(
     return list(profile.Revolve(occ.Axis(at(0, 0, 0), occ.Dir(*axes[2])), np.degrees(sweep)).faces)
 
 
+def tangent_edges(a: Primitive, b: Primitive, points_mm: np.ndarray, margin_mm: float) -> list[Shape]:
+    """Where ball or cylinder `a`, with these points, touches `b` along a curve. Rounding hides that from OpenCascade."""
+    if not isinstance(a, Sphere | Cylinder) or not isinstance(b, Plane | Cylinder | Cone):
+        return []
+    if isinstance(a, Sphere):
+        centres = a.origin_mm + 1e-8 * np.array([b.axes[0], -b.axes[0]])  # about the axis, their feet lie opposite
+    else:
+        heights = a.local(points_mm)[2]
+        centres = a.origin_mm + np.outer([heights.min() - margin_mm, heights.max() + margin_mm], a.axis)
+    feet = b.project(b.project(centres))
+    if (
+        np.abs(a.distances(feet)).max() > EXACT_MM
+        or np.abs((a.normals(feet) * b.normals(feet)).sum(axis=1)).min() < 0.999
+    ):
+        return []
+    if isinstance(a, Cylinder):
+        return [occ.Segment(*(occ.Pnt(*foot) for foot in feet))] if not isinstance(b, Cone) else []
+    x, y, z = b.local(feet)[:, 0]
+    if np.linalg.norm(feet[0] - feet[1]) < 1e-3 * a.sizes[0]:
+        return []
+    return [occ.Circle(occ.Pnt(*(b.origin_mm + z * b.axis)), occ.Dir(*b.axis), float(np.hypot(x, y)))]
+
+
 def _sector(points_mm: np.ndarray, margin_mm: float) -> tuple[float, float]:
     """The first angle and the sweep that cover (n, 2) points with a margin."""
     angles = np.sort(np.arctan2(points_mm[:, 1], points_mm[:, 0]))
@@ -82,7 +106,7 @@ def _nurbs(quadric: Quadric, points_mm: np.ndarray, margin_mm: float) -> list[Sh
     stops = np.unique([low, *poles, high])
     stretch = occ.gp_GTrsf((axes.T * [1, np.sqrt(a / b), 1]).ravel().tolist(), centre.tolist())
     for start, end in pairwise(stops):
-        if radius_squared((start + end) / 2) > 0 and np.mean((start < heights) & (heights < end)) > 0.02:
+        if float(radius_squared((start + end) / 2)) > 0 and np.mean((start < heights) & (heights < end)) > 0.02:
             z = start + (end - start) * (1 - np.cos(np.linspace(0, np.pi, STATIONS))) / 2
             radii = np.where(np.isin(z, poles), 0, np.sqrt(np.abs(radius_squared(z))))
             radii[-1] *= end not in poles

@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.spatial import KDTree
 
+from modelling.errors import FitError
 from modelling.layers.slicing import Layer, slice_parallel
 from modelling.primitives.shapes import least_direction
 from modelling.robust import consensus
@@ -53,8 +54,11 @@ def find_layering(points_mm: np.ndarray) -> Layering | None:
         heights = np.sort(probes @ normal)
         return np.diff(heights).reshape(-1)[np.argsort(np.diff(heights))[: 3 * len(probes) // 4][-1:]] / np.ptp(heights)
 
-    with np.errstate(invalid="ignore"):
-        normal = consensus(through, steps, count=around.shape[1], sample_size=2, trials=400).model
+    try:
+        with np.errstate(invalid="ignore"):
+            normal = consensus(through, steps, count=around.shape[1], sample_size=2, trials=400).model
+    except FitError:  # the points lie on one line or plane
+        return None
     return None if _layer_numbers(few @ normal) is None else _layering(points_mm, normal)
 
 

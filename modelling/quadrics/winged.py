@@ -23,7 +23,8 @@ def winged_edges(faces: list[list[Shape]], triangles_mm: list[np.ndarray]) -> tu
     vertices: dict[Shape, int] = {}
     ends, curves = [], []
     for edge in numbers:
-        curves.append(np.array([tuple(edge.Value(t)) for t in np.linspace(*edge.parameter_interval, STATIONS)]))
+        first, last = edge.parameter_interval
+        curves.append(np.array([tuple(edge.Value(t)) for t in np.linspace(first, last, STATIONS)]))
         tips = sorted(edge.vertices, key=lambda vertex: float(np.linalg.norm(tuple(vertex.p) - curves[-1][0])))
         ends.append([vertices.setdefault(vertex, len(vertices)) for vertex in (tips[0], tips[-1])])
     wings: dict[tuple[int, bool], Wing] = {}

@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from modelling.layers.slicing import members
 from modelling.primitives.fitting import core, fit, rms_mm, robust_refit
-from modelling.primitives.shapes import Primitive
+from modelling.primitives.shapes import Primitive, Torus
 from modelling.regions.growing import KINDS, WORTHWHILE, Grower, Region, fewest_vertices, is_sound, samples
 from modelling.regions.mesh import Mesh
 from modelling.robust import robust_scale
@@ -114,12 +114,17 @@ def _simplest(mesh: Mesh, surface: Primitive, faces: np.ndarray, beside: list[Pr
 
 
 def tiled_share(grower: Grower, surfaces: list[Primitive], labels: np.ndarray, tight_mm: float) -> float:
-    """The share of the area in regions that miss their surface by more than the noise, and mostly end on no edge."""
+    """The share of the area in regions that mostly end on no edge, and either miss their surface by more than the
+    noise, or are tori among tori: a few of those follow almost any shape.
+    """
     mesh, tiled_mm2 = grower.mesh, 0.0
     border = (mesh.neighbours < 0) | (labels[mesh.neighbours] != labels[:, None])
+    smooth = border & (grower.links >= 0)
+    to_torus = smooth & np.array([*(isinstance(surface, Torus) for surface in surfaces), False])[labels[grower.links]]
     for surface, faces in zip(surfaces, members(labels, len(surfaces)), strict=True):
-        smooth = np.sum(border[faces] & (grower.links[faces] >= 0)) > border[faces].sum() / 2
-        if smooth and robust_scale(surface.distances(samples(mesh, faces)[0])) > tight_mm / 2:
+        misses = robust_scale(surface.distances(samples(mesh, faces)[0])) > tight_mm / 2
+        among_tori = isinstance(surface, Torus) and to_torus[faces].sum() > border[faces].sum() / 2
+        if among_tori or (misses and smooth[faces].sum() > border[faces].sum() / 2):
             tiled_mm2 += mesh.areas[faces].sum()
     return float(tiled_mm2 / (mesh.areas.sum() + 1e-300))
 

@@ -16,6 +16,7 @@ from modelling.regions.mesh import Mesh, flood, unit
 KINDS: tuple[type[Primitive], ...] = (Plane, Cylinder, Cone, Sphere, Torus)
 MOST_FITTED = 300  # faces that stand for a growing region
 WORTHWHILE = 1.15  # another kind must cover this many times the area, or leave this many times less
+SNUG = 0.2  # of the tolerance: the median distance of a true face is less, while a tile of a smooth shape uses it all
 VAST = 1000  # times the size of a region
 STABLE = 1.25  # a true face gains less than this from a tolerance three times as wide; a tile of a smooth shape more
 
@@ -75,6 +76,9 @@ class Grower:
 
     def is_stable(self, region: Region) -> bool:
         """Whether the region ends because its face does, and not where the tolerance happened to run out."""
+        points = samples(self.mesh, region.faces)[0]
+        if len(points) >= 100 and np.median(np.abs(region.surface.distances(points))) < SNUG * self.tolerance_mm:
+            return True
         wider = self.reached(region.surface, region.faces, 3 * self.tolerance_mm)
         return bool(self.mesh.areas[wider].sum() <= STABLE * self.area(region))
 

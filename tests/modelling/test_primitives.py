@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from modelling.primitives.fitting import entry, fit, robust_refit, simplest
+from modelling.primitives.fitting import entry, fit, rms_mm, robust_refit
 from modelling.primitives.shapes import Cone, Cylinder, Plane, Sphere, Torus
 
 KINDS = (Plane, Sphere, Cylinder, Cone, Torus)
@@ -35,7 +35,8 @@ def patch(name):
 @pytest.mark.parametrize("name", PROFILES)
 def test_the_simplest_kind_is_the_true_one(name):
     points, normals = patch(name)
-    found = entry(simplest(KINDS, points, normals, 0.012), points)
+    fits = (fit(kind, points, normals) for kind in KINDS)
+    found = entry(next(surface for surface in fits if rms_mm(surface, points) < 0.012), points)
     assert found["type"] == name
     assert {key: found[key] for key in PROFILES[name][1]} == pytest.approx(PROFILES[name][1], abs=0.04)
 

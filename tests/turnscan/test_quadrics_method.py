@@ -37,7 +37,7 @@ def knob():
 
 
 @needs_cad
-@pytest.mark.parametrize(("name", "tilt_deg"), [("ball knob", 0), ("countersunk bush", 25), ("pocketed block", 0)])
+@pytest.mark.parametrize(("name", "tilt_deg"), [("domed pin", 0), ("countersunk bush", 25), ("pocketed block", 0)])
 def test_a_part_becomes_a_solid_of_its_true_faces(run, name, tilt_deg):
     part = parts(1)[name].turned(Rotation.from_euler("x", tilt_deg, degrees=True))
     report, _ = modelled(run, part.layered(0.02, 80, 150))
