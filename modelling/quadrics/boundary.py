@@ -23,7 +23,8 @@ from modelling.quadrics.sheets import Shape, real_edges, sheets, tangent_edges, 
 from modelling.quadrics.survey import Layering, thinned
 from modelling.quadrics.winged import winged_edges
 
-MARGINS = {Attempt.NEAR: 0.06, Attempt.FAR: 0.17}  # of the part's size: how far the surfaces are extended to meet
+MARGINS = {Attempt.NEAR: 0.06, Attempt.FAR: 0.17, Attempt.BARE: 0.08}  # of the part's size: how far surfaces extend
+TOUCHING_MM = 1e-5  # tangent surfaces are this near over a band, which OpenCascade must take for one edge
 VOTERS = 400  # points of a surface that show where its faces are
 LEAST_HELD = 0.7  # of every surface's points lie on a solid that is believed
 # The cost of area, where a piece's points gain about 1: of any piece, of an inferred one, of one that scanning missed.
@@ -32,6 +33,7 @@ PLAIN, INFERRED, MISSED = 0.002, 0.008, 0.04
 
 def build_boundary(found: Recognition, inferred: list[InferredPlane], attempt: Attempt) -> tuple[Shape, Boundary]:
     """OpenCascade's shape, and its description. Raises `FitError` if this attempt fails."""
+    inferred = inferred if attempt in (Attempt.NEAR, Attempt.FAR) else []
     surfaces = [*found.surfaces, *(each.plane for each in inferred)]
     held = found.held_mm
     clear = [_clear_of_others(points, label, found) for label, points in enumerate(held)]
@@ -43,9 +45,13 @@ def build_boundary(found: Recognition, inferred: list[InferredPlane], attempt: A
     try:
         pieces, owners, meshes = _cut(surfaces, extents, margins_mm, attempt)
         kept = _choose(pieces, owners, meshes, clear, list(map(len, held)), found, closed=attempt.closed)
-        return _assemble([pieces[number] for number in kept], surfaces, closed=attempt.closed)
+        shape, boundary = _assemble([pieces[number] for number in kept], surfaces, closed=attempt.closed)
     except (occ.OCCException, RuntimeError) as error:
         raise FitError(f"The surfaces could not be joined: {error}") from None
+    chosen_mm2 = sum(abs(pieces[number].mass) for number in kept)
+    if not np.isclose(sum(face.area_mm2 for face in boundary.faces), chosen_mm2, rtol=2e-3):
+        raise FitError("A face was lost in joining the surfaces.")
+    return shape, boundary
 
 
 def _overhang_mm(surface: Primitive, layering: Layering | None) -> float:
@@ -79,10 +85,13 @@ def _cut(
         for one, other in permutations(range(len(surfaces)), 2)
         for edge in tangent_edges(surfaces[one], surfaces[other], extents[one], margins_mm[one])
     ]
-    pieces = (
-        whole if attempt is Attempt.APART or len(whole) == 1 else list(dict.fromkeys(occ.Glue(whole + tangents).faces))
-    )
+    for shape in whole + tangents if tangents else ():
+        shape.SetTolerance(TOUCHING_MM)
+    apart = attempt is Attempt.APART or len(whole) == 1
+    pieces = whole if apart else list(dict.fromkeys(occ.Glue(whole + tangents).faces))
     meshed = [(piece, mesh) for piece in pieces if len(mesh := triangles_mm(piece))]
+    if sum(abs(piece.mass) for piece, _ in meshed) < 0.995 * sum(abs(sheet.mass) for sheet in whole):
+        raise FitError("a piece was lost in cutting them.")
     pieces = [piece for piece, _ in meshed]
     return pieces, _owners(pieces, surfaces), [mesh for _, mesh in meshed]
 
@@ -149,7 +158,8 @@ def _closing(pieces: list[Shape], costs: np.ndarray) -> np.ndarray:
 def _assemble(pieces: list[Shape], surfaces: list[Primitive], *, closed: bool) -> tuple[Shape, Boundary]:
     shape = occ.Sew(pieces, 1e-6) if len(pieces) > 1 or closed else pieces[0]
     if closed:
-        solids = [occ.Solid(shell) for shell in list(shape.shells) or [shape]]
+        sewn = {face for shell in shape.shells for face in shell.faces}  # a whole sphere stays a face
+        solids = [occ.Solid(shell) for shell in [*shape.shells, *(face for face in shape.faces if face not in sewn)]]
         shape, *others = sorted((one if one.mass > 0 else one.Reversed() for one in solids), key=lambda one: -one.mass)
         for other in others:  # a hollow, or another body
             shape = shape - other if (shape * other).solids else shape + other

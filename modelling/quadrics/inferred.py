@@ -39,11 +39,10 @@ def _between_layers(found: Recognition, layering: Layering) -> list[InferredPlan
     heights = np.concatenate([layering.heights_mm[:1] - gap_mm, layering.heights_mm, layering.heights_mm[-1:] + gap_mm])
     numbers = np.searchsorted((heights[1:] + heights[:-1]) / 2, points_mm @ axes[2])
     apart = np.column_stack([points_mm @ axes[:2].T, 1e6 * numbers])  # so that only a layer's own points are near
-    tree = KDTree(apart)
     ends, gaps = [], []
     for label, held in enumerate(members(labels, len(surfaces))):
-        held = thinned(held, max(len(held) // 3, 1000))
-        reach_mm = 2 * band_mm + 2 * float(np.median(tree.query(apart[held[::10]], 5)[0][:, -1]))
+        tree, held = KDTree(apart[held]), thinned(held, max(len(held) // 3, 1000))
+        reach_mm = 2 * band_mm + 2 * float(np.median(tree.query(apart[held[::10]], 3)[0][:, -1]))
         for step in (-1, 1):
             slid = _slide(surfaces[label], points_mm[held], axes[2], heights[numbers[held] + step])
             there = np.column_stack([slid @ axes[:2].T, 1e6 * (numbers[held] + step)])

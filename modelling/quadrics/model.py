@@ -16,12 +16,13 @@ class Attempt(Enum):
 
     NEAR = "extend them a little, and close them"
     FAR = "extend them far, and close them"
+    BARE = "close them without inferred planes"
     OPEN = "cut them by each other, and leave edges open"
     APART = "end each where its points end"
 
     @property
     def closed(self) -> bool:
-        return self in (Attempt.NEAR, Attempt.FAR)
+        return self in (Attempt.NEAR, Attempt.FAR, Attempt.BARE)
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,7 @@ def relate(
             values, by_first, by_second = _linearise(measure, nudged[first], nudged[second])
             slopes = np.hstack([by_first @ spreads[first], by_second @ spreads[second]])
             cost = float((np.linalg.lstsq(slopes, values, rcond=1e-4)[0] ** 2).sum())
-            if measure in (_tangent, _equal_radii) and abs(values[0]) < noise_mm:
+            if measure in (_tangent, _seated) and abs(values[0]) < noise_mm:
                 cost = min(cost, CHANCE)  # such faces trade points along their border, which biases both fits
             if cost > CHANCE:
                 break
@@ -71,7 +71,7 @@ def _candidates(a: Primitive, b: Primitive, *, placed: bool) -> Iterator[Measure
     if parallel and Plane not in kinds and np.linalg.norm(_coaxial(a, b)) < 0.1 * size_mm:
         yield _coaxial
         if Sphere in kinds:
-            yield _equal_radii if Cylinder in kinds else _tangent
+            yield _seated
     elif may_roll and abs(_tangent(a, b)[0]) < 0.1 * size_mm:
         yield _tangent
 
@@ -88,8 +88,11 @@ def _coaxial(a: Primitive, b: Primitive) -> np.ndarray:
     return (b if isinstance(a, Sphere) else a).axes[:2] @ (b.origin_mm - a.origin_mm)
 
 
-def _equal_radii(a: Primitive, b: Primitive) -> np.ndarray:
-    return a.sizes - b.sizes
+def _seated(a: Primitive, b: Primitive) -> np.ndarray:
+    """A ball on the axis of a cylinder or cone touches it all round."""
+    ball, seat = (a, b) if isinstance(a, Sphere) else (b, a)
+    on_axis = seat.local(ball.origin_mm[None]) * [[0], [0], [1]]
+    return seat.measure(on_axis)[0] + ball.sizes
 
 
 def _tangent(a: Primitive, b: Primitive) -> np.ndarray:

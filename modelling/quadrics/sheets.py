@@ -58,26 +58,19 @@ def sheets(
 
 
 def tangent_edges(a: Primitive, b: Primitive, points_mm: np.ndarray, margin_mm: float) -> list[Shape]:
-    """Where ball or cylinder `a`, with these points, touches `b` along a curve. Rounding hides that from OpenCascade."""
-    if not isinstance(a, Sphere | Cylinder) or not isinstance(b, Plane | Cylinder | Cone):
-        return []
-    if isinstance(a, Sphere):
-        centres = a.origin_mm + 1e-8 * np.array([b.axes[0], -b.axes[0]])  # about the axis, their feet lie opposite
-    else:
+    """The curve along which a ball or cylinder with these points touches `b`. Rounding hides it from OpenCascade."""
+    if isinstance(a, Sphere) and isinstance(b, Cylinder | Cone):
+        centre, radius = a.origin_mm[None], a.sizes[0]
+        if max(np.hypot(*b.local(centre)[:2, 0]), abs(b.distances(centre)[0] + radius)) < EXACT_MM:
+            out, _, up = radius * b.axes @ b.normals(centre + radius * b.axes[0])[0]
+            return [occ.Circle(occ.Pnt(*(a.origin_mm + up * b.axis)), occ.Dir(*b.axis), out)]
+    if isinstance(a, Cylinder) and isinstance(b, Plane | Cylinder):
         heights = a.local(points_mm)[2]
-        centres = a.origin_mm + np.outer([heights.min() - margin_mm, heights.max() + margin_mm], a.axis)
-    feet = b.project(b.project(centres))
-    if (
-        np.abs(a.distances(feet)).max() > EXACT_MM
-        or np.abs((a.normals(feet) * b.normals(feet)).sum(axis=1)).min() < 0.999
-    ):
-        return []
-    if isinstance(a, Cylinder):
-        return [occ.Segment(*(occ.Pnt(*foot) for foot in feet))] if not isinstance(b, Cone) else []
-    x, y, z = b.local(feet)[:, 0]
-    if np.linalg.norm(feet[0] - feet[1]) < 1e-3 * a.sizes[0]:
-        return []
-    return [occ.Circle(occ.Pnt(*(b.origin_mm + z * b.axis)), occ.Dir(*b.axis), float(np.hypot(x, y)))]
+        feet = b.project(a.origin_mm + np.outer([heights.min() - margin_mm, heights.max() + margin_mm], a.axis))
+        parallel = np.abs((a.normals(feet) * b.normals(feet)).sum(axis=1)).min() > 0.999
+        if parallel and np.abs(a.distances(feet)).max() < EXACT_MM:
+            return [occ.Segment(*(occ.Pnt(*foot) for foot in feet))]
+    return []
 
 
 def _sector(points_mm: np.ndarray, margin_mm: float) -> tuple[float, float]:

@@ -120,10 +120,11 @@ def tiled_share(grower: Grower, surfaces: list[Primitive], labels: np.ndarray, t
     mesh, tiled_mm2 = grower.mesh, 0.0
     border = (mesh.neighbours < 0) | (labels[mesh.neighbours] != labels[:, None])
     smooth = border & (grower.links >= 0)
-    to_torus = smooth & np.array([*(isinstance(surface, Torus) for surface in surfaces), False])[labels[grower.links]]
+    beyond = np.where(border & (mesh.neighbours >= 0), labels[mesh.neighbours], -1)
+    to_torus = np.array([*(isinstance(surface, Torus) for surface in surfaces), False])[beyond]
     for surface, faces in zip(surfaces, members(labels, len(surfaces)), strict=True):
         misses = robust_scale(surface.distances(samples(mesh, faces)[0])) > tight_mm / 2
-        among_tori = isinstance(surface, Torus) and to_torus[faces].sum() > border[faces].sum() / 2
+        among_tori = isinstance(surface, Torus) and to_torus[faces].sum() > (beyond[faces] >= 0).sum() / 2
         if among_tori or (misses and smooth[faces].sum() > border[faces].sum() / 2):
             tiled_mm2 += mesh.areas[faces].sum()
     return float(tiled_mm2 / (mesh.areas.sum() + 1e-300))

@@ -14,7 +14,7 @@ from typing import Any
 
 from modelling.errors import FitError
 
-PATIENCE_S = 30.0  # for one call. A part takes under a second
+PATIENCE_S = 20.0  # for one call. A part takes under a second
 
 
 class Kernel:
