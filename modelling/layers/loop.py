@@ -31,7 +31,7 @@ class Loop:
     segments: list[Segment]
 
 
-def close_loop(points_mm: np.ndarray) -> Loop:
+def close_loop(points_mm: np.ndarray, *, roughness: float = ROUGHNESS) -> Loop:
     """Trace (n, 2) unordered points. The loop need not be convex, but all of it must be in sight of its centre."""
     if len(points_mm) < FEWEST:
         raise FitError(f"A loop needs {FEWEST} points, and this layer has {len(points_mm)}.")
@@ -45,7 +45,7 @@ def close_loop(points_mm: np.ndarray) -> Loop:
     order = order[~_lonely(angles[order])]
     gaps = _gaps(angles[order])
     order = order[:: -(-len(order) // MOST_FITTED)]
-    tolerance_mm = size_mm * max(TOLERANCE_SIGMAS * noise, ROUGHNESS)
+    tolerance_mm = size_mm * max(TOLERANCE_SIGMAS * noise, roughness)
     first = np.searchsorted(angles[order], gaps[0][1] % (2 * np.pi) - 1e-9) if gaps else 0
     segments = split_run(points_mm, np.roll(order, -first), tolerance_mm, closed=False)
 

@@ -21,6 +21,7 @@ from modelling.skin.spine import Spine, binned_medians
 AROUND, SECTIONS = 24, 16  # with two rows at each pole, a net of 24 x 20
 FEWEST, MOST, MOST_FOR_SPINE = 200, 30_000, 5000  # points
 SECTORS, PER_SECTOR = 72, 4  # a layer takes, in each sector, the few points nearest to its level
+ROUGHNESS = 0.006  # of a layer's radius: its conics need follow no finer than its section can
 BLURS = (0, 0.5, 1, 2, 4, 8, 32)  # in sections
 
 
@@ -130,7 +131,7 @@ def _nearest_in_sectors(angles: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 def _loop(layer: Layer) -> Loop | None:
     """The layer's loop, if it is sound and goes once round the spine."""
     try:
-        loop = close_loop(layer.points_mm)
+        loop = close_loop(layer.points_mm, roughness=ROUGHNESS)
     except FitError:
         return None
     spokes = loop.curve_mm @ [1, 1j]

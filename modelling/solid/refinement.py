@@ -18,7 +18,8 @@ from modelling.solid.net import Freedom, grown, untangled
 
 # Lengths are shares of the radius of a sphere with the skin's area, so one set serves a cherry and a melon.
 SPANS = (0.25, 0.125, 0.0625)  # of the net at each stage
-STEPS = 3  # in each stage
+SKETCH = 5000  # pieces of evidence at most, before the last stage
+STEPS = (6, 3, 3)  # in each stage
 SLACK = 0.0005  # roughness that no net follows, added to every piece's uncertainty
 DAMPING = 3e3  # holds still what nothing else does
 LEASH = 0.1  # how far the skin may stray from its start with no evidence
@@ -45,26 +46,30 @@ def refine(
 ) -> Refined:
     """Fit a closed skin to the evidence. It stops growing when its mean gap is within the tolerance, or the noise."""
     radius = np.sqrt(area(skin) / (4 * np.pi))
-    best = Refined(skin, meet(skin, evidence), np.ones(len(evidence)))
+    surface, some = skin, evidence[:: len(evidence) // SKETCH + 1]
+    contact = meet(surface, some)
     for stage, span in enumerate(SPANS):
-        surface = start = grown(best.surface, span * radius)
-        contact = best.contact
-        sigma = np.hypot(evidence.sigma_mm, SLACK * radius * (span / SPANS[-1]) ** 1.5)
-        for step in range(STEPS):
+        last = span == SPANS[-1]
+        if last:
+            some, contact = evidence, meet(surface, evidence)
+        surface = start = grown(surface, span * radius)
+        sigma = np.hypot(some.sigma_mm, SLACK * radius * (span / SPANS[-1]) ** 1.5)
+        for step in range(STEPS[stage]):
             noise = sigma * max(1.0, robust_scale(contact.gaps_mm / sigma))
-            weights = cauchy_weights(contact.gaps_mm, noise * (2, 1.5, 1)[step])
+            weights = cauchy_weights(contact.gaps_mm, noise * max(2 - step / 2, 1))
             if stage:
                 weights *= tukey_weights(contact.gaps_mm, np.hypot(2 * noise, span * radius / 8))
-            if floor and not stage and step < 2:
-                weights[_underneath(evidence, contact, floor)] = 0
-            surface = _step(surface, skin, contact, weights / noise**2, floor, radius, drawn=stage > 1)
-            contact = meet(surface, evidence, contact)
+            if floor and not stage and step < 4:
+                weights[_underneath(some, contact, floor)] = 0
+            information = weights / noise**2 * len(evidence) / len(some)
+            surface = _step(surface, skin, contact, information, floor, radius, last=last)
+            contact = meet(surface, some, contact)
         if (sound := untangled(surface, start)) is not surface:
-            surface, contact = sound, meet(sound, evidence)
-        best = Refined(surface, contact, weights)
-        if np.average(np.abs(contact.gaps_mm), weights=weights) < (tolerance_mm or 0):
-            break
-    return best
+            surface, contact = sound, meet(sound, some)
+        if not last and np.average(np.abs(contact.gaps_mm), weights=weights) < (tolerance_mm or 0):
+            contact = meet(surface, evidence)
+            return Refined(surface, contact, cauchy_weights(contact.gaps_mm, robust_scale(contact.gaps_mm)))
+    return Refined(surface, contact, weights)
 
 
 def _underneath(evidence: Evidence, contact: Contact, floor: Floor) -> np.ndarray:
@@ -84,17 +89,17 @@ def _step(
     floor: Floor | None,
     radius: float,
     *,
-    drawn: bool,
+    last: bool,
 ) -> Surface:
-    """One Gauss-Newton step."""
+    """One Gauss-Newton step. Before the `last` stage the skin is stiffer, and may float."""
     freedom = Freedom.of(surface)
     changes, slopes, lengths = curvature_changes(surface)
     # A crease, such as the rim of a cavity, is allowed to be one.
-    stiffness = radius**2 * lengths / (1 + lengths * (changes * radius) ** 2)
+    stiffness = (1 if last else 4) * radius**2 * lengths / (1 + lengths * (changes * radius) ** 2)
     terms = [(freedom.slopes(contact.uv, contact.normals), contact.gaps_mm, weights), (slopes, -changes, stiffness)]
     terms.append(_leash(freedom, skin, radius))
     if floor:
-        terms.append(_resting(freedom, floor, radius, drawn=drawn))
+        terms.append(_resting(freedom, floor, radius, drawn=last))
     matrices, targets, all_weights = zip(*terms, strict=True)
     root = np.sqrt(np.concatenate(all_weights))
     design = sparse.csr_array(sparse.vstack(matrices, format="csr"))
