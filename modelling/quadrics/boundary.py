@@ -19,7 +19,7 @@ from modelling.quadrics.growing import BAND_SIGMAS
 from modelling.quadrics.inferred import InferredPlane
 from modelling.quadrics.model import Attempt, Boundary, Face, containing
 from modelling.quadrics.recognition import Recognition
-from modelling.quadrics.sheets import Shape, real_edges, sheets, tangent_edges, triangles_mm
+from modelling.quadrics.sheets import Shape, known_edges, real_edges, sheets, triangles_mm
 from modelling.quadrics.survey import Layering, thinned
 from modelling.quadrics.winged import winged_edges
 
@@ -80,15 +80,15 @@ def _cut(
         for surface, points, margin_mm in zip(surfaces, extents, margins_mm, strict=True)
         for sheet in sheets(surface, points, margin_mm, pole=_pole(surface, surfaces, points), all_round=attempt.closed)
     ]
-    tangents = [
+    known = [
         edge
         for one, other in permutations(range(len(surfaces)), 2)
-        for edge in tangent_edges(surfaces[one], surfaces[other], extents[one], margins_mm[one])
+        for edge in known_edges(surfaces[one], surfaces[other], extents[one], margins_mm[one])
     ]
-    for shape in whole + tangents if tangents else ():
+    for shape in whole + known if known else ():
         shape.SetTolerance(TOUCHING_MM)
     apart = attempt is Attempt.APART or len(whole) == 1
-    pieces = whole if apart else list(dict.fromkeys(occ.Glue(whole + tangents).faces))
+    pieces = whole if apart else list(dict.fromkeys(occ.Glue(whole + known).faces))
     meshed = [(piece, mesh) for piece in pieces if len(mesh := triangles_mm(piece))]
     if sum(abs(piece.mass) for piece, _ in meshed) < 0.995 * sum(abs(sheet.mass) for sheet in whole):
         raise FitError("a piece was lost in cutting them.")

@@ -57,13 +57,23 @@ def sheets(
     return list(profile.Revolve(occ.Axis(at(0, 0, 0), occ.Dir(*axes[2])), np.degrees(sweep)).faces)
 
 
-def tangent_edges(a: Primitive, b: Primitive, points_mm: np.ndarray, margin_mm: float) -> list[Shape]:
-    """The curve along which a ball or cylinder with these points touches `b`. Rounding hides it from OpenCascade."""
+def known_edges(a: Primitive, b: Primitive, points_mm: np.ndarray, margin_mm: float) -> list[Shape]:
+    """Where a ball or cylinder with these points touches `b`, or a ball meets a surface that is turned about it.
+
+    OpenCascade finds these curves only when rounding falls the right way.
+    """
     if isinstance(a, Sphere) and isinstance(b, Cylinder | Cone):
         centre, radius = a.origin_mm[None], a.sizes[0]
-        if max(np.hypot(*b.local(centre)[:2, 0]), abs(b.distances(centre)[0] + radius)) < EXACT_MM:
-            out, _, up = radius * b.axes @ b.normals(centre + radius * b.axes[0])[0]
-            return [occ.Circle(occ.Pnt(*(a.origin_mm + up * b.axis)), occ.Dir(*b.axis), out)]
+        depth = -b.distances(centre)[0]
+        if np.hypot(*b.local(centre)[:2, 0]) < EXACT_MM and abs(depth) < radius + EXACT_MM:
+            cos, _, sin = b.axes @ b.normals(centre + radius * b.axes[0])[0]
+            half = np.sqrt(radius**2 - depth**2) if abs(depth) < radius - EXACT_MM else 0.0
+            rings = [(depth * cos - along * sin, depth * sin + along * cos) for along in sorted({-half, half})]
+            return [
+                occ.Circle(occ.Pnt(*(a.origin_mm + up * b.axis)), occ.Dir(*b.axis), out)
+                for out, up in rings
+                if out > 1e-3 * radius
+            ]
     if isinstance(a, Cylinder) and isinstance(b, Plane | Cylinder):
         heights = a.local(points_mm)[2]
         feet = b.project(a.origin_mm + np.outer([heights.min() - margin_mm, heights.max() + margin_mm], a.axis))
