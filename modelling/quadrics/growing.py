@@ -96,7 +96,8 @@ class Partition:
             if isinstance(surface, Quadric):
                 inside = np.bincount(other.labels[held] + 1, minlength=len(other.surfaces) + 1)[1:]
                 tiles = np.flatnonzero(2 * inside > list(map(len, other._held())))
-                if excess[held].sum() > SYSTEMATIC * len(held) + CHANCE * (2 - len(tiles)) or len(tiles) > MOST_TILES:
+                slack = SYSTEMATIC * len(held) * (len(tiles) <= 1) + CHANCE * (2 - len(tiles))
+                if excess[held].sum() > slack or len(tiles) > MOST_TILES:
                     labels[np.isin(labels, tiles)], labels[held] = -1, len(surfaces)
                     surfaces.append(surface)
         self.labels, self.surfaces = labels, surfaces
