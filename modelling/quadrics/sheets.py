@@ -105,14 +105,12 @@ def _nurbs(quadric: Quadric, points_mm: np.ndarray, margin_mm: float) -> list[Sh
     axes, faces = axes[order], []
     heights = (points_mm - centre) @ axes[2]
     low, high = heights.min() - margin_mm, heights.max() + margin_mm
-    poles = [root.real for root in radius_squared.roots() if abs(root.imag) < 1e-9 and low < root.real < high]
+    roots = radius_squared.roots().astype(complex)
+    poles = [root.real for root in roots if abs(root.imag) < 1e-9 and low < root.real < high]
     stops = np.unique([low, *poles, high]).tolist()
     stretch = occ.gp_GTrsf((axes.T * [1, np.sqrt(a / b), 1]).ravel().tolist(), centre.tolist())
     for start, end in pairwise(stops):
-        if (
-            np.polyval(radius_squared.coef[::-1], (start + end) / 2) > 0
-            and np.mean((start < heights) & (heights < end)) > 0.02
-        ):
+        if radius_squared((start + end) / 2) > 0 and np.mean((start < heights) & (heights < end)) > 0.02:
             z = start + (end - start) * (1 - np.cos(np.linspace(0, np.pi, STATIONS))) / 2
             radii = np.where(np.isin(z, poles), 0, np.sqrt(np.abs(radius_squared(z))))
             radii[-1] *= end not in poles
