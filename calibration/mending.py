@@ -13,6 +13,7 @@ from calibration.lens import Lens
 FEWEST_TIES = 12  # in a view, for it to count as checked
 NOTABLE_DEG, NOTABLE_FOCAL = 1.0, 0.02  # smaller corrections of an angle, and of the focal length, are routine
 NOTABLE_AIM_DEG = 0.15
+WEAK_DEG = 0.12  # tie points that fix the angles no better than this are weak
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class Mended:
     angles_deg: np.ndarray
     views: Sequence[View]
     moved_at: int | None = None  # from this view on the object is elsewhere, so `views` are not the rig's
-    joined: bool = True  # if not, nothing tells where it went, and the views on one side of `moved_at` are wrong
+    joined: bool = True  # if not, no tie point crosses `moved_at`, and `views` take it that the camera was knocked
 
 
 def misfit_px(ties: Observations, views: Sequence[View]) -> float:
@@ -35,12 +36,17 @@ def turns_backwards(ties: Observations, rig: Rig, angles_deg: np.ndarray) -> boo
     return backwards < forwards / 2
 
 
-def mend(ties: Observations, rig: Rig, angles_deg: np.ndarray, *, lens: Lens = Lens.HELD) -> Mended | None:
-    """Better poses, or None if the tie points are too few or the given poses fit them about as well."""
+def mend(ties: Observations, rig: Rig, angles_deg: np.ndarray, *, lens: Lens, trusted: bool) -> Mended | None:
+    """Better poses, or None if the tie points are too few or the given poses fit them about as well.
+
+    Poses are `trusted` if other evidence speaks for them. Weak tie points, as on plain skin, then change nothing.
+    """
     counts = np.bincount(ties.view, minlength=len(angles_deg))
     if np.median(counts) < FEWEST_TIES:
         return None
     found = adjust(ties, rig, angles_deg, lens=lens)
+    if lens is Lens.HELD and trusted and found.angle_sigmas_deg.max() > WEAK_DEG:
+        return None
     if lens is Lens.HELD and np.nanmedian(found.before_px) > 1.3 * np.nanmedian(found.after_px):
         zoomed = adjust(ties, found.rig, found.angles_deg, lens=Lens.FOCAL)
         change_px = abs(zoomed.rig.camera.focal_px - rig.camera.focal_px)
@@ -54,9 +60,21 @@ def mend(ties: Observations, rig: Rig, angles_deg: np.ndarray, *, lens: Lens = L
             if _tear(some, loose) is None:
                 return Mended(loose.rig, loose.angles_deg, loose.views, cut)
     if cut is not None:
-        return Mended(rig, angles_deg, found.views, cut, joined=False)
+        return Mended(rig, angles_deg, _aimed_apart(ties, rig, angles_deg, cut), cut, joined=False)
     better = (found.before_px > 1.5 * found.after_px)[counts >= FEWEST_TIES]
     return Mended(found.rig, found.angles_deg, found.views) if better.any() or lens is not Lens.HELD else None
+
+
+def _aimed_apart(ties: Observations, rig: Rig, angles_deg: np.ndarray, cut: int) -> list[View]:
+    """The views, with one aim of the camera before the cut and another from it on."""
+    views: list[View] = []
+    for part in (np.arange(cut), np.arange(cut, len(angles_deg))):
+        inside = ties[np.isin(ties.view, part)]
+        inside = inside[np.bincount(inside.point)[inside.point] > 1]
+        enough = len(inside.point) > 4 * FEWEST_TIES
+        aimed = adjust(inside, rig, angles_deg, angle_sigma_deg=0).rig if enough else rig
+        views += [aimed.view(angle_deg) for angle_deg in angles_deg[part]]
+    return views
 
 
 def _tear(ties: Observations, fit: Adjustment) -> int | None:

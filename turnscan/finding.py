@@ -49,22 +49,27 @@ class Found:
 
 def find(shots: Shots) -> Found:
     try:
-        first = find_by(shots, texture=False)
+        first = _find_by(shots, texture=False)
     except NoObjectError:
-        if (only := find_by(shots, texture=True)).edges < DOUBTFUL_EDGES:
+        if (only := _find_by(shots, texture=True)).edges < DOUBTFUL_EDGES:
             raise
         return only
     sure = first.edges > SURE_EDGES and first.unexplained < UNEXPLAINED and not _colourless(first.windows[0].image)
     if sure or first.windows[0].given_mask is not None:
         return first
     try:
-        second = find_by(shots, texture=True)
+        second = _find_by(shots, texture=True)
     except NoObjectError:
         return first
     return second if 1 - second.edges < 0.6 * (1 - first.edges) else first
 
 
-def find_by(shots: Shots, *, texture: bool, rough: Silhouettes | None = None) -> Found:
+def find_again(shots: Shots, before: Found) -> Found:
+    """After a small change of the poses."""
+    return _find_by(shots, texture=before.silhouettes.by_texture, rough=before.silhouettes)
+
+
+def _find_by(shots: Shots, *, texture: bool, rough: Silhouettes | None = None) -> Found:
     found = rough or locate(shots.photos, shots.pairs, table=shots.table, by_texture=texture)
     for _ in range(4):  # again, as long as the object outgrows its windows
         before = found.hull.body.vertices_mm

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibration.lens import Lens
 from calibration.mending import Mended, findings, mend
 from matching.ties import tie_points
-from turnscan.finding import Found, find, find_by
+from turnscan.finding import Found, find, find_again
 from turnscan.progress import Stopwatch
 from turnscan.shots import Shots
 
 MENDING_ROUNDS = 4
+AGREEING = 0.006  # poses agree with the masks if their hull leaves less of them unexplained
 SETTLED_PX = 2.5  # poses that move the object less than this in its window need no further round
 
 
@@ -24,24 +26,31 @@ def settle(given: Shots, watch: Stopwatch) -> tuple[Shots, Found]:
         with watch.stage("poses"):
             body, references = found.silhouettes.hull.body, [first for first, _ in shots.pairs]
             ties = tie_points(found.windows, shots.views, references, body, table=shots.table)
-            better = mend(ties, shots.rig, shots.angles_deg, lens=shots.lens)
+            better = mend(ties, shots.rig, shots.angles_deg, lens=shots.lens, trusted=found.unexplained < AGREEING)
         if better is None:
             break
-        if not better.joined:
+        posed = shots.posed(better.rig, better.angles_deg, better.views)
+        settled = _shift_px(shots, posed, found) < SETTLED_PX
+        with watch.stage("silhouettes"):
+            again = find_again(posed, found) if settled else find(posed)
+        if not better.joined and (settled or again.unexplained > AGREEING):  # so it was the fruit that moved
             shots = shots.warned(*findings(shots.names, shots.rig, shots.angles_deg, better))
             return settle(part, watch) if (part := _larger_part(shots, better)) else (shots, found)
-        before, shots, mended = shots, shots.posed(better.rig, better.angles_deg, better.views), better
-        corners = body.vertices_mm[::500]
-        shifts = [a.project(corners) - b.project(corners) for a, b in zip(before.views, shots.views, strict=True)]
-        reduction = found.windows[0].view.camera.focal_px / better.rig.camera.focal_px
-        with watch.stage("silhouettes"):
-            if np.abs(shifts).max() * reduction < SETTLED_PX:
-                found = find_by(shots, texture=found.silhouettes.by_texture, rough=found.silhouettes)
-                break
-            found = find(shots)
+        if shots.lens is Lens.HELD and found.unexplained < AGREEING < again.unexplained:  # the outlines know better
+            break
+        shots, found, mended = posed, again, replace(better, joined=True)
+        if settled or not better.joined:
+            break
     if mended and given.rig and given.metric:
         shots = shots.warned(*findings(shots.names, given.rig, given.angles_deg, mended))
     return shots, found
+
+
+def _shift_px(before: Shots, after: Shots, found: Found) -> float:
+    """The most that new poses move the object in its windows."""
+    corners = found.silhouettes.hull.body.vertices_mm[::500]
+    shifts = [one.project(corners) - other.project(corners) for one, other in zip(before.views, after.views, strict=True)]
+    return np.abs(shifts).max() * found.windows[0].view.camera.focal_px / before.views[0].camera.focal_px
 
 
 def _larger_part(shots: Shots, torn: Mended) -> Shots | None:
