@@ -14,23 +14,24 @@ import numpy as np
 
 from calibration.camera import View
 from matching.body import Body
+from matching.multiview_kernels import cell_moments, project_cells, solve_windows
 from matching.photo import Photo, angles_between, each, projection
 from matching.points import Points, dot, pixel_rays, surface_normals, unit
 
 CELL_PX = 4  # one depth is measured for each square of this size
 NEIGHBOURS_DEG = (-28, 28, -13, 13)  # the views nearest to these turns from a reference view measure it
 FACING = 0.3  # the least cosine between a sight and the normal
-CORRELATED = 0.55
 WINDOW_CELLS = 1.2  # the window is a Gaussian of this width
 
 
 @dataclass(frozen=True, eq=False)
 class Plate:
-    """A photo prepared for warping: its texture at several sizes, and the body's depth in each cell."""
+    """A photo prepared for warping: its texture at two sizes, and the body's depth in each cell."""
 
     photo: Photo
     cells: View
     depth_mm: np.ndarray
+    textures: list[np.ndarray]
 
     @staticmethod
     def of(photo: Photo, body: Body) -> "Plate":
@@ -38,18 +39,14 @@ class Plate:
         columns, rows = camera.width // CELL_PX, camera.height // CELL_PX
         whole = type(camera)(columns * CELL_PX, rows * CELL_PX, camera.matrix)
         cells = View(whole.resized(columns, rows), photo.view.camera_from_object)
-        return Plate(photo, cells, body.depth(cells))
+        return Plate(photo, cells, body.depth(cells), _textures(photo, rows, columns))
 
-    @cached_property
-    def textures(self) -> list[np.ndarray]:
-        """Relative contrast at full, half and quarter size. The lamps do not turn, so shading is taken out."""
-        rows, columns = self.depth_mm.shape
-        levels = [cv2.log(self.photo.grey[: rows * CELL_PX, : columns * CELL_PX] + 20)]
-        for _ in range(2):
-            levels.append(cv2.resize(levels[-1], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
-        return [
-            _evened(cv2.GaussianBlur(level, (5, 5), 0.7) - cv2.GaussianBlur(level, (13, 13), 3)) for level in levels
-        ]
+
+def _textures(photo: Photo, rows: int, columns: int) -> list[np.ndarray]:
+    """Relative contrast at full and half size. The lamps do not turn, so shading is taken out."""
+    levels = [cv2.log(photo.grey[: rows * CELL_PX, : columns * CELL_PX] + 20)]
+    levels.append(cv2.resize(levels[0], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
+    return [_evened(cv2.GaussianBlur(level, (5, 5), 0.7) - cv2.GaussianBlur(level, (13, 13), 3)) for level in levels]
 
 
 def _evened(detail: np.ndarray) -> np.ndarray:
@@ -75,7 +72,6 @@ def neighbours(views: Sequence[View], index: int) -> list[int]:
 def measure(photos: Sequence[Photo], references: Sequence[int], body: Body, *, levels: Sequence[int]) -> Points:
     """Points near a body, measured in each reference view in one pass for each of the pyramid's `levels`."""
     plates = each(lambda photo: Plate.of(photo, body), photos)
-    each(lambda plate: plate.textures, plates)
     views = [photo.view for photo in photos]
 
     def one(index: int) -> Points:
@@ -103,31 +99,31 @@ class Patch:
         known = np.where(covered, depth, np.float32(0))
         far = known.max() or float(np.linalg.norm(plate.cells.centre_mm))
         beyond = (cv2.blur(known, (5, 5)) + 1e-4 * far) / (cv2.blur(covered.astype(np.float32), (5, 5)) + 1e-4)
-        return Patch(plate, block, covered, pixel_rays(plate.cells)[block], np.where(covered, depth, beyond))
+        return Patch(plate, block, covered, pixel_rays(plate.cells)[block].copy(), np.where(covered, depth, beyond))
 
     def positions(self, depth_mm: np.ndarray) -> np.ndarray:
         return self.plate.cells.centre_mm.astype(np.float32) + self.rays * depth_mm[..., None]
 
     def texture(self, level: int) -> np.ndarray:
         size = CELL_PX >> level
-        return self.plate.textures[level][tuple(slice(side.start * size, side.stop * size) for side in self.block)]
+        block = tuple(slice(side.start * size, side.stop * size) for side in self.block)
+        return np.ascontiguousarray(self.plate.textures[level][block])
 
-    def shared_with(self, other: Plate) -> np.ndarray:
-        """1 in the cells that face both cameras and that nothing hides from the other, else 0."""
+    @cached_property
+    def start(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The body's positions and normals, and which cells face the camera."""
         positions = self.positions(self.depth_mm)
         normals = surface_normals(positions)
+        return positions, normals, self.covered & (dot(normals, unit(self.rays)) < -FACING)
+
+    def shared_with(self, other: Plate) -> np.ndarray:
+        """The cells that face both cameras, and that nothing hides from the other."""
+        positions, normals, facing = self.start
         cells, depth = projected(other.cells, positions)
         nearest = cv2.remap(other.depth_mm, cells, None, cv2.INTER_NEAREST, borderValue=(-np.inf,))
-        shared = self.covered & (depth < nearest + 4 * depth / other.cells.camera.focal_px)
-        for view in (self.plate.cells, other.cells):
-            shared &= dot(normals, unit(view.centre_mm.astype(np.float32) - positions)) > FACING
-        return shared.astype(np.float32)
-
-    def warped(self, other: Plate, cells: np.ndarray, level: int) -> np.ndarray:
-        """The other plate's texture on this patch, given where each cell lies among the other's cells."""
-        size = CELL_PX >> level
-        pixels = cv2.resize((cells + 0.5) * size - 0.5, None, fx=size, fy=size, interpolation=cv2.INTER_LINEAR)
-        return cv2.remap(other.textures[level], pixels, None, cv2.INTER_LINEAR)
+        sights = other.cells.centre_mm.astype(np.float32) - positions
+        unhidden = depth < nearest + 4 * depth / other.cells.camera.focal_px
+        return facing & unhidden & (dot(normals, sights) > FACING * np.sqrt(dot(sights, sights)))
 
 
 def projected(view: View, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -135,48 +131,26 @@ def projected(view: View, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return np.ascontiguousarray(image[..., :2] / image[..., 2:]), image[..., 2]
 
 
-def window_moments(images: Sequence[np.ndarray], shared: np.ndarray, width_cells: float) -> np.ndarray:
-    """The (K, K, rows, columns) mean products of K images, in a window round each cell.
-
-    The textures have no mean to speak of, so these are their covariances, and the offset c is already accounted for.
-    """
-    moments = np.empty((len(images), len(images), *shared.shape), np.float32)
-    for i, first in enumerate(images):
-        for j in range(i + 1):
-            cells = cv2.resize(first * images[j], shared.shape[::-1], interpolation=cv2.INTER_AREA)
-            moments[i, j] = moments[j, i] = cv2.GaussianBlur(cells * shared, (0, 0), width_cells)
-    return moments
-
-
 def _depth_step(
-    patch: Patch, other: Plate, depth: np.ndarray, shared: np.ndarray, level: int
+    patch: Patch, other: Plate, positions: np.ndarray, shared: np.ndarray, level: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """How much deeper one neighbour puts each cell, in mm, and the inverse variance of that; 0 where unlike."""
-    cells, deeper = (projected(other.cells, patch.positions(depth + more))[0] for more in (0, 1))
-    pixel_mm = 2**level / CELL_PX / max(float(np.median(np.linalg.norm((deeper - cells)[::4, ::4], axis=-1))), 1e-6)
-    r0, r1 = (patch.warped(other, cells + side * pixel_mm * (deeper - cells), level) for side in (-0.5, 0.5))
+    cells, slopes = project_cells(projection(other.cells), positions, patch.rays)
+    pixel_mm = 2**level / CELL_PX / max(float(np.median(np.linalg.norm(slopes[::6, ::6], axis=-1))), 1e-6)
     width = WINDOW_CELLS * 1.6**level
-    (ll, lw, lg), (_, ww, wg), (_, _, gg) = window_moments([patch.texture(level), r0 + r1, r1 - r0], shared, width)
-    determinant = ww * gg - wg * wg + 1e-12
-    gain, tilt = (lw * gg - lg * wg) / determinant, (lg * ww - lw * wg) / determinant  # (a + b) / 2 and (b - a) / 2
-    explained = np.clip((gain * lw + tilt * lg) / (ll + 1e-9), 0, 0.98)
-    alike = (explained > CORRELATED**2) & (gain > np.abs(tilt) / 3) & (shared > 0)
-    step = np.where(alike, tilt / np.maximum(gain, 1e-6), 0) * (pixel_mm / 2)
+    moments = cell_moments(patch.texture(level), other.textures[level], cells, slopes, pixel_mm, shared)
     samples = 4 * np.pi * (width * CELL_PX / 2**level) ** 2 / 8  # the smoothed pixels are worth one in eight
-    information = samples * explained / (1 - explained) * 4 * determinant / (ww * ww + 1e-12) / pixel_mm**2
-    fade = np.clip((np.sqrt(explained) - CORRELATED) / 0.15, 0, 1)
-    return step, np.where(alike, information * fade, 0).astype(np.float32)
+    return solve_windows(cv2.GaussianBlur(moments, (0, 0), width), shared, pixel_mm, samples)
 
 
 def _measure_view(patch: Patch, others: Sequence[Plate], levels: Sequence[int]) -> Points:
     cell_mm = float(patch.depth_mm.mean()) / patch.plate.cells.camera.focal_px
-    shares = [patch.shared_with(other) for other in others]
+    witnessed = [(other, patch.shared_with(other)) for other in others]
     depth = patch.depth_mm
     for turn, level in enumerate(levels, start=1):
         depth = cv2.bilateralFilter(depth, 5, 3 * cell_mm, 0.9)
-        found = np.array(
-            [_depth_step(patch, other, depth, share, level) for other, share in zip(others, shares, strict=True)]
-        )
+        positions = patch.positions(depth)
+        found = np.array([_depth_step(patch, one, positions, share, level) for one, share in witnessed])
         steps, weights = found[:, 0], found[:, 1]
         information = weights.sum(axis=0) + 1e-9
         step = (steps * weights).sum(axis=0) / information

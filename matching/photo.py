@@ -46,8 +46,7 @@ class Photo:
         )
 
         def resampled(whole: np.ndarray, interpolation: int) -> np.ndarray:
-            part = cv2.resize(whole[y0:y1, x0:x1], None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-            return cv2.remap(part, x, y, interpolation, borderMode=cv2.BORDER_REPLICATE)
+            return cv2.remap(_reduced(whole[y0:y1, x0:x1], scale), x, y, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
         image = resampled(self.image, cv2.INTER_CUBIC)
         mask = None if self.given_mask is None else resampled(self.given_mask, cv2.INTER_LINEAR)
@@ -57,6 +56,13 @@ class Photo:
         """The whole frame as a window, no longer than `longest_px`."""
         size = np.array(self.image.shape[1::-1])
         return self.window(np.zeros(2), size, min(1.0, longest_px / size.max()))
+
+
+def _reduced(image: np.ndarray, scale: float) -> np.ndarray:
+    """By halves and then linearly, which is several times as fast as averaging over fractions of pixels."""
+    while scale <= 0.5 and min(image.shape[:2]) > 1:
+        image, scale = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), 2 * scale
+    return image if scale == 1 else cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_LINEAR)
 
 
 def _cropped(matrix: np.ndarray, left: float, top: float, scale: float) -> np.ndarray:

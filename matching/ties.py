@@ -16,7 +16,7 @@ from matching.photo import Photo, each
 from matching.points import dot, pixel_rays, sample, surface_normals, unit
 from matching.tracks import WINDOW_PX, follow, moved, texture_pyramid
 
-SEEDS = 160  # in each reference view
+SEEDS = 120  # in each reference view
 LEVELS = 3
 COARSE = 4  # the warp is worked out at one pixel in so many
 

@@ -162,7 +162,7 @@ def _sense_checked(shots: Shots) -> Shots:
     assert shots.rig
     some = np.unique(shots.pairs[:: len(shots.pairs) // 3])
     try:
-        ties = track_windows([shots.photos[at].image for at in some], shots.angles_deg[some], working_px=640)
+        ties = track_windows([shots.photos[at].image for at in some], shots.angles_deg[some], working_px=480)
     except NoObjectError:
         return shots
     if turns_backwards(ties, shots.rig, shots.angles_deg[some]):
