@@ -21,6 +21,7 @@ from matching.points import Points, dot, pixel_rays, surface_normals, unit
 CELL_PX = 4  # one depth is measured for each square of this size
 NEIGHBOURS_DEG = (-28, 28, -13, 13)  # the views nearest to these turns from a reference view measure it
 FACING = 0.3  # the least cosine between a sight and the normal
+CLEAR_CELLS = 3.5  # nearer to the outline than this, a window on plain skin would match the outline
 WINDOW_CELLS = 1.2  # the window is a Gaussian of this width
 
 
@@ -31,6 +32,7 @@ class Plate:
     photo: Photo
     cells: View
     depth_mm: np.ndarray
+    clear_mm: np.ndarray  # the same, but minus infinity near the outline and beyond
     textures: list[np.ndarray]
 
     @staticmethod
@@ -39,7 +41,9 @@ class Plate:
         columns, rows = camera.width // CELL_PX, camera.height // CELL_PX
         whole = type(camera)(columns * CELL_PX, rows * CELL_PX, camera.matrix)
         cells = View(whole.resized(columns, rows), photo.view.camera_from_object)
-        return Plate(photo, cells, body.depth(cells), _textures(photo, rows, columns))
+        depth_mm = body.depth(cells)
+        clear = cv2.distanceTransform(np.isfinite(depth_mm).view(np.uint8), cv2.DIST_L2, 3) > CLEAR_CELLS
+        return Plate(photo, cells, depth_mm, np.where(clear, depth_mm, -np.inf), _textures(photo, rows, columns))
 
 
 def _textures(photo: Photo, rows: int, columns: int) -> list[np.ndarray]:
@@ -86,7 +90,6 @@ class Patch:
 
     plate: Plate
     block: tuple[slice, slice]
-    covered: np.ndarray
     rays: np.ndarray
     depth_mm: np.ndarray  # finite: continued beyond the body
 
@@ -99,7 +102,7 @@ class Patch:
         known = np.where(covered, depth, np.float32(0))
         far = known.max() or float(np.linalg.norm(plate.cells.centre_mm))
         beyond = (cv2.blur(known, (5, 5)) + 1e-4 * far) / (cv2.blur(covered.astype(np.float32), (5, 5)) + 1e-4)
-        return Patch(plate, block, covered, pixel_rays(plate.cells)[block].copy(), np.where(covered, depth, beyond))
+        return Patch(plate, block, pixel_rays(plate.cells)[block].copy(), np.where(covered, depth, beyond))
 
     def positions(self, depth_mm: np.ndarray) -> np.ndarray:
         return self.plate.cells.centre_mm.astype(np.float32) + self.rays * depth_mm[..., None]
@@ -114,13 +117,13 @@ class Patch:
         """The body's positions and normals, and which cells face the camera."""
         positions = self.positions(self.depth_mm)
         normals = surface_normals(positions)
-        return positions, normals, self.covered & (dot(normals, unit(self.rays)) < -FACING)
+        return positions, normals, (self.plate.clear_mm[self.block] > 0) & (dot(normals, unit(self.rays)) < -FACING)
 
     def shared_with(self, other: Plate) -> np.ndarray:
         """The cells that face both cameras, and that nothing hides from the other."""
         positions, normals, facing = self.start
         cells, depth = projected(other.cells, positions)
-        nearest = cv2.remap(other.depth_mm, cells, None, cv2.INTER_NEAREST, borderValue=(-np.inf,))
+        nearest = cv2.remap(other.clear_mm, cells, None, cv2.INTER_NEAREST, borderValue=(-np.inf,))
         sights = other.cells.centre_mm.astype(np.float32) - positions
         unhidden = depth < nearest + 4 * depth / other.cells.camera.focal_px
         return facing & unhidden & (dot(normals, sights) > FACING * np.sqrt(dot(sights, sights)))

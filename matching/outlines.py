@@ -5,6 +5,8 @@ The body says where each view's outline should be. The photograph then says, bel
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import cycle
 
 import cv2
 import numpy as np
@@ -14,7 +16,7 @@ from matching.body import Body
 from matching.photo import Photo, each
 from matching.points import dot, sample, unit
 
-RAYS_PER_VIEW = 450
+RAYS_PER_VIEW = 320
 STEP_PX = 0.5  # between the samples across an edge
 ALONG_PX = np.array([-3, -1.5, 0, 1.5, 3], np.float32)  # the samples along it, which are averaged
 FLANK = 7  # samples on either side of an edge that belong to it
@@ -31,17 +33,19 @@ class Outlines:
     photo: np.ndarray  # (N,) which photo each ray is from
 
 
-def trace(photos: Sequence[Photo], body: Body, *, reach_px: float) -> Outlines:
-    """The outline rays of all photos, looked for within about `reach_px` of where the body has them."""
-    _ = body.normals, body.edges
-    touches, directions, sigmas, _ = zip(*each(lambda photo: _trace_one(photo, body, reach_px), photos), strict=True)
+def trace(photos: Sequence[Photo], bodies: Sequence[Body], *, reach_px: float) -> Outlines:
+    """The outline rays of all photos, looked for within about `reach_px` of where a body has them.
+
+    The bodies take turns, so that where one guess is wrong, a neighbouring photo still finds the edge.
+    """
+    found = each(partial(_trace_one, reach_px=reach_px), photos, cycle(bodies))
+    touches, directions, sigmas, _ = zip(*found, strict=True)
     origin = np.repeat(np.arange(len(photos)), [len(some) for some in touches])
     return Outlines(np.concatenate(touches), np.concatenate(directions), np.concatenate(sigmas), origin)
 
 
 def edge_share(photos: Sequence[Photo], body: Body) -> float:
     """How much of the body's outline lies on a clear edge of the photographs."""
-    _ = body.normals, body.edges
     sigmas = np.concatenate(each(lambda photo: _trace_one(photo, body, 2, worst_px=np.inf)[3], photos))
     return float(np.count_nonzero(sigmas < CLEAR_PX) / max(len(sigmas), 1))
 

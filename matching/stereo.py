@@ -13,6 +13,7 @@ from matching.photo import Photo, angles_between, each
 from matching.points import Points, dot, pixel_rays, sample, surface_normals, unit
 
 CONFIDENT = 0.55
+CLEAR_PX = 6  # nearer to the outline than this, a window on plain skin would match the outline
 DISPARITY_SIGMA_PX = 0.25
 WITNESS_DEG = (9.0, 50.0)  # a pair confirms another's points from between these angles away
 
@@ -42,7 +43,8 @@ def match_pair(one: Photo, other: Photo, masks: tuple[np.ndarray, np.ndarray], h
         left_mask=left_mask,
         right_mask=right_mask,
     )
-    return MatchedPair(views, left, right, np.where(found.confidence > CONFIDENT, found.disparity, np.nan))
+    sure = (found.confidence > CONFIDENT) & (cv2.distanceTransform(left_mask, cv2.DIST_L2, 3) > CLEAR_PX)
+    return MatchedPair(views, left, right, np.where(sure, found.disparity, np.nan))
 
 
 def confirmed_points(pairs: Sequence[MatchedPair], hull: Hull) -> Points:

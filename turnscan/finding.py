@@ -7,13 +7,14 @@ import cv2
 import numpy as np
 
 from matching.errors import NoObjectError
+from matching.hull import Hull
 from matching.outlines import edge_share
 from matching.photo import Photo, windows_round
 from matching.segmentation import Silhouettes, locate, sharpen, unexplained
 from turnscan.shots import Shots
 
-PAIR_PX = 320  # the object's size in the windows that find it
-VOXELS = 100  # across the hull
+PAIR_PX = 260  # the object's size in the windows that find it
+VOXELS = 76, 100  # across the hull of a ball, and at most
 MARGIN = 0.15  # of a window, as a share of the object's size
 UNEXPLAINED = 0.03  # of a mask's area: beyond this, masks and poses disagree
 SURE_EDGES, DOUBTFUL_EDGES = 0.8, 0.6  # shares of the outline that lie on a clear edge
@@ -74,12 +75,18 @@ def _find_by(shots: Shots, *, texture: bool, rough: Silhouettes | None = None) -
     for _ in range(4):  # again, as long as the object outgrows its windows
         before = found.hull.body.vertices_mm
         windows = windows_round(shots.photos, before, margin=MARGIN, object_px=PAIR_PX)
-        found = sharpen(windows, found, table=shots.table, voxels=VOXELS)
+        found = sharpen(windows, found, table=shots.table, voxels=_voxels(found.hull))
         after = found.hull.body.vertices_mm
         growth = np.maximum(after.max(axis=0) - before.max(axis=0), before.min(axis=0) - after.min(axis=0)).max()
         if growth < MARGIN * found.hull.radius_mm * 4 / 3:
             break
     return Found(windows, found)
+
+
+def _voxels(hull: Hull) -> int:
+    """A body with limbs or a bend fills less of its box than a ball does, and needs more."""
+    filled = hull.volume_mm3 / np.ptp(hull.body.vertices_mm, axis=0).prod()
+    return round(np.interp(filled, [0.3, 0.42], VOXELS[::-1]))
 
 
 def _colourless(image: np.ndarray) -> bool:

@@ -22,7 +22,7 @@ class Survey:
     points: Points
     outlines: Outlines
     hull: Hull  # of the masks
-    rough: Hull  # the hull with the pairs' points cut into it
+    rough: Hull  # the hull with the points cut into it
     example: MatchedPair
     up: np.ndarray
     table: bool  # whether the object stands on z = 0

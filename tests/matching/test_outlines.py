@@ -49,7 +49,7 @@ def test_one_notched_mask_hardly_carves_the_hull(ball):
 
 def test_outline_rays_touch_the_ball_to_a_tenth_of_a_pixel(ball):
     photos, _, hull = ball
-    rays = trace(photos, hull.body, reach_px=3)
+    rays = trace(photos, [hull.body], reach_px=3)
     misses_mm = np.linalg.norm(np.cross(rays.directions, CENTRE - rays.touches_mm), axis=1) - RADIUS
     pixel_mm = 380 / photos[0].view.camera.focal_px
     assert len(misses_mm) > 1000 and np.quantile(np.abs(misses_mm), 0.9) < 0.1 * pixel_mm
