@@ -7,27 +7,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from acquisition.board_images import board_option
 from acquisition.errors import InputError
 from acquisition.recorded import Scan, read_scan
 from acquisition.video import is_video, read_video
 from matching.errors import NoObjectError
-from turnscan.deliver import deliver
+from turnscan.completing import with_flipped, with_height
+from turnscan.deliver import Reconstruction, deliver
 from turnscan.exchange.cloud import Cloud
 from turnscan.methods import Method, check_options, write_model
-from turnscan.pipeline import Reconstruction, survey_scan, with_flipped, with_height
+from turnscan.pipeline import survey_scan
 from turnscan.progress import Stopwatch
 from turnscan.results import numbered, whole_folder
 from turnscan.solid import fit_solid
 from turnscan.survey import Survey
+from turnscan.threads import own_threads_only
 
 Place = str | os.PathLike[str]
 NOT_METRIC = "The scale is unknown, so no length, area or volume is in millimetres. Give {flag} to set it."
 
 
-@threadpool_limits.wrap(limits=1, user_api="blas")  # our own threads fill the cores; idle BLAS threads would spin
+@own_threads_only()
 def reconstruct(
     folder: Place,
     *,

@@ -1,39 +1,53 @@
 """The files of a scan's result folder, and the summary on the terminal."""
 
 import json
-from dataclasses import asdict
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from turnscan.exchange.cad import write_stages, write_surfaces
 from turnscan.exchange.glb import write_glb
 from turnscan.exchange.ply import write_ply
 from turnscan.exchange.stl import write_stl
 from turnscan.methods.reporting import REPORT_VERSION
-from turnscan.pipeline import Reconstruction
 from turnscan.report.colours import vertex_colours
 from turnscan.report.measurements import measure
 from turnscan.report.scan_page import write_scan_page
 from turnscan.report.stages import outline_pictures, pair_pictures, skin_pictures
 from turnscan.report.tables import subject, terminal_table
+from turnscan.solid import Solid
+from turnscan.survey import Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    survey: Survey
+    solid: Solid
+    simulated: bool
+    seconds: dict[str, float]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.survey.warnings, *self.solid.warnings]
 
 
 def deliver(result: Reconstruction, folder: Path, *, name: str, mass_g: float | None = None) -> dict[str, Any]:
     """Fill a folder, and give the content of its report.json."""
     survey, solid = result.survey, result.solid
     points, body = survey.points, solid.body
-    report, colours = _report(result, mass_g), vertex_colours(body, survey.photos)
-    write_surfaces(folder, [solid.surface], name=name)
-    write_stages(folder, solid.skin)
-    write_stl(folder / "model.stl", body.vertices_mm, body.faces)
+    with ThreadPoolExecutor(1) as aside:  # the pictures are mostly array work, and the CAD files mostly text
+        drawn = aside.submit(_drawn, survey, solid)
+        write_surfaces(folder, [solid.surface], name=name)
+        write_stages(folder, solid.skin)
+        report = _report(result, mass_g)
+        write_stl(folder / "model.stl", body.vertices_mm, body.faces)
+        write_ply(folder / "points.ply", points.positions_mm, normals=points.normals, colours=points.colours)
+    colours, pictures = drawn.result()
     write_glb(folder / "model.glb", body.vertices_mm, body.faces, normals=body.normals, colours=colours, up=survey.up)
-    write_ply(folder / "points.ply", points.positions_mm, normals=points.normals, colours=points.colours)
     (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
-    pictures = {
-        **outline_pictures(body, survey.photos),
-        **pair_pictures(survey.example, survey.up),
-        **skin_pictures(solid.skin),
-    }
     write_scan_page(
         folder / "report.html",
         name,
@@ -45,6 +59,12 @@ def deliver(result: Reconstruction, folder: Path, *, name: str, mass_g: float | 
         up=survey.up,
     )
     return report
+
+
+def _drawn(survey: Survey, solid: Solid) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The body's colours, and the stages in pictures."""
+    pictures = outline_pictures(solid.body, survey.photos) | pair_pictures(survey.example, survey.up)
+    return vertex_colours(solid.body, survey.photos), pictures | skin_pictures(solid.skin)
 
 
 def _report(result: Reconstruction, mass_g: float | None) -> dict[str, Any]:
@@ -66,6 +86,6 @@ def _report(result: Reconstruction, mass_g: float | None) -> dict[str, Any]:
 
 def summary(report: dict[str, Any], out: Path) -> str:
     """What the terminal says at the end."""
-    figures = [subject(report), terminal_table(report)] if "volume_uncertainty_mm3" in report else []
+    figures = [subject(report), terminal_table(report)] if "seen_share" in report else [report["summary"]]
     warnings = [f"Warning: {warning}" for warning in report["warnings"]]
     return "\n".join([*figures, *warnings, f"The result is in {out}. Open {out / 'report.html'} to see it."])

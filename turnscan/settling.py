@@ -49,7 +49,9 @@ def settle(given: Shots, watch: Stopwatch) -> tuple[Shots, Found]:
 def _shift_px(before: Shots, after: Shots, found: Found) -> float:
     """The most that new poses move the object in its windows."""
     corners = found.silhouettes.hull.body.vertices_mm[::500]
-    shifts = [one.project(corners) - other.project(corners) for one, other in zip(before.views, after.views, strict=True)]
+    shifts = [
+        one.project(corners) - other.project(corners) for one, other in zip(before.views, after.views, strict=True)
+    ]
     return np.abs(shifts).max() * found.windows[0].view.camera.focal_px / before.views[0].camera.focal_px
 
 

@@ -21,7 +21,7 @@ from turnscan.doubts import doubts
 from turnscan.report.body import Body
 from turnscan.survey import Survey, cut_into
 
-POINT_SPACING = 1 / 30  # as a share of the radius of the ball of the same volume, like the next two
+POINT_SPACING = 1 / 25  # as a share of the radius of the ball of the same volume, like the next two
 FAR = 0.025
 FLOATING = 0.08
 CONE = 0.07  # of the height: the most that is cut off a fused body whose table is not known

@@ -56,12 +56,12 @@ class Contact:
     gaps_mm: np.ndarray  # (N,) positive outside
 
 
-def meet(surface: Surface, evidence: Evidence, before: Contact | None = None) -> Contact:
-    """The contact with a surface, quickly if it is known with a surface much like it."""
+def meet(surface: Surface, evidence: Evidence, before: Contact | None = None, *, settled: bool = False) -> Contact:
+    """The contact with a surface, quickly if it is known with a surface much like it; more so once `settled`."""
     positions = (before or evidence).positions_mm.copy()
     uv = closest(surface, positions, before.uv if before else None, steps=1 if before else 3)
     rays = np.flatnonzero(evidence.is_ray)
-    for _ in range(2 if len(rays) else 0):
+    for _ in range((1 if before and settled else 2) * bool(len(rays))):
         slides = _slides(surface, uv[rays], evidence.directions[rays])
         positions[rays] += slides[:, None] * evidence.directions[rays]
         uv[rays] = closest(surface, positions[rays], uv[rays], steps=2)

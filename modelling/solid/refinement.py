@@ -4,6 +4,7 @@ The terms are matched points, outline rays, smoothness and contact with what the
 sections is the only start, and keeps its parameters and weights. Its knots are added to until the fit is close enough.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,8 @@ SLACK = 0.0005  # roughness that no net follows, added to every piece's uncertai
 DAMPING = 3e3  # holds still what nothing else does
 LEASH = 0.1  # how far the skin may stray from its start with no evidence
 RESTING = 0.06  # a skin that comes this near to the floor is taken to touch it
+
+Term = tuple[sparse.csr_array, np.ndarray, np.ndarray]  # slopes by the control points, targets and weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,7 @@ def refine(
                 weights[_underneath(some, contact, floor)] = 0
             information = weights / noise**2 * len(evidence) / len(some)
             surface = _step(surface, skin, contact, information, floor, radius, last=last)
-            contact = meet(surface, some, contact)
+            contact = meet(surface, some, contact, settled=last)
         if (sound := untangled(surface, start)) is not surface:
             surface, contact = sound, meet(sound, some)
         if not last and np.average(np.abs(contact.gaps_mm), weights=weights) < (tolerance_mm or 0):
@@ -93,23 +96,30 @@ def _step(
 ) -> Surface:
     """One Gauss-Newton step. Before the `last` stage the skin is stiffer, and may float."""
     freedom = Freedom.of(surface)
-    changes, slopes, lengths = curvature_changes(surface)
-    # A crease, such as the rim of a cavity, is allowed to be one.
-    stiffness = (1 if last else 4) * radius**2 * lengths / (1 + lengths * (changes * radius) ** 2)
-    terms = [(freedom.slopes(contact.uv, contact.normals), contact.gaps_mm, weights), (slopes, -changes, stiffness)]
-    terms.append(_leash(freedom, skin, radius))
-    if floor:
-        terms.append(_resting(freedom, floor, radius, drawn=last))
-    matrices, targets, all_weights = zip(*terms, strict=True)
-    root = np.sqrt(np.concatenate(all_weights))
+    with ThreadPoolExecutor(1) as aside:
+        measured = aside.submit(
+            lambda: _normal(freedom, [(freedom.slopes(contact.uv, contact.normals), contact.gaps_mm, weights)])
+        )
+        changes, slopes, lengths = curvature_changes(surface)
+        # A crease, such as the rim of a cavity, is allowed to be one.
+        stiffness = (1 if last else 4) * radius**2 * lengths / (1 + lengths * (changes * radius) ** 2)
+        terms = [(slopes, -changes, stiffness), _leash(freedom, skin, radius)]
+        if floor:
+            terms.append(_resting(freedom, floor, radius, drawn=last))
+        return freedom.moved(_solve_banded([_normal(freedom, terms), measured.result()]))
+
+
+def _normal(freedom: Freedom, terms: list[Term]) -> tuple[sparse.coo_array, np.ndarray]:
+    """The normal equations of some terms, in the skin's unknowns."""
+    matrices, targets, weights = zip(*terms, strict=True)
+    root = np.sqrt(np.concatenate(weights))
     design = sparse.csr_array(sparse.vstack(matrices, format="csr"))
     design.data *= np.repeat(root, np.diff(design.indptr))
     normal = freedom.spread.T @ (design.T @ design) @ freedom.spread
-    right = freedom.spread.T @ (design.T @ (root * np.concatenate(targets)))
-    return freedom.moved(_solve_banded(sparse.coo_array(normal), right))
+    return sparse.coo_array(normal), freedom.spread.T @ (design.T @ (root * np.concatenate(targets)))
 
 
-def _leash(freedom: Freedom, skin: Surface, radius: float) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def _leash(freedom: Freedom, skin: Surface, radius: float) -> Term:
     """Damp every control point's step, and draw back those that have strayed far from the first skin.
 
     Smoothness alone would blow a bubble wherever the evidence ends on a sharp bend.
@@ -121,9 +131,7 @@ def _leash(freedom: Freedom, skin: Surface, radius: float) -> tuple[sparse.csr_a
     return sparse.eye_array(len(back), format="csr"), back, weights
 
 
-def _resting(
-    freedom: Freedom, floor: Floor, radius: float, *, drawn: bool
-) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def _resting(freedom: Freedom, floor: Floor, radius: float, *, drawn: bool) -> Term:
     """Push up whatever dips into the floor, or else draw the lowest point down to it."""
     uv = freedom.surface.greville[:, 1:-1].reshape(-1, 2)
     heights = freedom.surface.at(uv) @ floor.up - floor.height_mm
@@ -132,10 +140,12 @@ def _resting(
     return freedom.slopes(uv[pressed], np.tile(floor.up, (len(pressed), 1))), -heights[pressed], weights
 
 
-def _solve_banded(normal: sparse.coo_array, right: np.ndarray) -> np.ndarray:
-    lower = normal.row >= normal.col
-    bands, columns = (normal.row - normal.col)[lower], normal.col[lower]
-    packed = np.zeros((bands.max() + 1, len(right)), order="F")
-    packed[bands, columns] = normal.data[lower]
+def _solve_banded(parts: list[tuple[sparse.coo_array, np.ndarray]]) -> np.ndarray:
+    """The sum of some normal equations."""
+    right = np.sum([right for _, right in parts], axis=0)
+    packed = np.zeros((1 + max((normal.row - normal.col).max(initial=0) for normal, _ in parts), len(right)), order="F")
+    for normal, _ in parts:
+        lower = normal.row >= normal.col
+        packed[(normal.row - normal.col)[lower], normal.col[lower]] += normal.data[lower]
     packed[0] *= 1 + 1e-12
     return linalg.solveh_banded(packed, right, lower=True, overwrite_ab=True, check_finite=False)

@@ -1,5 +1,6 @@
 """`turnscan reconstruct`: the main job."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -40,6 +41,7 @@ def reconstruct(
     if stray := [flag for flag, value in (for_capture if folder else for_folder).items() if value]:
         raise InputError(f"--{stray[0]} is for {'a new scan, not for a folder' if folder else 'a recorded folder'}.")
 
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `threads` does, but before they start
     from turnscan import api
     from turnscan.deliver import summary
     from turnscan.progress import on_terminal

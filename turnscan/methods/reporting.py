@@ -17,6 +17,7 @@ def write_reports(
         "version": REPORT_VERSION,
         "simulated": simulated,
         "metric": metric,
+        "summary": outcome.summary,
         **outcome.fields,
         "surfaces": outcome.surfaces,
         "seconds": {stage: round(spent, 3) for stage, spent in seconds.items()},
@@ -25,7 +26,9 @@ def write_reports(
     plain = json.loads(json.dumps(report, default=lambda array: array.tolist()), parse_constant=lambda _: None)
     (folder / "report.json").write_text(json.dumps(plain, indent=2) + "\n", encoding="utf-8")
     figures = [
-        {"figure": name, "value": value} for name, value in plain.items() if isinstance(value, str | float | int)
+        {"figure": name, "value": value}
+        for name, value in plain.items()
+        if isinstance(value, str | float | int) and name != "summary"
     ]
     write_page(
         folder / "report.html",
