@@ -20,7 +20,7 @@ from modelling.solid.net import Freedom, grown, untangled
 # Lengths are shares of the radius of a sphere with the skin's area, so one set serves a cherry and a melon.
 SPANS = (0.25, 0.125, 0.0625)  # of the net at each stage
 SKETCH = 5000  # pieces of evidence at most, before the last stage
-STEPS = (6, 3, 3)  # in each stage
+STEPS = (6, 3, 2)  # in each stage
 SLACK = 0.0005  # roughness that no net follows, added to every piece's uncertainty
 DAMPING = 3e3  # holds still what nothing else does
 LEASH = 0.1  # how far the skin may stray from its start with no evidence
@@ -59,7 +59,7 @@ def refine(
         sigma = np.hypot(some.sigma_mm, SLACK * radius * (span / SPANS[-1]) ** 1.5)
         for step in range(STEPS[stage]):
             noise = sigma * max(1.0, robust_scale(contact.gaps_mm / sigma))
-            weights = cauchy_weights(contact.gaps_mm, noise * max(2 - step / 2, 1))
+            weights = cauchy_weights(contact.gaps_mm, noise * max(2 - (step + last) / 2, 1))
             if stage:
                 weights *= tukey_weights(contact.gaps_mm, np.hypot(2 * noise, span * radius / 8))
             if floor and not stage and step < 4:

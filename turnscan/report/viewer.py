@@ -4,13 +4,15 @@ import base64
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
-import trimesh
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
-from trimesh.viewer.notebook import scene_to_html
 
+from turnscan.exchange.glb import glb_bytes
 from turnscan.report.drawing import view_axes
 from turnscan.report.page import template
 
@@ -33,15 +35,22 @@ def viewer_page(
     centred = vertices[kept] - (vertices.min(axis=0) + vertices.max(axis=0)) / 2
     upright = Rotation.align_vectors([0, 0, 1], up)[0].apply(centred)
     unit = upright @ view_axes(-60, 25).T / np.linalg.norm(centred, axis=1).max()
-    scene = trimesh.Scene(trimesh.Trimesh(unit, faces, process=False))
-    scene.set_camera(distance=1.1 / np.sin(np.radians(FIELD_DEG / 2)), center=np.zeros(3), fov=(FIELD_DEG, FIELD_DEG))
+    scene = base64.b64encode(glb_bytes(unit, faces, {}, field_deg=FIELD_DEG)).decode()
     choices = [
         {"name": one.name, "legend": one.legend, "rgb": base64.b64encode(one.colours[kept].astype("u1")).decode()}
         for one in colourings
     ]
     buttons = template("viewer.html").substitute(colourings=json.dumps(choices).replace("<", "\\u003c"))
-    start, end, rest = scene_to_html(scene).rpartition("</body>")
+    start, end, rest = _trimesh_page().replace("$B64GLTF", scene).rpartition("</body>")
     return start + buttons + end + rest
+
+
+def _trimesh_page() -> str:
+    """Read from trimesh's folder, since the package itself is slow to import."""
+    package = find_spec("trimesh")
+    assert package and package.origin
+    with ZipFile(Path(package.origin).parent / "resources/templates/viewer.zip") as archive:
+        return archive.read("viewer.html.template").decode()
 
 
 def _thinned(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
