@@ -27,7 +27,6 @@ class Adjustment:
     after_px: np.ndarray
     noise_px: float  # of one coordinate of one observation
     angle_sigmas_deg: np.ndarray  # (V,), of each angle from the first
-    axis_sigma_deg: float  # of the camera's aim, about the direction that is least sure
     focal_sigma_px: float
 
 
@@ -83,7 +82,6 @@ def adjust(
         after_px=observations.median_by_view(bundle.errors_px, count),
         noise_px=bundle.noise_px,
         angle_sigmas_deg=np.sqrt(np.abs(np.diag(angle_covariance))),
-        axis_sigma_deg=float(np.degrees(np.linalg.norm(bundle.covariance[:3, :3], ord=2) ** 0.5)),
         focal_sigma_px=float(bundle.lens_sigmas[0]),
     )
 

@@ -43,12 +43,6 @@ def cauchy_weights(residuals: np.ndarray, scale: float | np.ndarray) -> np.ndarr
     return 1 / (1 + (residuals / (2.385 * scale)) ** 2)
 
 
-def trials_needed(sample_size: int, outlier_share: float, confidence: float = 0.99) -> int:
-    """How many random samples hold, with this confidence, one that is free of outliers."""
-    clean = np.clip((1 - outlier_share) ** sample_size, TINY, 1 - TINY)
-    return int(np.ceil(np.log1p(-confidence) / np.log1p(-clean)))
-
-
 def consensus(
     fit: Callable[[np.ndarray], Model | None],
     residuals: Callable[[Model], np.ndarray],

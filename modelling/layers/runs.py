@@ -7,8 +7,6 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra, minimum_spanning_tree
 from scipy.spatial import KDTree
 
-from modelling.robust import robust_scale
-
 NEIGHBOURS = 10
 FEWEST = 5  # points in a run
 WIDTH_SIGMAS = 8.0  # how far a point may lie beside its run
@@ -39,16 +37,6 @@ def find_runs(points_mm: np.ndarray, noise_mm: float) -> list[Run]:
             runs.append(Run(indices[inside[order]], bool(closed)))
             pending.append(indices[inside[~beside]])
     return runs
-
-
-def scatter_mm(points_mm: np.ndarray) -> float:
-    """The noise across a curve, from how far each of its ordered points lies off the chord of its two neighbours.
-
-    Neighbouring offsets are subtracted, which takes the curvature out.
-    """
-    chords, arms = points_mm[2:] - points_mm[:-2], points_mm[1:-1] - points_mm[:-2]
-    offsets = (chords[:, 0] * arms[:, 1] - chords[:, 1] * arms[:, 0]) / (np.hypot(*chords.T) + 1e-12)
-    return robust_scale(np.diff(offsets)) / np.sqrt(5)
 
 
 def _spanning_tree(points_mm: np.ndarray, noise_mm: float) -> tuple[csr_array, float]:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 LEAST_SINE = 0.25  # a surface that is nearer than this to parallel with its layer slides no further
 
@@ -39,34 +38,17 @@ def slice_parallel(
     thickness_mm: float = np.inf,
     normals: np.ndarray | None = None,
 ) -> list[Layer]:
-    """One layer at each of the rising heights along `direction`. See `slice_along`."""
+    """One layer at each of the rising heights along `direction`.
+
+    A point joins the nearest layer, if it is within half of `thickness_mm` of that plane. Given `normals`, of either
+    sign, it slides into the plane along the surface, so a sloping surface does not blur its layer.
+    """
     axes = frame(direction)
     nearest = np.searchsorted((heights_mm[1:] + heights_mm[:-1]) / 2, points_mm @ axes[2])
     return [
         _layer(points_mm, normals, indices, height * axes[2], axes, thickness_mm)
         for height, indices in zip(heights_mm, members(nearest, len(heights_mm)), strict=True)
     ]
-
-
-def slice_along(
-    points_mm: np.ndarray,
-    centre_line_mm: np.ndarray,
-    *,
-    thickness_mm: float = np.inf,
-    normals: np.ndarray | None = None,
-) -> list[Layer]:
-    """One layer, perhaps empty, square to a (K, 3) centre line at each of its stations. The frames do not twist.
-
-    A point joins the nearest station, if it is within half of `thickness_mm` of that plane. Given `normals`, of either
-    sign, it slides into the plane along the surface, so a sloping surface does not blur its layer.
-    """
-    nearest = KDTree(centre_line_mm).query(points_mm)[1]
-    tangents = np.gradient(centre_line_mm, axis=0)
-    layers: list[Layer] = []
-    for origin, tangent, indices in zip(centre_line_mm, tangents, members(nearest, len(tangents)), strict=True):
-        axes = frame(tangent, layers[-1].axes[0] if layers else None)
-        layers.append(_layer(points_mm, normals, indices, origin, axes, thickness_mm))
-    return layers
 
 
 def members(labels: np.ndarray, count: int) -> list[np.ndarray]:

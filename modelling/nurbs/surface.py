@@ -93,10 +93,6 @@ class Surface:
         """The curve at one v (equations 23 and 24)."""
         return Curve.from_homogeneous(self.u, self.v.matrix([v]).toarray()[0] @ self.homogeneous)
 
-    def meridian(self, u: float) -> Curve:
-        """The curve at one u."""
-        return Curve.from_homogeneous(self.v, self.u.matrix([u]).toarray()[0] @ self.homogeneous.swapaxes(0, 1))
-
     def on(self, u: Basis, v: Basis) -> "Surface":
         """The same surface on bases that hold its own: with more knots, a higher degree, or clamped."""
         net = self.v.transfer(v) @ np.tensordot(self.u.transfer(u), self.homogeneous, axes=1)

@@ -6,7 +6,7 @@ from modelling.errors import FitError
 from modelling.layers.conics import fit_conic
 from modelling.layers.loop import close_loop
 from modelling.layers.segments import split_layer
-from modelling.layers.slicing import slice_along, slice_parallel
+from modelling.layers.slicing import slice_parallel
 
 
 def arc(centre, radii, start_deg, end_deg, count):
@@ -65,14 +65,3 @@ def test_normals_slide_points_into_their_layer():
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     (layer,) = slice_parallel(20 * normals, np.array([0, 0, 1.0]), np.array([12.0]), thickness_mm=1, normals=normals)
     assert np.hypot(*layer.points_mm.T) == pytest.approx(16, abs=0.02)
-
-
-def test_layers_follow_a_bent_centre_line():
-    around, across = np.random.default_rng(0).uniform(0, [[2], [2 * np.pi]], (2, 20_000))
-    radius = 60 + 10 * np.cos(across)
-    points = np.column_stack([radius * np.cos(around), radius * np.sin(around), 10 * np.sin(across)])
-    layers = slice_along(points, np.column_stack([arc([0, 0], 60, 0, 115, 40), np.zeros(40)]))
-    assert sum(len(layer.indices) for layer in layers) == len(points)
-    for layer in layers[1:-2]:
-        assert np.hypot(*layer.points_mm.T) == pytest.approx(10, abs=0.05)
-        assert np.abs(layer.to_space(layer.points_mm) - points[layer.indices]).max() < 2

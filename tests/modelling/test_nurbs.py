@@ -74,7 +74,6 @@ def test_every_way_to_evaluate_agrees(seed):
         assert np.allclose(scattered, grid[np.arange(30), np.arange(30)])
     assert np.allclose(surface.matrix(uv) @ surface.points.reshape(-1, 3), found[0])
     assert np.allclose(surface.section(uv[0, 1]).derivatives(uv[:1, 0], 2), [found[k][:1] for k in (0, 1, 3)])
-    assert np.allclose(surface.meridian(uv[0, 0]).derivatives(uv[:1, 1], 2), [found[k][:1] for k in (0, 2, 5)])
     for step, terms in (([1e-7, 0], (1, 3, 4)), ([0, 1e-7], (2, 4, 5))):
         slopes = (np.array(surface.derivatives(uv + step)) - surface.derivatives(uv - step)) / 2e-7
         assert np.allclose(slopes, [found[k] for k in terms], rtol=1e-4, atol=1e-4)

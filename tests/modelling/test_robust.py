@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from modelling.errors import FitError
-from modelling.robust import consensus, reweighted, robust_scale, trials_needed
+from modelling.robust import consensus, reweighted, robust_scale
 
 
 def spoilt_line(share):
@@ -24,7 +24,7 @@ def test_a_line_is_found_among_outliers(share, threshold):
         residuals,
         count=400,
         sample_size=2,
-        trials=trials_needed(2, share, 0.9999),
+        trials=100,
         threshold=threshold,
     )
     fit = reweighted(start.model, lambda _, weights: np.polyfit(x, y, 1, w=weights**0.5), residuals, scale=start.scale)
