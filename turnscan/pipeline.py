@@ -13,6 +13,7 @@ from turnscan.shots import load_shots
 from turnscan.survey import Survey, cut_into
 
 MEASURING_PX = 700  # the object's size in the windows that measure it
+SMALL_PX = 300  # a smaller window has little to show at half size, and gets a second pass at full size
 
 
 def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: Board | None = None) -> Survey:
@@ -28,7 +29,8 @@ def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: 
         rough = cut_within_outlines(hull, confirmed_points(matched, hull), views, cut_into)
     with watch.stage("points"):
         windows = windows_round(shots.photos, hull.body.vertices_mm, margin=0.05, object_px=MEASURING_PX)
-        points = measure(windows, firsts, rough.body, levels=(1, 1, 0))
+        small = max(windows[0].image.shape) < SMALL_PX
+        points = measure(windows, firsts, rough.body, levels=(1, 1, 0, 0) if small else (1, 1, 0))
     with watch.stage("outlines"):
         rough = cut_into(hull, points[:: len(points) // 40_000 + 1])  # without the hollows that only the pairs saw
         outlines = trace(windows, [rough.body, hull.body], reach_px=4)

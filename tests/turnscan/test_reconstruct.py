@@ -59,7 +59,7 @@ def test_with_no_rig_the_simulator_is_scanned_and_modelled(run, tmp_path):
 def test_the_solid_and_the_points_lie_on_the_fruit(clean, scan):
     solid, points = (trimesh.load(scan.parent / "result" / name) for name in ("model.stl", "points.ply"))
     assert solid.is_volume and solid.body_count == 1 and solid.volume == pytest.approx(clean["volume_mm3"], 0.001)
-    assert np.median(np.abs(SCENE.body.distance_mm(solid.vertices[::20]))) < 0.06
+    assert np.median(np.abs(SCENE.body.distance_mm(trimesh.sample.sample_surface(solid, 2000, seed=0)[0]))) < 0.06
     assert np.median(np.abs(SCENE.body.distance_mm(points.vertices[::20]))) < 0.08
     assert abs(clean["volume_mm3"] - SCENE.body.volume_mm3) < clean["volume_uncertainty_mm3"]
     assert 0.65 < clean["seen_share"] < 0.85 and not clean["warnings"]
