@@ -25,7 +25,7 @@ def main(shared: Path | None) -> None:
             return write_simulated_scan(folder, Scene("apple"), rig, views=views, pair_angle_deg=pair_angle_deg)
 
         def matching_seconds(threads: int) -> float:
-            reconstruct(usual, NUMBA_NUM_THREADS=str(threads), OPENCV_FOR_THREADS_NUM=str(threads))
+            reconstruct(usual, NUMBA_NUM_THREADS=str(threads))
             seconds = json.loads((out / "report.json").read_text(encoding="utf-8"))["seconds"]
             return seconds["matching"] + seconds["points"]
 

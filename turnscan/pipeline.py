@@ -25,8 +25,9 @@ def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: 
     with watch.stage("matching"):
         firsts, seconds = zip(*shots.pairs, strict=True)
         matched = each(lambda a, b: match_pair(windows[a], windows[b], (masks[a], masks[b]), hull), firsts, seconds)
-        views = [windows[first].view for first in firsts]
-        rough = cut_within_outlines(hull, confirmed_points(matched, hull), views, cut_into)
+        confirmed = confirmed_points(matched, hull)
+    with watch.stage("carving"):
+        rough = cut_within_outlines(hull, confirmed, [windows[first].view for first in firsts], cut_into)
     with watch.stage("points"):
         windows = windows_round(shots.photos, hull.body.vertices_mm, margin=0.05, object_px=MEASURING_PX)
         small = max(windows[0].image.shape) < SMALL_PX
