@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from calibration.camera import Pose, turn
 from turnscan.progress import Stopwatch
@@ -13,10 +14,15 @@ from turnscan.survey import Survey
 def with_height(survey: Survey, height_mm: float, watch: Stopwatch) -> Survey:
     """The survey scaled until its highest point is this far above the table."""
     with watch.stage("scale"):
-        heights = fit_solid(survey).body.vertices_mm @ survey.up
-        top = (survey.rough.body.vertices_mm @ survey.up).max()
-        measured = (survey.points.positions_mm @ survey.up > top - 0.02 * np.ptp(heights)).sum() > 10
-        top = top if measured and top > heights.max() + 0.01 * np.ptp(heights) else heights.max()  # a stalk counts
+        vertices = fit_solid(survey).body.vertices_mm
+        heights, size = vertices @ survey.up, np.ptp(vertices @ survey.up)
+        points = survey.points.positions_mm[survey.hull.depth_inside(survey.points.positions_mm) > 0]
+        # A filled-in cavity may bulge, so the skin counts where it was matched, unless its whole top is plain.
+        matched = np.isfinite(cKDTree(points).query(vertices, distance_upper_bound=0.01 * size)[0])
+        top = heights[matched].max(initial=-np.inf)
+        top = top if top > heights.max() - 0.06 * size else heights.max()
+        stalk = np.sort(np.r_[np.full(10, top), points @ survey.up])[-10]
+        top = stalk if stalk > top + 0.02 * size else top
         scaled = survey.moved(turn(0), height_mm / (top - (0 if survey.table else heights.min())))
     if survey.table:
         return replace(scaled, metric=True)
