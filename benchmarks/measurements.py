@@ -33,7 +33,8 @@ def without_stalk(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     centres = centres[inside & (room > 0.9 * radius)]
     reach, nearest = KDTree(centres).query(vertices)
     drawn = centres[nearest] + (vertices - centres[nearest]) * (radius / reach)[:, None]
-    return np.where(reach[:, None] > 1.5 * radius, drawn, vertices)
+    has_stalk = reach.max() > radius + STALK_MM  # a crown or a nipple is as thin, but no longer than it is thick
+    return np.where(has_stalk & (reach[:, None] > 1.5 * radius), drawn, vertices)
 
 
 def sizes(name: str, report: dict[str, Any], shared: Path) -> None:

@@ -11,6 +11,7 @@ FEWEST = 100
 REACH = 0.04  # a measurement speaks for the surface this far round it, as a share of the body's radius
 BIAS = 0.0008  # what all measurements may share, likewise
 FILLED = 0.012  # how far filled-in surface strays, likewise, once it is well away from all measurements
+ROUGHEST = 0.004  # likewise: outlines that stand farther off than this are wrong, not rough
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,3 +36,12 @@ def coverage(
     shared = np.hypot(BIAS * radius_mm, np.minimum(np.abs(gaps_mm), 0.05 * radius_mm).mean())
     sigma = np.hypot(shared, FILLED * radius_mm * np.tanh(np.maximum(apart / (REACH * radius_mm) - 1, 0) / 2))
     return Coverage(seen, sigma, np.where(seen, residual, np.nan))
+
+
+def roughness(ray_gaps_mm: np.ndarray, *, radius_mm: float) -> float:
+    """How far the skin's peaks stand above a smooth fit.
+
+    Matching finds the mean of a rough skin, but an outline rides on its peaks, as a caliper's jaw does. The jaw picks
+    the highest of a patch and a ray only of a line, hence the factor, which was found on rendered fruit.
+    """
+    return float(np.clip(1.5 * np.quantile(ray_gaps_mm, 0.75), 0, ROUGHEST * radius_mm)) if len(ray_gaps_mm) else 0.0

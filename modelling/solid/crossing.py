@@ -19,7 +19,8 @@ def crossings(surface: Surface) -> np.ndarray:
 
     Along any line, a sound solid is entered and left in turn. This tries a sheaf of parallel lines.
     """
-    mesh = grid_mesh(surface, surface.u.samples(2), surface.v.samples(2))
+    per_span = max(2, round(LINES / 2 / surface.u.count))  # a fold that a coarse net hides would show on the next
+    mesh = grid_mesh(surface, surface.u.samples(per_span), surface.v.samples(per_span))
     vertices = mesh.vertices @ OBLIQUE
     vertices = 0.5 + (vertices - vertices.min(axis=0)) / np.ptp(vertices, axis=0) * (LINES - 1)
     hits = np.empty((8 * LINES**2, 3))

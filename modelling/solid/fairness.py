@@ -9,12 +9,16 @@ from scipy import sparse
 
 from modelling.nurbs.surface import Surface
 
+TIGHTEST = 4.0  # the |k|^2 that counts at most, times the squared radius of the body: twice a ball's
 
-def curvature_changes(surface: Surface) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
+
+def curvature_changes(surface: Surface, radius_mm: float) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
     """The change of mean curvature H between neighbouring nodes of a closed skin, one node for each control point.
 
     Also gives its derivative by the control points' outward displacements d, from dH = -(Laplacian d + |k|^2 d) / 2,
     and the weights with which the squared changes sum to the integral of |grad H|^2.
+
+    A tight knob would even out its curvature by swelling into a bubble. With |k|^2 capped, it flattens instead.
     """
     u, v = surface.u.greville, surface.v.greville[1:-1]
     points, su, sv, suu, suv, svv = surface.grid(u, v, order=2)
@@ -31,7 +35,7 @@ def curvature_changes(surface: Surface) -> tuple[np.ndarray, sparse.csr_array, n
         (0, 2): vv,
         (1, 0): -uu * _dot(bend, su) - uv * _dot(bend, sv),
         (0, 1): -uv * _dot(bend, su) - vv * _dot(bend, sv),
-        (0, 0): 4 * mean**2 - 2 * gauss,
+        (0, 0): np.minimum(4 * mean**2 - 2 * gauss, TIGHTEST / radius_mm**2),
     }
     (u_at, in_u), (v_at, in_v) = surface.u.local(u, 2), surface.v.local(v, 2)
     values = sum(

@@ -17,14 +17,21 @@ from modelling.solid.evidence import Contact, Evidence, meet
 from modelling.solid.fairness import curvature_changes
 from modelling.solid.net import Freedom, grown, untangled
 
-# Lengths are shares of the radius of a sphere with the skin's area, so one set serves a cherry and a melon.
-SPANS = (0.25, 0.125, 0.0625)  # of the net at each stage
+
+@dataclass(frozen=True)
+class Stage:
+    """Lengths are shares of the radius of a sphere with the skin's area, so one set serves a cherry and a melon."""
+
+    span: float  # of the net
+    slack: float  # roughness that this net cannot follow, added to every piece's uncertainty
+    stiffness: float
+    steps: int
+
+
+STAGES = (Stage(0.25, 0.004, 10, 6), Stage(0.125, 0.001, 8, 3), Stage(0.0625, 0.0002, 0.25, 2))
 SKETCH = 5000  # pieces of evidence at most, before the last stage
-STEPS = (6, 3, 2)  # in each stage
-SLACK = 0.0005  # roughness that no net follows, added to every piece's uncertainty
 DAMPING = 3e3  # holds still what nothing else does
-LEASH = 0.1  # how far the skin may stray from its start with no evidence
-RESTING = 0.06  # a skin that comes this near to the floor is taken to touch it
+RESTING = 0.08  # a skin that comes this near to the floor is taken to touch it
 
 Term = tuple[sparse.csr_array, np.ndarray, np.ndarray]  # slopes by the control points, targets and weights
 
@@ -51,21 +58,21 @@ def refine(
     radius = np.sqrt(area(skin) / (4 * np.pi))
     surface, some = skin, evidence[:: len(evidence) // SKETCH + 1]
     contact = meet(surface, some)
-    for stage, span in enumerate(SPANS):
-        last = span == SPANS[-1]
+    for stage in STAGES:
+        first, last = stage is STAGES[0], stage is STAGES[-1]
         if last:
             some, contact = evidence, meet(surface, evidence)
-        surface = start = grown(surface, span * radius)
-        sigma = np.hypot(some.sigma_mm, SLACK * radius * (span / SPANS[-1]) ** 1.5)
-        for step in range(STEPS[stage]):
+        surface = start = grown(surface, stage.span * radius)
+        sigma = np.hypot(some.sigma_mm, stage.slack * radius)
+        for step in range(stage.steps):
             noise = sigma * max(1.0, robust_scale(contact.gaps_mm / sigma))
             weights = cauchy_weights(contact.gaps_mm, noise * max(2 - (step + last) / 2, 1))
-            if stage:
-                weights *= tukey_weights(contact.gaps_mm, np.hypot(2 * noise, span * radius / 8))
-            if floor and not stage and step < 4:
-                weights[_underneath(some, contact, floor)] = 0
+            if not first:
+                weights *= tukey_weights(contact.gaps_mm, np.hypot(2 * noise, stage.span * radius / 8))
+            if floor and first and step < 4:
+                weights[on_level_outline(some, contact, floor.up)] = 0
             information = weights / noise**2 * len(evidence) / len(some)
-            surface = _step(surface, skin, contact, information, floor, radius, last=last)
+            surface = _step(surface, contact, information, floor, radius, stage)
             contact = meet(surface, some, contact, settled=last)
         if (sound := untangled(surface, start)) is not surface:
             surface, contact = sound, meet(sound, some)
@@ -75,37 +82,31 @@ def refine(
     return Refined(surface, contact, weights)
 
 
-def _underneath(evidence: Evidence, contact: Contact, floor: Floor) -> np.ndarray:
-    """The rays that pass under the object. They make a cone, and would hold the skin to all of it.
+def on_level_outline(evidence: Evidence, contact: Contact, up: np.ndarray) -> np.ndarray:
+    """The rays that pass over or under the object. They make two cones, and would hold the skin to all of both.
 
     So the skin first continues without them, and each then finds the one place where it touches.
     """
-    level = np.abs(np.cross(contact.normals, evidence.directions) @ floor.up) < 0.3
-    return evidence.is_ray & level & (contact.normals @ floor.up < 0)
+    return evidence.is_ray & (np.abs(np.cross(contact.normals, evidence.directions) @ up) < 0.3)
 
 
 def _step(
-    surface: Surface,
-    skin: Surface,
-    contact: Contact,
-    weights: np.ndarray,
-    floor: Floor | None,
-    radius: float,
-    *,
-    last: bool,
+    surface: Surface, contact: Contact, weights: np.ndarray, floor: Floor | None, radius: float, stage: Stage
 ) -> Surface:
-    """One Gauss-Newton step. Before the `last` stage the skin is stiffer, and may float."""
+    """One Gauss-Newton step. Before the last stage the skin may float."""
     freedom = Freedom.of(surface)
     with ThreadPoolExecutor(1) as aside:
         measured = aside.submit(
             lambda: _normal(freedom, [(freedom.slopes(contact.uv, contact.normals), contact.gaps_mm, weights)])
         )
-        changes, slopes, lengths = curvature_changes(surface)
+        changes, slopes, lengths = curvature_changes(surface, radius)
         # A crease, such as the rim of a cavity, is allowed to be one.
-        stiffness = (1 if last else 4) * radius**2 * lengths / (1 + lengths * (changes * radius) ** 2)
-        terms = [(slopes, -changes, stiffness), _leash(freedom, skin, radius)]
+        stiffness = stage.stiffness * radius**2 * lengths / (1 + lengths * (changes * radius) ** 2)
+        count = surface.weights.size
+        damping = sparse.eye_array(count, format="csr"), np.zeros(count), np.full(count, DAMPING / count / radius**2)
+        terms = [(slopes, -changes, stiffness), damping]
         if floor:
-            terms.append(_resting(freedom, floor, radius, drawn=last))
+            terms.append(_resting(freedom, floor, radius, drawn=stage is STAGES[-1]))
         return freedom.moved(_solve_banded([_normal(freedom, terms), measured.result()]))
 
 
@@ -117,18 +118,6 @@ def _normal(freedom: Freedom, terms: list[Term]) -> tuple[sparse.coo_array, np.n
     design.data *= np.repeat(root, np.diff(design.indptr))
     normal = freedom.spread.T @ (design.T @ design) @ freedom.spread
     return sparse.coo_array(normal), freedom.spread.T @ (design.T @ (root * np.concatenate(targets)))
-
-
-def _leash(freedom: Freedom, skin: Surface, radius: float) -> Term:
-    """Damp every control point's step, and draw back those that have strayed far from the first skin.
-
-    Smoothness alone would blow a bubble wherever the evidence ends on a sharp bend.
-    """
-    u, v = freedom.surface.u.greville, freedom.surface.v.greville
-    strayed = np.sum((freedom.surface.grid(u, v)[0] - skin.grid(u, v)[0]).reshape(-1, 3) * freedom.directions, axis=1)
-    back = np.clip(strayed, -LEASH * radius, LEASH * radius) - strayed
-    weights = DAMPING * np.where(back, 500, 1) / len(back) / radius**2
-    return sparse.eye_array(len(back), format="csr"), back, weights
 
 
 def _resting(freedom: Freedom, floor: Floor, radius: float, *, drawn: bool) -> Term:

@@ -1,23 +1,95 @@
-"""What is not fruit: stalks, leaves and stands. These work on a field of each voxel's depth inside a rough body."""
+"""What is not fruit: stalks, leaves and stands."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 from scipy.optimize import isotonic_regression
+from scipy.spatial import cKDTree
+
+from modelling.solid.evidence import Evidence
 
 THIN = 0.13  # a part is a stalk or a leaf if it is thinner than this share of the body's thickness
+OFF_VOXELS = 2.5  # farther than this from the core, a place is not on the fruit
+FEWEST = 15  # pieces of evidence that make a stalk
+STALK = 0.14  # the radius round a stalk within which nothing is believed, as a share of the body's
 WAIST = 0.012  # a waist this deep, as a share of the widest radius, is taken for a stand
 
 
-def core_distance(inside: np.ndarray) -> np.ndarray:
-    """How far each voxel lies outside the body without its thin parts, in voxels: a morphological opening."""
-    solid = inside[::2, ::2, ::2] > 0
-    depth = ndimage.distance_transform_edt(np.pad(solid, 1))[1:-1, 1:-1, 1:-1]
-    radius = max(THIN * depth.max(), 1.0)
-    pieces, _ = ndimage.label(depth > radius)
-    core = pieces == 1 + np.bincount(pieces.ravel(), minlength=2)[1:].argmax()
-    return 2 * (ndimage.distance_transform_edt(~core) - radius)
+@dataclass(frozen=True, eq=False)
+class Core:
+    """A rough body without its thin parts: a morphological opening."""
+
+    outside: np.ndarray  # how far every second voxel lies outside it, in voxels
+    origin_mm: np.ndarray
+    voxel_mm: float
+
+    @staticmethod
+    def of(inside: np.ndarray, origin_mm: np.ndarray, voxel_mm: float) -> "Core":
+        """From a field that is positive inside the body."""
+        depth = ndimage.distance_transform_edt(np.pad(inside[::2, ::2, ::2] > 0, 1))[1:-1, 1:-1, 1:-1]
+        radius = max(THIN * depth.max(), 1.0)
+        pieces, _ = ndimage.label(depth > radius)
+        deep = pieces == 1 + np.bincount(pieces.ravel(), minlength=2)[1:].argmax()
+        return Core(2 * (ndimage.distance_transform_edt(~deep) - radius), origin_mm, voxel_mm)
+
+    def voxels_off(self, positions_mm: np.ndarray) -> np.ndarray:
+        where = np.moveaxis((positions_mm - self.origin_mm) / (2 * self.voxel_mm), -1, 0)
+        return ndimage.map_coordinates(self.outside, where, order=1, mode="nearest")
+
+    def holds(self, positions_mm: np.ndarray) -> np.ndarray:
+        return self.voxels_off(positions_mm) < OFF_VOXELS
+
+    @property
+    def centre_mm(self) -> np.ndarray:
+        return self.origin_mm + 2 * self.voxel_mm * np.argwhere(self.outside < 0).mean(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Stalk:
+    """The core keeps a stalk's foot, and all of it that stands in a cavity. So the stalk is followed inwards."""
+
+    foot_mm: np.ndarray  # where it leaves the core
+    outward: np.ndarray
+    radius_mm: float
+
+    def covers(self, positions_mm: np.ndarray, radii: float = 1) -> np.ndarray:
+        across, along = self._split(positions_mm)
+        return (np.linalg.norm(across, axis=1) < radii * self.radius_mm) & (along > -4 * self.radius_mm)
+
+    def sunk(self, rough_mm: np.ndarray, points_mm: np.ndarray) -> np.ndarray:
+        """A rough body's vertices without the stalk. Walls that slope in towards it funnel on down."""
+
+        def cone(across: np.ndarray) -> np.ndarray:
+            return np.c_[np.hypot(np.linalg.norm(across, axis=1), 0.3 * self.radius_mm), across, np.ones(len(across))]
+
+        across, along = self._split(points_mm[self.covers(points_mm, 1.6)])
+        walls = np.linalg.lstsq(cone(across), along)[0]
+        if len(along) < FEWEST or walls[0] <= 0:
+            return rough_mm[~self.covers(rough_mm)]
+        near = self.covers(rough_mm, 1.5)
+        across = self._split(rough_mm[near])[0]
+        return np.r_[rough_mm[~near], self.foot_mm + across + np.outer(cone(across) @ walls, self.outward)]
+
+    def _split(self, positions_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        along = (positions_mm - self.foot_mm) @ self.outward
+        return positions_mm - self.foot_mm - np.outer(along, self.outward), along
+
+
+def find_stalk(core: Core, evidence: Evidence, radius_mm: float) -> Stalk | None:
+    """A slender cluster of points off the core, and of rays that clear the core along their whole length."""
+    off = evidence[~core.holds(evidence.positions_mm)]
+    along = off.positions_mm + np.linspace(-radius_mm, radius_mm, 31)[:, None, None] * off.directions
+    places = off.positions_mm[core.voxels_off(along).min(axis=0) > OFF_VOXELS - 1]
+    cluster = places[max(cKDTree(places).query_ball_point(places, 0.2 * radius_mm), key=len, default=[])]
+    if len(cluster) < FEWEST:
+        return None
+    outward = cluster.mean(axis=0) - core.centre_mm
+    outward /= np.linalg.norm(outward)
+    if np.median(np.linalg.norm(np.cross(cluster - cluster.mean(axis=0), outward), axis=1)) > STALK / 2 * radius_mm:
+        return None
+    heights = cluster @ outward
+    return Stalk(cluster[heights <= np.quantile(heights, 0.3)].mean(axis=0), outward, STALK * radius_mm)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from modelling.solid.crossing import crosses_itself
 from modelling.solid.evidence import Evidence
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import Floor, refine
-from modelling.solid.trimming import core_distance, find_stand
+from modelling.solid.trimming import Core, find_stalk, find_stand
 
 RADII = np.array([34.0, 30, 28])
 TRUE_MM3 = 4 / 3 * np.pi * RADII.prod()
@@ -87,8 +87,8 @@ def test_a_stand_shows_as_a_waist(stand_mm):
 def test_a_stalk_lies_outside_the_core():
     x, y, z = np.indices((80, 80, 100)) - 40
     body = (x**2 + y**2 + z**2 < 35**2) | ((x**2 + y**2 < 3) & (z > 0) & (z < 55))
-    apart = core_distance(np.where(body, 1.0, -1.0))
-    assert apart[20, 20, 45] > 10 and apart[37, 20, 20] < 2.5
+    core = Core.of(np.where(body, 1.0, -1.0), np.full(3, -40), 1.0)
+    assert core.holds(np.array([[0, 0, 50], [34, 0, 0]])).tolist() == [False, True]
 
 
 def test_a_fused_body_is_one_piece_with_no_hollow():

@@ -17,7 +17,6 @@ RIM_SECTORS = 12
 @dataclass(frozen=True, eq=False)
 class Hollow:
     bottom: int  # its deepest vertex
-    centre_mm: np.ndarray
     lid_normal: np.ndarray  # of the plane that rests on its shoulders
     depth_mm: float  # square to that plane
 
@@ -32,6 +31,7 @@ class Body:
     sigma_mm: np.ndarray  # (V,) standard uncertainty along the normal, taken as fully correlated
     surface: Surface | None = None
     uv: np.ndarray | None = None  # (V, 2) on the surface
+    roughness_mm: float = 0.0  # how far the skin's peaks stand above this smooth body
 
     @staticmethod
     def exact(surface: Surface) -> "Body":
@@ -133,8 +133,7 @@ class Body:
         np.minimum.at(rim, sectors, depths[near])
         if depths[bottom] < 0.005 * self.size_mm or rim.max() > 0.7 * depths[bottom]:
             return None
-        weights = self.vertex_areas * np.maximum(depths - rim.max(), 0) * (apart < 0.2 * self.size_mm)
-        return Hollow(bottom, weights @ self.vertices_mm / weights.sum(), lid[:3], float(depths[bottom]))
+        return Hollow(bottom, lid[:3], float(depths[bottom]))
 
 
 def frame_about(normal: np.ndarray) -> np.ndarray:

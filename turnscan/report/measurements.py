@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
+from turnscan.report.axes import stem_axis, widest_across
 from turnscan.report.body import Body, frame_about
 
 COVERAGE = 1.96  # an uncertainty is the half-width of a 95% interval
 SIZES = ("length", "width", "thickness")
 PATCH_SHARE = 0.08  # radius of the patch that curvature is fitted over, as a share of the smallest size
-ELONGATED = 1.1  # a body whose longest principal axis exceeds the next by this factor has its stem on that one
-CAVITY_SHARE = 0.03  # of the body's size: a shallower hollow is too slight to show where the stem is
+AXIS_DEG = 0.3  # the standard uncertainty of a size's direction
+UNSEEN_AXIS_DEG = 2.0  # and so much more, if the cavity that gives the axis was not seen at all
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Measurements:
     width_uncertainty_mm: float
     thickness_mm: float
     thickness_uncertainty_mm: float
+    skin_roughness_mm: float  # each size includes it at both ends
     sorted_extents_mm: list[float]
     geometric_mean_diameter_mm: float
     sphericity_mohsenin: float
@@ -63,11 +64,13 @@ class Measurements:
 def measure(body: Body, *, scale_sigma: float = 0.0, mass_g: float | None = None) -> Measurements:
     """`scale_sigma` is the relative standard uncertainty of the scan's scale."""
     volume, area, centroid, second = body.moments
-    axis, axis_from = _stem_axis(body)
-    across = _widest_across(body, axis)
+    axis, axis_from = stem_axis(body)
+    across = widest_across(body, axis)
     axes = dict(zip(SIZES, (axis, across, np.cross(axis, across)), strict=True))
     ends = {name: (body.touch(direction), body.touch(-direction)) for name, direction in axes.items()}
-    sizes = {name: float((one[1] - other[1]) @ axes[name]) for name, (one, other) in ends.items()}
+    sizes = {
+        name: float((one[1] - other[1]) @ axes[name]) + 2 * body.roughness_mm for name, (one, other) in ends.items()
+    }
     diameter, patch_mm = float(np.cbrt(np.prod([*sizes.values()]))), PATCH_SHARE * min(sizes.values())
     loading = [
         _loading_point(body, name, sign * axes[name], *end, patch_mm)
@@ -78,11 +81,15 @@ def measure(body: Body, *, scale_sigma: float = 0.0, mass_g: float | None = None
     seen_share = float(np.average(body.seen, weights=body.vertex_areas))
     depths = {"stem_cavity_depth_mm": _cavity_depth(body, axis), "calyx_basin_depth_mm": _cavity_depth(body, -axis)}
 
+    axis_sigma = np.radians(AXIS_DEG + (0 if "principal" in axis_from else UNSEEN_AXIS_DEG * _unseen_round(body, axis)))
+
     def uncertainty(of_shape: float, value: float, dimensions: int) -> float:
         return COVERAGE * float(np.hypot(of_shape, dimensions * scale_sigma * value))
 
     def size_uncertainty(name: str) -> float:
-        return uncertainty(sum(body.sigma_mm[vertex] for vertex, _ in ends[name]), sizes[name], 1)
+        at_ends = sum(body.sigma_mm[vertex] for vertex, _ in ends[name])
+        turned = _change_if_turned(body, axes[name], axis_sigma)
+        return uncertainty(float(np.linalg.norm([at_ends, body.roughness_mm, turned])), sizes[name], 1)
 
     return Measurements(
         volume_mm3=volume,
@@ -95,6 +102,7 @@ def measure(body: Body, *, scale_sigma: float = 0.0, mass_g: float | None = None
         width_uncertainty_mm=size_uncertainty("width"),
         thickness_mm=sizes["thickness"],
         thickness_uncertainty_mm=size_uncertainty("thickness"),
+        skin_roughness_mm=body.roughness_mm,
         sorted_extents_mm=sorted(sizes.values(), reverse=True),
         geometric_mean_diameter_mm=diameter,
         sphericity_mohsenin=diameter / max(sizes.values()),
@@ -117,31 +125,18 @@ def measure(body: Body, *, scale_sigma: float = 0.0, mass_g: float | None = None
     )
 
 
-def _stem_axis(body: Body) -> tuple[np.ndarray, str]:
-    """The direction from calyx to stem, and how it was found."""
-    _, _, centroid, second = body.moments
-    spreads, principal = np.linalg.eigh(second)
-    short, middle, long = np.sqrt(spreads)
-    if long < ELONGATED * middle:
-        cavity = body.hollow(np.arange(len(body.vertices_mm)))
-        if cavity and cavity.depth_mm > CAVITY_SHARE * body.size_mm:
-            axis = cavity.centre_mm - centroid
-            return axis / np.linalg.norm(axis), "line from the centroid through the deepest cavity"
-    flat = middle - short > 3 * (long - middle) and long < ELONGATED * middle
-    axis = principal[:, 0 if flat else 2]
-    along = (body.vertices_mm - centroid) @ axis
-    return axis * np.copysign(1, along.max() + along.min()), f"{'shortest' if flat else 'longest'} principal axis"
+def _unseen_round(body: Body, axis: np.ndarray) -> float:
+    """The share of the cavity or knob on this axis that was filled in."""
+    offsets = body.vertices_mm - body.moments[2]
+    near = offsets @ axis > np.cos(np.radians(25)) * np.linalg.norm(offsets, axis=1)
+    return float(body.vertex_areas[near] @ ~body.seen[near] / max(body.vertex_areas[near].sum(), 1e-300))
 
 
-def _widest_across(body: Body, axis: np.ndarray) -> np.ndarray:
-    plane = frame_about(axis)[:2]
-    shadow = body.vertices_mm @ plane.T
-    outline = shadow[ConvexHull(shadow).vertices]
-    chords = (outline[:, None] - outline).reshape(-1, 2)
-    chord = chords[np.linalg.norm(chords, axis=1).argmax()] @ plane
-    for _ in range(4):  # the widest chord is square to both plates, which the mesh's vertices only come near
-        chord = (body.touch(chord)[1] - body.touch(-chord)[1]) @ plane.T @ plane
-    return chord / np.linalg.norm(chord)
+def _change_if_turned(body: Body, direction: np.ndarray, angle: float) -> float:
+    """The most that the extent changes when its direction turns by this angle. Shoulders make that large."""
+    aside = frame_about(direction)[:2]
+    turned = np.cos(angle) * direction + np.sin(angle) * np.r_[aside, -aside]
+    return float(np.abs(np.ptp(turned @ body.vertices_mm.T, axis=1) - np.ptp(body.vertices_mm @ direction)).max())
 
 
 def _loading_point(
