@@ -15,7 +15,7 @@ import numpy as np
 from calibration.camera import View
 from matching.body import Body
 from matching.multiview_kernels import cell_moments, project_cells, solve_windows
-from matching.photo import Photo, angles_between, each, projection
+from matching.photo import Photo, angles_between, each, grey_of, projected, projection
 from matching.points import Points, dot, pixel_rays, surface_normals, unit
 
 CELL_PX = 4  # one depth is measured for each square of this size
@@ -48,7 +48,7 @@ class Plate:
 
 def _textures(photo: Photo, rows: int, columns: int) -> list[np.ndarray]:
     """Relative contrast at full and half size. The lamps do not turn, so shading is taken out."""
-    levels = [cv2.log(photo.grey[: rows * CELL_PX, : columns * CELL_PX] + 20)]
+    levels = [cv2.log(grey_of(photo.image[: rows * CELL_PX, : columns * CELL_PX]) + 20)]
     levels.append(cv2.resize(levels[0], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
     return [_evened(cv2.GaussianBlur(level, (5, 5), 0.7) - cv2.GaussianBlur(level, (13, 13), 3)) for level in levels]
 
@@ -127,11 +127,6 @@ class Patch:
         sights = other.cells.centre_mm.astype(np.float32) - positions
         unhidden = depth < nearest + 4 * depth / other.cells.camera.focal_px
         return facing & unhidden & (dot(normals, sights) > FACING * np.sqrt(dot(sights, sights)))
-
-
-def projected(view: View, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    image = cv2.transform(positions, projection(view))
-    return np.ascontiguousarray(image[..., :2] / image[..., 2:]), image[..., 2]
 
 
 def _depth_step(

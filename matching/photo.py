@@ -24,7 +24,7 @@ class Photo:
 
     @cached_property
     def grey(self) -> np.ndarray:
-        return cv2.cvtColor(self.image.astype(np.float32), cv2.COLOR_BGR2GRAY)
+        return grey_of(self.image)
 
     def window(self, corner_px: np.ndarray, size_px: np.ndarray, scale: float) -> "Photo":
         """The part of the frame from `corner_px` on, reduced by `scale` and free of lens distortion.
@@ -58,6 +58,10 @@ class Photo:
         return self.window(np.zeros(2), size, min(1.0, longest_px / size.max()))
 
 
+def grey_of(image: np.ndarray) -> np.ndarray:
+    return cv2.cvtColor(image.astype(np.float32), cv2.COLOR_BGR2GRAY)
+
+
 def _reduced(image: np.ndarray, scale: float) -> np.ndarray:
     """By halves and then linearly, which is several times as fast as averaging over fractions of pixels."""
     while scale <= 0.5 and min(image.shape[:2]) > 1:
@@ -88,6 +92,12 @@ def projection(view: View) -> np.ndarray:
     """The 3 x 4 matrix of a view that has no lens distortion. Its third row gives depth in millimetres."""
     pose = view.camera_from_object
     return view.camera.matrix @ np.column_stack([pose.rotation, pose.translation_mm])
+
+
+def projected(view: View, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pixels and depths of an image of positions, in such a view."""
+    image = cv2.transform(positions, projection(view))
+    return np.ascontiguousarray(image[..., :2] / image[..., 2:]), image[..., 2]
 
 
 def angles_between(views: Sequence[View]) -> np.ndarray:

@@ -18,7 +18,7 @@ from matching.cues import Cues, colour_density, cues, with_shadows
 from matching.edges import by_colour, by_contour, grown
 from matching.errors import NoObjectError
 from matching.hull import Grid, Hull, carve
-from matching.photo import Photo, angles_between, each
+from matching.photo import Photo, angles_between, each, projected
 
 THUMBNAIL_PX = 320
 MOTION_ODDS, COLOUR_ODDS = 3.0, 6.0  # the most that each cue is worth, as log odds
@@ -117,8 +117,8 @@ def _seed(thumbs: Sequence[Cues], surroundings: np.ndarray, grid: Grid, *, table
     def votes(thumb: Cues) -> np.ndarray:
         given = thumb.photo.given_mask
         score = cv2.blur(novelty[thumb.colours] + thumb.motion, (3, 3)) if given is None else given / np.float32(255)
-        x, y = np.moveaxis(thumb.photo.view.project(centres).reshape(len(centres), -1, 2), -1, 0).astype(np.float32)
-        return cv2.remap(score, x, y, cv2.INTER_LINEAR).reshape(grid.shape)
+        pixels = projected(thumb.photo.view, centres.reshape(len(centres), -1, 3))[0]
+        return cv2.remap(score, pixels, None, cv2.INTER_LINEAR).reshape(grid.shape)
 
     score = np.sort(each(votes, thumbs), axis=0)[len(thumbs) // 4]
     score = ndimage.gaussian_filter(np.where(centres[..., 2] > 0, score, 0) if table else score, 0.7)

@@ -11,8 +11,8 @@ import numpy as np
 from calibration.bundle import Observations
 from calibration.camera import View
 from matching.body import Body
-from matching.multiview import neighbours, projected
-from matching.photo import Photo, each
+from matching.multiview import neighbours
+from matching.photo import Photo, each, projected
 from matching.points import dot, pixel_rays, sample, surface_normals, unit
 from matching.tracks import WINDOW_PX, follow, moved, texture_pyramid
 

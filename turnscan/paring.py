@@ -7,10 +7,10 @@ import numpy as np
 from acquisition.errors import InputError
 from modelling.solid.evidence import Evidence
 from modelling.solid.refinement import Floor
-from modelling.solid.trimming import Core, Stalk, Stand, find_stalk, find_stand
+from modelling.solid.trimming import Core, Stand, find_stalk, find_stand
 from turnscan.survey import Survey
 
-POINT_SPACING = 1 / 30  # as a share of the radius of the ball of the same volume, like the next
+POINT_SPACING = 1 / 45  # as a share of the radius of the ball of the same volume, like the next
 FAINT = 0.001  # points that are less sure come from faint texture, where shading misleads whole patches at once
 
 
@@ -20,7 +20,6 @@ class Pared:
     outer_mm: np.ndarray  # (N, 3) on the rough body, for the first skin
     floor: Floor | None
     stand: Stand | None
-    stalk: Stalk | None
 
 
 def pared(survey: Survey, support_mm: float | None) -> Pared:
@@ -42,9 +41,8 @@ def pared(survey: Survey, support_mm: float | None) -> Pared:
         outer = np.r_[outer[outer @ up > unsafe_mm], hull[hull @ up <= unsafe_mm]]
         outer = outer + np.maximum(floor.height_mm - outer @ up, 0)[:, None] * up
     if stalk := find_stalk(core, evidence, radius):
-        evidence = evidence[~stalk.covers(evidence.positions_mm)]
-        outer = stalk.sunk(outer, evidence.positions_mm[~evidence.is_ray])
-    return Pared(evidence[core.holds(evidence.positions_mm)], outer, floor, stand, stalk)
+        evidence, outer = evidence[~stalk.covers(evidence.positions_mm)], outer[~stalk.covers(outer)]
+    return Pared(evidence[core.holds(evidence.positions_mm)], outer, floor, stand)
 
 
 def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand | None:

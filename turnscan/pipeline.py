@@ -1,5 +1,7 @@
 """The stages in order: views, poses, points and outlines. `solid` goes on to layers, sections and surface."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 from acquisition.recorded import Scan
 from calibration.board import Board
 from matching.carving import cut_within_outlines
@@ -7,6 +9,7 @@ from matching.multiview import measure
 from matching.outlines import trace
 from matching.photo import each, windows_round
 from matching.stereo import confirmed_points, match_pair
+from modelling.nurbs.basis import Basis
 from turnscan.progress import Stopwatch
 from turnscan.settling import settle
 from turnscan.shots import load_shots
@@ -18,7 +21,8 @@ SMALL_PX = 300  # a smaller window has little to show at half size, and gets a s
 
 def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: Board | None = None) -> Survey:
     """Measure the object in one scan: its points, its outlines and its rough body."""
-    with watch.stage("reading"):
+    with watch.stage("reading"), ThreadPoolExecutor(1) as aside:
+        aside.submit(Basis.uniform(4).local, [0.0])  # numba is slow to start, and needs only one core for it
         shots = load_shots(scan, pairs=pairs, mat=mat)
     shots, found = settle(shots, watch)
     windows, masks, hull = found.windows, found.silhouettes.masks, found.silhouettes.hull

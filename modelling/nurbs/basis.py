@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import factorial
+from math import perm
 
 import numba
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,12 +130,18 @@ class Basis:
         """Each piece's control points, and the Taylor coefficients [derivative, power, function] at its start."""
         starts, size = self.breaks[:-1], self.degree + 1
         columns = np.searchsorted(self.knots, starts, side="right")[:, None] + np.arange(-size, 0)
-        functions = BSpline(self.knots, np.eye(len(self.knots) - size), self.degree)
-        derivatives = [np.take_along_axis(functions(starts, order), columns, axis=1) for order in range(size)]
         taylor = np.zeros((len(starts), 3, size, size))
-        for order in range(3):
+        functions = taylor[:, 0]
+        functions[:, 0, -1] = 1
+        for degree in range(1, size):  # Cox and de Boor's recursion, on the coefficients
+            low, high = (self.knots[columns[:, None, -degree:] + shift] for shift in (0, degree))
+            lower = functions[..., -degree:].copy()
+            rising = ((starts[:, None, None] - low) * lower + np.roll(lower, 1, axis=1)) / (high - low)
+            functions[..., -degree:] = rising
+            functions[..., -degree - 1 : -1] += lower - rising
+        for order in (1, 2):
             for power in range(size - order):
-                taylor[:, order, power] = derivatives[order + power] / factorial(power)
+                taylor[:, order, power] = perm(power + order, order) * functions[:, power + order]
         return (columns % self.count).astype(np.int32), taylor
 
 

@@ -25,7 +25,8 @@ def crossings(surface: Surface) -> np.ndarray:
     vertices = 0.5 + (vertices - vertices.min(axis=0)) / np.ptp(vertices, axis=0) * (LINES - 1)
     hits = np.empty((8 * LINES**2, 3))
     hits = hits[: _pierce(vertices[mesh.faces], hits)]
-    _, signs, faces = hits[np.argsort(hits[:, 0])].T
+    order = np.argsort(hits[:, 0].copy())
+    signs, faces = hits[:, 1][order], hits[:, 2][order]
     winding = -np.cumsum(signs) * np.linalg.det(OBLIQUE).round()
     wrong = (winding < 0) | (winding > 1)
     return mesh.vertices[mesh.faces[faces[wrong | np.roll(wrong, 1)].astype(int), 0]]

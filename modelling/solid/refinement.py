@@ -4,15 +4,15 @@ The terms are matched points, outline rays, smoothness and contact with what the
 sections is the only start, and keeps its parameters and weights. Its knots are added to until the fit is close enough.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from modelling.nurbs.measure import area
 from modelling.nurbs.surface import Surface
 from modelling.robust import cauchy_weights, robust_scale, tukey_weights
+from modelling.solid.banded import Term, least_squares
 from modelling.solid.evidence import Contact, Evidence, meet
 from modelling.solid.fairness import curvature_changes
 from modelling.solid.net import Freedom, grown, untangled
@@ -28,12 +28,10 @@ class Stage:
     steps: int
 
 
-STAGES = (Stage(0.25, 0.004, 10, 6), Stage(0.125, 0.001, 8, 3), Stage(0.0625, 0.0002, 0.25, 2))
+STAGES = (Stage(0.25, 0.004, 10, 6), Stage(0.125, 0.001, 10, 3), Stage(0.0625, 0.0002, 0.15, 2))
 SKETCH = 5000  # pieces of evidence at most, before the last stage
 DAMPING = 3e3  # holds still what nothing else does
 RESTING = 0.08  # a skin that comes this near to the floor is taken to touch it
-
-Term = tuple[sparse.csr_array, np.ndarray, np.ndarray]  # slopes by the control points, targets and weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,29 +93,18 @@ def _step(
 ) -> Surface:
     """One Gauss-Newton step. Before the last stage the skin may float."""
     freedom = Freedom.of(surface)
-    with ThreadPoolExecutor(1) as aside:
-        measured = aside.submit(
-            lambda: _normal(freedom, [(freedom.slopes(contact.uv, contact.normals), contact.gaps_mm, weights)])
-        )
-        changes, slopes, lengths = curvature_changes(surface, radius)
-        # A crease, such as the rim of a cavity, is allowed to be one.
-        stiffness = stage.stiffness * radius**2 * lengths / (1 + lengths * (changes * radius) ** 2)
-        count = surface.weights.size
-        damping = sparse.eye_array(count, format="csr"), np.zeros(count), np.full(count, DAMPING / count / radius**2)
-        terms = [(slopes, -changes, stiffness), damping]
-        if floor:
-            terms.append(_resting(freedom, floor, radius, drawn=stage is STAGES[-1]))
-        return freedom.moved(_solve_banded([_normal(freedom, terms), measured.result()]))
-
-
-def _normal(freedom: Freedom, terms: list[Term]) -> tuple[sparse.coo_array, np.ndarray]:
-    """The normal equations of some terms, in the skin's unknowns."""
-    matrices, targets, weights = zip(*terms, strict=True)
-    root = np.sqrt(np.concatenate(weights))
-    design = sparse.csr_array(sparse.vstack(matrices, format="csr"))
-    design.data *= np.repeat(root, np.diff(design.indptr))
-    normal = freedom.spread.T @ (design.T @ design) @ freedom.spread
-    return sparse.coo_array(normal), freedom.spread.T @ (design.T @ (root * np.concatenate(targets)))
+    changes, slopes, lengths = curvature_changes(surface, radius)
+    # A crease, such as the rim of a cavity, is allowed to be one.
+    stiffness = stage.stiffness * radius**2 * lengths / (1 + lengths * (changes * radius) ** 2)
+    count = surface.weights.size
+    terms = [
+        (freedom.slopes(contact.uv, contact.normals), contact.gaps_mm, weights),
+        (slopes, -changes, stiffness),
+        (sparse.eye_array(count, format="csr"), np.zeros(count), np.full(count, DAMPING / count / radius**2)),
+    ]
+    if floor:
+        terms.append(_resting(freedom, floor, radius, drawn=stage is STAGES[-1]))
+    return freedom.moved(least_squares(terms, freedom.spread))
 
 
 def _resting(freedom: Freedom, floor: Floor, radius: float, *, drawn: bool) -> Term:
@@ -127,14 +114,3 @@ def _resting(freedom: Freedom, floor: Floor, radius: float, *, drawn: bool) -> T
     pressed = np.flatnonzero(heights <= max(heights.min(), 0))
     weights = np.full(len(pressed), (heights.min() < drawn * RESTING * radius) / (0.003 * radius) ** 2)
     return freedom.slopes(uv[pressed], np.tile(floor.up, (len(pressed), 1))), -heights[pressed], weights
-
-
-def _solve_banded(parts: list[tuple[sparse.coo_array, np.ndarray]]) -> np.ndarray:
-    """The sum of some normal equations."""
-    right = np.sum([right for _, right in parts], axis=0)
-    packed = np.zeros((1 + max((normal.row - normal.col).max(initial=0) for normal, _ in parts), len(right)), order="F")
-    for normal, _ in parts:
-        lower = normal.row >= normal.col
-        packed[(normal.row - normal.col)[lower], normal.col[lower]] += normal.data[lower]
-    packed[0] *= 1 + 1e-12
-    return linalg.solveh_banded(packed, right, lower=True, overwrite_ab=True, check_finite=False)

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.optimize import isotonic_regression
-from scipy.spatial import cKDTree
+from scipy.spatial import ConvexHull, cKDTree
 
 from modelling.solid.evidence import Evidence
 
 THIN = 0.13  # a part is a stalk or a leaf if it is thinner than this share of the body's thickness
 OFF_VOXELS = 2.5  # farther than this from the core, a place is not on the fruit
 FEWEST = 15  # pieces of evidence that make a stalk
-STALK = 0.14  # the radius round a stalk within which nothing is believed, as a share of the body's
+STALK = 0.16  # the radius round a stalk within which nothing is believed, as a share of the body's
+SLENDER = 0.07  # how far half of a stalk's evidence lies from its line at most, likewise
 WAIST = 0.012  # a waist this deep, as a share of the widest radius, is taken for a stand
 
 
@@ -53,27 +53,10 @@ class Stalk:
     outward: np.ndarray
     radius_mm: float
 
-    def covers(self, positions_mm: np.ndarray, radii: float = 1) -> np.ndarray:
-        across, along = self._split(positions_mm)
-        return (np.linalg.norm(across, axis=1) < radii * self.radius_mm) & (along > -4 * self.radius_mm)
-
-    def sunk(self, rough_mm: np.ndarray, points_mm: np.ndarray) -> np.ndarray:
-        """A rough body's vertices without the stalk. Walls that slope in towards it funnel on down."""
-
-        def cone(across: np.ndarray) -> np.ndarray:
-            return np.c_[np.hypot(np.linalg.norm(across, axis=1), 0.3 * self.radius_mm), across, np.ones(len(across))]
-
-        across, along = self._split(points_mm[self.covers(points_mm, 1.6)])
-        walls = np.linalg.lstsq(cone(across), along)[0]
-        if len(along) < FEWEST or walls[0] <= 0:
-            return rough_mm[~self.covers(rough_mm)]
-        near = self.covers(rough_mm, 1.5)
-        across = self._split(rough_mm[near])[0]
-        return np.r_[rough_mm[~near], self.foot_mm + across + np.outer(cone(across) @ walls, self.outward)]
-
-    def _split(self, positions_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        along = (positions_mm - self.foot_mm) @ self.outward
-        return positions_mm - self.foot_mm - np.outer(along, self.outward), along
+    def covers(self, positions_mm: np.ndarray) -> np.ndarray:
+        offsets = positions_mm - self.foot_mm
+        beside = np.linalg.norm(np.cross(offsets, self.outward), axis=1) < self.radius_mm
+        return beside & (offsets @ self.outward > -4 * self.radius_mm)
 
 
 def find_stalk(core: Core, evidence: Evidence, radius_mm: float) -> Stalk | None:
@@ -86,7 +69,7 @@ def find_stalk(core: Core, evidence: Evidence, radius_mm: float) -> Stalk | None
         return None
     outward = cluster.mean(axis=0) - core.centre_mm
     outward /= np.linalg.norm(outward)
-    if np.median(np.linalg.norm(np.cross(cluster - cluster.mean(axis=0), outward), axis=1)) > STALK / 2 * radius_mm:
+    if np.median(np.linalg.norm(np.cross(cluster - cluster.mean(axis=0), outward), axis=1)) > SLENDER * radius_mm:
         return None
     heights = cluster @ outward
     return Stalk(cluster[heights <= np.quantile(heights, 0.3)].mean(axis=0), outward, STALK * radius_mm)
@@ -108,11 +91,17 @@ def find_stand(areas_mm2: np.ndarray, heights_mm: np.ndarray, *, known_mm: float
     below = slice(0, max(int(radii.argmax()), 2) + 1)
     top_mm, radii, heights_mm = heights_mm[-1], radii[below], heights_mm[below]
     widening = np.diff(radii) / np.diff(heights_mm)
-    convex = radii[0] + np.r_[0, np.cumsum(isotonic_regression(widening, increasing=False).x * np.diff(heights_mm))]
-    waist = (convex - radii) * (heights_mm < 0.35 * top_mm) * (radii < 0.65 * radii.max())
+    waist = (_taut(radii) - radii) * (heights_mm < 0.35 * top_mm) * (radii < 0.65 * radii.max())
     if known_mm == 0 or (known_mm is None and waist.max() < WAIST * radii.max()):
         return None
     seen_mm = known_mm or float(heights_mm[waist.argmax()])
     widening = ndimage.uniform_filter1d(widening, 3) * (heights_mm[1:] >= seen_mm)
     clear_mm = max(float(heights_mm[1:][widening >= 0.9 * widening.max()].max()), seen_mm)
     return Stand(known_mm or seen_mm + 0.15 * (clear_mm - seen_mm), clear_mm)
+
+
+def _taut(values: np.ndarray) -> np.ndarray:
+    """A string drawn tight over evenly spaced values, none negative."""
+    at = np.arange(len(values))
+    corners = np.sort(ConvexHull(np.c_[np.r_[at, 0, at[-1]], np.r_[values, -1, -1]]).vertices)[:-2]
+    return np.interp(at, corners, values[corners])

@@ -11,7 +11,7 @@ from modelling.solid.crossing import crosses_itself
 from modelling.solid.evidence import Evidence
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import Floor, refine
-from modelling.solid.trimming import Core, find_stalk, find_stand
+from modelling.solid.trimming import Core, find_stand
 
 RADII = np.array([34.0, 30, 28])
 TRUE_MM3 = 4 / 3 * np.pi * RADII.prod()

@@ -6,6 +6,7 @@ of knots at the seam (0 where there is none), from which the reader restores the
 
 import json
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -30,8 +31,12 @@ def write_surface_json(path: Path, surfaces: Sequence[Surface]) -> None:
 
 
 def write_curve_json(path: Path, curves: Sequence[Curve]) -> None:
-    cuts = [(curve.on(curve.basis.clamped()), curve.basis) for curve in curves]
-    _write(path, "curve", [_basis_entry(cut.basis, "") | _net_entry(cut, basis) for cut, basis in cuts])
+    clamping = cache(lambda basis: basis.transfer(basis.clamped()))  # a skin's sections share their basis
+    entries = []
+    for curve in curves:
+        cut = Curve.from_homogeneous(curve.basis.clamped(), clamping(curve.basis) @ curve.homogeneous)
+        entries.append(_basis_entry(cut.basis, "") | _net_entry(cut, curve.basis))
+    _write(path, "curve", entries)
 
 
 def read_surface_json(path: Path) -> list[Surface]:

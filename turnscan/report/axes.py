@@ -1,8 +1,10 @@
 """The directions of length, width and thickness. A size turns with its axis, so none is taken from a single place."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 from scipy import ndimage
-from scipy.optimize import minimize, minimize_scalar
 from scipy.spatial import ConvexHull
 
 from turnscan.report.body import Body, frame_about
@@ -37,21 +39,23 @@ def _mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, float]:
     radii = np.linalg.norm(places, axis=1)
     solid_angles = np.sum(body.face_areas @ semi_axes * places, axis=1) / radii**3
     directions, radii = places / radii[:, None], radii / np.average(radii, weights=solid_angles)
-    cells = np.unique(np.floor(20 * directions) @ [1, 64, 64**2], return_inverse=True)[1]
+    cells = np.unique(np.floor(14 * directions) @ [1, 64, 64**2], return_inverse=True)[1]
     weights = np.bincount(cells, solid_angles)
     sums = weights * ndimage.maximum(radii, cells, np.arange(len(weights)))  # a hollow crown counts as solid
     centres = _unit(np.column_stack([np.bincount(cells, np.abs(solid_angles) * part) for part in directions.T]))
 
     def relief(towards: np.ndarray, blurs_deg: tuple[float, float]) -> np.ndarray:
-        near, wide = (np.exp((_unit(towards) @ centres.T - 1) / np.radians(blur) ** 2) for blur in blurs_deg)
+        apart = _unit(towards) @ centres.T.astype(towards.dtype) - 1
+        near, wide = (np.exp(np.maximum(apart / math.radians(blur) ** 2, -30)) for blur in blurs_deg)
         return near @ sums / (near @ weights) - wide @ sums / (wide @ weights)
 
     def peak(start: np.ndarray, blurs_deg: tuple[float, float]) -> np.ndarray:
         aside, sign = frame_about(start)[:2], np.sign(relief(start, MARK_DEG))
-        turn = minimize(lambda turn: -sign * relief(start + turn @ aside, blurs_deg), (0, 0), bounds=[(-0.2, 0.2)] * 2)
-        return _unit(start + turn.x @ aside)
+        steps = np.mgrid[-1:2, -1:2].reshape(2, -1).T @ aside
+        return _unit(_climb(lambda towards: sign * relief(towards, blurs_deg), start, 0.1 * steps))
 
-    mark = peak(centres[::7][np.abs(relief(centres[::7], MARK_DEG)).argmax()], MARK_DEG)
+    starts = centres[::7]
+    mark = peak(starts[np.abs(relief(starts.astype(np.float32), MARK_DEG)).argmax()], MARK_DEG)
     height = float(relief(mark, MARK_DEG))
     return _unit(semi_axes @ (peak(mark, CENTRE_DEG) if height < 0 else mark)), height
 
@@ -63,12 +67,20 @@ def widest_across(body: Body, axis: np.ndarray) -> np.ndarray:
     angles = np.radians(np.arange(180))
     widths = np.ptp(shadow[ConvexHull(shadow).vertices] @ [np.cos(angles), np.sin(angles)], axis=0)
 
-    def narrowness(angle: float) -> float:
-        return -np.average(widths, weights=np.exp(np.cos(2 * (angles - angle)) / np.radians(2 * BUMP_DEG) ** 2))
+    def smoothed(at: np.ndarray) -> np.ndarray:
+        weights = np.exp(np.cos(2 * (angles - at[:, None])) / np.radians(2 * BUMP_DEG) ** 2)
+        return weights @ widths / weights.sum(axis=1)
 
-    start = min(angles[::3], key=narrowness)
-    angle = minimize_scalar(narrowness, bounds=(start - 0.1, start + 0.1)).x
+    angle = _climb(smoothed, angles[smoothed(angles).argmax()], np.radians([-1, 0, 1]))
     return np.array([np.cos(angle), np.sin(angle)]) @ plane
+
+
+def _climb(heights: Callable[[np.ndarray], np.ndarray], start: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The top of a smooth hill, by the best of these steps, halved each time. It lies within two of them."""
+    for halvings in range(12):
+        trials = start + steps / 2**halvings
+        start = trials[heights(trials).argmax()]
+    return start
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
