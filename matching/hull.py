@@ -56,6 +56,11 @@ class Hull:
         """Of the ball of the same volume."""
         return float(np.cbrt(self.volume_mm3 * 3 / (4 * np.pi)))
 
+    def smoothed(self) -> "Hull":
+        """Without the steps of its voxels, which a warp through it would pass on to the points. Thin parts stay."""
+        change = ndimage.gaussian_filter(self.inside_mm, 1.2, truncate=2.5) - self.inside_mm
+        return Hull(self.grid, self.inside_mm + np.maximum(change, -0.3 * self.grid.voxel_mm))
+
     def depth_inside(self, points_mm: np.ndarray) -> np.ndarray:
         where = (points_mm - self.grid.origin_mm).T / self.grid.voxel_mm
         return ndimage.map_coordinates(self.inside_mm, where, order=1, cval=-np.inf)

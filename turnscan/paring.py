@@ -5,13 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acquisition.errors import InputError
+from matching.body import Body
+from matching.multiview import measure_patch
+from matching.points import Points
 from modelling.solid.evidence import Evidence
 from modelling.solid.refinement import Floor
-from modelling.solid.trimming import Core, Stand, find_stalk, find_stand
+from modelling.solid.stalk import Funnel, Stalk, find_stalk
+from modelling.solid.trimming import Core, Stand, find_stand
 from turnscan.survey import Survey
 
 POINT_SPACING = 1 / 45  # as a share of the radius of the ball of the same volume, like the next
 FAINT = 0.001  # points that are less sure come from faint texture, where shading misleads whole patches at once
+GUESS = 0.025  # how unsure a funnel's floor is, likewise
+SWOLLEN = 2.0  # how far round a stalk the rough body is wrong, in the stalk's radii
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +31,7 @@ class Pared:
 def pared(survey: Survey, support_mm: float | None) -> Pared:
     rough, rays, up = survey.rough, survey.outlines, survey.up
     radius, outer = rough.radius_mm, rough.body.vertices_mm
-    points = Evidence.of_points(survey.points.positions_mm, survey.points.sigma_mm, spacing_mm=POINT_SPACING * radius)
-    points = replace(points, sigma_mm=points.sigma_mm * np.clip(points.sigma_mm / (FAINT * radius), 1, 4) ** 2)
+    points = _pooled(survey.points, radius)
     evidence = Evidence.joined([points, Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)])
     core = Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm)
     table_mm = 0.0 if survey.table else float((outer @ up).min())
@@ -40,9 +45,31 @@ def pared(survey: Survey, support_mm: float | None) -> Pared:
         hull = survey.hull.body.vertices_mm
         outer = np.r_[outer[outer @ up > unsafe_mm], hull[hull @ up <= unsafe_mm]]
         outer = outer + np.maximum(floor.height_mm - outer @ up, 0)[:, None] * up
-    if stalk := find_stalk(core, evidence, radius):
-        evidence, outer = evidence[~stalk.covers(evidence.positions_mm)], outer[~stalk.covers(outer)]
-    return Pared(evidence[core.holds(evidence.positions_mm)], outer, floor, stand)
+    stalk, evidence = find_stalk(core, evidence, radius), evidence[core.holds(evidence.positions_mm)]
+    if stalk:
+        evidence, outer = _without(stalk, evidence, outer, survey)
+    return Pared(evidence, outer, floor, stand)
+
+
+def _pooled(points: Points, radius_mm: float) -> Evidence:
+    pooled = Evidence.of_points(points.positions_mm, points.sigma_mm, spacing_mm=POINT_SPACING * radius_mm)
+    return replace(pooled, sigma_mm=pooled.sigma_mm * np.clip(pooled.sigma_mm / (FAINT * radius_mm), 1, 4) ** 2)
+
+
+def _without(stalk: Stalk, evidence: Evidence, outer_mm: np.ndarray, survey: Survey) -> tuple[Evidence, np.ndarray]:
+    """A stalk swells the rough body, and so misleads the matching about its foot. That is done again, on a funnel."""
+    radius = survey.rough.radius_mm
+    evidence, outer_mm = evidence[~stalk.covers(evidence.positions_mm)], outer_mm[~stalk.covers(outer_mm, SWOLLEN)]
+    if not (funnel := Funnel.through(stalk, evidence)):
+        return evidence, np.r_[outer_mm, stalk.lid(outer_mm, SWOLLEN)]
+    again = _pooled(measure_patch(survey.photos, Body(*funnel.mesh(SWOLLEN + 0.6))), radius)
+    kept = evidence[evidence.is_ray | ~stalk.covers(evidence.positions_mm, SWOLLEN)]
+    rematched = Evidence.joined([kept, again[stalk.covers(again.positions_mm, SWOLLEN)]])
+    if better := Funnel.through(stalk, rematched):
+        funnel, evidence = better, rematched
+    floor = funnel.floor(evidence)
+    guessed = Evidence(floor, np.zeros_like(floor), np.full(len(floor), GUESS * radius))
+    return Evidence.joined([evidence, guessed]), np.r_[outer_mm, funnel.mesh(SWOLLEN / 1.2)[0][::3]]
 
 
 def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand | None:

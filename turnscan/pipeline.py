@@ -35,7 +35,7 @@ def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: 
     with watch.stage("points"):
         windows = windows_round(shots.photos, hull.body.vertices_mm, margin=0.05, object_px=MEASURING_PX)
         small = max(windows[0].image.shape) < SMALL_PX
-        points = measure(windows, firsts, rough.body, levels=(1, 1, 0, 0) if small else (1, 0, 0))
+        points = measure(windows, firsts, rough.smoothed().body, levels=(1, 1, 0, 0) if small else (1, 0, 0))
     with watch.stage("outlines"):
         rough = cut_into(hull, points[:: len(points) // 40_000 + 1])  # without the hollows that only the pairs saw
         outlines = trace(windows, [rough.body, hull.body], reach_px=4)

@@ -15,7 +15,7 @@ from modelling.solid.evidence import Evidence
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import Refined, refine
 from turnscan.doubts import doubts
-from turnscan.paring import pared
+from turnscan.paring import GUESS, pared
 from turnscan.report.body import Body
 from turnscan.survey import Survey, cut_into
 from turnscan.underside import judge_underside
@@ -60,7 +60,8 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
 
 def _skinned(fit: Refined, evidence: Evidence, radius_mm: float) -> tuple[Body, np.ndarray]:
     mesh, contact = tessellate(fit.surface), fit.contact
-    found = coverage(mesh.vertices, contact.positions_mm, contact.gaps_mm, fit.weights > 0.2, radius_mm=radius_mm)
+    believed = (fit.weights > 0.2) & (evidence.sigma_mm < GUESS * radius_mm)
+    found = coverage(mesh.vertices, contact.positions_mm, contact.gaps_mm, believed, radius_mm=radius_mm)
     rough = roughness(contact.gaps_mm[evidence.is_ray], radius_mm=radius_mm)
     return Body(mesh.vertices, mesh.faces, found.seen, found.sigma_mm, fit.surface, mesh.uv, rough), found.residual_mm
 

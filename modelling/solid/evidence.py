@@ -1,11 +1,11 @@
 """What a skin is fitted to: points that lie on it, and rays that touch it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from modelling.nurbs.closest import closest
+from modelling.nurbs.closest import closest, distances
 from modelling.nurbs.surface import Surface
 
 
@@ -67,6 +67,22 @@ def meet(surface: Surface, evidence: Evidence, before: Contact | None = None, *,
         uv[rays] = closest(surface, positions[rays], uv[rays], steps=2)
     normals = surface.normals(uv)
     return Contact(uv, normals, positions, np.einsum("ij,ij->i", positions - surface.at(uv), normals))
+
+
+def regrazed(surface: Surface, evidence: Evidence, loose_mm: float) -> Contact:
+    """The contact, after a search along the rays that miss. Over a hollow, one would not find the rim by sliding."""
+    contact = meet(surface, evidence)
+    loose = np.flatnonzero(evidence.is_ray & (contact.gaps_mm > loose_mm))
+    if not len(loose):
+        return contact
+    rays = evidence[loose]
+    shifts = np.linspace(-0.3, 0.3, 9) * np.ptp(surface.points, axis=(0, 1)).mean()
+    tried = contact.positions_mm[loose] + shifts[:, None, None] * rays.directions
+    nearest = distances(surface, tried.reshape(-1, 3)).reshape(len(shifts), -1).argmin(axis=0)
+    better = meet(surface, replace(rays, positions_mm=tried[nearest, np.arange(len(loose))]))
+    for field in fields(Contact):
+        getattr(contact, field.name)[loose] = getattr(better, field.name)
+    return contact
 
 
 def _slides(surface: Surface, uv: np.ndarray, directions: np.ndarray) -> np.ndarray:

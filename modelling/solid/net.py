@@ -1,13 +1,11 @@
 """How a closed skin's control net may move and grow."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import cKDTree
 
-from modelling.nurbs.basis import Basis
 from modelling.nurbs.surface import Surface
 from modelling.solid.crossing import crossings
 
@@ -16,8 +14,9 @@ from modelling.solid.crossing import crossings
 class Freedom:
     """Each control point moves along one line, the skin's normal, which leaves a third of the unknowns.
 
-    A pole and its first ring stay in one plane, so the end stays smooth. Rings near a pole are short, and get fewer
-    unknowns than control points. Unknowns are numbered ring by ring, which keeps the normal equations banded.
+    A pole and its first ring stay in one plane, so the end stays smooth. Every other point is free, however short its
+    ring: a ripple that the fit could not smooth away would bend all the unseen skin about it. Unknowns are numbered ring
+    by ring, which keeps the normal equations banded.
     """
 
     surface: Surface
@@ -28,17 +27,13 @@ class Freedom:
     def of(surface: Surface) -> "Freedom":
         around, rows = surface.weights.shape
         directions = surface.normals(surface.greville.reshape(-1, 2)).reshape(around, rows, 3)
-        lengths = np.linalg.norm(np.roll(surface.points, 1, axis=0) - surface.points, axis=2).sum(axis=0)
-        gaps = np.linalg.norm(np.gradient(surface.points, axis=1), axis=2).mean(axis=0)
-        counts = np.clip(2 * lengths / gaps, 8, around).astype(int)
-        rings = [_ring(around, count) for count in counts[2:-2].tolist()]
         caps = []
         for ends, pole in ((np.s_[:2], 0), (np.s_[-2:], -1)):
             arms = (surface.points[:, ends] - surface.points[0, pole]).swapaxes(0, 1).reshape(-1, 3)
             axes = np.linalg.svd(arms, full_matrices=False)[2]
             directions[:, ends] = axes[2] * np.sign(axes[2] @ directions[:, ends].mean(axis=(0, 1)))
             caps.append(np.c_[np.ones(len(arms)), arms @ axes[:2].T / np.abs(arms).max()])
-        by_rings = _block_diagonal([sparse.csr_array(caps[0]), *rings, sparse.csr_array(caps[1])])
+        by_rings = sparse.block_diag([caps[0], sparse.eye_array(around * (rows - 4)), caps[1]], format="csr")
         order = np.arange(around * rows).reshape(rows, around).T.ravel()
         return Freedom(surface, directions.reshape(-1, 3), by_rings[order])
 
@@ -71,23 +66,6 @@ class Freedom:
             wide = ndimage.maximum_filter(marks, 5, mode=("wrap", "nearest"))
             held += ndimage.uniform_filter(wide, 3, mode=("wrap", "nearest"))
         return trial
-
-
-@lru_cache(maxsize=256)
-def _ring(around: int, unknowns: int) -> sparse.csr_array:
-    """From about so many unknowns to the control points of one ring."""
-    if unknowns > 0.8 * around:
-        return sparse.eye_array(around, format="csr")
-    return Basis.uniform(unknowns + -unknowns % 4, periodic=True).matrix(np.arange(around) / around)
-
-
-def _block_diagonal(blocks: list[sparse.csr_array]) -> sparse.csr_array:
-    """As scipy's, which takes ten times as long."""
-    lefts = np.cumsum([0, *(block.shape[1] for block in blocks)])
-    columns = np.concatenate([block.indices + left for block, left in zip(blocks, lefts, strict=False)])
-    starts = np.cumsum(np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)]))
-    values = np.concatenate([block.data for block in blocks])
-    return sparse.csr_array((values, columns.astype(np.int32), starts.astype(np.int32)), (len(starts) - 1, lefts[-1]))
 
 
 def untangled(surface: Surface, sound: Surface) -> Surface:

@@ -13,7 +13,7 @@ from modelling.nurbs.measure import area
 from modelling.nurbs.surface import Surface
 from modelling.robust import cauchy_weights, robust_scale, tukey_weights
 from modelling.solid.banded import Term, least_squares
-from modelling.solid.evidence import Contact, Evidence, meet
+from modelling.solid.evidence import Contact, Evidence, meet, regrazed
 from modelling.solid.fairness import curvature_changes
 from modelling.solid.net import Freedom, grown, untangled
 
@@ -31,6 +31,7 @@ class Stage:
 STAGES = (Stage(0.25, 0.004, 10, 6), Stage(0.125, 0.001, 10, 3), Stage(0.0625, 0.0002, 0.15, 2))
 SKETCH = 5000  # pieces of evidence at most, before the last stage
 DAMPING = 3e3  # holds still what nothing else does
+LOOSE = 0.005  # a ray that misses by more may be held at the wrong place
 RESTING = 0.08  # a skin that comes this near to the floor is taken to touch it
 
 
@@ -59,7 +60,7 @@ def refine(
     for stage in STAGES:
         first, last = stage is STAGES[0], stage is STAGES[-1]
         if last:
-            some, contact = evidence, meet(surface, evidence)
+            some, contact = evidence, regrazed(surface, evidence, LOOSE * radius)
         surface = start = grown(surface, stage.span * radius)
         sigma = np.hypot(some.sigma_mm, stage.slack * radius)
         for step in range(stage.steps):

@@ -1,18 +1,14 @@
-"""What is not fruit: stalks, leaves and stands."""
+"""What is not fruit: thin parts, and stands."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import ConvexHull, cKDTree
+from scipy.spatial import ConvexHull
 
-from modelling.solid.evidence import Evidence
 
 THIN = 0.13  # a part is a stalk or a leaf if it is thinner than this share of the body's thickness
 OFF_VOXELS = 2.5  # farther than this from the core, a place is not on the fruit
-FEWEST = 15  # pieces of evidence that make a stalk
-STALK = 0.16  # the radius round a stalk within which nothing is believed, as a share of the body's
-SLENDER = 0.07  # how far half of a stalk's evidence lies from its line at most, likewise
 WAIST = 0.012  # a waist this deep, as a share of the widest radius, is taken for a stand
 
 
@@ -43,36 +39,6 @@ class Core:
     @property
     def centre_mm(self) -> np.ndarray:
         return self.origin_mm + 2 * self.voxel_mm * np.argwhere(self.outside < 0).mean(axis=0)
-
-
-@dataclass(frozen=True, eq=False)
-class Stalk:
-    """The core keeps a stalk's foot, and all of it that stands in a cavity. So the stalk is followed inwards."""
-
-    foot_mm: np.ndarray  # where it leaves the core
-    outward: np.ndarray
-    radius_mm: float
-
-    def covers(self, positions_mm: np.ndarray) -> np.ndarray:
-        offsets = positions_mm - self.foot_mm
-        beside = np.linalg.norm(np.cross(offsets, self.outward), axis=1) < self.radius_mm
-        return beside & (offsets @ self.outward > -4 * self.radius_mm)
-
-
-def find_stalk(core: Core, evidence: Evidence, radius_mm: float) -> Stalk | None:
-    """A slender cluster of points off the core, and of rays that clear the core along their whole length."""
-    off = evidence[~core.holds(evidence.positions_mm)]
-    along = off.positions_mm + np.linspace(-radius_mm, radius_mm, 31)[:, None, None] * off.directions
-    places = off.positions_mm[core.voxels_off(along).min(axis=0) > OFF_VOXELS - 1]
-    cluster = places[max(cKDTree(places).query_ball_point(places, 0.2 * radius_mm), key=len, default=[])]
-    if len(cluster) < FEWEST:
-        return None
-    outward = cluster.mean(axis=0) - core.centre_mm
-    outward /= np.linalg.norm(outward)
-    if np.median(np.linalg.norm(np.cross(cluster - cluster.mean(axis=0), outward), axis=1)) > SLENDER * radius_mm:
-        return None
-    heights = cluster @ outward
-    return Stalk(cluster[heights <= np.quantile(heights, 0.3)].mean(axis=0), outward, STALK * radius_mm)
 
 
 @dataclass(frozen=True)

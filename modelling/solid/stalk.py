@@ -1,0 +1,125 @@
+"""A stalk, and the skin that it hides."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from modelling.solid.evidence import Evidence
+from modelling.solid.trimming import OFF_VOXELS, Core
+
+FEWEST = 15  # pieces of evidence that make a stalk
+SLENDER = 0.07  # how far half of them lie from its line at most, as a share of the body's radius
+REACH = 0.16  # the radius round a stalk within which nothing is believed, likewise
+# The rest are shares of that radius.
+WALLS = 2.0  # the skin this far round gives the funnel
+SURE = 0.05  # if it was matched this well on all sides
+THROAT = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Stalk:
+    """The core keeps a stalk's foot, and all of it that stands in a cavity. So the stalk is followed inwards."""
+
+    foot_mm: np.ndarray  # where it leaves the core
+    outward: np.ndarray
+    radius_mm: float
+
+    @cached_property
+    def _axes(self) -> np.ndarray:
+        aside = np.linalg.svd(self.outward[None])[2][1]
+        return self.radius_mm * np.array([aside, np.cross(self.outward, aside), self.outward])
+
+    def local(self, positions_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(N, 2) places across the stalk and (N,) heights along it, in its radii."""
+        coordinates = (positions_mm - self.foot_mm) @ self._axes.T / self.radius_mm**2
+        return coordinates[:, :2], coordinates[:, 2]
+
+    def lifted(self, places: np.ndarray, heights: np.ndarray) -> np.ndarray:
+        return self.foot_mm + np.c_[places, heights] @ self._axes
+
+    def covers(self, positions_mm: np.ndarray, radii: float = 1) -> np.ndarray:
+        places, heights = self.local(positions_mm)
+        return (np.linalg.norm(places, axis=1) < radii) & (heights > -4)
+
+    def lid(self, vertices_mm: np.ndarray, radii: float) -> np.ndarray:
+        """Points of the plane that closes a hole this wide in a body's vertices."""
+        places, heights = self.local(vertices_mm[self.covers(vertices_mm, radii + 0.5)])
+        plane = np.linalg.lstsq(_quadratics(places)[:, :3], heights)[0]
+        return self.lifted(_disc(radii, 19), _quadratics(_disc(radii, 19))[:, :3] @ plane)
+
+
+def find_stalk(core: Core, evidence: Evidence, radius_mm: float) -> Stalk | None:
+    """A slender cluster of points off the core, and of rays that clear the core along their whole length."""
+    off = evidence[~core.holds(evidence.positions_mm)]
+    along = off.positions_mm + np.linspace(-radius_mm, radius_mm, 31)[:, None, None] * off.directions
+    places = off.positions_mm[core.voxels_off(along).min(axis=0) > OFF_VOXELS - 1]
+    cluster = places[max(cKDTree(places).query_ball_point(places, 0.2 * radius_mm), key=len, default=[])]
+    if len(cluster) < FEWEST:
+        return None
+    outward = cluster.mean(axis=0) - core.centre_mm
+    outward /= np.linalg.norm(outward)
+    if np.median(np.linalg.norm(np.cross(cluster - cluster.mean(axis=0), outward), axis=1)) > SLENDER * radius_mm:
+        return None
+    heights = cluster @ outward
+    return Stalk(cluster[heights <= np.quantile(heights, 0.3)].mean(axis=0), outward, REACH * radius_mm)
+
+
+@dataclass(frozen=True, eq=False)
+class Funnel:
+    """The skin about a stalk's foot: a paraboloid, drawn in at one place as a membrane is by a thread."""
+
+    stalk: Stalk
+    apex: np.ndarray  # (2,)
+    pull: float  # on the logarithm of the distance from there; not negative
+    paraboloid: np.ndarray  # (6,)
+
+    @staticmethod
+    def through(stalk: Stalk, evidence: Evidence) -> "Funnel | None":
+        """The least-squares funnel, or None unless sure points ring the stalk."""
+        sure = ~evidence.is_ray & (evidence.sigma_mm < SURE * stalk.radius_mm)
+        walls = evidence[sure & stalk.covers(evidence.positions_mm, WALLS)]
+        places, heights = stalk.local(walls.positions_mm)
+        if np.histogram(np.arctan2(*places.T), 8, (-np.pi, np.pi))[0].min() < 3:
+            return None
+        weights, apexes = 1 / np.hypot(walls.sigma_mm / stalk.radius_mm, 0.008)[:, None], _disc(1, 31)
+        terms, targets = weights * _quadratics(places), weights * np.c_[heights, _wells(places, apexes)]
+        explained = np.linalg.lstsq(terms, targets)[0]
+        rest, wells = np.split(targets - terms @ explained, [1], axis=1)
+        pulls = np.maximum(rest[:, 0] @ wells / np.sum(wells**2, axis=0), 0)
+        best = np.sum((rest - pulls * wells) ** 2, axis=0).argmin()
+        return Funnel(stalk, apexes[best], pulls[best], explained[:, 0] - pulls[best] * explained[:, 1 + best])
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        heights = _quadratics(places) @ self.paraboloid + self.pull * _wells(places, self.apex[None])[:, 0]
+        return self.stalk.lifted(places, heights)
+
+    def mesh(self, radii: float, count: int = 30) -> tuple[np.ndarray, np.ndarray]:
+        """The vertices and outward faces of a square piece that reaches this far."""
+        index = np.arange(count**2).reshape(count, count)
+        a, b, c, d = index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]
+        return self.at(_square(radii, count)), np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
+
+    def floor(self, evidence: Evidence) -> np.ndarray:
+        """Points of the part that none of the evidence speaks for."""
+        near = evidence.positions_mm[~evidence.is_ray & self.stalk.covers(evidence.positions_mm, WALLS)]
+        return self.at(_disc(1, 11)[cKDTree(self.stalk.local(near)[0]).query(_disc(1, 11))[0] > THROAT])
+
+
+def _wells(places: np.ndarray, apexes: np.ndarray) -> np.ndarray:
+    return np.log(np.hypot(np.linalg.norm(places[:, None] - apexes, axis=2), THROAT))
+
+
+def _quadratics(places: np.ndarray) -> np.ndarray:
+    x, y = places.T
+    return np.c_[np.ones_like(x), x, y, x * x, x * y, y * y]
+
+
+def _square(radius: float, count: int) -> np.ndarray:
+    return radius * (2 * np.indices((count, count)).reshape(2, -1).T / (count - 1) - 1)
+
+
+def _disc(radius: float, count: int) -> np.ndarray:
+    square = _square(radius, count)
+    return square[np.linalg.norm(square, axis=1) < radius]
