@@ -85,7 +85,7 @@ def measure(photos: Sequence[Photo], references: Sequence[int], body: Body, *, l
 
 
 def measure_patch(photos: Sequence[Photo], patch: Body) -> Points:
-    """Points very near a small open piece of surface, from the photos that show its front whole."""
+    """Points very near a small open piece of surface, from the windows that show its front whole."""
     vertices, outward = patch.vertices_mm, patch.normals.mean(axis=0)
     windows = []
     for photo in photos:
@@ -93,7 +93,7 @@ def measure_patch(photos: Sequence[Photo], patch: Body) -> Points:
         low, high = pixels.min(axis=0), pixels.max(axis=0)
         inside = low.min() >= 0 and np.all(high < photo.image.shape[1::-1])
         if inside and (photo.view.centre_mm - vertices[0]) @ outward > 0:
-            windows.append(photo.window(low - 2 * CELL_PX, high - low + 4 * CELL_PX, 1.0))
+            windows.append(photo.cropped(low - 2 * CELL_PX, high - low + 4 * CELL_PX))
     views = [window.view for window in windows]
     references = [index for index in range(0, len(views), 2) if neighbours(views, index)]
     return measure(windows, references, patch, levels=(0, 0))

@@ -52,6 +52,13 @@ class Photo:
         mask = None if self.given_mask is None else resampled(self.given_mask, cv2.INTER_LINEAR)
         return Photo(self.name, image, View(pinhole, self.view.camera_from_object), mask)
 
+    def cropped(self, corner_px: np.ndarray, size_px: np.ndarray) -> "Photo":
+        """A part of a window, without its mask."""
+        (left, top), (width, height) = np.maximum(corner_px, 0).astype(int), np.round(size_px).astype(int)
+        image = self.image[top : top + height, left : left + width]
+        camera = Camera(image.shape[1], image.shape[0], _cropped(self.view.camera.matrix, left, top, 1.0))
+        return Photo(self.name, image, View(camera, self.view.camera_from_object))
+
     def reduced(self, longest_px: float) -> "Photo":
         """The whole frame as a window, no longer than `longest_px`."""
         size = np.array(self.image.shape[1::-1])

@@ -15,14 +15,16 @@ from modelling.solid.trimming import Core, Stand, find_stand
 from turnscan.survey import Survey
 
 POINT_SPACING = 1 / 45  # as a share of the radius of the ball of the same volume, like the next
-FAINT = 0.001  # points that are less sure come from faint texture, where shading misleads whole patches at once
-GUESS = 0.025  # how unsure a funnel's floor is, likewise
+FUNNEL_SIGMA = 0.025  # of a funnel's floor, likewise
+DENT_SIGMA = 0.006  # of the deepest points on a stalk. They are taken for skin, and must hold a dent against smoothness
+FAINT_PX = 0.22  # points that are less sure come from faint texture, where shading misleads whole patches at once
 SWOLLEN = 2.0  # how far round a stalk the rough body is wrong, in the stalk's radii
 
 
 @dataclass(frozen=True, eq=False)
 class Pared:
     evidence: Evidence
+    guessed: np.ndarray  # the pieces of it that stand in for hidden skin
     outer_mm: np.ndarray  # (N, 3) on the rough body, for the first skin
     floor: Floor | None
     stand: Stand | None
@@ -31,7 +33,7 @@ class Pared:
 def pared(survey: Survey, support_mm: float | None) -> Pared:
     rough, rays, up = survey.rough, survey.outlines, survey.up
     radius, outer = rough.radius_mm, rough.body.vertices_mm
-    points = _pooled(survey.points, radius)
+    points = _pooled(survey.points, survey)
     evidence = Evidence.joined([points, Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)])
     core = Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm)
     table_mm = 0.0 if survey.table else float((outer @ up).min())
@@ -46,30 +48,41 @@ def pared(survey: Survey, support_mm: float | None) -> Pared:
         outer = np.r_[outer[outer @ up > unsafe_mm], hull[hull @ up <= unsafe_mm]]
         outer = outer + np.maximum(floor.height_mm - outer @ up, 0)[:, None] * up
     stalk, evidence = find_stalk(core, evidence, radius), evidence[core.holds(evidence.positions_mm)]
-    if stalk:
-        evidence, outer = _without(stalk, evidence, outer, survey)
-    return Pared(evidence, outer, floor, stand)
+    evidence, guesses, outer = _without(stalk, evidence, outer, survey) if stalk else (evidence, evidence[:0], outer)
+    guessed = np.arange(len(evidence) + len(guesses)) >= len(evidence)
+    return Pared(Evidence.joined([evidence, guesses]), guessed, outer, floor, stand)
 
 
-def _pooled(points: Points, radius_mm: float) -> Evidence:
-    pooled = Evidence.of_points(points.positions_mm, points.sigma_mm, spacing_mm=POINT_SPACING * radius_mm)
-    return replace(pooled, sigma_mm=pooled.sigma_mm * np.clip(pooled.sigma_mm / (FAINT * radius_mm), 1, 4) ** 2)
+def _pooled(points: Points, survey: Survey) -> Evidence:
+    view, spacing_mm = survey.photos[0].view, POINT_SPACING * survey.rough.radius_mm
+    pixel_mm = np.linalg.norm(view.centre_mm - survey.rough.body.vertices_mm.mean(axis=0)) / view.camera.focal_px
+    pooled = Evidence.of_points(points.positions_mm, points.sigma_mm, spacing_mm=spacing_mm)
+    return replace(pooled, sigma_mm=pooled.sigma_mm * np.clip(pooled.sigma_mm / (FAINT_PX * pixel_mm), 1, 4) ** 2)
 
 
-def _without(stalk: Stalk, evidence: Evidence, outer_mm: np.ndarray, survey: Survey) -> tuple[Evidence, np.ndarray]:
-    """A stalk swells the rough body, and so misleads the matching about its foot. That is done again, on a funnel."""
-    radius = survey.rough.radius_mm
-    evidence, outer_mm = evidence[~stalk.covers(evidence.positions_mm)], outer_mm[~stalk.covers(outer_mm, SWOLLEN)]
-    if not (funnel := Funnel.through(stalk, evidence)):
-        return evidence, np.r_[outer_mm, stalk.lid(outer_mm, SWOLLEN)]
-    again = _pooled(measure_patch(survey.photos, Body(*funnel.mesh(SWOLLEN + 0.6))), radius)
+def _without(
+    stalk: Stalk, evidence: Evidence, outer_mm: np.ndarray, survey: Survey
+) -> tuple[Evidence, Evidence, np.ndarray]:
+    """What a stalk hides is guessed: from the funnel of the skin round it, or else from how deep it is seen."""
+    deepest, evidence = stalk.deepest(evidence), evidence[~stalk.covers(evidence.positions_mm)]
+    if funnel := Funnel.through(stalk, evidence):
+        funnel, evidence = _rematched(funnel, evidence, survey)
+        outer_mm = np.r_[outer_mm[~stalk.covers(outer_mm, SWOLLEN)], funnel.mesh(SWOLLEN / 1.2)[0][::3]]
+        floor, sigma = funnel.floor(evidence), FUNNEL_SIGMA
+    else:
+        outer_mm, floor, sigma = stalk.sunk(outer_mm, SWOLLEN, deepest), deepest, DENT_SIGMA
+    guesses = Evidence(floor, np.zeros_like(floor), np.full(len(floor), sigma * survey.rough.radius_mm))
+    return evidence, guesses, outer_mm
+
+
+def _rematched(funnel: Funnel, evidence: Evidence, survey: Survey) -> tuple[Funnel, Evidence]:
+    """A stalk swells the rough body, which misleads the matching about its foot. That is done again, on the funnel."""
+    stalk = funnel.stalk
+    again = _pooled(measure_patch(survey.photos, Body(*funnel.mesh(SWOLLEN + 0.6))), survey)
     kept = evidence[evidence.is_ray | ~stalk.covers(evidence.positions_mm, SWOLLEN)]
     rematched = Evidence.joined([kept, again[stalk.covers(again.positions_mm, SWOLLEN)]])
-    if better := Funnel.through(stalk, rematched):
-        funnel, evidence = better, rematched
-    floor = funnel.floor(evidence)
-    guessed = Evidence(floor, np.zeros_like(floor), np.full(len(floor), GUESS * radius))
-    return Evidence.joined([evidence, guessed]), np.r_[outer_mm, funnel.mesh(SWOLLEN / 1.2)[0][::3]]
+    better = Funnel.through(stalk, rematched)
+    return (better, rematched) if better else (funnel, evidence)
 
 
 def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand | None:

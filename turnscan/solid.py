@@ -15,7 +15,7 @@ from modelling.solid.evidence import Evidence
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import Refined, refine
 from turnscan.doubts import doubts
-from turnscan.paring import GUESS, pared
+from turnscan.paring import Pared, pared
 from turnscan.report.body import Body
 from turnscan.survey import Survey, cut_into
 from turnscan.underside import judge_underside
@@ -50,7 +50,7 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
             f"is what was measured. The NURBS solid is {gap['mean']:.2g} mm from it on average."
         )
     else:
-        body, residual = _skinned(fit, fruit.evidence, radius)
+        body, residual = _skinned(fit, fruit, radius)
     if support_mm is None and survey.table:
         body, support_mm, warnings = judge_underside(body, fit, fruit, radius)
     body = replace(body, seen=body.seen & survey.shows(body.vertices_mm, body.normals))
@@ -58,9 +58,9 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
     return Solid(skin, fit.surface, body, residual, gap, support_mm or 0.0, (*warnings, *doubts(survey, body)))
 
 
-def _skinned(fit: Refined, evidence: Evidence, radius_mm: float) -> tuple[Body, np.ndarray]:
-    mesh, contact = tessellate(fit.surface), fit.contact
-    believed = (fit.weights > 0.2) & (evidence.sigma_mm < GUESS * radius_mm)
+def _skinned(fit: Refined, fruit: Pared, radius_mm: float) -> tuple[Body, np.ndarray]:
+    mesh, contact, evidence = tessellate(fit.surface), fit.contact, fruit.evidence
+    believed = (fit.weights > 0.2) & (evidence.sigma_mm < FAR * radius_mm) & ~fruit.guessed
     found = coverage(mesh.vertices, contact.positions_mm, contact.gaps_mm, believed, radius_mm=radius_mm)
     rough = roughness(contact.gaps_mm[evidence.is_ray], radius_mm=radius_mm)
     return Body(mesh.vertices, mesh.faces, found.seen, found.sigma_mm, fit.surface, mesh.uv, rough), found.residual_mm

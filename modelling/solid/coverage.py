@@ -44,4 +44,4 @@ def roughness(ray_gaps_mm: np.ndarray, *, radius_mm: float) -> float:
     Matching finds the mean of a rough skin, but an outline rides on its peaks, as a caliper's jaw does. The jaw picks
     the highest of a patch and a ray only of a line, hence the factor, which was found on rendered fruit.
     """
-    return float(np.clip(2 * np.quantile(ray_gaps_mm, 0.75), 0, ROUGHEST * radius_mm)) if len(ray_gaps_mm) else 0.0
+    return float(np.clip(2.25 * np.quantile(ray_gaps_mm, 0.75), 0, ROUGHEST * radius_mm)) if len(ray_gaps_mm) else 0.0

@@ -15,8 +15,8 @@ class Freedom:
     """Each control point moves along one line, the skin's normal, which leaves a third of the unknowns.
 
     A pole and its first ring stay in one plane, so the end stays smooth. Every other point is free, however short its
-    ring: a ripple that the fit could not smooth away would bend all the unseen skin about it. Unknowns are numbered ring
-    by ring, which keeps the normal equations banded.
+    ring: a ripple that the fit could not smooth away would bend all the unseen skin about it. Unknowns are numbered
+    ring by ring, which keeps the normal equations banded.
     """
 
     surface: Surface
@@ -40,7 +40,7 @@ class Freedom:
     def slopes(self, uv: np.ndarray, towards: np.ndarray) -> sparse.csr_array:
         """How far the surface at `uv` moves along the unit vectors `towards`, by each control point's displacement."""
         basis = self.surface.matrix(uv)
-        shares = np.einsum("nki,ni->nk", self.directions[basis.indices.reshape(len(uv), -1)], towards)
+        shares = np.einsum("nki,ni->nk", np.take(self.directions, basis.indices.reshape(len(uv), -1), axis=0), towards)
         basis.data *= shares.ravel()
         return basis
 

@@ -33,6 +33,7 @@ SKETCH = 5000  # pieces of evidence at most, before the last stage
 DAMPING = 3e3  # holds still what nothing else does
 LOOSE = 0.005  # a ray that misses by more may be held at the wrong place
 RESTING = 0.08  # a skin that comes this near to the floor is taken to touch it
+TOUCHING = 0.01  # and this near, from the start: let go, it would dive through the floor in one step
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,5 +114,5 @@ def _resting(freedom: Freedom, floor: Floor, radius: float, *, drawn: bool) -> T
     uv = freedom.surface.greville[:, 1:-1].reshape(-1, 2)
     heights = freedom.surface.at(uv) @ floor.up - floor.height_mm
     pressed = np.flatnonzero(heights <= max(heights.min(), 0))
-    weights = np.full(len(pressed), (heights.min() < drawn * RESTING * radius) / (0.003 * radius) ** 2)
+    weights = np.full(len(pressed), (heights.min() < (RESTING if drawn else TOUCHING) * radius) / (0.003 * radius) ** 2)
     return freedom.slopes(uv[pressed], np.tile(floor.up, (len(pressed), 1))), -heights[pressed], weights

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from modelling.solid.evidence import Evidence
 from modelling.solid.trimming import OFF_VOXELS, Core
@@ -43,11 +44,19 @@ class Stalk:
         places, heights = self.local(positions_mm)
         return (np.linalg.norm(places, axis=1) < radii) & (heights > -4)
 
-    def lid(self, vertices_mm: np.ndarray, radii: float) -> np.ndarray:
-        """Points of the plane that closes a hole this wide in a body's vertices."""
-        places, heights = self.local(vertices_mm[self.covers(vertices_mm, radii + 0.5)])
-        plane = np.linalg.lstsq(_quadratics(places)[:, :3], heights)[0]
-        return self.lifted(_disc(radii, 19), _quadratics(_disc(radii, 19))[:, :3] @ plane)
+    def deepest(self, evidence: Evidence) -> np.ndarray:
+        """The lower half of the points that were matched on it. The skin lies no higher, or it would hide them."""
+        points = evidence.positions_mm[~evidence.is_ray & self.covers(evidence.positions_mm)]
+        return points[np.argsort(points @ self.outward)[: len(points) // 2 if len(points) >= FEWEST else 0]]
+
+    def sunk(self, vertices_mm: np.ndarray, radii: float, deepest_mm: np.ndarray) -> np.ndarray:
+        """A body's vertices, pressed down within this reach: to the plane of those round it, or a dent to `deepest`."""
+        inside, (places, heights) = self.covers(vertices_mm, radii), self.local(vertices_mm)
+        rim, terms = self.covers(vertices_mm, radii + 0.5) & ~inside, _quadratics(places)[:, :3]
+        plane = np.linalg.lstsq(terms[rim], heights[rim])[0]
+        depth = max(plane[0] - np.median(self.local(deepest_mm)[1]), 0) if len(deepest_mm) else 0
+        dent = terms @ plane - depth * (1 - np.sum(places**2, axis=1) / radii**2)
+        return self.lifted(places, np.where(inside, np.minimum(heights, dent), heights))
 
 
 def find_stalk(core: Core, evidence: Evidence, radius_mm: float) -> Stalk | None:
@@ -85,7 +94,7 @@ class Funnel:
             return None
         weights, apexes = 1 / np.hypot(walls.sigma_mm / stalk.radius_mm, 0.008)[:, None], _disc(1, 31)
         terms, targets = weights * _quadratics(places), weights * np.c_[heights, _wells(places, apexes)]
-        explained = np.linalg.lstsq(terms, targets)[0]
+        explained = np.linalg.pinv(terms) @ targets
         rest, wells = np.split(targets - terms @ explained, [1], axis=1)
         pulls = np.maximum(rest[:, 0] @ wells / np.sum(wells**2, axis=0), 0)
         best = np.sum((rest - pulls * wells) ** 2, axis=0).argmin()
@@ -108,7 +117,7 @@ class Funnel:
 
 
 def _wells(places: np.ndarray, apexes: np.ndarray) -> np.ndarray:
-    return np.log(np.hypot(np.linalg.norm(places[:, None] - apexes, axis=2), THROAT))
+    return np.log(cdist(places, apexes, "sqeuclidean") + THROAT**2) / 2
 
 
 def _quadratics(places: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull
 
-
 THIN = 0.13  # a part is a stalk or a leaf if it is thinner than this share of the body's thickness
 OFF_VOXELS = 2.5  # farther than this from the core, a place is not on the fruit
 WAIST = 0.012  # a waist this deep, as a share of the widest radius, is taken for a stand

@@ -34,10 +34,10 @@ def _parameters(surface: Surface) -> list[str]:
     closed = int(surface.u.periodic), int(surface.v.periodic)
     head = [128, cut.u.count - 1, cut.v.count - 1, cut.u.degree, cut.v.degree, *closed, 0, 0, 0]
     values = np.r_[cut.u.knots, cut.v.knots, cut.weights.T.ravel(), cut.points.swapaxes(0, 1).ravel(), 0, 1, 0, 1]
-    reals = [f"{value:.13E}," for value in values.round(30).tolist()]  # rounded, so that no exponent has three digits
-    reals[-1] = reals[-1].replace(",", ";")
-    lines = ["".join(reals[start : start + REALS_A_LINE]) for start in range(0, len(reals), REALS_A_LINE)]
-    return ["".join(f"{value}," for value in head), *lines]
+    whole, rest = divmod(len(values), REALS_A_LINE)
+    layout = ("%.13E," * REALS_A_LINE + "\n") * whole + "%.13E," * rest
+    reals = layout % tuple(values.round(30).tolist())  # rounded, so that no exponent has three digits
+    return ["".join(f"{value}," for value in head), *(reals.rstrip(",\n") + ";").splitlines()]
 
 
 def _globals(name: str, reach_mm: float) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -14,26 +15,36 @@ OVAL = 1.25  # unless the factor is less than this, and a cavity or a knob lies 
 MARK_DEG = (7, 18)  # a cavity or a knob is what these two blurs of the radius differ by
 CENTRE_DEG = (13, 28)  # its centre is found by its walls, which are seen better than its floor
 FAINTEST = 0.01  # of the radius: a fainter one does not show where the stem is
+RIVAL = 0.8  # a mark off the axis that is this strong beside it might as well be the stem's
 BUMP_DEG = 12  # the width's direction is not turned by bumps that are narrower than this
 
 
-def stem_axis(body: Body) -> tuple[np.ndarray, str]:
-    """The direction from calyx to stem, and how it was found."""
+@dataclass(frozen=True, eq=False)
+class Axis:
+    direction: np.ndarray  # from calyx to stem
+    found_from: str
+    by_mark: bool = False  # by a cavity or a knob
+    doubtful: bool = False
+
+
+def stem_axis(body: Body) -> Axis:
     _, _, centroid, second = body.moments
     spreads, principal = np.linalg.eigh(second)
     short, middle, long = np.sqrt(spreads)
     if long < OVAL * middle:
-        axis, relief = _mark(body, principal * np.sqrt(spreads))
+        axis, relief, rival = _mark(body, principal * np.sqrt(spreads))
         if abs(relief) > FAINTEST and (long < ELONGATED * middle or abs(axis @ principal[:, 2]) < 0.7):
-            return axis, f"line from the centroid through the {'deepest cavity' if relief < 0 else 'highest knob'}"
+            mark, doubtful = "deepest cavity" if relief < 0 else "highest knob", rival > RIVAL * abs(relief)
+            doubt = ", which may not be the stem's: another is nearly as strong" * doubtful
+            return Axis(axis, f"line from the centroid through the {mark}{doubt}", True, doubtful)
     flat = middle - short > 3 * (long - middle) and long < ELONGATED * middle
     axis = principal[:, 0 if flat else 2]
     along = (body.vertices_mm - centroid) @ axis
-    return axis * np.copysign(1, along.max() + along.min()), f"{'shortest' if flat else 'longest'} principal axis"
+    return Axis(axis * np.copysign(1, along.max() + along.min()), f"{'shortest' if flat else 'longest'} principal axis")
 
 
-def _mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, float]:
-    """The direction of the strongest cavity or knob, and its relief, once the body's ellipsoid is made a ball."""
+def _mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """With the body's ellipsoid made a ball: the strongest cavity or knob, its relief, and the most off its axis."""
     to_ball = np.linalg.inv(semi_axes)
     places = (body.vertices_mm[body.faces.T].mean(axis=0) - body.moments[2]) @ to_ball.T
     radii = np.linalg.norm(places, axis=1)
@@ -54,10 +65,18 @@ def _mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, float]:
         steps = np.mgrid[-1:2, -1:2].reshape(2, -1).T @ aside
         return _unit(_climb(lambda towards: sign * relief(towards, blurs_deg), start, 0.1 * steps))
 
-    starts = centres[::7]
-    mark = peak(starts[np.abs(relief(starts.astype(np.float32), MARK_DEG)).argmax()], MARK_DEG)
-    height = float(relief(mark, MARK_DEG))
-    return _unit(semi_axes @ (peak(mark, CENTRE_DEG) if height < 0 else mark)), height
+    starts = _spiral(800)
+    reliefs = relief(starts.astype(np.float32), MARK_DEG)
+    marks = np.array([peak(starts[best], MARK_DEG) for best in (reliefs.argmin(), reliefs.argmax())])
+    mark, height = max(zip(marks, relief(marks, MARK_DEG), strict=True), key=lambda one: abs(one[1]))
+    rival = np.abs(reliefs[np.abs(starts @ mark) < 0.7]).max()
+    return _unit(semi_axes @ (peak(mark, CENTRE_DEG) if height < 0 else mark)), float(height), float(rival)
+
+
+def _spiral(count: int) -> np.ndarray:
+    """Directions spread evenly."""
+    heights, turns = (2 * np.arange(count) + 1) / count - 1, np.arange(count) * np.pi * (3 - np.sqrt(5))
+    return np.c_[np.sqrt(1 - heights**2)[:, None] * np.c_[np.cos(turns), np.sin(turns)], heights]
 
 
 def widest_across(body: Body, axis: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ SIZES = ("length", "width", "thickness")
 PATCH_SHARE = 0.08  # radius of the patch that curvature is fitted over, as a share of the smallest size
 AXIS_DEG = 0.3  # the standard uncertainty of a size's direction
 UNSEEN_AXIS_DEG = 2.0  # and so much more, if the cavity that gives the axis was not seen at all
+DOUBTFUL_AXIS_DEG = 30.0  # or if it may be the wrong one
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,8 @@ class Measurements:
 def measure(body: Body, *, scale_sigma: float = 0.0, mass_g: float | None = None) -> Measurements:
     """`scale_sigma` is the relative standard uncertainty of the scan's scale."""
     volume, area, centroid, second = body.moments
-    axis, axis_from = stem_axis(body)
-    across = widest_across(body, axis)
+    stem = stem_axis(body)
+    axis, across = stem.direction, widest_across(body, stem.direction)
     axes = dict(zip(SIZES, (axis, across, np.cross(axis, across)), strict=True))
     ends = {name: (body.touch(direction), body.touch(-direction)) for name, direction in axes.items()}
     sizes = {
@@ -81,7 +82,9 @@ def measure(body: Body, *, scale_sigma: float = 0.0, mass_g: float | None = None
     seen_share = float(np.average(body.seen, weights=body.vertex_areas))
     depths = {"stem_cavity_depth_mm": _cavity_depth(body, axis), "calyx_basin_depth_mm": _cavity_depth(body, -axis)}
 
-    axis_sigma = np.radians(AXIS_DEG + (0 if "principal" in axis_from else UNSEEN_AXIS_DEG * _unseen_round(body, axis)))
+    axis_sigma = np.radians(
+        AXIS_DEG + stem.by_mark * UNSEEN_AXIS_DEG * _unseen_round(body, axis) + stem.doubtful * DOUBTFUL_AXIS_DEG
+    )
 
     def uncertainty(of_shape: float, value: float, dimensions: int) -> float:
         return COVERAGE * float(np.hypot(of_shape, dimensions * scale_sigma * value))
@@ -116,7 +119,7 @@ def measure(body: Body, *, scale_sigma: float = 0.0, mass_g: float | None = None
         inertia_mm5=inertia.tolist(),
         inertia_g_mm2=None if mass_g is None else (inertia * mass_g / volume).tolist(),
         axes={name: direction.tolist() for name, direction in axes.items()},
-        axis_from=axis_from,
+        axis_from=stem.found_from,
         loading_points=loading,
         curvature_patch_radius_mm=patch_mm,
         seen_share=seen_share,
