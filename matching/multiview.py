@@ -84,8 +84,8 @@ def measure(photos: Sequence[Photo], references: Sequence[int], body: Body, *, l
     return Points.joined(each(one, references))
 
 
-def measure_patch(photos: Sequence[Photo], patch: Body) -> Points:
-    """Points very near a small open piece of surface, from the windows that show its front whole."""
+def measure_patch(photos: Sequence[Photo], patch: Body) -> Points | None:
+    """Points very near a small open piece of surface, from the windows that show its front whole, if any do."""
     vertices, outward = patch.vertices_mm, patch.normals.mean(axis=0)
     windows = []
     for photo in photos:
@@ -96,7 +96,7 @@ def measure_patch(photos: Sequence[Photo], patch: Body) -> Points:
             windows.append(photo.cropped(low - 2 * CELL_PX, high - low + 4 * CELL_PX))
     views = [window.view for window in windows]
     references = [index for index in range(0, len(views), 2) if neighbours(views, index)]
-    return measure(windows, references, patch, levels=(0, 0))
+    return measure(windows, references, patch, levels=(0, 0)) if references else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,7 +78,9 @@ def _without(
 def _rematched(funnel: Funnel, evidence: Evidence, survey: Survey) -> tuple[Funnel, Evidence]:
     """A stalk swells the rough body, which misleads the matching about its foot. That is done again, on the funnel."""
     stalk = funnel.stalk
-    again = _pooled(measure_patch(survey.photos, Body(*funnel.mesh(SWOLLEN + 0.6))), survey)
+    if not (points := measure_patch(survey.photos, Body(*funnel.mesh(SWOLLEN + 0.6)))):
+        return funnel, evidence
+    again = _pooled(points, survey)
     kept = evidence[evidence.is_ray | ~stalk.covers(evidence.positions_mm, SWOLLEN)]
     rematched = Evidence.joined([kept, again[stalk.covers(again.positions_mm, SWOLLEN)]])
     better = Funnel.through(stalk, rematched)

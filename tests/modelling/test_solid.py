@@ -2,13 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from modelling.nurbs.closest import distances
 from modelling.nurbs.measure import volume
 from modelling.skin.closed import closed_skin
-from modelling.solid.coverage import coverage
+from modelling.solid.banded import least_squares
+from modelling.solid.coverage import coverage, roughness
 from modelling.solid.crossing import crosses_itself
-from modelling.solid.evidence import Evidence
+from modelling.solid.evidence import Evidence, regrazed
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import Floor, refine
 from modelling.solid.trimming import Core, find_stand
@@ -59,6 +61,37 @@ def test_an_unseen_underside_rests_on_the_floor_and_is_marked(start):
     under = probes[:, 2] < -0.85 * RADII[2]
     assert not found.seen[under].any() and found.seen[probes[:, 2] > 0].mean() > 0.95
     assert found.sigma_mm[under].min() > 2 * np.median(found.sigma_mm)
+
+
+def test_an_unseen_knob_flattens_instead_of_swelling():
+    towards = directions(20000, 9)
+    lifted = towards * (30 + 6 * np.exp((towards[:, 2:] - 1) / 0.01))
+    fit = refine(closed_skin(lifted).surface, points_evidence(lifted[towards[:, 2] < 0.99]))
+    assert fit.surface.points[..., 2].max() < 36.5
+
+
+def test_a_ray_over_a_hollow_finds_the_rim():
+    towards = directions(20000, 11)
+    dented = closed_skin(towards * (30 - 8 * np.exp((towards[:, 2:] - 1) / 0.06))).surface
+    top = dented.at(np.random.default_rng(0).random((20000, 2)))[:, 2].max()
+    ray = Evidence(np.array([[0.0, 0, top]]), np.array([[1.0, 0, 0]]), np.ones(1))
+    assert abs(regrazed(dented, ray, 0.15).gaps_mm[0]) < 0.15
+
+
+def test_roughness_grows_with_the_gaps_of_the_rays_but_not_without_end():
+    gaps = np.random.default_rng(12).normal(size=1000)
+    smooth, rough, wrong = (roughness(scale * gaps, radius_mm=30) for scale in (0.01, 0.05, 2))
+    assert rough == pytest.approx(5 * smooth) and 0.05 < rough < wrong < 0.15
+    assert roughness(gaps[:0], radius_mm=30) == roughness(-abs(gaps), radius_mm=30) == 0
+
+
+def test_the_banded_solution_is_the_dense_one():
+    random = np.random.default_rng(13)
+    slopes = np.triu(np.tril(random.normal(size=(60, 60)), 3), -4) * (np.arange(60) != 7)[:, None]
+    spread, targets, weights = np.eye(30).repeat(2, axis=0), random.normal(size=60), random.uniform(0.1, 9, 60)
+    terms = [(sparse.csr_array(slopes[part]), targets[part], weights[part]) for part in (np.s_[:20], np.s_[20:])]
+    dense = np.linalg.lstsq(np.sqrt(weights)[:, None] * slopes @ spread, np.sqrt(weights) * targets)[0]
+    assert least_squares(terms, sparse.csr_array(spread)) == pytest.approx(dense)
 
 
 def test_a_loose_tolerance_keeps_the_net_small(start):

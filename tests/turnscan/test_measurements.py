@@ -2,6 +2,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
+import trimesh
 from scipy.spatial.transform import Rotation
 from scipy.special import elliprg
 
@@ -15,6 +16,13 @@ from turnscan.report.tables import terminal_table
 def simulated(kind, seen=lambda vertices: np.ones(len(vertices), bool)):
     mesh = fruit(kind, np.random.default_rng(1))
     return Body(mesh.vertices_mm, mesh.faces, seen(mesh.vertices_mm), np.zeros(len(mesh.vertices_mm)))
+
+
+def marked(semi_axes, *marks):
+    """An ellipsoid with a knob or a cavity for each direction and relative height."""
+    ball = trimesh.creation.icosphere(5)
+    radii = 1 + sum(height * np.exp((ball.vertices @ towards - 1) / 0.03) for towards, height in marks)
+    return Body(ball.vertices * radii[:, None] * semi_axes, ball.faces, np.ones(len(radii), bool), np.zeros(len(radii)))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -65,6 +73,25 @@ def test_the_length_points_from_calyx_to_stem(kind):
     body = simulated(kind)
     axis = body.vertices_mm[-1] - body.vertices_mm[0]
     assert measure(body).axes["length"] @ axis / np.linalg.norm(axis) > np.cos(np.radians(7))
+
+
+@pytest.mark.parametrize(("height", "word"), [(-0.2, "cavity"), (0.2, "knob")])
+def test_the_stem_of_an_oval_fruit_may_lie_across_it(height, word):
+    found = measure(marked((41, 35, 34), ((0, 0, 1), height)))
+    assert found.axes["length"] == pytest.approx([0, 0, 1], abs=0.01) and found.axis_from.endswith(word)
+    assert [found.width_mm, found.thickness_mm] == pytest.approx([82, 70], abs=0.05)
+
+
+def test_a_rival_cavity_puts_the_axis_in_doubt_and_widens_the_intervals():
+    sure, unsure = (measure(marked((38, 36, 33), ((0, 0, 1), -0.2), ((1, 0, 0), rival))) for rival in (-0.05, -0.19))
+    assert "may not be" in unsure.axis_from and "may not be" not in sure.axis_from
+    assert sure.length_uncertainty_mm < 0.5 and unsure.length_uncertainty_mm > 3
+
+
+def test_calipers_ride_on_the_peaks_of_a_rough_skin():
+    rough = measure(replace(Body.exact(ellipsoid((40, 30, 20))), roughness_mm=0.1))
+    assert rough.sorted_extents_mm == pytest.approx([80.2, 60.2, 40.2]) and rough.skin_roughness_mm == 0.1
+    assert rough.volume_mm3 == pytest.approx(32000 * np.pi) and rough.width_uncertainty_mm > 0.1
 
 
 def test_an_apples_cavities_are_measured_unless_unseen():

@@ -17,6 +17,8 @@ from hardware.simulated.scene import Scene, simulated_rig
 from hardware.simulated.shapes import Mesh
 from matching.screening import spoilt
 from turnscan.progress import Stopwatch
+from turnscan.report.body import Body
+from turnscan.report.measurements import SIZES, measure
 from turnscan.settling import settle
 from turnscan.shots import load_shots
 
@@ -45,6 +47,12 @@ def error(report, scene=SCENE):
     return abs(report["volume_mm3"] / scene.body.volume_mm3 - 1)
 
 
+def size_errors(report, scene):
+    vertices = scene.body.vertices_mm
+    truth = measure(Body(vertices, scene.body.faces, np.ones(len(vertices), bool), np.zeros(len(vertices))))
+    return {size: abs(report[f"{size}_mm"] - getattr(truth, f"{size}_mm")) for size in SIZES}
+
+
 def test_with_no_rig_the_simulator_is_scanned_and_modelled(run, tmp_path):
     status, said = run("reconstruct", "--views", 12)
     out = tmp_path / "result-001"
@@ -63,6 +71,30 @@ def test_the_solid_and_the_points_lie_on_the_fruit(clean, scan):
     assert np.median(np.abs(SCENE.body.distance_mm(points.vertices[::20]))) < 0.08
     assert abs(clean["volume_mm3"] - SCENE.body.volume_mm3) < clean["volume_uncertainty_mm3"]
     assert 0.65 < clean["seen_share"] < 0.85 and not clean["warnings"]
+
+
+def test_the_sizes_lie_within_their_intervals(clean):
+    errors = size_errors(clean, SCENE)
+    assert all(errors[size] < clean[f"{size}_uncertainty_mm"] for size in SIZES)
+    assert errors["width"] < 0.3 and errors["thickness"] < 0.3
+
+
+def test_a_stalk_in_a_cavity_leaves_no_lump(tmp_path):
+    scene = Scene("apple", seed=1, stalk=True)
+    write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(800, 600), elevation_deg=30), views=10)
+    report = turnscan.reconstruct(tmp_path / "scan", out=tmp_path / "result")
+    vertices = trimesh.load(tmp_path / "result/model.stl").vertices
+    top = vertices[vertices[:, 2] > 0.7 * vertices[:, 2].max()]
+    assert np.abs(scene.body.distance_mm(top[::5])).max() < 3 and max(size_errors(report, scene).values()) < 0.3
+
+
+def test_a_fruit_held_up_by_something_hidden_is_not_trusted(tmp_path):
+    scene = Scene("apple")
+    scene.__dict__["body"] = Mesh(scene.body.vertices_mm + np.array([0, 0, 5]), scene.body.faces)
+    write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=SMALL), views=8)
+    report = turnscan.reconstruct(tmp_path / "scan", out=tmp_path / "result")
+    assert "cone" in report["warnings"][0] and "--support-mm" in report["warnings"][0]
+    assert abs(report["volume_mm3"] - scene.body.volume_mm3) < report["volume_uncertainty_mm3"]
 
 
 def test_two_runs_give_the_same_figures_and_leave_the_photographs(clean, scan):
