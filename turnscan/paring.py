@@ -15,7 +15,7 @@ from modelling.solid.trimming import Core, Stand, find_stand
 from turnscan.survey import Survey
 
 POINT_SPACING = 1 / 45  # as a share of the radius of the ball of the same volume, like the next
-FUNNEL_SIGMA = 0.025  # of a funnel's floor, likewise
+FUNNEL_SIGMA = 0.012  # of a funnel's floor, likewise
 DENT_SIGMA = 0.006  # of the deepest points on a stalk. They are taken for skin, and must hold a dent against smoothness
 FAINT_PX = 0.22  # points that are less sure come from faint texture, where shading misleads whole patches at once
 SWOLLEN = 2.0  # how far round a stalk the rough body is wrong, in the stalk's radii
@@ -53,8 +53,8 @@ def pared(survey: Survey, support_mm: float | None) -> Pared:
     return Pared(Evidence.joined([evidence, guesses]), guessed, outer, floor, stand)
 
 
-def _pooled(points: Points, survey: Survey) -> Evidence:
-    view, spacing_mm = survey.photos[0].view, POINT_SPACING * survey.rough.radius_mm
+def _pooled(points: Points, survey: Survey, spacing: float = POINT_SPACING) -> Evidence:
+    view, spacing_mm = survey.photos[0].view, spacing * survey.rough.radius_mm
     pixel_mm = np.linalg.norm(view.centre_mm - survey.rough.body.vertices_mm.mean(axis=0)) / view.camera.focal_px
     pooled = Evidence.of_points(points.positions_mm, points.sigma_mm, spacing_mm=spacing_mm)
     return replace(pooled, sigma_mm=pooled.sigma_mm * np.clip(pooled.sigma_mm / (FAINT_PX * pixel_mm), 1, 4) ** 2)
@@ -80,7 +80,7 @@ def _rematched(funnel: Funnel, evidence: Evidence, survey: Survey) -> tuple[Funn
     stalk = funnel.stalk
     if not (points := measure_patch(survey.photos, Body(*funnel.mesh(SWOLLEN + 0.6)))):
         return funnel, evidence
-    again = _pooled(points, survey)
+    again = _pooled(points, survey, POINT_SPACING / 2)  # a cavity's walls bend tightly
     kept = evidence[evidence.is_ray | ~stalk.covers(evidence.positions_mm, SWOLLEN)]
     rematched = Evidence.joined([kept, again[stalk.covers(again.positions_mm, SWOLLEN)]])
     better = Funnel.through(stalk, rematched)

@@ -14,7 +14,7 @@ FEWEST = 15  # pieces of evidence that make a stalk
 SLENDER = 0.07  # how far half of them lie from its line at most, as a share of the body's radius
 REACH = 0.16  # the radius round a stalk within which nothing is believed, likewise
 # The rest are shares of that radius.
-WALLS = 2.0  # the skin this far round gives the funnel
+WALLS = 2.4  # the skin this far round gives the funnel
 SURE = 0.05  # if it was matched this well on all sides
 THROAT = 0.25
 
