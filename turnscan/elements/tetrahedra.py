@@ -80,4 +80,16 @@ class Tetrahedra:
             worst = np.arange(len(folded)), np.argmax(np.linalg.norm(bulges, axis=2) / chords, axis=1)
             nodes[folded[:, 4:][worst]] -= 0.2 * bulges[worst]
             suspects = self.elements[np.isin(self.elements[:, 4:], folded[:, 4:]).any(axis=1)]
-        return replace(self, nodes_mm=nodes)
+        return replace(self, nodes_mm=self._bent_back(nodes))
+
+    def _bent_back(self, nodes: np.ndarray) -> np.ndarray:
+        """Straightening one edge may have made another's needless. Each node returns as far as its elements allow."""
+        moved, shares = np.linalg.norm(nodes - self.nodes_mm, axis=1), np.linspace(1, 0.1, 10)
+        for node in np.argsort(-moved)[: np.count_nonzero(moved)]:
+            around = self.elements[np.any(self.elements == node, axis=1)]
+            steps = shares[:, None] * (self.nodes_mm[node] - nodes[node])
+            trials = nodes[around] + (around == node)[..., None] * steps[:, None, None]
+            ratios = Tetrahedra(trials.reshape(-1, 3), np.arange(trials.size // 3).reshape(-1, 10)).jacobian_ratios()
+            sound = ratios.reshape(len(shares), -1).min(axis=1) >= LEAST_JACOBIAN_RATIO
+            nodes[node] += steps[sound.argmax()] * sound.any()
+        return nodes
