@@ -28,7 +28,7 @@ class Stage:
     steps: int
 
 
-STAGES = (Stage(0.25, 0.004, 10, 6), Stage(0.125, 0.001, 10, 3), Stage(0.0625, 0.0002, 0.15, 2))
+STAGES = (Stage(0.25, 0.004, 10, 6), Stage(0.125, 0.001, 10, 3), Stage(0.05, 0.0002, 0.15, 2))
 SKETCH = 5000  # pieces of evidence at most, before the last stage
 DAMPING = 3e3  # holds still what nothing else does
 LOOSE = 0.005  # a ray that misses by more may be held at the wrong place
