@@ -33,9 +33,16 @@ def coverage(
     distances, nearest = tree.query(vertices_mm, 2, eps=0.1, workers=-1)
     apart = distances[:, 1]  # a lone measurement may be chance
     seen, residual = apart < REACH * radius_mm, gaps_mm[believed][nearest].mean(axis=1)
-    shared = np.hypot(BIAS * radius_mm, np.minimum(np.abs(gaps_mm), 0.05 * radius_mm).mean())
+    shared = np.hypot(BIAS * radius_mm, _misfits(measured_mm, gaps_mm, radius_mm)[believed][nearest].mean(axis=1))
     sigma = np.hypot(shared, FILLED * radius_mm * np.tanh(np.maximum(apart / (REACH * radius_mm) - 1, 0) / 2))
     return Coverage(seen, sigma, np.where(seen, residual, np.nan))
+
+
+def _misfits(measured_mm: np.ndarray, gaps_mm: np.ndarray, radius_mm: float) -> np.ndarray:
+    """The mean gap, for each measurement. It is more in a region that stands far out, such as a ragged crown."""
+    gaps = np.minimum(np.abs(gaps_mm), 0.05 * radius_mm)
+    cubes = np.unique(np.floor(measured_mm / (0.1 * radius_mm)) @ [1, 2**10, 2**20], return_inverse=True)[1]
+    return np.maximum(gaps.mean(), np.bincount(cubes, gaps) / np.bincount(cubes) - 4 * gaps.mean())[cubes]
 
 
 def roughness(ray_gaps_mm: np.ndarray, *, radius_mm: float) -> float:

@@ -78,6 +78,14 @@ def test_a_ray_over_a_hollow_finds_the_rim():
     assert abs(regrazed(dented, ray, 0.15).gaps_mm[0]) < 0.15
 
 
+def test_a_region_that_the_skin_cannot_follow_is_less_sure():
+    points = directions(20000, 14) * 30
+    ragged = points[:, 2] > 29
+    gaps = np.where(ragged, 0.8, 0.02) * np.random.default_rng(14).normal(size=len(points))
+    sigma = coverage(points, points, gaps, abs(gaps) < 0.5, radius_mm=30).sigma_mm
+    assert np.median(sigma[ragged]) > 0.4 and sigma[points[:, 2] < 20].max() < 0.1
+
+
 def test_roughness_grows_with_the_gaps_of_the_rays_but_not_without_end():
     gaps = np.random.default_rng(12).normal(size=1000)
     smooth, rough, wrong = (roughness(scale * gaps, radius_mm=30) for scale in (0.01, 0.05, 2))
