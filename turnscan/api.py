@@ -1,7 +1,6 @@
 """Recorded photographs to a result folder, in one call."""
 
 import json
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -18,12 +17,11 @@ from turnscan.exchange.cloud import Cloud
 from turnscan.methods import Method, check_options, write_model
 from turnscan.pipeline import survey_scan
 from turnscan.progress import Stopwatch
-from turnscan.results import numbered, whole_folder
+from turnscan.results import Place, numbered, whole_folder
 from turnscan.solid import fit_solid
 from turnscan.survey import Survey
 from turnscan.threads import own_threads_only
 
-Place = str | os.PathLike[str]
 NOT_METRIC = "The scale is unknown, so no length, area or volume is in millimetres. Give {flag} to set it."
 
 
@@ -96,24 +94,9 @@ def reconstruct(
 
     name = (out if folder == out / "scan" else folder).resolve().name
     if method != Method.SKIN:
-        points = survey.points
-        cloud = Cloud(
-            points.positions_mm.astype(float),
-            normals=points.normals,
-            colours=points.colours,
-            name=name,
-            metric=survey.metric,
-            warnings=survey.warnings,
-        )
         with watch.stage(method), whole_folder(out) as staged:
-            write_model(
-                method,
-                cloud,
-                staged,
-                options={"tolerance_mm": tolerance_mm},
-                simulated=scan.simulated,
-                seconds=watch.seconds,
-            )
+            cloud, options = _cloud(survey, name), {"tolerance_mm": tolerance_mm}
+            write_model(method, cloud, staged, options=options, simulated=scan.simulated, seconds=watch.seconds)
             report = json.loads((staged / "report.json").read_text(encoding="utf-8"))
         return {**report, "folder": str(out)}
     with watch.stage("solid"):
@@ -121,6 +104,18 @@ def reconstruct(
     with watch.stage("writing"), whole_folder(out) as staged:
         report = deliver(Reconstruction(survey, solid, scan.simulated, watch.seconds), staged, name=name, mass_g=mass_g)
     return {**report, "folder": str(out)}
+
+
+def _cloud(survey: Survey, name: str) -> Cloud:
+    points = survey.points
+    return Cloud(
+        points.positions_mm.astype(float),
+        normals=points.normals,
+        colours=points.colours,
+        name=name,
+        metric=survey.metric,
+        warnings=survey.warnings,
+    )
 
 
 def check_request(*, method: str, mat: str | None, support_mm: float | None, **positive: float | None) -> None:

@@ -15,7 +15,8 @@ def with_height(survey: Survey, height_mm: float, watch: Stopwatch) -> Survey:
     """The survey scaled until its highest point is this far above the table."""
     with watch.stage("scale"):
         vertices = fit_solid(survey).body.vertices_mm
-        heights, size = vertices @ survey.up, np.ptp(vertices @ survey.up)
+        heights = vertices @ survey.up
+        size = np.ptp(heights)
         points = survey.points.positions_mm[survey.hull.depth_inside(survey.points.positions_mm) > 0]
         # A filled-in cavity may bulge, so the skin counts where it was matched, unless its whole top is plain.
         matched = np.isfinite(cKDTree(points).query(vertices, distance_upper_bound=0.01 * size)[0])

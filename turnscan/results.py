@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -12,6 +13,8 @@ from acquisition.errors import InputError
 
 MANIFEST = ".turnscan.json"  # lists the files that we wrote, and so may replace
 MANIFEST_VERSION = 1
+
+Place = str | os.PathLike[str]
 
 
 def numbered(stem: str, suffix: str = "") -> Path:

@@ -11,16 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.errors import InputError
+from turnscan.api import check_request
 from turnscan.batches.jobs import Runner, on_cluster, on_this_machine
 from turnscan.batches.summary import FILES, write_summary
 from turnscan.report.stored import read_report
-from turnscan.results import numbered, whole_folder
+from turnscan.results import Place, numbered, whole_folder
 
 PROGRAM = ("-m", "turnscan", "reconstruct")
 LEDGER = "batch.json"  # what each result was made from
 LEDGER_VERSION = 1
-
-Place = str | os.PathLike[str]
 
 
 def run_batch(
@@ -45,6 +44,7 @@ def run_batch(
     Gives `folder`, and by name the `reports`, as `reconstruct` gives them, and the reasons of the `failures`.
     A scan that fails raises nothing. `InputError` is for what would stop them all.
     """
+    check_request(method="skin", mat=mat, support_mm=support_mm, tolerance_mm=tolerance_mm, unit_mm=unit_mm)
     if workers is not None and scheduler:
         raise InputError("--workers is for this machine. With --scheduler the cluster decides.")
     if workers is not None and workers < 1:

@@ -25,10 +25,8 @@ def batch(
     support_mm: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
 ) -> None:
     """Reconstruct many scans, and gather their measurements in measurements.csv."""
-    from turnscan.api import check_request
     from turnscan.batches.crate import run_batch
 
-    check_request(method="skin", mat=mat, support_mm=support_mm, tolerance_mm=tolerance_mm, unit_mm=unit_mm)
     done = run_batch(
         folders,
         out=out,

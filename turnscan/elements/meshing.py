@@ -1,7 +1,6 @@
 """From a result folder's solid to mesh files."""
 
 import json
-import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +16,7 @@ from turnscan.elements.sizes import Sizes
 from turnscan.elements.solids import Solid, read_solid
 from turnscan.elements.tetrahedra import Tetrahedra
 from turnscan.report.stored import read_report
-from turnscan.results import numbered, whole_folder
+from turnscan.results import Place, numbered, whole_folder
 
 VERSION = 1
 ELEMENTS_ACROSS = 12  # by default, over the diameter of the ball of the same volume
@@ -28,9 +27,9 @@ VOLUME_TOLERANCE_PCT = 0.3
 
 
 def mesh_result(
-    result: str | os.PathLike[str],
+    result: Place,
     *,
-    out: str | os.PathLike[str] | None = None,
+    out: Place | None = None,
     size_mm: float | None = None,
     contact: ArrayLike = (),
     contact_size_mm: float | None = None,
