@@ -1,4 +1,4 @@
-"""Twenty seeded simulated scans of every kind: the volume's error, its stated interval, and the warnings."""
+"""Twenty seeded simulated scans of every kind: the errors of volume and sizes, their intervals, and the warnings."""
 
 import tempfile
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 
 import turnscan
 from acquisition.simulated import write_simulated_scan
+from benchmarks.truth import size_errors, true_measurements
 from calibration.camera import Rig
 from hardware.simulated.scene import BACKGROUNDS, FRUITS, Scene, simulated_rig
 
@@ -48,7 +49,7 @@ def case(seed: int) -> Case:
 
 
 def main(shared: Path | None) -> None:
-    errors, widths, silent = [], [], 0
+    errors, widths, sizes, silent = [], [], [], 0
     for seed in range(SEEDS):
         one = case(seed)
         with tempfile.TemporaryDirectory() as scratch:
@@ -58,9 +59,13 @@ def main(shared: Path | None) -> None:
         truth = one.scene.body.volume_mm3
         errors.append(100 * (report["volume_mm3"] / truth - 1))
         widths.append(100 * report["volume_uncertainty_mm3"] / truth)
+        sizes.append(size_errors(report, true_measurements(one.scene.body.vertices_mm, one.scene.body.faces)))
         silent += abs(errors[-1]) > 2 and not report["warnings"]
         warned = "; ".join(warning[:40] for warning in report["warnings"])
         print(f"{seed:2} {one.label} volume {errors[-1]:+.2f}% +/- {widths[-1]:.2f}  {warned}", flush=True)
     print(f"Median error {np.median(np.abs(errors)):.2f}%, worst {np.abs(errors).max():.2f}%.")
     print(f"More than 2% off without a warning: {silent}.")
     print(f"The interval holds in {np.sum(np.abs(errors) <= widths)} of {SEEDS}; median {np.median(widths):.2f}%.")
+    for name, (misses, stated) in zip(("Length", "Width", "Thickness"), np.abs(sizes).transpose(1, 2, 0), strict=True):
+        held = np.sum(misses <= stated)
+        print(f"{name}: median error {np.median(misses):.2f} mm, worst {misses.max():.2f}; interval holds in {held}.")

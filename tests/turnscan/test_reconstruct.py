@@ -12,13 +12,12 @@ import turnscan
 from acquisition.recorded import read_scan
 from acquisition.simulated import write_simulated_scan
 from benchmarks.spoilt import FAULTS, SCENE, SPOILT_SHOT, write_spoilt_scan
+from benchmarks.truth import size_errors, true_measurements
 from calibration.camera import Pose
 from hardware.simulated.scene import Scene, simulated_rig
 from hardware.simulated.shapes import Mesh
 from matching.screening import spoilt
 from turnscan.progress import Stopwatch
-from turnscan.report.body import Body
-from turnscan.report.measurements import SIZES, measure
 from turnscan.settling import settle
 from turnscan.shots import load_shots
 
@@ -47,10 +46,8 @@ def error(report, scene=SCENE):
     return abs(report["volume_mm3"] / scene.body.volume_mm3 - 1)
 
 
-def size_errors(report, scene):
-    vertices = scene.body.vertices_mm
-    truth = measure(Body(vertices, scene.body.faces, np.ones(len(vertices), bool), np.zeros(len(vertices))))
-    return {size: abs(report[f"{size}_mm"] - getattr(truth, f"{size}_mm")) for size in SIZES}
+def sizes_off(report, scene):
+    return np.abs(size_errors(report, true_measurements(scene.body.vertices_mm, scene.body.faces))).T
 
 
 def test_with_no_rig_the_simulator_is_scanned_and_modelled(run, tmp_path):
@@ -74,9 +71,8 @@ def test_the_solid_and_the_points_lie_on_the_fruit(clean, scan):
 
 
 def test_the_sizes_lie_within_their_intervals(clean):
-    errors = size_errors(clean, SCENE)
-    assert all(errors[size] < clean[f"{size}_uncertainty_mm"] for size in SIZES)
-    assert errors["width"] < 0.3 and errors["thickness"] < 0.3
+    errors, stated = sizes_off(clean, SCENE)
+    assert np.all(errors < stated) and errors[1:].max() < 0.3
 
 
 def test_a_stalk_in_a_cavity_leaves_no_lump(tmp_path):
@@ -85,7 +81,7 @@ def test_a_stalk_in_a_cavity_leaves_no_lump(tmp_path):
     report = turnscan.reconstruct(tmp_path / "scan", out=tmp_path / "result")
     vertices = trimesh.load(tmp_path / "result/model.stl").vertices
     top = vertices[vertices[:, 2] > 0.7 * vertices[:, 2].max()]
-    assert np.abs(scene.body.distance_mm(top[::5])).max() < 3 and max(size_errors(report, scene).values()) < 0.3
+    assert np.abs(scene.body.distance_mm(top[::5])).max() < 3 and sizes_off(report, scene)[0].max() < 0.3
 
 
 def test_a_fruit_held_up_by_something_hidden_is_not_trusted(tmp_path):
