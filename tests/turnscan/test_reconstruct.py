@@ -86,8 +86,8 @@ def test_a_stalk_in_a_cavity_leaves_no_lump(tmp_path):
 
 def test_a_fruit_held_up_by_something_hidden_is_not_trusted(tmp_path):
     scene = Scene("apple")
-    scene.__dict__["body"] = Mesh(scene.body.vertices_mm + np.array([0, 0, 5]), scene.body.faces)
-    write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=SMALL), views=8)
+    scene.__dict__["body"] = Mesh(scene.body.vertices_mm + np.array([0, 0, 4.5]), scene.body.faces)
+    write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=SMALL, elevation_deg=18), views=8)
     report = turnscan.reconstruct(tmp_path / "scan", out=tmp_path / "result")
     assert "cone" in report["warnings"][0] and "--support-mm" in report["warnings"][0]
     assert abs(report["volume_mm3"] - scene.body.volume_mm3) < report["volume_uncertainty_mm3"]
