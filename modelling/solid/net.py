@@ -16,7 +16,7 @@ class Freedom:
 
     A pole and its first ring stay in one plane, so the end stays smooth. Every other point is free, however short its
     ring: a ripple that the fit could not smooth away would bend all the unseen skin about it. Unknowns are numbered
-    ring by ring, which keeps the normal equations banded.
+    ring by ring, and along both sides of a ring at once, which keeps the band of the normal equations narrow.
     """
 
     surface: Surface
@@ -27,15 +27,16 @@ class Freedom:
     def of(surface: Surface) -> "Freedom":
         around, rows = surface.weights.shape
         directions = surface.normals(surface.greville.reshape(-1, 2)).reshape(around, rows, 3)
+        order = np.argsort(np.minimum(np.arange(around), np.arange(around)[::-1]), kind="stable")
         caps = []
         for ends, pole in ((np.s_[:2], 0), (np.s_[-2:], -1)):
-            arms = (surface.points[:, ends] - surface.points[0, pole]).swapaxes(0, 1).reshape(-1, 3)
+            arms = (surface.points[order, ends] - surface.points[0, pole]).swapaxes(0, 1).reshape(-1, 3)
             axes = np.linalg.svd(arms, full_matrices=False)[2]
             directions[:, ends] = axes[2] * np.sign(axes[2] @ directions[:, ends].mean(axis=(0, 1)))
             caps.append(np.c_[np.ones(len(arms)), arms @ axes[:2].T / np.abs(arms).max()])
         by_rings = sparse.block_diag([caps[0], sparse.eye_array(around * (rows - 4)), caps[1]], format="csr")
-        order = np.arange(around * rows).reshape(rows, around).T.ravel()
-        return Freedom(surface, directions.reshape(-1, 3), by_rings[order])
+        numbers = np.argsort(order)[:, None] + around * np.arange(rows)
+        return Freedom(surface, directions.reshape(-1, 3), by_rings[numbers.ravel()])
 
     def slopes(self, uv: np.ndarray, towards: np.ndarray) -> sparse.csr_array:
         """How far the surface at `uv` moves along the unit vectors `towards`, by each control point's displacement."""
