@@ -9,7 +9,7 @@ from acquisition.simulated import write_simulated_scan
 from benchmarks.processes import CLI, Cost, run_python
 from hardware.simulated.scene import Scene, simulated_rig
 
-REPEATS = 3
+REPEATS = 9  # single runs vary by a fifth
 
 
 def main(shared: Path | None) -> None:
