@@ -26,8 +26,8 @@ def judge_underside(body: Body, fit: Refined, fruit: Pared, radius_mm: float) ->
         support_mm = 0.0
         warning = (
             "The underside is a cone that just fills the space hidden from the camera. If the object stands on its "
-            "stalk or on something small, it comes out too large, by more than the stated intervals. Give that height "
-            "with --support-mm, or turn it over."
+            "stalk or on something small, it comes out too large, perhaps by more than the stated intervals. Give that "
+            "height with --support-mm, or turn it over."
         )
     else:
         return body, 0.0, []
