@@ -16,9 +16,9 @@ from acquisition.simulated import write_simulated_scan
 from benchmarks.processes import CLI, run_python
 from hardware.simulated.scene import FRUITS, Scene
 from modelling.nurbs.closest import distances
-from turnscan.pipeline import survey_scan
-from turnscan.progress import Stopwatch
-from turnscan.solid import fit_solid
+from turnscan.reconstruction.pipeline import survey_scan
+from turnscan.reconstruction.solid import fit_solid
+from turnscan.runtime.progress import Stopwatch
 
 # The scan and its flags. Those that calibrate themselves are aligned to the truth before they are scored.
 SCANS = [

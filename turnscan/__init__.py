@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from acquisition.errors import InputError
 from calibration.errors import CalibrationError
 from modelling.errors import FitError
-from turnscan.kernel_cache import ensure_kernel_cache
+from turnscan.runtime.kernel_cache import ensure_kernel_cache
 
 if TYPE_CHECKING:
     from turnscan.api import reconstruct

@@ -11,16 +11,16 @@ from acquisition.errors import InputError
 from acquisition.recorded import Scan, read_scan
 from acquisition.video import is_video, read_video
 from matching.errors import NoObjectError
-from turnscan.completing import with_flipped, with_height
 from turnscan.deliver import Reconstruction, deliver
 from turnscan.exchange.cloud import Cloud
 from turnscan.methods import Method, check_options, write_model
-from turnscan.pipeline import survey_scan
-from turnscan.progress import Stopwatch
+from turnscan.reconstruction.pipeline import survey_scan
+from turnscan.reconstruction.scale import with_flipped, with_height
+from turnscan.reconstruction.solid import fit_solid
+from turnscan.reconstruction.survey import Survey
 from turnscan.results import Place, numbered, whole_folder
-from turnscan.solid import fit_solid
-from turnscan.survey import Survey
-from turnscan.threads import own_threads_only
+from turnscan.runtime.progress import Stopwatch
+from turnscan.runtime.threads import own_threads_only
 
 NOT_METRIC = "The scale is unknown, so no length, area or volume is in millimetres. Give {flag} to set it."
 

@@ -12,7 +12,7 @@ from matching.hull import Grid, carve
 from matching.outlines import LIGHT, edge_share, trace
 from matching.photo import Photo
 from matching.points import Points, pixel_rays, unit
-from turnscan.survey import cut_into
+from turnscan.reconstruction.survey import cut_into
 
 CENTRE, RADIUS = np.array([4.0, -3, 30]), 30.0
 

@@ -17,9 +17,9 @@ from calibration.camera import Pose
 from hardware.simulated.scene import Scene, simulated_rig
 from hardware.simulated.shapes import Mesh
 from matching.screening import spoilt
-from turnscan.progress import Stopwatch
-from turnscan.settling import settle
-from turnscan.shots import load_shots
+from turnscan.reconstruction.photos import load_shots
+from turnscan.reconstruction.poses import settle
+from turnscan.runtime.progress import Stopwatch
 
 SMALL = (480, 360)
 FILES = (

@@ -44,8 +44,8 @@ def reconstruct(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `threads` does, but before they start
     from turnscan import api
     from turnscan.deliver import summary
-    from turnscan.progress import on_terminal
     from turnscan.results import numbered
+    from turnscan.runtime.progress import on_terminal
 
     if folder is None:
         from turnscan.scanning import capture_scan, last_scan

@@ -14,11 +14,11 @@ from modelling.solid.coverage import coverage, roughness
 from modelling.solid.evidence import Evidence
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import Refined, refine
-from turnscan.doubts import doubts
-from turnscan.paring import Pared, pared
+from turnscan.reconstruction.survey import Survey, cut_into
+from turnscan.reconstruction.trimming import Pared, pared
+from turnscan.reconstruction.underside import judge_underside
+from turnscan.reconstruction.verdict import doubts
 from turnscan.report.body import Body
-from turnscan.survey import Survey, cut_into
-from turnscan.underside import judge_underside
 
 FAR = 0.025  # as a share of the radius of the ball of the same volume
 CONE = 0.07  # of the height: the most that is cut off a fused body whose table is not known

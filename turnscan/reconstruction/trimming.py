@@ -12,7 +12,7 @@ from modelling.solid.evidence import Evidence
 from modelling.solid.refinement import Floor
 from modelling.solid.stalk import Funnel, Stalk, find_stalk
 from modelling.solid.trimming import Core, Stand, find_stand
-from turnscan.survey import Survey
+from turnscan.reconstruction.survey import Survey
 
 POINT_SPACING = 1 / 45  # as a share of the radius of the ball of the same volume, like the next
 FUNNEL_SIGMA = 0.012  # of a funnel's floor, likewise

@@ -11,7 +11,7 @@ from matching.hull import Hull
 from matching.outlines import edge_share
 from matching.photo import Photo, windows_round
 from matching.segmentation import Silhouettes, locate, sharpen, unexplained
-from turnscan.shots import Shots
+from turnscan.reconstruction.photos import Shots
 
 PAIR_PX = 260  # the object's size in the windows that find it
 VOXELS = 76, 100  # across the hull of a ball, and at most

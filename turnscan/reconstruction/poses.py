@@ -7,9 +7,9 @@ import numpy as np
 from calibration.lens import Lens
 from calibration.mending import Mended, findings, mend
 from matching.ties import tie_points
-from turnscan.finding import Found, find, find_again
-from turnscan.progress import Stopwatch
-from turnscan.shots import Shots
+from turnscan.reconstruction.photos import Shots
+from turnscan.reconstruction.silhouettes import Found, find, find_again
+from turnscan.runtime.progress import Stopwatch
 
 MENDING_ROUNDS = 4
 AGREEING = 0.006  # poses agree with the masks if their hull leaves less of them unexplained

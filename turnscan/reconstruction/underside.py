@@ -6,7 +6,7 @@ import numpy as np
 
 from modelling.nurbs.closest import distances
 from modelling.solid.refinement import RESTING, Refined, on_level_outline
-from turnscan.paring import Pared
+from turnscan.reconstruction.trimming import Pared
 from turnscan.report.body import Body
 
 GUESSED = 0.05  # how unsure the base of a raised fruit is, as a share of its radius, like the next

@@ -10,10 +10,10 @@ from matching.outlines import trace
 from matching.photo import each, windows_round
 from matching.stereo import confirmed_points, match_pair
 from modelling.nurbs.basis import Basis
-from turnscan.progress import Stopwatch
-from turnscan.settling import settle
-from turnscan.shots import load_shots
-from turnscan.survey import Survey, cut_into
+from turnscan.reconstruction.photos import load_shots
+from turnscan.reconstruction.poses import settle
+from turnscan.reconstruction.survey import Survey, cut_into
+from turnscan.runtime.progress import Stopwatch
 
 MEASURING_PX = 700  # the object's size in the windows that measure it
 SMALL_PX = 300  # a smaller window has little to show at half size, and gets a second pass at full size

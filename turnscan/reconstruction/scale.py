@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from calibration.camera import Pose, turn
-from turnscan.progress import Stopwatch
-from turnscan.solid import fit_solid
-from turnscan.survey import Survey
+from turnscan.reconstruction.solid import fit_solid
+from turnscan.reconstruction.survey import Survey
+from turnscan.runtime.progress import Stopwatch
 
 
 def with_height(survey: Survey, height_mm: float, watch: Stopwatch) -> Survey:
