@@ -15,6 +15,7 @@ from acquisition.text import read_bytes
 
 MAX_PIXELS = 160_000_000
 MAX_IMAGES = 5_000
+FILM_DIAGONAL_MM = 43.27  # of the 35 mm format
 HEIC = (".heic", ".heif")
 SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".ppm", ".pgm", ".pnm", ".webp", *HEIC)
 
@@ -65,6 +66,13 @@ def image_size(path: Path) -> tuple[int, int]:
     """Width and height as stored, from the header alone."""
     with _open(path) as image:
         return (image.height, image.width) if _applied_orientation(image) > 4 else image.size
+
+
+def tagged_focal(path: Path) -> float | None:
+    """The focal length that the file's lens tag states, in diagonals of the image."""
+    with _open(path) as image:
+        equivalent_mm = image.getexif().get_ifd(ExifTags.IFD.Exif).get(ExifTags.Base.FocalLengthIn35mmFilm)
+    return equivalent_mm / FILM_DIAGONAL_MM if isinstance(equivalent_mm, int) and equivalent_mm > 0 else None
 
 
 def read_image(path: Path) -> np.ndarray:

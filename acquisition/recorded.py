@@ -25,6 +25,7 @@ class Scan:
     images: tuple[Path, ...]
     masks: tuple[Path | None, ...]
     angles_deg: np.ndarray | None = None
+    angles_guessed: bool = False  # as those of a video are, from its speed
     camera: Camera | None = None  # from a rig file, for the images' size
     rig: Rig | None = None
     views: tuple[View, ...] | None = None  # from rig and angles, or from a camera file

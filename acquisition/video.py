@@ -26,7 +26,7 @@ def is_video(path: Path) -> bool:
 def read_video(video: Path, folder: Path, *, rig: Path | None = None) -> Scan:
     """Store evenly spread sharp frames in `folder`, and read that as a scan. It is new, or holds the same frames.
 
-    The angles take the table's speed as constant, so they are good to a degree or two, and their sign is a guess.
+    The angles take the table's speed as constant, so they are only a guess, as is their sign.
     """
     looks = [_look(frame) for frame in _frames(video)]
     if len(looks) < MIN_IMAGES:
@@ -44,13 +44,12 @@ def read_video(video: Path, folder: Path, *, rig: Path | None = None) -> Scan:
     for index, frame in enumerate(_frames(video)):
         if index in names:
             _store(folder / names[index], cv2.imencode(".png", frame)[1].tobytes())
-    note = f"{video.name} does not come back to its first view, so it is not a full turn and has no angles."
     if end is not None:
         rows = [f"{name},{360 * (index - min(names)) / (end - start):.3f}\n" for index, name in names.items()]
         _store(folder / "angles.csv", "".join(["image,angle_deg\n", *rows]).encode())
-        note = f"{len(names)} frames of {video.name} are used, and the table is taken to turn at a constant speed."
     scan = read_scan(folder, rig=rig)
-    return replace(scan, notes=(note, *scan.notes))
+    notes = [f"{video.name} does not come back to its first view, so it is not a full turn."] * (end is None)
+    return replace(scan, angles_guessed=True, views=None, notes=(*notes, *scan.notes))
 
 
 def _store(path: Path, contents: bytes) -> None:

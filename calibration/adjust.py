@@ -1,92 +1,182 @@
-"""Bundle adjustment for single-axis motion: one camera, one axis, and an angle for each view."""
+"""One adjustment of a scan's poses to all the evidence, with whatever was recorded or stated as priors."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from calibration.bundle import Observations, Poses, fit_bundle, moved, triangulate
-from calibration.camera import Pose, Rig, View
+from calibration.bundle import Bundle, Fitted, Poses, Sightings, fit_bundle, moved, stacked
+from calibration.camera import Pose
 from calibration.errors import CalibrationError
-from calibration.lens import Lens
+from calibration.lens import LENS_SIZE, Lens, lens_prior
+from calibration.motion import Motion, turned
+from calibration.observations import NOTHING_SEEN, Observations, triangulate
+from calibration.tangents import Contours, frontier_points, view_pairs
 
-LOOSE_SIGMA = 0.3  # of a loose view: in radians, and in distances of the camera
+TANGENT_PAIRS = 400  # more add next to nothing, for they all come from the same few outlines
+OUTLINE_WORTH = 6  # how many independent errors the tangents of one outline are taken to have
+LEAST_TIE_PX, LEAST_TANGENT_PX = 0.005, 0.03  # no noise is taken as less
+PAPER_SIGMAS = np.array([0.001, 0.001, 0.004])  # of a mat's size: how far its print stretches, and its paper curls
+SLID_PX = 0.5  # once a fit moves the outlines less than this, their tangents stay where they are
+MOST_ROUNDS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    ties: Observations = NOTHING_SEEN  # texture, on the object and on the table top
+    contours: Contours | None = None
+    corners: Observations = NOTHING_SEEN  # of a mat
+    corners_mm: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))  # as printed
+
+
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """What is expected before the photographs are looked at. A sigma of 0 holds a value."""
+
+    angles_deg: np.ndarray
+    angle_sigma_deg: float
+    lens: Lens = Lens.HELD
+    focal_px: float | None = None  # by default, where it starts
+    focal_sigma: float = 1.0  # as a share of that
+    wobble_sigma: np.ndarray | float = 0.0  # of each view, in radians
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """What the photographs left open, as standard deviations from the covariance. They are optimistic."""
+
+    angles_deg: np.ndarray  # (V,) from the first of its ring
+    elevation_deg: float  # of the surest ring
+    focal: float  # as a share of the focal length
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """A refined rig with its evidence. The sigmas take the observations' errors as independent, so are optimistic."""
-
-    rig: Rig
-    angles_deg: np.ndarray  # (V,)
-    views: tuple[View, ...]  # `rig.view(angle)`, except for the loose ones
-    points_mm: np.ndarray  # (N, 3)
-    inliers: np.ndarray  # (M,), of the observations
-    before_px: np.ndarray  # (V,) median residuals, NaN for a view that sees nothing
-    after_px: np.ndarray
-    noise_px: float  # of one coordinate of one observation
-    angle_sigmas_deg: np.ndarray  # (V,), of each angle from the first
-    focal_sigma_px: float
+    motion: Motion
+    priors: Priors
+    ties: Fitted
+    tangents: Fitted
+    corners: Fitted
+    uncertainty: Uncertainty
 
 
-def adjust(
-    observations: Observations,
-    rig: Rig,
-    angles_deg: np.ndarray,
-    *,
-    angle_sigma_deg: float = 0.5,
-    axis: bool = True,
-    lens: Lens = Lens.HELD,
-    loose_views: Collection[int] = (),
-) -> Adjustment:
-    """Refine the angles and, as chosen, the axis as the camera sees it and the lens.
+def adjust(evidence: Evidence, start: Motion, priors: Priors, *, rounds: int = MOST_ROUNDS) -> Adjustment:
+    """Refine each ring's pose, the angles, the wobble and the lens, as far as the priors let them move.
 
-    The given angles are priors of `angle_sigma_deg`; 0 holds them. Images cannot tell scale, height or where angles
-    start, so the first angle and the camera's centre in the table frame stay as given.
-    Each of `loose_views` keeps its angle but gets a free pose, for a camera that was knocked or a fruit that rolled.
+    Only a mat can tell scale, height or where angles start. Without one, the first angle and the first camera's centre
+    stay as they are.
     """
-    if not len(observations.point):
+    if not (len(evidence.ties) or len(evidence.corners) or evidence.contours):
         raise CalibrationError("No point was seen in two photographs, so the cameras cannot be checked.")
-    count, loose = len(angles_deg), sorted(loose_views)
-    centre_mm = rig.camera_from_table.inverse().translation_mm
-    turning = np.isin(np.arange(count), loose, invert=True)
-    from_first = (np.eye(count) - np.eye(count)[turning.argmax()]) * turning[:, None]
+    motion = start
+    for _ in range(rounds if evidence.contours else 1):
+        model = _Model(motion, priors, on_mat=bool(len(evidence.corners)))
+        steps = 6 if evidence.contours else 25
+        bundle = fit_bundle(_sightings(evidence, motion), motion.camera, model.poses, *model.prior(), steps=steps)
+        before, motion = motion, model.motion(bundle)
+        if _slide_px(before, motion, evidence) < SLID_PX:
+            break
+    ties, tangents, corners = bundle.kinds
+    return Adjustment(motion, priors, ties, tangents, corners, model.uncertainty(bundle))
 
-    def rig_pose(parameters: np.ndarray) -> Pose:
-        rotation = Rotation.from_rotvec(parameters[:3]).as_matrix() @ rig.camera_from_table.rotation
-        return Pose(rotation, -rotation @ centre_mm)
 
-    def angles_of(parameters: np.ndarray) -> np.ndarray:
-        return angles_deg + from_first @ parameters[3 : 3 + count]
+def _sightings(evidence: Evidence, motion: Motion) -> list[Sightings]:
+    views, ties, printed_mm = motion.views, evidence.ties, evidence.corners_mm
+    pairs = view_pairs(len(views), TANGENT_PAIRS)
+    frontier = frontier_points(evidence.contours, views, pairs) if evidence.contours else NOTHING_SEEN
+    worth = min(OUTLINE_WORTH * len(views) / max(frontier.point_count, 1), 1)
+    return [
+        Sightings(ties, triangulate(ties, views), least_noise_px=LEAST_TIE_PX),
+        Sightings(frontier, triangulate(frontier, views), least_noise_px=LEAST_TANGENT_PX, worth=worth),
+        Sightings(evidence.corners, printed_mm, PAPER_SIGMAS * (np.ptp(printed_mm) if len(printed_mm) else 1)),
+    ]
 
-    def poses_of(parameters: np.ndarray) -> Poses:
-        twists = np.zeros((count, 6))
-        twists[loose] = parameters[3 + count :].reshape(-1, 6)
-        return moved(turned(rig_pose(parameters), angles_of(parameters)), twists)
 
-    loose_sigmas = np.tile(LOOSE_SIGMA * np.repeat([1, np.linalg.norm(centre_mm)], 3), len(loose))
-    sigmas = np.r_[np.full(3, 1.0 if axis else 0.0), angle_sigma_deg * turning, loose_sigmas]
-    views = [rig.view(angle_deg) for angle_deg in angles_deg]
-    points_mm = triangulate(observations, views)
-    before_px = np.linalg.norm(observations.residuals_px(views, points_mm), axis=1)
-    bundle = fit_bundle(observations, rig.camera, poses_of, sigmas, points_mm, lens=lens, points_known=False)
-    angle_covariance = from_first @ bundle.covariance[3 : 3 + count, 3 : 3 + count] @ from_first.T
-    return Adjustment(
-        rig=Rig(bundle.camera, rig_pose(bundle.parameters)),
-        angles_deg=angles_of(bundle.parameters),
-        views=bundle.views,
-        points_mm=bundle.points_mm,
-        inliers=bundle.inliers,
-        before_px=observations.median_by_view(before_px, count),
-        after_px=observations.median_by_view(bundle.errors_px, count),
-        noise_px=bundle.noise_px,
-        angle_sigmas_deg=np.sqrt(np.abs(np.diag(angle_covariance))),
-        focal_sigma_px=float(bundle.lens_sigmas[0]),
+def _slide_px(before: Motion, after: Motion, evidence: Evidence) -> float:
+    """About how far the views' turns between two motions move a point of the outline."""
+    return (
+        float(np.abs(after.poses[0] - before.poses[0]).max() * evidence.contours.radius_px)
+        if evidence.contours
+        else 0.0
     )
 
 
-def turned(camera_from_table: Pose, angles_deg: np.ndarray) -> Poses:
-    """camera_from_object at each of these angles."""
-    turns = Rotation.from_rotvec(np.outer(angles_deg, [0, 0, 1]), degrees=True).as_matrix()
-    return camera_from_table.rotation @ turns, np.tile(camera_from_table.translation_mm, (len(angles_deg), 1))
+@dataclass(frozen=True, eq=False)
+class _Model:
+    """A motion as parameters: the lens, a turn and a shift of each ring's camera, the angles, and the wobble."""
+
+    start: Motion
+    priors: Priors
+    on_mat: bool
+
+    def _split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        angles = LENS_SIZE + 6 * len(self.start.camera_from_table)
+        wobble = angles + len(self.start.ring)
+        return values[LENS_SIZE:angles].reshape(-1, 6), values[angles:wobble], values[wobble:].reshape(-1, 6)
+
+    def _rings(self, values: np.ndarray) -> Poses:
+        """An unknown lens backs away as it gets longer, which keeps the object's size and the problem near linear."""
+        (rotations, translations), changes = stacked(self.start.camera_from_table), self._split(values)[0]
+        zoom = 1 + values[0] / self.start.camera.focal_px * (self.priors.lens in (Lens.PINHOLE, Lens.PLAIN))
+        back = translations * [1, 1, zoom] - (rotations @ changes[:, 3:, None])[..., 0]
+        turns = Rotation.from_rotvec(changes[:, :3]).as_matrix()
+        return turns @ rotations, (turns @ back[..., None])[..., 0]
+
+    def poses(self, values: np.ndarray) -> Poses:
+        _, angles, wobble = self._split(values)
+        poses, wobble = (
+            turned(self._rings(values), self.start.ring, self.start.angles_deg + angles),
+            self.start.wobble + wobble,
+        )
+        return moved(poses, wobble) if wobble.any() else poses
+
+    def prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters' means and sigmas."""
+        start, priors = self.start, self.priors
+        means, sigmas = lens_prior(start.camera, priors.lens)
+        if priors.focal_px and sigmas[0]:
+            # The prior is on the inverse of the focal length, which stays finite when the view is narrow.
+            focal_px = start.camera.focal_px
+            means[0], sigmas[0] = (
+                focal_px * (1 - focal_px / priors.focal_px),
+                priors.focal_sigma * focal_px**2 / priors.focal_px,
+            )
+            sigmas[0] = min(sigmas[0], 3 * focal_px)
+        distance_mm = float(np.linalg.norm(start.camera_from_table[0].translation_mm))
+        rings = np.tile(np.repeat([1, distance_mm], 3), (len(start.camera_from_table), 1))
+        rings[0, 3:] *= self.on_mat
+        firsts = np.array([np.argmax(start.ring == ring) for ring in start.ring])
+        off_deg = priors.angles_deg - start.angles_deg
+        angle_sigmas = priors.angle_sigma_deg * (firsts != np.arange(len(firsts)))
+        wobble = np.outer(np.broadcast_to(priors.wobble_sigma, len(firsts)), np.repeat([1, distance_mm / 2], 3))
+        return (
+            np.r_[means, np.zeros(rings.size), off_deg - off_deg[firsts], -start.wobble.ravel()],
+            np.r_[sigmas, rings.ravel(), angle_sigmas, wobble.ravel()],
+        )
+
+    def motion(self, bundle: Bundle) -> Motion:
+        _, angles, wobble = self._split(bundle.parameters)
+        return replace(
+            self.start,
+            camera=bundle.camera,
+            camera_from_table=tuple(map(Pose, *self._rings(bundle.parameters))),
+            angles_deg=self.start.angles_deg + angles,
+            wobble=self.start.wobble + wobble,
+        )
+
+    def uncertainty(self, bundle: Bundle) -> Uncertainty:
+        def elevations(values: np.ndarray) -> np.ndarray:
+            rotations, translations = self._rings(values)
+            return np.arcsin(
+                np.einsum("ri,ri->r", rotations[..., 2], translations) / np.linalg.norm(translations, axis=1)
+            )
+
+        posed = LENS_SIZE + 6 * len(self.start.camera_from_table)
+        nudged = bundle.parameters + 1e-6 * np.eye(posed, len(bundle.parameters))
+        slopes = (np.array([elevations(values) for values in nudged]) - elevations(bundle.parameters)) / 1e-6
+        variances = np.einsum("ir,ij,jr->r", slopes, bundle.covariance[:posed, :posed], slopes)
+        return Uncertainty(
+            angles_deg=np.sqrt(np.abs(self._split(np.diag(bundle.covariance))[1])),
+            elevation_deg=float(np.degrees(np.sqrt(np.abs(variances).min()))),
+            focal=bundle.focal_sigma_px / bundle.camera.focal_px,
+        )

@@ -1,15 +1,18 @@
 """The lens, and a board's pose in each photograph, with nothing known of how the board moved."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import cv2
 import numpy as np
 
 from calibration.board import Board
-from calibration.bundle import Bundle, Observations, fit_bundle, moved, stacked
+from calibration.bundle import KNOWN_MM, Bundle, Fitted, Poses, Sightings, fit_bundle, moved, stacked
 from calibration.camera import Camera, Pose
 from calibration.corners import Corners
-from calibration.lens import Lens, centred_camera
+from calibration.lens import LENS_SIZE, Lens, centred_camera, lens_prior
+from calibration.observations import Observations
+
+CHESS_PX, MARKER_PX = 0.5, 1.5  # the most that good corners miss by: where four squares meet, and of a lone marker
 
 
 def board_observations(sights: Sequence[Corners]) -> Observations:
@@ -31,14 +34,26 @@ def fit_board_poses(sights: Sequence[Corners], board: Board, *, lens: Lens, came
     """A view for each sight, in the board's frame. With no camera given, the lens starts from the sights alone."""
     camera = camera or _first_camera(sights, board)
     starts = stacked([board_pose(sight, board, camera) for sight in sights])
+    sigmas = np.full(6 * len(sights), np.inf)
+    return fit_to_board(sights, board, camera, lens, lambda twists: moved(starts, twists.reshape(-1, 6)), sigmas)
+
+
+def fit_to_board(
+    sights: Sequence[Corners],
+    board: Board,
+    camera: Camera,
+    lens: Lens,
+    poses_of: Callable[[np.ndarray], Poses],
+    sigmas: np.ndarray,
+) -> Bundle:
+    """The lens and the parameters of `poses_of`, which have these sigmas, for a board that is exactly as printed."""
+    lens_means, lens_sigmas = lens_prior(camera, lens)
     return fit_bundle(
-        board_observations(sights),
+        [Sightings(board_observations(sights), board.corners_mm, KNOWN_MM)],
         camera,
-        lambda twists: moved(starts, twists.reshape(-1, 6)),
-        np.full(6 * len(sights), np.inf),
-        board.corners_mm,
-        lens=lens,
-        points_known=True,
+        lambda values: poses_of(values[LENS_SIZE:]),
+        np.r_[lens_means, np.zeros(len(sigmas))],
+        np.r_[lens_sigmas, sigmas],
     )
 
 
@@ -55,11 +70,11 @@ def _first_camera(sights: Sequence[Corners], board: Board) -> Camera:
     return min((centred_camera(width, height, focal_px) for focal_px in focals_px), key=skewness)
 
 
-def misfit_notes(fit: Bundle) -> tuple[str, ...]:
+def misfit_notes(corners: Fitted, camera: Camera, board: Board) -> tuple[str, ...]:
     """A warning if the corners lie further from the fit than blur and noise can explain."""
-    if fit.rms_px < 0.5 * max(1, fit.camera.width / 1600, fit.camera.height / 1600):
+    if corners.rms_px < (MARKER_PX if board.grid else CHESS_PX) * max(1, camera.width / 1600, camera.height / 1600):
         return ()
     return (
-        f"The board's corners are {fit.rms_px:.1f} px from the fit, so the result may be wrong. The board may not be "
+        f"The board's corners are {corners.rms_px:.1f} px from the fit, so the result may be wrong. The board may not be "
         "flat or printed to scale, or the focus or zoom may have changed.",
     )

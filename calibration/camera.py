@@ -29,6 +29,22 @@ class Pose:
         return Pose(self.rotation.T, -self.rotation.T @ self.translation_mm)
 
 
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """The points with `up @ point == height_mm`."""
+
+    up: np.ndarray  # (3,) unit
+    height_mm: float = 0.0
+
+    def heights(self, points_mm: np.ndarray) -> np.ndarray:
+        """How far (..., 3) points lie above it."""
+        return points_mm @ self.up - self.height_mm
+
+
+Z_UP = np.array([0.0, 0.0, 1.0])
+TABLE_TOP = Plane(Z_UP)
+
+
 def turn(angle_deg: float) -> Pose:
     """table_from_object, with the table at this angle."""
     cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))

@@ -9,6 +9,7 @@ from scipy.ndimage import map_coordinates
 from calibration.board import Board
 
 MIN_CORNERS = 8
+IN_PLACE = 0.75  # the share of the markers that must lie as on the board that was named
 NO_CORNERS = np.zeros(0, int), np.zeros((0, 2))
 SEARCH_PX = 2000  # longer photographs are reduced for the search, though not for the measurement
 FAMILIES = ("DICT_4X4_1000", "DICT_5X5_1000", "DICT_6X6_1000", "DICT_7X7_1000", "DICT_ARUCO_ORIGINAL")
@@ -25,13 +26,14 @@ class Corners:
 
 
 def find_corners(image: np.ndarray, board: Board) -> Corners:
-    """Find the board in a grey or BGR image. A ChArUco board may be partly hidden, and of the old or new pattern."""
+    """Find the board in a grey or BGR image. One with markers may be partly hidden."""
     grey = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
     size, shrink = (grey.shape[1], grey.shape[0]), -(-max(grey.shape) // SEARCH_PX)
     small = cv2.resize(grey, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA)
     numbers, pixels = _search(small, board)
     if _span_a_plane(numbers, board):
-        numbers, pixels = _measure(grey, board, numbers, (pixels + 0.5) * shrink - 0.5)
+        measure = _measure_markers if board.grid else _measure
+        numbers, pixels = measure(grey, board, numbers, (pixels + 0.5) * shrink - 0.5)
     if len(numbers) < MIN_CORNERS or not _span_a_plane(numbers, board):
         return Corners(size, trouble=_trouble(small, board))
     return Corners(size, numbers, pixels)
@@ -39,7 +41,7 @@ def find_corners(image: np.ndarray, board: Board) -> Corners:
 
 def _span_a_plane(numbers: np.ndarray, board: Board) -> bool:
     """Whether the corners fix a homography: they do not, if all but one lie on a line."""
-    places = np.column_stack([*np.divmod(numbers, board.across - 1), np.ones(len(numbers))])
+    places = np.column_stack([np.round(16 * board.corners_mm[numbers, :2] / board.square_mm), np.ones(len(numbers))])
     scatters_without_one = places.T @ places - places[:, :, None] * places[:, None]
     return len(numbers) >= 4 and bool((np.linalg.matrix_rank(scatters_without_one) == 3).all())
 
@@ -50,13 +52,15 @@ def _search(grey: np.ndarray, board: Board) -> tuple[np.ndarray, np.ndarray]:
         found, pixels = cv2.findChessboardCorners(grey, (board.across - 1, board.down - 1))
         return (np.arange(len(board.corners_mm)), pixels.reshape(-1, 2).astype(float)) if found else NO_CORNERS
     outlines_px, numbers = _markers(grey, board.dictionary)
-    patterns_mm = [np.array(board.charuco(legacy=old).getObjPoints(), float)[..., :2] for old in (False, True)]
+    patterns_mm = [board.markers_mm(legacy=old)[..., :2] for old in (False, True)]
     known = numbers < min(map(len, patterns_mm))
     if known.sum() < 3:
         return NO_CORNERS
+    if board.grid:
+        return _on_grid(board, numbers[known], outlines_px[known])
     tries = [_beside_markers(board, outlines_mm[numbers[known]], outlines_px[known]) for outlines_mm in patterns_mm]
     share, corners = max(tries, key=lambda tried: tried[0])
-    return corners if share >= 0.75 else NO_CORNERS
+    return corners if share >= IN_PLACE else NO_CORNERS
 
 
 def _markers(grey: np.ndarray, dictionary: str) -> tuple[np.ndarray, np.ndarray]:
@@ -66,6 +70,25 @@ def _markers(grey: np.ndarray, dictionary: str) -> tuple[np.ndarray, np.ndarray]
     return np.array(outlines, float).reshape(-1, 4, 2), np.zeros(0, int) if numbers is None else numbers.ravel()
 
 
+def _laid_out(
+    board: Board, outlines_mm: np.ndarray, outlines_px: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """board_from_image, by how much the markers miss their places on the board, and which are in them."""
+    board_from_image = cv2.findHomography(outlines_px.reshape(-1, 2), outlines_mm.reshape(-1, 2), cv2.LMEDS)[0]
+    if board_from_image is None:
+        return np.eye(3), outlines_mm, np.zeros(len(outlines_mm), bool)
+    misses_mm = cv2.perspectiveTransform(outlines_px, board_from_image) - outlines_mm
+    return board_from_image, misses_mm, np.abs(misses_mm).max(axis=(1, 2)) < board.square_mm / 4
+
+
+def _on_grid(board: Board, numbers: np.ndarray, outlines_px: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the markers that lie as on this grid, if most do."""
+    fitting = _laid_out(board, board.markers_mm()[numbers, :, :2], outlines_px)[2]
+    numbers, first = np.unique(numbers[fitting], return_index=True)
+    corners = (4 * numbers[:, None] + np.arange(4)).ravel(), outlines_px[fitting][first].reshape(-1, 2)
+    return corners if fitting.mean() >= IN_PLACE else NO_CORNERS
+
+
 def _beside_markers(
     board: Board, outlines_mm: np.ndarray, outlines_px: np.ndarray
 ) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
@@ -73,11 +96,9 @@ def _beside_markers(
 
     OpenCV's own step from markers to corners loses whole boards at some slants.
     """
-    board_from_image = cv2.findHomography(outlines_px.reshape(-1, 2), outlines_mm.reshape(-1, 2), cv2.LMEDS)[0]
-    if board_from_image is None:
+    board_from_image, misses_mm, fitting = _laid_out(board, outlines_mm, outlines_px)
+    if not fitting.any():
         return 0, NO_CORNERS
-    misses_mm = cv2.perspectiveTransform(outlines_px, board_from_image) - outlines_mm
-    fitting = np.abs(misses_mm).max(axis=(1, 2)) < board.square_mm / 4
     corners_mm = board.corners_mm[:, :2]
     touching = fitting & (np.abs(corners_mm[:, None] - outlines_mm.mean(axis=1)).max(axis=2) < board.square_mm)
     bent_mm = touching @ misses_mm.mean(axis=1) / np.maximum(touching.sum(axis=1, keepdims=True), 1)  # by the lens
@@ -113,6 +134,44 @@ def _measure(grey: np.ndarray, board: Board, found: np.ndarray, found_px: np.nda
     return np.flatnonzero(good), pixels[good]
 
 
+def _measure_markers(
+    grey: np.ndarray, board: Board, found: np.ndarray, found_px: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each corner where the lines along its marker's two sides cross. Blur rounds a corner, but leaves a side in place."""
+    corners, cells = found_px.reshape(-1, 4, 2), board.codes.markerSize + 2
+    smooth = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 0.7)
+    along, across = np.linspace(0.12, 0.88, 12)[:, None, None], np.linspace(-1, 1, 13)
+    for _ in range(2):
+        sides = (np.roll(corners, -1, axis=1) - corners)[:, :, None, None]
+        # The search across a side stays within the marker's black frame, and within the gap.
+        outward = (
+            (corners - np.roll(corners, 1, axis=1))[:, :, None, None]
+            * 0.6
+            * min(1 / cells, board.gap_mm / board.marker_mm)
+        )
+        places = corners[:, :, None, None] + along * sides + across[:, None] * outward
+        slopes = (
+            np.maximum(np.diff(map_coordinates(smooth, [places[..., 1], places[..., 0]], order=1, mode="nearest")), 0)
+            ** 2
+            + 1e-9
+        )
+        edges = np.einsum(
+            "ksna,ksnai->ksni",
+            slopes / slopes.sum(axis=3, keepdims=True),
+            (places[..., 1:, :] + places[..., :-1, :]) / 2,
+        )
+        middles = edges.mean(axis=2)
+        lines = np.cross(
+            *(
+                np.dstack([ends, np.ones(ends.shape[:2])])
+                for ends in (middles, middles + np.sum((along[:, 0] - 0.5) * edges, axis=2))
+            )
+        )
+        crossings = np.cross(np.roll(lines, 1, axis=1), lines)
+        corners = crossings[..., :2] / crossings[..., 2:]
+    return found, corners.reshape(-1, 2)
+
+
 def _centres_of_symmetry(image: np.ndarray, centres: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Move each window until it equals itself turned by half a turn, and give its samples there.
 
@@ -143,8 +202,8 @@ def _trouble(grey: np.ndarray, board: Board) -> str:
     if (markers := len(_markers(grey, board.dictionary)[1])) >= 6:
         swapped = replace(board, across=board.down, down=board.across)
         if swapped != board and len(_search(grey, swapped)[0]) >= MIN_CORNERS:
-            return f"it shows {swapped}: the squares across come first"
-        return f"{markers} markers but too few corners: check the numbers of squares, and that the board is sharp"
+            return f"it shows {swapped}: the number across comes first"
+        return f"{markers} markers but too few corners: check the numbers across and down, and that the board is sharp"
     for family in FAMILIES:
         if len(_markers(grey, family)[1]) >= 6:
             return f"its markers are of {family} or a shorter dictionary of that family, not {board.dictionary}"

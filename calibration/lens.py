@@ -7,11 +7,14 @@ import numpy as np
 from calibration.camera import Camera
 
 LENS_SIZE = 9
+USUAL_FOCAL, USUAL_FOCAL_SIGMA = 1.5, 0.7  # in lengths of the frame, and as a share: from a webcam to a long lens
+TAGGED_FOCAL_SIGMA = 0.1  # a file's lens tag is for a far object, and is rounded
 
 
 class Lens(Enum):
     HELD = auto()  # as given
-    FOCAL = auto()  # the focal length alone
+    FOCAL = auto()  # the focal length alone, of a camera that stays in its place
+    PINHOLE = auto()  # the focal length alone, of a camera at an unknown distance
     PLAIN = auto()  # square pixels, a principal point held loosely to the centre, and radial distortion
     FULL = auto()  # everything, for a board that is seen at several tilts
 
@@ -36,6 +39,7 @@ def lens_prior(camera: Camera, lens: Lens) -> tuple[np.ndarray, np.ndarray]:
     sigmas = {
         Lens.HELD: [0] * LENS_SIZE,
         Lens.FOCAL: [10 * focal] + [0] * (LENS_SIZE - 1),
+        Lens.PINHOLE: [10 * focal] + [0] * (LENS_SIZE - 1),
         Lens.PLAIN: [10 * focal, 0, 0.005 * size, 0.005 * size, 0.1, 0.1, 5e-4, 5e-4, 0],
         Lens.FULL: [10 * focal, 0.02 * focal, 0.1 * size, 0.1 * size, 1, 1, 0.01, 0.01, 0.3],
     }

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from calibration.adjust import turned
 from calibration.axis import axis_direction, pivot_mm, table_frame, turn_angles_deg
 from calibration.board import Board
-from calibration.board_poses import board_observations, fit_board_poses, misfit_notes
-from calibration.bundle import Bundle, Poses, fit_bundle, moved, stacked
+from calibration.board_poses import fit_board_poses, fit_to_board, misfit_notes
+from calibration.bundle import Bundle, Poses, moved, stacked
 from calibration.camera import Camera, Pose
 from calibration.corners import Corners
 from calibration.errors import CalibrationError
-from calibration.lens import Lens
+from calibration.lens import LENS_SIZE, Lens
+from calibration.motion import turned
 
 MIN_VIEWS = 3
 LEAST_TILT_DEG = 10.0  # between two of the board's poses, for the whole lens to be measured
@@ -60,25 +60,26 @@ def calibrate_with_board(
             "Use a ChArUco board, or a chessboard with one odd and one even count."
         )
     free, lens = _fit_lens(sights, board)
-    notes = misfit_notes(free)
+    notes = misfit_notes(free.kinds[0], free.camera, board)
     if lens is Lens.PLAIN:
         notes += ("The board shows one tilt only, so the lens is taken as centred. Add photographs at other tilts.",)
     if not table:
-        return BoardCalibration(free.camera, len(sights), free.rms_px, float(free.lens_sigmas[0]), notes)
+        return BoardCalibration(free.camera, len(sights), free.kinds[0].rms_px, free.focal_sigma_px, notes)
 
     fit, camera_from_table, angles_deg = _fit_table(sights, board, free, lens, hand_count=len(hand))
-    if fit.noise_px > 2 * free.noise_px + 0.1:
+    if fit.kinds[0].noise_px > 2 * free.kinds[0].noise_px + 0.1:
         notes += (
-            f"The board does not turn about one axis: that leaves {fit.rms_px:.2f} px, and free poses "
-            f"{free.rms_px:.2f}. The board slipped, the camera moved or the table wobbles, so the rig may be wrong.",
+            f"The board does not turn about one axis: that leaves {fit.kinds[0].rms_px:.2f} px, and free poses "
+            f"{free.kinds[0].rms_px:.2f}. The board slipped, the camera moved or the table wobbles, so the rig may be "
+            "wrong.",
         )
     table_from_board = camera_from_table.inverse() @ fit.views[len(hand)].camera_from_object
     top_mm, known = _table_top_mm(table_from_board, board, thickness_mm, lowest_mm)
     return BoardCalibration(
         camera=fit.camera,
         view_count=len(sights),
-        rms_px=fit.rms_px,
-        focal_sigma_px=float(fit.lens_sigmas[0]),
+        rms_px=fit.kinds[0].rms_px,
+        focal_sigma_px=fit.focal_sigma_px,
         notes=notes,
         camera_from_table=table_frame(camera_from_table.rotation[:, 2], camera_from_table.apply(top_mm * np.eye(3)[2])),
         table_height_known=known,
@@ -93,7 +94,7 @@ def _fit_lens(sights: Sequence[Corners], board: Board) -> tuple[Bundle, Lens]:
     if (normals @ normals.T).min() < np.cos(np.radians(LEAST_TILT_DEG)):
         fit, lens = fit_board_poses(sights, board, lens=Lens.FULL, camera=fit.camera), Lens.FULL
     faces_camera = np.abs(normals[:, 2]).min() > np.cos(np.radians(LEAST_TILT_DEG))
-    if faces_camera or fit.lens_sigmas[0] > 0.02 * fit.camera.focal_px:
+    if faces_camera or fit.focal_sigma_px > 0.02 * fit.camera.focal_px:
         raise CalibrationError(
             "These views cannot fix the focal length. Let the board fill more of the frame, and tilt it by about "
             "30 degrees in several directions."
@@ -124,22 +125,22 @@ def _fit_table(
     poses = [view.camera_from_object for view in free.views]
     axis, angles_deg = _first_axis(poses[hand_count:])
     placed = axis.inverse() @ poses[hand_count]
-    angle_slots = slice(12, 12 + len(angles_deg))
+    angle_slots, ring = slice(12, 12 + len(angles_deg)), np.zeros(len(angles_deg), int)
 
     def nudged(pose: Pose, twist: np.ndarray) -> Pose:
         return Pose(*moved((pose.rotation, pose.translation_mm), twist))
 
     def poses_of(parameters: np.ndarray) -> Poses:
-        turns = turned(nudged(axis, parameters[:6]), angles_deg + parameters[angle_slots])
+        turns = turned(stacked([nudged(axis, parameters[:6])]), ring, angles_deg + parameters[angle_slots])
         on_table = [Pose(*turn) @ nudged(placed, parameters[6:12]) for turn in zip(*turns, strict=True)]
         twists = parameters[angle_slots.stop :].reshape(-1, 6)
         return stacked([*map(nudged, poses[:hand_count], twists), *on_table])
 
     sigmas = np.full(angle_slots.stop + 6 * hand_count, np.inf)
     sigmas[[2, 5, angle_slots.start]] = 0  # the table frame's turn and height, and the first angle
-    observations = board_observations(sights)
-    fit = fit_bundle(observations, free.camera, poses_of, sigmas, board.corners_mm, lens=lens, points_known=True)
-    return fit, nudged(axis, fit.parameters[:6]), angles_deg + fit.parameters[angle_slots]
+    fit = fit_to_board(sights, board, free.camera, lens, poses_of, sigmas)
+    parameters = fit.parameters[LENS_SIZE:]
+    return fit, nudged(axis, parameters[:6]), angles_deg + parameters[angle_slots]
 
 
 def _table_top_mm(
@@ -158,4 +159,5 @@ def _table_top_mm(
 def _centre_sigma_mm(fit: Bundle, camera_from_table: Pose) -> float:
     centre_mm = camera_from_table.inverse().translation_mm
     by_twist = np.hstack([np.cross(np.eye(3), centre_mm), -np.eye(3)])[1:]  # x is 0 by definition
-    return float(np.sqrt(np.trace(by_twist @ fit.covariance[:6, :6] @ by_twist.T)))
+    axis = slice(LENS_SIZE, LENS_SIZE + 6)
+    return float(np.sqrt(np.trace(by_twist @ fit.covariance[axis, axis] @ by_twist.T)))

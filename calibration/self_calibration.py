@@ -1,171 +1,160 @@
-"""A rig from the single-axis motion itself, with square pixels and a principal point near the centre."""
+"""A start for the adjustment from the single-axis motion itself: the camera of one ring, and its angles."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from calibration.adjust import Adjustment, adjust
+from calibration.adjust import Evidence, Priors, adjust
 from calibration.axis import table_frame
-from calibration.bundle import Observations
-from calibration.camera import Camera, Pose, Rig
+from calibration.camera import Camera, Rig
 from calibration.errors import CalibrationError
-from calibration.lens import Lens, centred_camera
+from calibration.lens import Lens, changed_lens
+from calibration.motion import Motion
+from calibration.observations import Observations
+from calibration.steps import Matches, Steps
+from calibration.tangents import Contours, tangents, view_pairs
 
-DISTANCE_MM = 400.0  # from the camera to the axis. Images cannot tell it, so this sets the arbitrary scale
-UNBOUND_DEG = 30.0
-MIN_POINTS = 50
-SEARCH_MATCHES = 600
-
-
-@dataclass(frozen=True, eq=False)
-class SelfCalibration:
-    """A rig at an arbitrary scale, with z up."""
-
-    rig: Rig
-    angles_deg: np.ndarray  # with the sign that the images show
-    points_mm: np.ndarray  # the tracked points that fit, of the object and of the table
-    table_found: bool  # whether z = 0 is the table top. If not, it is near the lowest point
-    noise_px: float
-    focal_sigma_px: float
-    notes: tuple[str, ...]
+DISTANCE_MM = 400.0  # from the camera to the object. Images cannot tell it, so this sets the arbitrary scale
+ELEVATIONS_DEG = (-55, -35, -18, -5, 5, 18, 35, 55)  # from below stands for the other sense of turning
+SEARCH_MATCHES, SEARCH_PAIRS, SEARCH_POINTS = 300, 120, 60  # samples of the evidence, for speed
+STARTS = 4  # that are refined
+FITTING = 0.004  # a residual this small fits, as a share of the object's radius in the image
+LONGEST_LENS = 20  # times the expected focal length. Beyond it the view is as good as parallel
+ROUGH_DEG = 10.0  # how far a guessed angle may be off
+ALIKE_DEG = 2.0  # a guess whose steps are this near to a result's would lead to the same
+CONVINCING = 0.3  # a misfit that needs no other guess
+PREFERRED = 0.85  # a later guess at the angles must leave less than this share of an earlier one's misfit
 
 
 def self_calibrate(
-    tracks: Observations,
-    angles_deg: np.ndarray,
-    *,
-    size: tuple[int, int],
-    camera: Camera | None = None,
-    angle_sigma_deg: float = 0.1,
-) -> SelfCalibration:
-    """From tracks in images of this width and height, and nominal angles of either sign. A given camera is held."""
-    if (count := len(np.unique(tracks.point))) < MIN_POINTS:
-        raise CalibrationError(f"Only {count} points could be followed, too few to calibrate. Use a rig or a mat.")
-    rig = _search(_Matches.of(tracks, angles_deg), camera or centred_camera(*size, 1.5 * max(size)), camera is None)
-    lens = Lens.PLAIN if camera is None else Lens.HELD
-    fit = adjust(tracks, rig, angles_deg, angle_sigma_deg=angle_sigma_deg, lens=lens)
-    unbound = adjust(tracks, fit.rig, fit.angles_deg, angle_sigma_deg=UNBOUND_DEG, lens=lens)
-    if unbound.noise_px < 0.85 * fit.noise_px:  # the images contradict the angles
-        fit = unbound
-    points_mm = _sound_points(fit, tracks)
-    if len(points_mm) < max(MIN_POINTS, count / 3) or fit.noise_px > 1e-3 * max(size):
-        raise CalibrationError(
-            "The photographs do not fit one fixed camera and a turning table. Check their order and angles, "
-            "take them closer together, or use a rig or a mat."
-        )
-    sign = _upward(fit.rig, points_mm)
-    points_mm = points_mm * [sign, 1, sign]
-    top_mm = _table_top_mm(points_mm)
-    origin_mm = np.array([0, 0, np.percentile(points_mm[:, 2], 0.5) if top_mm is None else top_mm])
-    upright = fit.rig.camera_from_table @ Pose(np.diag([sign, 1.0, sign]), np.zeros(3))
-    return SelfCalibration(
-        rig=Rig(fit.rig.camera, upright @ Pose(np.eye(3), origin_mm)),
-        angles_deg=sign * fit.angles_deg + 0.0,
-        points_mm=points_mm - origin_mm,
-        table_found=top_mm is not None,
-        noise_px=fit.noise_px,
-        focal_sigma_px=fit.focal_sigma_px,
-        notes=_doubts(fit, angles_deg, angle_sigma_deg, sound_share=len(points_mm) / count),
-    )
+    steps: Steps, contours: Contours | None, guesses_deg: Sequence[np.ndarray], camera: Camera, priors: Priors
+) -> Motion:
+    """The motion that best explains one ring, from the most likely guess at its angles that does.
+
+    `camera` is the expected lens. The origin lies on the axis, about level with the object's middle.
+    """
+    sample = contours and contours[:, :: contours.pixels.shape[1] // SEARCH_POINTS]
+    judge = _Search(_sampled(steps.matches, SEARCH_MATCHES), sample, camera, priors)
+    rough = replace(priors, angle_sigma_deg=ROUGH_DEG, lens=Lens.HELD if priors.lens is Lens.HELD else Lens.PINHOLE)
+    best: tuple[float, Motion] | None = None
+    for angles_deg in guesses_deg:
+        if best and (best[0] < CONVINCING or np.abs(np.diff(angles_deg - best[1].angles_deg)).max() < ALIKE_DEG):
+            continue
+        ties = _sampled(steps.fitting(angles_deg), 6 * SEARCH_MATCHES)
+        if not (len(ties) or contours):
+            continue
+        rig = replace(judge, matches=_sampled(ties, SEARCH_MATCHES)).best(angles_deg, steps.heading)
+        evidence = Evidence(Observations.of_pairs(ties.views, ties.pixels), contours)
+        motion = adjust(
+            evidence, Motion.of_rig(rig, angles_deg), replace(rough, angles_deg=angles_deg), rounds=3
+        ).motion
+        misfit = judge.misfit(motion.rig, motion.angles_deg)
+        best = (misfit, motion) if best is None or misfit < PREFERRED * best[0] else best
+    if best is None:
+        raise CalibrationError("Neither an outline nor any texture could be followed from one photograph to the next.")
+    return _centred(best[1], judge.middle_px)
 
 
-def _doubts(fit: Adjustment, given_deg: np.ndarray, sigma_deg: float, *, sound_share: float) -> tuple[str, ...]:
-    notes = []
-    if (off_deg := np.abs(fit.angles_deg - given_deg).max()) > max(2, 5 * sigma_deg):
-        notes.append(f"The photographs show angles up to {off_deg:.0f} degrees from the given ones. Check those.")
-    if fit.focal_sigma_px > 0.03 * fit.rig.camera.focal_px:
-        notes.append("The photographs hardly fix the focal length, so the proportions may be wrong.")
-    if sound_share < 0.8:
-        notes.append(f"Only {sound_share:.0%} of the followed points fit a turning table, so the cameras may be wrong.")
-    return tuple(notes)
+def _sampled(matches: Matches, most: int) -> Matches:
+    return matches[np.random.default_rng(0).permutation(len(matches))[:most]]
+
+
+def _centred(motion: Motion, middle_px: np.ndarray) -> Motion:
+    """With the origin where the axis comes nearest to the sight through a pixel, at the usual distance."""
+    pose = motion.rig.camera_from_table
+    towards = np.column_stack([motion.camera.rays(middle_px), -pose.rotation[:, 2]])
+    origin_mm = pose.translation_mm + np.linalg.lstsq(towards, pose.translation_mm)[0][1] * pose.rotation[:, 2]
+    centred = table_frame(pose.rotation[:, 2], origin_mm * DISTANCE_MM / np.linalg.norm(origin_mm))
+    return replace(motion, camera_from_table=(centred,))
 
 
 @dataclass(frozen=True, eq=False)
-class _Matches:
-    """A sample of pairs of sightings, and how far the table turned from one to the other."""
+class _Search:
+    """A guess is the camera's roll and elevation, its aim beside the axis, and the inverse of its focal length."""
 
-    pixels: np.ndarray  # (2, K, 2)
-    turns_rad: np.ndarray  # (K,)
+    matches: Matches
+    contours: Contours | None
+    camera: Camera
+    priors: Priors
 
-    @staticmethod
-    def of(tracks: Observations, angles_deg: np.ndarray) -> "_Matches":
-        tracks = tracks[np.argsort(tracks.point, kind="stable")]
-        first = np.random.default_rng(0).permutation(np.flatnonzero(np.diff(tracks.point) == 0))[:SEARCH_MATCHES]
-        turns_deg = angles_deg[tracks.view[first + 1]] - angles_deg[tracks.view[first]]
-        return _Matches(tracks.pixels[[first, first + 1]], np.radians(turns_deg))
+    @cached_property
+    def middle_px(self) -> np.ndarray:
+        """Over a turn, the object's image is centred on the axis."""
+        return (self.contours.pixels if self.contours else self.matches.pixels).mean(axis=(0, 1))
 
-    def errors_px(self, rays: np.ndarray, rotation: np.ndarray, focal_px: float) -> np.ndarray:
-        """Distances from the epipolar lines, for a camera on the table frame's -y axis with this rotation.
+    @cached_property
+    def radius_px(self) -> float:
+        return self.contours.radius_px if self.contours else float(self.matches.pixels.std(axis=(0, 1)).sum())
 
-        Take the turn as half before and half after: the baseline is then along x, and matching rays have one slope.
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        return view_pairs(len(self.priors.angles_deg), SEARCH_PAIRS)
+
+    def rig(self, guess: np.ndarray) -> Rig:
+        roll, elevation, aside, shortness = guess
+        zoom = 1.0 if self.priors.lens is Lens.HELD else 1 / shortness
+        camera = changed_lens(self.camera, (zoom - 1) * self.camera.focal_px * np.eye(9)[0])
+        right = np.array([np.cos(roll), np.sin(roll), 0])
+        sight = camera.rays(self.middle_px + aside * self.radius_px * right[:2])
+        sight /= np.linalg.norm(sight)
+        level = np.cross(right, sight) / np.linalg.norm(np.cross(right, sight))
+        return Rig(camera, table_frame(np.cos(elevation) * level - np.sin(elevation) * sight, DISTANCE_MM * sight))
+
+    def residuals(self, rig: Rig, angles_deg: np.ndarray) -> np.ndarray:
+        """Distances from the epipolar lines, of matches and of tangents, in units of `FITTING`."""
+        turns = Rotation.from_rotvec(np.outer(angles_deg, [0, 0, 1]), degrees=True).as_matrix()
+        rotations, centres = (
+            rig.camera_from_table.rotation @ turns,
+            rig.camera_from_table.inverse().translation_mm @ turns,
+        )
+        views = self.matches.views
+        rays = (rig.camera.rays(self.matches.pixels)[:, :, None] @ rotations[views])[:, :, 0]
+        normals = np.cross(centres[views[:, 1]] - centres[views[:, 0]], rays[:, 0])
+        misses = np.sum(normals * rays[:, 1], axis=1) / (np.linalg.norm(normals, axis=1) + 1e-9)
+        if self.contours:
+            rays = rig.camera.rays(self.contours.pixels) @ rotations
+            _, gaps, usable = tangents(rays, centres, self.pairs, self.contours.sure)
+            # A tangent that cannot be used counts as a fair one, or the search would seek out poses that have none.
+            misses = np.r_[misses, np.where(usable, gaps, FITTING * self.radius_px / rig.camera.focal_px).ravel()]
+        return misses * rig.camera.focal_px / (FITTING * self.radius_px)
+
+    def misfit(self, rig: Rig, angles_deg: np.ndarray) -> float:
+        """The residuals' geometric mean, which outliers hardly move."""
+        return float(np.exp(np.log(np.hypot(self.residuals(rig, angles_deg), 0.2)).mean()))
+
+    def best(self, angles_deg: np.ndarray, heading: np.ndarray | None) -> Rig:
+        """Try every roll and elevation, and refine the best few.
+
+        Seen from afar, an object and its hollow mirror image turn alike. The `heading` of the near skin tells them apart.
         """
-        x, y, z = np.moveaxis(rays @ rotation, -1, 0)
-        half = np.outer([0.5, -0.5], self.turns_rad)
-        y = x * np.sin(half) + y * np.cos(half)
-        return focal_px * (y[0] * z[1] - y[1] * z[0]) / np.hypot(y, z).mean(axis=0)
 
+        def misfit(guess: np.ndarray) -> float:
+            looks_up = np.cos(guess[0]) * guess[1] < 0  # which few cameras do
+            return self.misfit(self.rig(guess), angles_deg) * (1 + 0.03 * looks_up)
 
-def _search(matches: _Matches, camera: Camera, focal_free: bool) -> Rig:
-    """Try every roll and elevation, and refine the best few. Upside down stands for the other sense of turning."""
-    rays = camera.rays(matches.pixels)
+        def residuals(guess: np.ndarray) -> np.ndarray:
+            return np.r_[self.residuals(self.rig(guess), angles_deg), (guess[3] - 1) / self.priors.focal_sigma]
 
-    def errors_px(guess: np.ndarray) -> np.ndarray:
-        zoom = np.exp(guess[3] * focal_free)
-        rotation = Rotation.from_euler("xyz", guess[:3]).as_matrix()
-        return matches.errors_px(rays / [zoom, zoom, 1], rotation, zoom * camera.focal_px)
+        def refined(guess: np.ndarray) -> np.ndarray:
+            bounds = [guess[0] - 1, -1.45, -2, 1 / LONGEST_LENS], [guess[0] + 1, 1.45, 2, 4]
+            for _ in range(2):
+                scale = 2 * misfit(guess)
+                guess = least_squares(
+                    residuals, guess, bounds=bounds, loss="cauchy", f_scale=scale, max_nfev=7, x_scale=[1, 1, 1, 10]
+                ).x
+            return guess
 
-    def misfit_px(guess: np.ndarray) -> float:
-        return float(np.percentile(np.abs(errors_px(guess)), 40))
-
-    def refined(guess: np.ndarray) -> np.ndarray:
-        bounds = [-np.inf, -1, -np.inf, -1.5], [np.inf, 1, np.inf, 2.5]
-        for _ in range(3):
-            scale_px = 2 * misfit_px(guess) + 1e-3
-            guess = least_squares(errors_px, guess, bounds=bounds, loss="cauchy", f_scale=scale_px, max_nfev=8).x
-        return guess
-
-    starts = [
-        min((np.radians([90 + elevation, 0, roll, 0]) for roll in range(first, first + 180, 10)), key=misfit_px)
-        for elevation in (-50, -25, -8, 8, 25, 50)
-        for first in (-45, 135)
-    ]
-    best = min(map(refined, sorted(starts, key=misfit_px)[:8]), key=misfit_px)
-    if focal_free:
-        camera = centred_camera(camera.width, camera.height, camera.focal_px * np.exp(best[3]))
-    _, away, up = Rotation.from_euler("xyz", best[:3]).as_matrix().T
-    return Rig(camera, table_frame(up, DISTANCE_MM * away * np.sign(away[2])))  # the axis is in front
-
-
-def _sound_points(fit: Adjustment, tracks: Observations) -> np.ndarray:
-    """The points that fit all their sightings, and lie nearer to the axis than the camera does."""
-    sound = np.setdiff1d(tracks.point, tracks.point[~fit.inliers])
-    return fit.points_mm[sound[np.hypot(*fit.points_mm[sound, :2].T) < 0.8 * DISTANCE_MM]]
-
-
-def _upward(rig: Rig, points_mm: np.ndarray) -> int:
-    """1 if z is up, else -1. The camera, at z = 0, is above the object's middle or, if level with it, upright."""
-    low_mm, high_mm = np.percentile(points_mm[:, 2], [2, 98])
-    top_up = -rig.camera_from_table.rotation[1, 2]
-    if low_mm < 0 < high_mm and abs(top_up) > 0.7:
-        return 1 if top_up > 0 else -1
-    return 1 if low_mm + high_mm < 0 else -1
-
-
-def _table_top_mm(points_mm: np.ndarray) -> float | None:
-    """The height of a thin layer of points that covers far more ground than those just above it, and all below."""
-    thickness_mm = 0.01 * np.ptp(np.percentile(points_mm, [2, 98], axis=0), axis=0).max()
-    heights_mm, cells = points_mm[:, 2], np.round(points_mm[:, :2] / (4 * thickness_mm)) @ [1, 1j]
-
-    def between(level_mm: float, low: float, high: float) -> np.ndarray:
-        return (heights_mm > level_mm + low * thickness_mm) & (heights_mm < level_mm + high * thickness_mm)
-
-    def ground(level_mm: float, low: float, high: float) -> int:
-        return len(np.unique(cells[between(level_mm, low, high)]))
-
-    top_mm = max(np.percentile(heights_mm, np.arange(0.25, 20, 0.25)), key=lambda level_mm: ground(level_mm, -1, 1))
-    for _ in range(5):
-        top_mm = np.median(heights_mm[between(top_mm, -1, 1)])
-    others = max(ground(top_mm, 2, 4), ground(top_mm, -np.inf, -3))
-    return float(top_mm) if ground(top_mm, -1, 1) > max(2 * others, MIN_POINTS / 2) else None
+        if heading is None:
+            sides = np.radians(np.arange(-45, 315, 10)).reshape(4, -1)
+        else:
+            sides = np.arctan2(heading[1], heading[0]) + np.radians([[-16, -8, 0, 8, 16]])
+        starts = [
+            min((np.array([roll, np.radians(elevation), 0, 1]) for roll in rolls), key=misfit)
+            for elevation in ELEVATIONS_DEG
+            for rolls in sides
+        ]
+        return self.rig(min(map(refined, sorted(starts, key=misfit)[: STARTS * (1 + (heading is None))]), key=misfit))

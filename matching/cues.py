@@ -7,9 +7,30 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from matching.photo import Photo, projection
+from calibration.camera import Plane
+from matching.photo import Photo, plane_homography
 
 COLOUR_BINS = (40, 40, 16)
+LOG = (np.log1p(np.arange(256) / 16) / np.log(17)).astype(np.float32)  # of each grey level, from 0 to 1
+TINT_RANGE = (0.03, 0.2)  # of a palette: no finer than JPEG's noise, and no coarser than tells a table from its shadow
+PALE = 0.06  # no tint in a pale scene is further than this from its usual one
+
+
+@dataclass(frozen=True)
+class Palette:
+    """How a scan's pixels are sorted into cells. The steps are finest near its usual tint, where table and room are."""
+
+    centre: tuple[float, float] = (0.0, 0.0)  # of the two colour ratios
+    tint_range: float = TINT_RANGE[1]  # half of the cells lie within this of the centre
+    by_texture: bool = False  # whether the texture's strength and motion stand in for the colour
+
+    @staticmethod
+    def of(images: Sequence[np.ndarray]) -> "Palette":
+        """For some BGR thumbnails. A pale scene, such as a white fruit on white cloth, gets finer steps."""
+        tints = np.hstack([np.reshape(_ratios(cv2.blur(image, (5, 5))[::3, ::3])[:2], (2, -1)) for image in images])
+        centre = np.median(tints, axis=1)
+        reach = float(np.quantile(np.abs(tints.T - centre).max(axis=1), 0.999))
+        return Palette() if reach > PALE else Palette((float(centre[0]), float(centre[1])), max(reach, TINT_RANGE[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +42,8 @@ class Cues:
     on_table: np.ndarray  # true where the table top's motion alone explains the texture
 
 
-def cues(photo: Photo, partner: Photo, *, table: bool, by_texture: bool) -> Cues:
-    """The cues of a photo, given the same window of a frame a few degrees on. With `table`, z = 0 is its top.
-
-    With `by_texture`, the texture's strength and motion stand in for the colour, where that tells nothing.
-    """
+def cues(photo: Photo, partner: Photo, *, table: Plane | None, palette: Palette) -> Cues:
+    """The cues of a photo, given the same window of a frame a few degrees on."""
     here, there = _detail(photo.grey), _detail(partner.grey)
     energy = cv2.blur(here * here, (5, 5))
     floor = float(2 * np.quantile(energy[::4, ::4], 0.1) + 0.008**2)
@@ -35,13 +53,13 @@ def cues(photo: Photo, partner: Photo, *, table: bool, by_texture: bool) -> Cues
 
     still, turning = np.maximum(likeness(there), 0), np.zeros_like(here)
     if table:
-        plane = projection(partner.view)[:, [0, 1, 3]] @ np.linalg.inv(projection(photo.view)[:, [0, 1, 3]])
+        plane = plane_homography(photo.view, partner.view, table)
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         turning = likeness(cv2.warpPerspective(there, plane, here.shape[::-1], flags=flags))
     motion = energy / (energy + floor) - 2 * np.maximum(still, turning)
-    colours = _colour_cells(photo.image)
+    colours = _colour_cells(photo.image, palette)
     tints, brightness = np.divmod(colours, COLOUR_BINS[2])
-    if by_texture:
+    if palette.by_texture:
         followed = np.maximum(*(cv2.GaussianBlur(likeness, (0, 0), 2) for likeness in (still, turning)))
         strength = cv2.GaussianBlur(np.log(energy + 1e-6), (0, 0), 1.5)
         first, second = (
@@ -70,13 +88,17 @@ def _detail(grey: np.ndarray) -> np.ndarray:
     return cv2.GaussianBlur(log, (3, 3), 0.6) - cv2.GaussianBlur(log, (9, 9), 1.8)
 
 
-def _colour_cells(image: np.ndarray) -> np.ndarray:
-    """Cells of two colour ratios, which shading leaves alone, and of brightness."""
-    log = (np.log1p(np.arange(256) / 16) / np.log(17)).astype(np.float32)
-    blue, green, red = (cv2.LUT(channel, log) for channel in cv2.split(image))
-    # The ratios are squeezed into (0, 1) with the finest steps near grey, where tables and rooms are.
-    warm, cool = (0.5 + 0.5 * ratio / (np.abs(ratio) + 0.2) for ratio in (red - green, blue - green))
+def _ratios(image: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Two colour ratios, which shading leaves alone, and the brightness, all as logarithms."""
+    blue, green, red = (cv2.LUT(channel, LOG) for channel in cv2.split(image))
+    return red - green, blue - green, cv2.max(cv2.max(blue, green), red)
+
+
+def _colour_cells(image: np.ndarray, palette: Palette) -> np.ndarray:
+    *ratios, brightness = _ratios(image)
+    offsets = (ratio - centre for ratio, centre in zip(ratios, palette.centre, strict=True))
+    warm, cool = (0.5 + 0.5 * offset / (np.abs(offset) + palette.tint_range) for offset in offsets)
     cells = np.zeros(image.shape[:2], np.int32)
-    for share, bins in zip((warm, cool, cv2.max(cv2.max(blue, green), red)), COLOUR_BINS, strict=True):
+    for share, bins in zip((warm, cool, brightness), COLOUR_BINS, strict=True):
         cells = cells * bins + (share * bins).astype(np.int32)
     return cells

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import marching_cubes
 
-from calibration.camera import View
+from calibration.camera import Plane, View
 from matching.body import Body
 from matching.photo import each, projection
 
@@ -34,6 +34,14 @@ class Grid:
 
     def centres(self) -> np.ndarray:
         return self.origin_mm + self.voxel_mm * np.moveaxis(np.indices(self.shape), 0, -1)
+
+    def heights(self, plane: Plane) -> np.ndarray:
+        """How far each voxel lies above a plane."""
+        x, y, z = (
+            np.float32(step) * at
+            for step, at in zip(self.voxel_mm * plane.up, np.indices(self.shape, np.float32, sparse=True), strict=True)
+        )
+        return np.float32(plane.heights(self.origin_mm)) + x + y + z
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +74,11 @@ class Hull:
         return ndimage.map_coordinates(self.inside_mm, where, order=1, cval=-np.inf)
 
 
-def carve(views: Sequence[View], masks: Sequence[np.ndarray], grid: Grid, *, table: bool) -> Hull | None:
+def carve(views: Sequence[View], masks: Sequence[np.ndarray], grid: Grid, *, table: Plane | None) -> Hull | None:
     """The largest piece of the hull of some masks, or None if they have nothing in common.
 
     A view says nothing about space outside its frame, but at least half of the views must see a voxel.
-    With `table`, nothing lies below z = 0.
+    Nothing lies below the `table`.
     """
     dissenters = len(views) // VIEWS_PER_DISSENTER
     order = np.argsort(np.arange(len(views)) * 0.382 % 1)  # unlike views first, which carve most
@@ -86,7 +94,7 @@ def carve(views: Sequence[View], masks: Sequence[np.ndarray], grid: Grid, *, tab
     inside = np.empty(grid.shape, np.float32)
     each(lambda i: _carve_slab(matrices, stack, sizes, i, dissenters, grid.voxel_mm, inside[i]), range(len(inside)))
     if table:
-        inside = np.minimum(inside, grid.origin_mm[2] + grid.voxel_mm * np.arange(grid.shape[2], dtype=np.float32))
+        inside = np.minimum(inside, grid.heights(table))
     pieces, count = ndimage.label(inside > 0)
     if not count:
         return None

@@ -11,6 +11,10 @@ import numpy as np
 
 from calibration.camera import Camera, Pose, View
 
+MOST_STRETCH = (
+    3  # a normal image is cut at this many times its source's length: along the baseline it would have no end
+)
+
 
 @dataclass(frozen=True, eq=False)
 class NormalPair:
@@ -39,7 +43,10 @@ def normal_pair(left: View, right: View, points_mm: np.ndarray, *, margin_px: in
     lens = np.diag([left.camera.focal_px, left.camera.focal_px, 1])
     images = np.array([Camera(0, 0, lens).project(pose.apply(points_mm)) for pose in poses])
     corners = images.min(axis=1) - margin_px
-    width, height = np.ceil((images.max(axis=1) + margin_px - corners).max(axis=0)).astype(int).tolist()
+    longest_px = MOST_STRETCH * max(max(view.camera.width, view.camera.height) for view in (left, right))
+    width, height = (
+        np.ceil(np.fmin((images.max(axis=1) + margin_px - corners).max(axis=0), longest_px)).astype(int).tolist()
+    )
     cameras = [Camera(width, height, lens - [[0, 0, x], [0, 0, corners[0, 1]], [0, 0, 0]]) for x in corners[:, 0]]
     return NormalPair(*map(View, cameras, poses))
 

@@ -59,17 +59,26 @@ def _trace_one(photo: Photo, body: Body, reach_px: float, worst_px: float = 1.0)
     pixel_mm = view.camera_from_object.apply(rim)[:, 2] / view.camera.focal_px
     pixels = view.project(rim)
     outward = unit(view.project(rim + normals * pixel_mm[:, None]) - pixels)
-    image = photo.image if photo.given_mask is None else _masked(photo.image, photo.given_mask)
-    offset, sigma = _edge(_profiles(image, pixels, outward, reach_px), reach_px)
+    offset, sigma = edge_offsets(photo, pixels, outward, reach_px)
     pixels = pixels + offset[:, None] * outward
     margin = FLANK * STEP_PX + 1
-    kept = (sigma < worst_px) & np.all((pixels > margin) & (pixels < np.array(image.shape[1::-1]) - 1 - margin), axis=1)
+    kept = (sigma < worst_px) & np.all(
+        (pixels > margin) & (pixels < np.array(photo.image.shape[1::-1]) - 1 - margin), axis=1
+    )
     directions = unit(view.rays(pixels[kept]))
     touches = view.centre_mm + directions * dot(rim[kept] - view.centre_mm, directions)[:, None]
     return touches, directions, (sigma * pixel_mm)[kept], sigma[kept]
 
 
-def _masked(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
+def edge_offsets(
+    photo: Photo, pixels: np.ndarray, outward: np.ndarray, reach_px: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far `outward` of (N, 2) pixels the photograph's edge lies, and the standard deviation of that."""
+    image = photo.image if photo.given_mask is None else _masked(photo.given_mask)
+    return _edge(_profiles(image, pixels, outward, reach_px), reach_px)
+
+
+def _masked(mask: np.ndarray) -> np.ndarray:
     """A user's mask is the last word on the outline: the image whose edge lies exactly where the mask's does."""
     return cv2.cvtColor(
         np.searchsorted(LIGHT, cv2.GaussianBlur(mask, (5, 5), 0.7) / 256).astype(np.uint8), cv2.COLOR_GRAY2BGR

@@ -10,7 +10,7 @@ import cv2
 import numba
 import numpy as np
 
-from calibration.camera import Camera, View
+from calibration.camera import Camera, Plane, View
 
 R = TypeVar("R")
 
@@ -59,6 +59,11 @@ class Photo:
         camera = Camera(image.shape[1], image.shape[0], _cropped(self.view.camera.matrix, left, top, 1.0))
         return Photo(self.name, image, View(camera, self.view.camera_from_object))
 
+    def shown(self, mask: np.ndarray, source: "Photo") -> np.ndarray:
+        """A mask of another window of the same frame, in this one."""
+        motion = self.view.camera.matrix @ np.linalg.inv(source.view.camera.matrix)
+        return cv2.warpAffine(mask.view(np.uint8), motion[:2], self.image.shape[1::-1]) > 0
+
     def reduced(self, longest_px: float) -> "Photo":
         """The whole frame as a window, no longer than `longest_px`."""
         size = np.array(self.image.shape[1::-1])
@@ -105,6 +110,13 @@ def projected(view: View, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """The pixels and depths of an image of positions, in such a view."""
     image = cv2.transform(positions, projection(view))
     return np.ascontiguousarray(image[..., :2] / image[..., 2:]), image[..., 2]
+
+
+def plane_homography(source: View, target: View, plane: Plane) -> np.ndarray:
+    """From the pixels at which one such view sees a plane to those at which another does."""
+    rays = source.camera_from_object.rotation.T @ np.linalg.inv(source.camera.matrix)
+    descent = -plane.up @ rays / plane.heights(source.centre_mm)  # the inverse depth of the plane along each ray
+    return projection(target) @ np.vstack([rays + np.outer(source.centre_mm, descent), descent])
 
 
 def angles_between(views: Sequence[View]) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from matching.photo import each
 
 THUMBNAIL_PX, DETAIL_PX = 64, 800
+COVERED = 0.02  # of the space that the object sweeps
 
 
 def spoilt(images: Sequence[np.ndarray]) -> dict[int, str]:
@@ -21,10 +22,13 @@ def spoilt(images: Sequence[np.ndarray]) -> dict[int, str]:
             :, None, None, None
         ]
     )
-    strange = np.array(each(lambda index: _strange_share(thumbs, index), range(len(thumbs))))
+    strange = np.array(each(lambda index: _strange(thumbs, index), range(len(thumbs))))
+    shares = strange.mean(axis=(1, 2))
+    covered = shares > 0.01 + 4 * np.median(shares)
+    covered[covered] = [_reaches_in(one, _swept(thumbs[~covered])) for one in strange[covered]]
     sharpness = details[:, 0] / (details[:, 1] + 1e-9)
     faults = {
-        "shows something that the others do not, such as a hand": strange > 0.01 + 4 * np.median(strange),
+        "shows something over the object that the others do not, such as a hand": covered,
         "repeats the one before it": np.r_[False, np.all(thumbs[1:] == thumbs[:-1], axis=(1, 2, 3))],
         "is blurred": sharpness < 0.6 * np.quantile(sharpness, 0.3),
         "is far too bright": 255 - brightness < 0.25 * (255 - usual),
@@ -46,7 +50,21 @@ def _look(image: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
     )
 
 
-def _strange_share(thumbs: np.ndarray, index: int) -> float:
-    """The share of a frame whose colour no other frame has in that place."""
+def _strange(thumbs: np.ndarray, index: int) -> np.ndarray:
+    """Where a frame has a colour that no other frame has in that place."""
     differences = np.square(np.delete(thumbs, index, axis=0) - thumbs[index]) @ np.ones(3, np.float32)
-    return float(np.mean(differences.min(axis=0) > 1.5**2))
+    return differences.min(axis=0) > 1.5**2
+
+
+def _swept(thumbs: np.ndarray) -> np.ndarray:
+    """Roughly where the object is: within the places that change most during the turn."""
+    change = np.linalg.norm(thumbs - np.median(thumbs, axis=0), axis=3)
+    change = np.quantile(change, 0.8, axis=0)
+    corners = cv2.convexHull(cv2.findNonZero((change >= change.max() / 3).view(np.uint8)))
+    return cv2.fillConvexPoly(np.zeros(change.shape, np.uint8), corners, (1,)) > 0
+
+
+def _reaches_in(strange: np.ndarray, swept: np.ndarray) -> bool:
+    """Whether something strange comes from the frame's border and covers a part of the object. Beside it, it does no harm."""
+    pieces = cv2.connectedComponents(np.pad(strange, 1, constant_values=True).view(np.uint8))[1]
+    return bool(np.mean((pieces[1:-1, 1:-1] == pieces[0, 0])[swept]) > COVERED)

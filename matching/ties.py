@@ -3,54 +3,55 @@
 Windows cannot be followed across 30 degrees as they are. Warped through the hull and the table top first, they can.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import cv2
 import numpy as np
 
-from calibration.bundle import Observations
-from calibration.camera import View
+from calibration.camera import Camera, Plane, View
+from calibration.observations import Observations
 from matching.body import Body
-from matching.multiview import neighbours
 from matching.photo import Photo, each, projected
 from matching.points import dot, pixel_rays, sample, surface_normals, unit
 from matching.tracks import WINDOW_PX, follow, moved, texture_pyramid
 
-SEEDS = 120  # in each reference view
 LEVELS = 3
 COARSE = 4  # the warp is worked out at one pixel in so many
 
 
 def tie_points(
-    windows: Sequence[Photo], frames: Sequence[View], references: Sequence[int], body: Body, *, table: bool
+    windows: Sequence[Photo],
+    frame: Camera,
+    partners: Mapping[int, Sequence[int]],
+    body: Body,
+    *,
+    table: Plane | None,
+    seeds: int,
 ) -> Observations:
-    """Tracks from each reference window into its neighbours, in pixels of the whole `frames`."""
+    """Tracks of so many seeds from some windows into their partners, in pixels of the whole frames."""
     views = [window.view for window in windows]
 
     def tracks_from(index: int) -> np.ndarray:
         window = windows[index]
         positions, facing = _scene(window.view, body, table=table)
         source = texture_pyramid(window.grey, LEVELS)
-        seeds = _seeds(window.grey, facing)
-        tracks = np.full((len(seeds), len(windows), 2), np.nan)
-        for other in neighbours(views, index) if len(seeds) else ():
+        starts = _seeds(window.grey, facing, seeds)
+        tracks = np.full((len(starts), len(windows), 2), np.nan)
+        tracks[:, index] = starts
+        for other in partners[index] if len(starts) else ():
             warp = cv2.resize(projected(views[other], positions)[0], window.grey.shape[::-1])
             target = texture_pyramid(cv2.remap(windows[other].grey, warp, None, cv2.INTER_LINEAR), LEVELS)
-            places = follow(source, target, seeds)
-            tracks[:, other] = moved(seeds, cv2.remap(warp, places[None], None, 1, borderValue=(np.nan,) * 2)[0])
-        followed = np.isfinite(tracks).any(axis=(1, 2))
-        tracks[:, index] = seeds
-        return tracks[followed]
+            places = follow(source, target, starts)
+            tracks[:, other] = moved(starts, cv2.remap(warp, places[None], None, 1, borderValue=(np.nan,) * 2)[0])
+        return tracks
 
-    tracks = np.concatenate(each(tracks_from, references))
-    point, view = np.nonzero(np.isfinite(tracks).all(axis=2))
-    pixels = tracks[point, view]
-    for index, frame in enumerate(frames):
-        pixels[view == index] = frame.camera.project(views[index].camera.rays(pixels[view == index]))
-    return Observations(point, view, pixels)
+    ties = Observations.of_tracks(np.concatenate(each(tracks_from, partners)))
+    for index, rows in ties.rows_by_view.items():
+        ties.pixels[rows] = frame.project(views[index].camera.rays(ties.pixels[rows]))
+    return ties
 
 
-def _scene(view: View, body: Body, *, table: bool) -> tuple[np.ndarray, np.ndarray]:
+def _scene(view: View, body: Body, *, table: Plane | None) -> tuple[np.ndarray, np.ndarray]:
     """A small image of what each sight meets, and where that is a smooth surface that faces the camera."""
     small = View(
         view.camera.resized(view.camera.width // COARSE, view.camera.height // COARSE), view.camera_from_object
@@ -59,17 +60,17 @@ def _scene(view: View, body: Body, *, table: bool) -> tuple[np.ndarray, np.ndarr
     on_body = np.isfinite(depth)
     far = 1.3 * float(np.linalg.norm(body.vertices_mm[0] - centre))
     if table:
-        depth = np.minimum(depth, centre[2] / np.maximum(-rays[..., 2], 1e-6))
+        depth = np.minimum(depth, np.float32(table.heights(centre)) / np.maximum(-rays @ np.float32(table.up), 1e-6))
     positions = cv2.GaussianBlur(centre + rays * np.minimum(depth, far)[..., None], (5, 5), 1)
     facing = (depth < far) & (dot(surface_normals(positions), -unit(rays)) > np.where(on_body, 0.45, 0.15))
     edge = cv2.morphologyEx(on_body.view(np.uint8), cv2.MORPH_GRADIENT, np.ones((9, 9), np.uint8))
     return positions, facing & (edge == 0)
 
 
-def _seeds(grey: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+def _seeds(grey: np.ndarray, allowed: np.ndarray, count: int) -> np.ndarray:
     """The best corner in each square of a grid, so that the seeds spread over object and table."""
     strength = cv2.resize(cv2.cornerMinEigenVal(cv2.pyrDown(grey), 5), allowed.shape[::-1]) * allowed
-    side = max(round(np.sqrt(allowed.sum() / SEEDS)), WINDOW_PX // COARSE)
+    side = max(round(np.sqrt(allowed.sum() / count)), WINDOW_PX // COARSE)
     rows, columns = len(strength) // side, strength.shape[1] // side
     squares = strength[: rows * side, : columns * side].reshape(rows, side, columns, side).swapaxes(1, 2)
     within = np.unravel_index(squares.reshape(rows, columns, -1).argmax(axis=2), (side, side))

@@ -1,65 +1,77 @@
-"""Windows followed into the neighbouring photographs, with nothing known of the camera."""
+"""Places followed into the next photograph of a ring, with nothing known of the camera."""
 
 from collections.abc import Sequence
 
 import cv2
 import numpy as np
 
-from calibration.bundle import Observations
-from matching.errors import NoObjectError
-from matching.photo import each
+from calibration.steps import Matches
+from matching.edges import grown
+from matching.features import Features
+from matching.foreground import Foreground
+from matching.photo import Photo, each
+from matching.points import sample
 
 WINDOW_PX = 15
 CONTRAST = 40  # grey levels of a texture's standard deviation
 DIFFERENT = 25  # the mean difference of two windows that correlate by 0.7
-SEEDS = 300  # in each photograph
-MAX_SEEDED = 48  # photographs
-GAPS_DEG = (2.5, 31.0)  # the least and the most that the table may turn between neighbours
+SEEDS = 200  # in each photograph
+FRAME_PX = 800  # whole frames are reduced to this
+ENOUGH_ON_SKIN = 30  # where fewer windows survive a step, features are matched too
 
 
-def track_windows(images: Sequence[np.ndarray], angles_deg: np.ndarray, *, working_px: int = 1100) -> Observations:
-    """Follow what moves in each BGR image into the one before and the one after, by their nominal angles.
+def match_neighbours(
+    photos: Sequence[Photo], foreground: Foreground | None, *, frame_px: int = FRAME_PX, every: int = 1
+) -> Matches:
+    """What moves from each photo into the next: beside the object in the whole frames, and on it in its windows.
 
-    What stands still is left out, so the room cannot outvote the object. Some tracks will be wrong. The images are
-    reduced until their longer side is `working_px`.
+    What stands still is left out, so the room cannot outvote the object. Some matches will be wrong. With `every` 2,
+    the photos are taken as pairs.
     """
-    height, width = images[0].shape[:2]
-    scale = min(1.0, working_px / max(width, height))
-    size = round(width * scale), round(height * scale)
-    seeded = range(0, len(images), -(-len(images) // MAX_SEEDED))
-    neighbours = {index: found for index in seeded if (found := _neighbours(angles_deg, index))}
-    if not neighbours:
-        raise NoObjectError(f"With no rig or mat, the photographs must be at most {GAPS_DEG[1] - 1:.0f} degrees apart.")
-    needed = sorted(set(neighbours).union(*neighbours.values()))
-
-    def pyramid(index: int) -> list[np.ndarray]:
-        grey = cv2.cvtColor(images[index], cv2.COLOR_BGR2GRAY).astype(np.float32)
-        return texture_pyramid(cv2.resize(grey, size, interpolation=cv2.INTER_AREA))
-
-    pyramids = dict(zip(needed, each(pyramid, needed), strict=True))
-
-    def tracks_from(index: int) -> np.ndarray:
-        """(seeds, images, 2) pixels, NaN where unseen."""
-        seeds = _seeds(pyramids[index][0], pyramids[neighbours[index][0]][0])
-        tracks = np.full((len(seeds), len(images), 2), np.nan, np.float32)
-        for other in neighbours[index] if len(seeds) else ():
-            tracks[:, other] = moved(seeds, follow(pyramids[index], pyramids[other], seeds))
-        followed = np.isfinite(tracks).any(axis=(1, 2))
-        tracks[:, index] = seeds
-        return tracks[followed]
-
-    tracks: np.ndarray = np.concatenate(each(tracks_from, neighbours))
-    if not len(tracks):
-        raise NoObjectError("Nothing in the photographs turns with the table.")
-    point, view = np.nonzero(np.isfinite(tracks[..., 0]))
-    return Observations(point, view, (tracks[point, view] + 0.5) * np.divide((width, height), size) - 0.5)
+    frames = each(lambda photo: photo.reduced(frame_px), photos)
+    everywhere = np.ones(frames[0].image.shape[:2], bool)
+    if foreground is None:
+        return _matches(photos, [(frames, _followed(frames, [everywhere] * len(frames), every), False)])
+    windows, masks = foreground.windows, foreground.masks
+    beside = each(lambda mask, frame, window: ~grown(frame.shown(mask, window), WINDOW_PX), masks, frames, windows)
+    inside = [grown(mask, -WINDOW_PX / 3) for mask in masks]
+    on_skin = _with_features(_followed(windows, inside), windows, inside)
+    return _matches(photos, [(frames, _followed(frames, beside), False), (windows, on_skin, True)])
 
 
-def _neighbours(angles_deg: np.ndarray, index: int) -> list[int]:
-    """The nearest photograph on either side, round the whole circle, but not across the gap between two pairs."""
-    gaps_deg = np.outer([1, -1], angles_deg - angles_deg[index]) % 360
-    gaps_deg = np.where(gaps_deg < GAPS_DEG[0], np.inf, gaps_deg)
-    return [int(side.argmin()) for side in gaps_deg if side.min() <= min(GAPS_DEG[1], 3 * gaps_deg.min())]
+def _matches(photos: Sequence[Photo], parts: Sequence[tuple[Sequence[Photo], list[np.ndarray], bool]]) -> Matches:
+    """From windows of the photos, the (K, 2, 2) pixels of each step in those, and whether they are on the object."""
+    views, pixels, on_object = [], [], []
+    for windows, steps, on_skin in parts:
+        for at, found in enumerate(steps):
+            views.append(np.tile([at, (at + 1) % len(photos)], (len(found), 1)))
+            pixels.append(photos[at].view.camera.project(windows[at].view.camera.rays(found.astype(float))))
+            on_object.append(np.full(len(found), on_skin))
+    return Matches(*map(np.concatenate, (views, pixels, on_object)))
+
+
+def _followed(windows: Sequence[Photo], allowed: Sequence[np.ndarray], every: int = 1) -> list[np.ndarray]:
+    pyramids = each(lambda window: texture_pyramid(window.grey), windows)
+
+    def step(at: int) -> np.ndarray:
+        if at % every:
+            return np.zeros((0, 2, 2))
+        after = (at + 1) % len(windows)
+        seeds = _seeds(pyramids[at][0], pyramids[after][0], allowed[at])
+        places = moved(seeds, follow(pyramids[at], pyramids[after], seeds)) if len(seeds) else seeds
+        return np.stack([seeds, places], axis=1)[sample(allowed[after], places, False)]
+
+    return each(step, range(len(windows)))
+
+
+def _with_features(steps: list[np.ndarray], windows: Sequence[Photo], masks: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Plain windows do not survive 30 degrees, but SIFT's features do."""
+    count = len(windows)
+    wide = [at for at in range(count) if len(steps[at]) < ENOUGH_ON_SKIN]
+    needed = sorted({*wide, *((at + 1) % count for at in wide)})
+    found = dict(zip(needed, each(lambda at: Features.of(windows[at].image, masks[at]), needed), strict=True))
+    more = dict(zip(wide, each(lambda at: found[at].matched(found[(at + 1) % count]), wide), strict=True))
+    return [np.concatenate([step, more[at]]) if at in more else step for at, step in enumerate(steps)]
 
 
 def texture_pyramid(grey: np.ndarray, levels: int = 6) -> list[np.ndarray]:
@@ -73,11 +85,13 @@ def texture_pyramid(grey: np.ndarray, levels: int = 6) -> list[np.ndarray]:
     return pyramid
 
 
-def _seeds(texture: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _seeds(texture: np.ndarray, other: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """(N, 2) corners where the two photographs differ."""
     moving = cv2.blur(cv2.absdiff(texture, other), (WINDOW_PX, WINDOW_PX)) > DIFFERENT
     smooth = cv2.GaussianBlur(texture, (0, 0), 1)
-    corners = cv2.goodFeaturesToTrack(smooth, SEEDS, 0.05, WINDOW_PX / 2, mask=moving.astype(np.uint8), blockSize=9)
+    corners = cv2.goodFeaturesToTrack(
+        smooth, SEEDS, 0.05, WINDOW_PX / 2, mask=(moving & allowed).view(np.uint8), blockSize=9
+    )
     return np.zeros((0, 2), np.float32) if corners is None else corners.reshape(-1, 2)
 
 

@@ -11,12 +11,12 @@ from acquisition.errors import InputError
 from acquisition.recorded import Scan, read_scan
 from acquisition.video import is_video, read_video
 from matching.errors import NoObjectError
-from turnscan.deliver import Reconstruction, deliver
+from turnscan.deliver import Reconstruction, deliver, write_cameras
 from turnscan.exchange.cloud import Cloud
 from turnscan.methods import Method, check_options, write_model
-from turnscan.reconstruction.pipeline import survey_scan
-from turnscan.reconstruction.scale import with_flipped, with_height
-from turnscan.reconstruction.solid import fit_solid
+from turnscan.reconstruction.flipped import with_flipped
+from turnscan.reconstruction.pipeline import solve, survey_scan
+from turnscan.reconstruction.scale import Ruler
 from turnscan.reconstruction.survey import Survey
 from turnscan.results import Place, numbered, whole_folder
 from turnscan.runtime.progress import Stopwatch
@@ -37,6 +37,7 @@ def reconstruct(
     unit_mm: float | None = None,
     mat: str | None = None,
     height_mm: float | None = None,
+    widest_mm: float | None = None,
     flipped: Place | None = None,
     tolerance_mm: float | None = None,
     support_mm: float | None = None,
@@ -52,7 +53,13 @@ def reconstruct(
     """
     folder, out, watch = Path(folder), Path(out) if out else numbered("result"), Stopwatch(progress)
     check_request(
-        height_mm=height_mm, tolerance_mm=tolerance_mm, mass_g=mass_g, support_mm=support_mm, method=method, mat=mat
+        height_mm=height_mm,
+        widest_mm=widest_mm,
+        tolerance_mm=tolerance_mm,
+        mass_g=mass_g,
+        support_mm=support_mm,
+        method=method,
+        mat=mat,
     )
     board = board_option(mat) if mat else None
 
@@ -77,30 +84,32 @@ def reconstruct(
 
     scan, second = read(folder, "scan"), read(Path(flipped), "scan-flipped") if flipped else None
     known_scale = scan.metric or board is not None
-    if height_mm and known_scale:
-        raise InputError("--height-mm sets the scale of a scan that has none, and this one has a rig, a mat or a unit.")
+    ruler = Ruler(height_mm, widest_mm) if height_mm or widest_mm else None
+    if ruler and known_scale:
+        flag = "--height-mm" if height_mm else "--widest-mm"
+        raise InputError(f"{flag} sets the scale of a scan that has none, and this one has a rig, a mat or a unit.")
     if second and not (known_scale and (second.metric or board)):
         raise InputError("--flipped needs both scans in millimetres: give each a rig file or a mat.")
 
     survey = surveyed(scan)
-    if height_mm:
-        survey = with_height(survey, height_mm, watch)
-    if not survey.metric:
-        survey = replace(
-            survey, warnings=(NOT_METRIC.format(flag="--unit-mm" if cameras else "--height-mm"), *survey.warnings)
-        )
+    if not (survey.metric or ruler):
+        warning = NOT_METRIC.format(flag="--unit-mm" if cameras else "--widest-mm")
+        survey = replace(survey, warnings=(warning, *survey.warnings))
     if second:
-        survey = with_flipped(survey, surveyed(second), watch)
+        turned_over = surveyed(second)
+        with watch.stage("registering"):
+            survey = with_flipped(survey, turned_over)
 
     name = (out if folder == out / "scan" else folder).resolve().name
     if method != Method.SKIN:
+        survey = solve(survey, watch, ruler=ruler)[0] if ruler else survey
         with watch.stage(method), whole_folder(out) as staged:
             cloud, options = _cloud(survey, name), {"tolerance_mm": tolerance_mm}
             write_model(method, cloud, staged, options=options, simulated=scan.simulated, seconds=watch.seconds)
+            write_cameras(staged, survey)
             report = json.loads((staged / "report.json").read_text(encoding="utf-8"))
         return {**report, "folder": str(out)}
-    with watch.stage("solid"):
-        solid = fit_solid(survey, tolerance_mm=tolerance_mm, support_mm=support_mm)
+    survey, solid = solve(survey, watch, ruler=ruler, tolerance_mm=tolerance_mm, support_mm=support_mm)
     with watch.stage("writing"), whole_folder(out) as staged:
         report = deliver(Reconstruction(survey, solid, scan.simulated, watch.seconds), staged, name=name, mass_g=mass_g)
     return {**report, "folder": str(out)}
@@ -123,6 +132,8 @@ def check_request(*, method: str, mat: str | None, support_mm: float | None, **p
     for name, value in positive.items():
         if value is not None and not 0 < value < float("inf"):
             raise InputError(f"--{name.replace('_', '-')} must be more than 0, not {value:g}.")
+    if positive.get("height_mm") and positive.get("widest_mm"):
+        raise InputError("--height-mm and --widest-mm both set the scale. Give one: the width is surer.")
     if support_mm is not None and not 0 <= support_mm < float("inf"):
         raise InputError(f"--support-mm must be 0 or more, not {support_mm:g}.")
     if mat:

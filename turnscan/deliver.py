@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from turnscan.exchange.cad import write_stages, write_surfaces
+from turnscan.exchange.colmap_text import write_colmap
 from turnscan.exchange.glb import write_glb
 from turnscan.exchange.ply import write_ply
 from turnscan.exchange.stl import write_stl
@@ -42,6 +43,7 @@ def deliver(result: Reconstruction, folder: Path, *, name: str, mass_g: float | 
         drawn = aside.submit(_drawn, survey, solid)
         write_surfaces(folder, [solid.surface], name=name)
         write_stages(folder, solid.skin)
+        write_cameras(folder, survey)
         report = _report(result, mass_g)
         write_stl(folder / "model.stl", body.vertices_mm, body.faces)
         write_ply(folder / "points.ply", points.positions_mm, normals=points.normals, colours=points.colours)
@@ -61,6 +63,12 @@ def deliver(result: Reconstruction, folder: Path, *, name: str, mass_g: float | 
     return report
 
 
+def write_cameras(folder: Path, survey: Survey) -> None:
+    """A flipped scan's files may have the same names as the first one's, so it gets a model of its own."""
+    for name, views in zip(("cameras", "cameras-flipped"), survey.cameras, strict=False):
+        write_colmap(folder / name, views)
+
+
 def _drawn(survey: Survey, solid: Solid) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The body's colours, and the stages in pictures."""
     pictures = outline_pictures(solid.body, survey.photos) | pair_pictures(survey.example, survey.up)
@@ -76,7 +84,7 @@ def _report(result: Reconstruction, mass_g: float | None) -> dict[str, Any]:
         "simulated": result.simulated,
         "metric": survey.metric,
         "model": "nurbs" if solid.body.surface else "fused",
-        **asdict(measure(solid.body, scale_sigma=survey.scale_sigma, mass_g=mass_g)),
+        **asdict(measure(solid.body, scale_sigma=survey.scale_sigma or 0.0, mass_g=mass_g)),
         "nurbs_gap_mm": solid.nurbs_gap_mm,
         "support_mm": solid.support_mm,
         "seconds": {stage: round(spent, 3) for stage, spent in result.seconds.items()},

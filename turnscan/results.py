@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from acquisition.errors import InputError
@@ -36,7 +36,7 @@ def whole_folder(out: Path, *, keep_earlier: bool = False) -> Iterator[Path]:
         staged = Path(scratch, "result")
         staged.mkdir()
         yield staged
-        new, earlier = {path.name for path in staged.iterdir()}, _our_files(out)
+        new, earlier = _files(staged), _our_files(out)
         if taken := sorted(name for name in new - earlier if (out / name).exists()):
             raise InputError(f"{out / taken[0]} is not from an earlier result, so it stays. Give another --out.")
         listed = {"version": MANIFEST_VERSION, "files": sorted(new | earlier if keep_earlier else new)}
@@ -47,10 +47,15 @@ def whole_folder(out: Path, *, keep_earlier: bool = False) -> Iterator[Path]:
             staged.rename(out)
 
 
+def _files(folder: Path) -> set[str]:
+    """Those in a folder and one level below, as paths from it."""
+    return {path.relative_to(folder).as_posix() for path in (*folder.glob("*"), *folder.glob("*/*")) if path.is_file()}
+
+
 def _our_files(folder: Path) -> set[str]:
     try:
         listed = set(json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["files"])
-        return {path.name for path in folder.iterdir() if path.name in listed and path.is_file()}
+        return listed & _files(folder)
     except (OSError, ValueError, KeyError, TypeError):
         return set()
 
@@ -60,14 +65,19 @@ def _swap(staged: Path, out: Path, leaving: set[str]) -> None:
     aside = staged.with_name("earlier")
     aside.mkdir()
     moves = [(out / name, aside / name) for name in (*sorted(leaving), MANIFEST) if (out / name).exists()]
-    moves += [(path, out / path.name) for path in sorted(staged.iterdir())]
+    moves += [(staged / name, out / name) for name in sorted(_files(staged))]
     done = 0
     try:
         for source, target in moves:
             done += 1
+            target.parent.mkdir(exist_ok=True)
             shutil.move(source, target)
     except BaseException:
         for source, target in reversed(moves[:done]):
             if target.exists() and not source.exists():
                 shutil.move(target, source)
         raise
+    finally:
+        for folder in {path.parent for move in moves for path in move} - {out, staged, aside}:
+            with suppress(OSError):  # unless it is empty
+                folder.rmdir()

@@ -31,6 +31,11 @@ class Conic:
     origin_mm: np.ndarray  # (2,)
     family: str  # LINE, CIRCLE or CONIC
 
+    def scaled(self, scale: float) -> "Conic":
+        return Conic(
+            self.coefficients * scale ** np.array([-1.0, -1, -1, 0, 0, 1]), scale * self.origin_mm, self.family
+        )
+
     @property
     def quadratic(self) -> np.ndarray:
         a, b, c = self.coefficients[:3]

@@ -1,7 +1,7 @@
 """A surface through section curves (Dimas et al., section 3.3)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,17 @@ class Skin:
     sections: list[Curve]
     stations: np.ndarray  # the v of each section
     layers: list[tuple[Layer, list[Segment]]]  # each layer with its lines and conics
+
+    def scaled(self, scale: float) -> "Skin":
+        layers = [
+            (
+                replace(layer, origin_mm=scale * layer.origin_mm, points_mm=scale * layer.points_mm),
+                [replace(segment, conic=segment.conic.scaled(scale)) for segment in segments],
+            )
+            for layer, segments in self.layers
+        ]
+        sections = [replace(section, points=scale * section.points) for section in self.sections]
+        return Skin(replace(self.surface, points=scale * self.surface.points), sections, self.stations, layers)
 
 
 def skin_sections(

@@ -17,12 +17,15 @@ def reconstruct(
     views: Annotated[int | None, Option(help="Pairs to capture (12), or to use of a folder (all).")] = None,
     pair_angle: Annotated[float | None, Option(help="Degrees between a captured pair's two.  [default: 5]")] = None,
     rig: Annotated[Path | None, Option(help="A rig file, in place of the folder's or the settings'.")] = None,
-    step: Annotated[float | None, Option(help="Degrees between photographs, where there is no angles.csv.")] = None,
+    step: Annotated[float | None, Option(help="Degrees between photographs, if known and not in angles.csv.")] = None,
     cameras: Annotated[Path | None, Option(help="Poses: Middlebury *_par.txt, OpenCV XML or YAML, COLMAP.")] = None,
     unit_mm: Annotated[float | None, Option(help="The unit of --cameras: 1000 for metres.")] = None,
     mat: Annotated[str | None, Option(metavar="BOARD", help="The printed board that the object stands on.")] = None,
     height_mm: Annotated[
         float | None, Option(help="From table top to highest point, for a scan with no scale.")
+    ] = None,
+    widest_mm: Annotated[
+        float | None, Option(help="The greatest width square to the axis, by calipers, for a scan with no scale.")
     ] = None,
     flipped: Annotated[Path | None, Option(help="A second scan of the same object, turned over.")] = None,
     tolerance_mm: Annotated[float | None, Option(help="The mean distance to fit to.  [default: the noise]")] = None,
@@ -52,11 +55,17 @@ def reconstruct(
         from turnscan.settings import load_settings
 
         api.check_request(
-            method=method, mat=mat, support_mm=support_mm, height_mm=height_mm, tolerance_mm=tolerance_mm, mass_g=mass_g
+            method=method,
+            mat=mat,
+            support_mm=support_mm,
+            height_mm=height_mm,
+            widest_mm=widest_mm,
+            tolerance_mm=tolerance_mm,
+            mass_g=mass_g,
         )
         settings = load_settings(turntable=turntable, port=port, baud=baud, camera=camera, rig=rig)
         out = out or (last_scan("result-[0-9]*/scan").parent if resume else numbered("result"))
-        folder, need_rig = out / "scan", not (mat or height_mm)
+        folder, need_rig = out / "scan", not (mat or height_mm or widest_mm)
         capture_scan(folder, settings, views=views, pair_angle_deg=pair_angle, resume=resume, need_rig=need_rig)
         views = rig = None  # the folder now holds both
 
@@ -71,6 +80,7 @@ def reconstruct(
             unit_mm=unit_mm,
             mat=mat,
             height_mm=height_mm,
+            widest_mm=widest_mm,
             flipped=flipped,
             tolerance_mm=tolerance_mm,
             support_mm=support_mm,

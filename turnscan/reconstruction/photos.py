@@ -1,4 +1,4 @@
-"""A scan's photographs with their first poses: from a rig, a camera file, a mat, or the motion itself."""
+"""The photographs that will be used: read, sorted into rings, screened and steadied."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,103 +8,96 @@ import cv2
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.images import read_image, read_mask
-from acquisition.pairs import choose_pairs, widest_gap_deg
-from acquisition.recorded import Scan
-from calibration.board import Board
-from calibration.camera import Camera, Pose, Rig, View
-from calibration.corners import find_corners
-from calibration.lens import Lens
-from calibration.mat import calibrate_on_mat
-from calibration.mending import turns_backwards
-from matching.errors import NoObjectError
+from acquisition.images import image_size, read_image, read_mask, tagged_focal
+from acquisition.pairs import choose_pairs
+from acquisition.recorded import MIN_IMAGES, Scan
+from calibration.camera import Camera, View, turn
+from calibration.lens import USUAL_FOCAL, centred_camera
 from matching.photo import Photo, each
+from matching.rings import find_rings
 from matching.screening import spoilt
-from matching.tracks import track_windows
+from matching.steadying import picture_motions, steadied, unsteadied
 
 LONGEST_PX = 2800  # larger frames are reduced as they are read
 MOST_PHOTOS = 48
-WIDEST_GAP_DEG = 70
+FEWEST_UNPOSED = 8  # photographs, where they must give their own poses: a full turn in steps of 45 degrees
 
 
 @dataclass(frozen=True, eq=False)
-class Shots:
-    photos: Sequence[Photo]  # whole frames
-    angles_deg: np.ndarray  # about the axis; with a rig, the table's
-    rig: Rig | None  # None where the poses are not a turning table's to mend
-    lens: Lens  # how much of the lens is still to be found
-    up: np.ndarray  # the axis
-    table: bool  # whether z = 0 is the table top
-    metric: bool
-    scale_sigma: float  # relative
+class Photos:
+    """Whole frames. Until they have poses, their views hold only the lens that is expected."""
+
+    frames: Sequence[Photo]
+    numbers: np.ndarray  # (V,) their places among the scan's images
+    ring: np.ndarray  # (V,) from which place each was taken
+    stored_sizes: Sequence[tuple[int, int]]
+    shakes: np.ndarray  # (V, 3, 3) the similarity from each frame to the picture as it was taken
+    tagged_focal_px: float | None
     warnings: tuple[str, ...]
 
-    @property
-    def views(self) -> list[View]:
-        return [photo.view for photo in self.photos]
+    def __getitem__(self, chosen: Sequence[int]) -> "Photos":
+        frames, sizes = [self.frames[at] for at in chosen], [self.stored_sizes[at] for at in chosen]
+        rows = np.array(chosen, int)
+        return replace(
+            self,
+            frames=frames,
+            numbers=self.numbers[rows],
+            ring=self.ring[rows],
+            stored_sizes=sizes,
+            shakes=self.shakes[rows],
+        )
 
     @property
     def names(self) -> list[str]:
-        return [photo.name for photo in self.photos]
+        return [frame.name for frame in self.frames]
 
     @property
-    def pairs(self) -> list[tuple[int, int]]:
-        return choose_pairs(self.angles_deg)
+    def camera(self) -> Camera:
+        return self.frames[0].view.camera
 
-    def posed(self, rig: Rig, angles_deg: np.ndarray, views: Sequence[View] | None = None) -> "Shots":
-        views = views or [rig.view(angle_deg) for angle_deg in angles_deg]
-        photos = [replace(photo, view=view) for photo, view in zip(self.photos, views, strict=True)]
-        return replace(self, photos=photos, rig=rig, angles_deg=angles_deg)
+    @property
+    def rings(self) -> list[list[int]]:
+        return [np.flatnonzero(self.ring == ring).tolist() for ring in np.unique(self.ring)]
 
-    def warned(self, *warnings: str) -> "Shots":
-        return replace(self, warnings=(*self.warnings, *warnings))
+    def posed(self, views: Sequence[View]) -> "Photos":
+        return replace(self, frames=[replace(frame, view=view) for frame, view in zip(self.frames, views, strict=True)])
 
-
-def load_shots(scan: Scan, *, pairs: int | None = None, mat: Board | None = None) -> Shots:
-    """Read the photographs that will be used, leave out the spoilt ones, and give each a pose."""
-    up, angles_deg = np.array([0.0, 0.0, 1.0]), scan.angles_deg
-    if scan.views and scan.rig is None:
-        up, angles_deg = _axis_and_angles(scan.views)
-    if angles_deg is None and mat is None:
-        raise InputError(
-            f"{scan.images[0].parent} has no angles.csv. Give the turn between photographs with --step, "
-            "or the poses with --cameras, or the board under the object with --mat."
+    def stored_views(self) -> dict[str, View]:
+        """By name, the views of the files themselves."""
+        views = (unsteadied(frame.view, shake) for frame, shake in zip(self.frames, self.shakes, strict=True))
+        sized = (
+            replace(view, camera=view.camera.resized(*size))
+            for view, size in zip(views, self.stored_sizes, strict=True)
         )
-    used = _chosen(len(scan.images), None if mat else angles_deg, pairs)
-    photos = each(lambda index: _read(scan.images[index], scan.masks[index]), used)
-    faults = spoilt([photo.image for photo in photos])
-    warnings = [
-        *scan.notes,
-        *(f"{photos[at].name} {fault}, so it is left out." for at, fault in sorted(faults.items())),
-    ]
-    if len(faults) > len(photos) / 2:
-        first = min(faults)
-        raise InputError(
-            f"{scan.images[used[first]]} {faults[first]}, and {len(faults) - 1} more are of no use either."
-        )
-    sound = [at for at in range(len(used)) if at not in faults]
-    used, photos = [used[at] for at in sound], [photos[at] for at in sound]
-    angles_deg = np.empty(0) if angles_deg is None else angles_deg[used]
-    height, width = photos[0].image.shape[:2]
-    camera = scan.camera and scan.camera.resized(width, height)
-    shots = Shots(photos, angles_deg, None, Lens.HELD, up, scan.table_known, scan.metric, 0.0005, tuple(warnings))
+        return dict(zip(self.names, sized, strict=True))
 
-    if mat:
-        shots = _on_mat(shots, mat, camera)
-    elif scan.views and scan.rig is None:
-        views = [replace(scan.views[at], camera=scan.views[at].camera.resized(width, height)) for at in used]
-        shots = replace(shots, photos=[*map(_with_view, photos, views)])
-    elif scan.rig and camera:
-        shots = _sense_checked(shots.posed(replace(scan.rig, camera=camera), angles_deg))
-    else:
-        shots = _self_calibrated(shots, angles_deg, camera)
-    if (gap := widest_gap_deg(shots.angles_deg)) > WIDEST_GAP_DEG:
-        return shots.warned(f"No photograph was taken over {gap:.0f} degrees of the turn, so that side is a guess.")
-    return shots
+
+def read_photos(scan: Scan, *, pairs: int | None = None, on_mat: bool = False) -> Photos:
+    """All of a scan's sound photographs, unless fewer were asked for or there are more than would help."""
+    recorded = scan.angles_deg is not None and not (scan.angles_guessed or on_mat)
+    numbers = _chosen(len(scan.images), scan.angles_deg if recorded else None, pairs)
+    focal = tagged_focal(scan.images[numbers[0]])
+    frames = each(lambda at: _read(scan.images[at], scan.masks[at], scan.camera, focal), numbers)
+    unposed = not (scan.rig or scan.views or on_mat)
+    photos = Photos(
+        frames=frames,
+        numbers=np.array(numbers),
+        ring=find_rings([frame.image for frame in frames]) if unposed else np.zeros(len(frames), int),
+        stored_sizes=[image_size(scan.images[at]) for at in numbers],
+        shakes=np.tile(np.eye(3), (len(frames), 1, 1)),
+        tagged_focal_px=focal and frames[0].view.camera.focal_px,
+        warnings=scan.notes,
+    )
+    photos = _screened(photos[np.argsort(photos.ring, kind="stable").tolist()], scan)
+    if len(photos.frames) < (fewest := MIN_IMAGES if scan.views or on_mat else FEWEST_UNPOSED):
+        raise InputError(
+            f"Too few views: {scan.images[0].parent} has {len(photos.frames)} usable photographs, and this scan needs "
+            f"{fewest}. Take one at least every 30 degrees of a full turn."
+        )
+    return _steadied(photos) if unposed else photos
 
 
 def _chosen(count: int, angles_deg: np.ndarray | None, pairs: int | None) -> list[int]:
-    """All photographs, unless fewer were asked for or there are more than would help."""
     if angles_deg is None:
         wanted = min(count, 2 * pairs if pairs else MOST_PHOTOS)
         return (np.arange(wanted) * count // wanted).tolist()
@@ -112,60 +105,33 @@ def _chosen(count: int, angles_deg: np.ndarray | None, pairs: int | None) -> lis
     return paired if pairs or count > MOST_PHOTOS else list(range(count))
 
 
-def _read(path: Path, mask_path: Path | None) -> Photo:
-    """A photo whose view is a placeholder."""
+def _read(path: Path, mask_path: Path | None, camera: Camera | None, focal_diagonals: float | None) -> Photo:
     image = read_image(path)
     while max(image.shape) > LONGEST_PX:
         image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2), interpolation=cv2.INTER_AREA)
     height, width = image.shape[:2]
     mask = None if mask_path is None else read_mask(mask_path, width=width, height=height).astype(np.uint8) * 255
-    return Photo(path.name, image, View(Camera(width, height, np.eye(3)), Pose(np.eye(3), np.zeros(3))), mask)
+    focal_px = focal_diagonals * np.hypot(width, height) if focal_diagonals else USUAL_FOCAL * max(width, height)
+    camera = camera.resized(width, height) if camera else centred_camera(width, height, focal_px)
+    return Photo(path.name, image, View(camera, turn(0)), mask)
 
 
-def _with_view(photo: Photo, view: View) -> Photo:
-    return replace(photo, view=view)
+def _screened(photos: Photos, scan: Scan) -> Photos:
+    faults = {
+        ring[at]: fault
+        for ring in photos.rings
+        for at, fault in spoilt([photos.frames[at].image for at in ring]).items()
+    }
+    if len(faults) > len(photos.frames) / 2:
+        first = min(faults)
+        raise InputError(
+            f"{scan.images[photos.numbers[first]]} {faults[first]}, and {len(faults) - 1} more are of no use either."
+        )
+    left_out = [f"{photos.names[at]} {fault}, so it is left out." for at, fault in sorted(faults.items())]
+    sound = photos[[at for at in range(len(photos.frames)) if at not in faults]]
+    return replace(sound, warnings=(*photos.warnings, *left_out))
 
 
-def _axis_and_angles(views: Sequence[View]) -> tuple[np.ndarray, np.ndarray]:
-    """The axis of the ring of camera centres, towards the side that they look from, and their angles about it."""
-    centres = np.array([view.centre_mm for view in views])
-    first, second, axis = np.linalg.svd(centres - centres.mean(axis=0), full_matrices=False)[2]
-    sights = np.array([view.camera_from_object.rotation[2] for view in views])
-    return -np.copysign(1, sights.sum(axis=0) @ axis) * axis, np.degrees(np.arctan2(sights @ second, sights @ first))
-
-
-def _on_mat(shots: Shots, mat: Board, camera: Camera | None) -> Shots:
-    sights = each(lambda photo: find_corners(photo.image, mat), shots.photos)
-    found = calibrate_on_mat(sights, mat, camera=camera)
-    unused = [
-        f"{photo.name} is left out: {sights[at].trouble}"
-        for at, photo in enumerate(shots.photos)
-        if at not in found.used
-    ]
-    photos = [_with_view(shots.photos[at], view) for at, view in zip(found.used, found.views, strict=True)]
-    posed = replace(shots, photos=photos, angles_deg=found.angles_deg, table=True, metric=True, scale_sigma=0.001)
-    return posed.warned(*unused, *found.notes)
-
-
-def _self_calibrated(shots: Shots, angles_deg: np.ndarray, camera: Camera | None) -> Shots:
-    from calibration.self_calibration import self_calibrate  # its optimiser is slow to import
-
-    tracks = track_windows([photo.image for photo in shots.photos], angles_deg)
-    frame = shots.photos[0].view.camera
-    found = self_calibrate(tracks, angles_deg, size=(frame.width, frame.height), camera=camera)
-    shots = replace(shots, lens=Lens.HELD if camera else Lens.PLAIN, table=found.table_found, scale_sigma=0.005)
-    return shots.posed(found.rig, found.angles_deg).warned(*found.notes)
-
-
-def _sense_checked(shots: Shots) -> Shots:
-    """Mend what would keep the object from being found at all: a table that turns the other way."""
-    assert shots.rig
-    some = np.unique(shots.pairs[:: len(shots.pairs) // 3])
-    try:
-        ties = track_windows([shots.photos[at].image for at in some], shots.angles_deg[some], working_px=480)
-    except NoObjectError:
-        return shots
-    if turns_backwards(ties, shots.rig, shots.angles_deg[some]):
-        warning = "The table turns the other way than the angles say, so their signs were changed."
-        return shots.posed(shots.rig, -shots.angles_deg).warned(warning)
-    return shots
+def _steadied(photos: Photos) -> Photos:
+    shakes = np.concatenate([picture_motions([photos.frames[at].image for at in ring]) for ring in photos.rings])
+    return replace(photos, frames=each(steadied, photos.frames, shakes), shakes=shakes)

@@ -1,54 +1,61 @@
-"""The stages in order: views, poses, points and outlines. `solid` goes on to layers, sections and surface."""
-
-from concurrent.futures import ThreadPoolExecutor
+"""The method's table of contents: photos, silhouettes, poses, points, outlines, solid and scale."""
 
 from acquisition.recorded import Scan
 from calibration.board import Board
-from matching.carving import cut_within_outlines
-from matching.multiview import measure
-from matching.outlines import trace
-from matching.photo import each, windows_round
-from matching.stereo import confirmed_points, match_pair
-from modelling.nurbs.basis import Basis
-from turnscan.reconstruction.photos import load_shots
-from turnscan.reconstruction.poses import settle
-from turnscan.reconstruction.survey import Survey, cut_into
+from turnscan.reconstruction.first_poses import first_poses, needs_foreground
+from turnscan.reconstruction.outlines import trace_outlines
+from turnscan.reconstruction.photos import read_photos
+from turnscan.reconstruction.points import match_pairs, measure_points
+from turnscan.reconstruction.pose_checks import check_poses
+from turnscan.reconstruction.poses import adjust_poses
+from turnscan.reconstruction.scale import Ruler, exactly_scaled, roughly_scaled
+from turnscan.reconstruction.silhouettes import find_foregrounds, find_silhouettes, follow_poses, have_settled
+from turnscan.reconstruction.solid import Solid, fit_solid
+from turnscan.reconstruction.survey import Survey
 from turnscan.runtime.progress import Stopwatch
+from turnscan.runtime.threads import warming_up
 
-MEASURING_PX = 700  # the object's size in the windows that measure it
-SMALL_PX = 300  # a smaller window has little to show at half size, and gets a second pass at full size
+MOST_ROUNDS = 4
 
 
 def survey_scan(scan: Scan, watch: Stopwatch, *, pairs: int | None = None, mat: Board | None = None) -> Survey:
     """Measure the object in one scan: its points, its outlines and its rough body."""
-    with watch.stage("reading"), ThreadPoolExecutor(1) as aside:
-        aside.submit(Basis.uniform(4).local, [0.0])  # numba is slow to start, and needs only one core for it
-        shots = load_shots(scan, pairs=pairs, mat=mat)
-    shots, found = settle(shots, watch)
-    windows, masks, hull = found.windows, found.silhouettes.masks, found.silhouettes.hull
+    with watch.stage("reading"), warming_up():
+        photos = read_photos(scan, pairs=pairs, on_mat=mat is not None)
+    with watch.stage("silhouettes"):
+        foregrounds = find_foregrounds(photos) if needs_foreground(scan, mat) else []
+    with watch.stage("poses"):
+        poses = first_poses(scan, photos, foregrounds, mat)
+    with watch.stage("silhouettes"):
+        silhouettes = find_silhouettes(poses, foregrounds)
+    for _ in range(MOST_ROUNDS):  # the hull guides the tie points, and they mend the poses that carve it
+        with watch.stage("poses"):
+            if (better := adjust_poses(poses, silhouettes)) is None:
+                break
+        with watch.stage("silhouettes"):
+            settled = have_settled(poses, better, silhouettes)
+            poses, silhouettes = better, follow_poses(better, silhouettes, settled=settled)
+        if settled:
+            break
+    check_poses(poses, silhouettes)
     with watch.stage("matching"):
-        firsts, seconds = zip(*shots.pairs, strict=True)
-        matched = each(lambda a, b: match_pair(windows[a], windows[b], (masks[a], masks[b]), hull), firsts, seconds)
-        confirmed = confirmed_points(matched, hull)
-    with watch.stage("carving"):
-        rough = cut_within_outlines(hull, confirmed, [windows[first].view for first in firsts], cut_into)
+        paired = match_pairs(poses, silhouettes)
     with watch.stage("points"):
-        windows = windows_round(shots.photos, hull.body.vertices_mm, margin=0.05, object_px=MEASURING_PX)
-        small = max(windows[0].image.shape) < SMALL_PX
-        points = measure(windows, firsts, rough.smoothed().body, levels=(1, 1, 0, 0) if small else (1, 0, 0))
+        skin = measure_points(poses, silhouettes, paired)
     with watch.stage("outlines"):
-        rough = cut_into(hull, points[:: len(points) // 40_000 + 1])  # without the hollows that only the pairs saw
-        outlines = trace(windows, [rough.body, hull.body], reach_px=4)
-    return Survey(
-        windows,
-        points,
-        outlines,
-        hull,
-        rough,
-        matched[0],
-        shots.up,
-        shots.table,
-        shots.metric,
-        shots.scale_sigma,
-        (*shots.warnings, *found.warnings),
-    )
+        return trace_outlines(poses, silhouettes, paired, skin)
+
+
+def solve(
+    survey: Survey,
+    watch: Stopwatch,
+    *,
+    ruler: Ruler | None,
+    tolerance_mm: float | None = None,
+    support_mm: float | None = None,
+) -> tuple[Survey, Solid]:
+    """The solid of a survey, and both in millimetres if a ruler gives the scale."""
+    with watch.stage("solid"):
+        survey = roughly_scaled(survey, ruler) if ruler else survey
+        solid = fit_solid(survey, tolerance_mm=tolerance_mm, support_mm=support_mm)
+        return exactly_scaled(survey, solid, ruler) if ruler else (survey, solid)

@@ -1,65 +1,128 @@
-"""The object's silhouettes and the photographs' poses, each found with the help of the other."""
+"""The photographs' poses, and their adjustment to all that the photographs show once the object's hull is known."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
-from calibration.lens import Lens
-from calibration.mending import Mended, findings, mend
+from acquisition.errors import InputError
+from acquisition.pairs import FEWEST_PAIRS
+from calibration.adjust import Adjustment, Evidence, Priors, Uncertainty, adjust
+from calibration.camera import Z_UP, Plane, View
+from calibration.mending import mend
+from calibration.model_choice import adjust_simplest
+from calibration.motion import Motion
+from calibration.observations import Observations, triangulate
+from calibration.table import table_height_mm
+from matching.body import Body
+from matching.contours import convex_contours
+from matching.multiview import neighbours
+from matching.pairs import MOST_DEG, common_aim, stereo_pairs
+from matching.photo import angles_between, windows_round
+from matching.segmentation import Silhouettes
 from matching.ties import tie_points
-from turnscan.reconstruction.photos import Shots
-from turnscan.reconstruction.silhouettes import Found, find, find_again
-from turnscan.runtime.progress import Stopwatch
+from turnscan.reconstruction.photos import Photos
 
-MENDING_ROUNDS = 4
-AGREEING = 0.006  # poses agree with the masks if their hull leaves less of them unexplained
-SETTLED_PX = 2.5  # poses that move the object less than this in its window need no further round
-
-
-def settle(given: Shots, watch: Stopwatch) -> tuple[Shots, Found]:
-    """Silhouettes guide the tie points, and tie points mend the poses, in turn until the poses stay put."""
-    with watch.stage("silhouettes"):
-        shots, found, mended = given, find(given), None
-    for _ in range(MENDING_ROUNDS):
-        if shots.rig is None:
-            break
-        with watch.stage("poses"):
-            body, references = found.silhouettes.hull.body, [first for first, _ in shots.pairs]
-            ties = tie_points(found.windows, shots.views, references, body, table=shots.table)
-            better = mend(ties, shots.rig, shots.angles_deg, lens=shots.lens, trusted=found.unexplained < AGREEING)
-        if better is None:
-            break
-        posed = shots.posed(better.rig, better.angles_deg, better.views)
-        settled = _shift_px(shots, posed, found) < SETTLED_PX
-        with watch.stage("silhouettes"):
-            again = find_again(posed, found) if settled else find(posed)
-        if not better.joined and (settled or again.unexplained > AGREEING):  # so it was the fruit that moved
-            shots = shots.warned(*findings(shots.names, shots.rig, shots.angles_deg, better))
-            return settle(part, watch) if (part := _larger_part(shots, better)) else (shots, found)
-        if shots.lens is Lens.HELD and found.unexplained < AGREEING < again.unexplained:  # the outlines know better
-            break
-        shots, found, mended = posed, again, replace(better, joined=True)
-        if settled or not better.joined:
-            break
-    if mended and given.rig and given.metric:
-        shots = shots.warned(*findings(shots.names, given.rig, given.angles_deg, mended))
-    return shots, found
+CHECKING_SEEDS, FINDING_SEEDS = 120, 260  # in each reference view: to check poses that are known, and to find them
+TIE_PX, TIE_MARGIN = 300, 0.6  # windows that find poses: the object's size, and how much table they show beside it
+ACROSS_RINGS_DEG = 50.0  # the most between two views that tie their rings
+FITTING = 0.01  # a point counts towards the table if it misses its sightings by less than this share of the frame
 
 
-def _shift_px(before: Shots, after: Shots, found: Found) -> float:
-    """The most that new poses move the object in its windows."""
-    corners = found.silhouettes.hull.body.vertices_mm[::500]
-    shifts = [
-        one.project(corners) - other.project(corners) for one, other in zip(before.views, after.views, strict=True)
-    ]
-    return np.abs(shifts).max() * found.windows[0].view.camera.focal_px / before.views[0].camera.focal_px
+class Source(Enum):
+    RIG = auto()
+    FILE = auto()
+    MAT = auto()
+    MOTION = auto()
 
 
-def _larger_part(shots: Shots, torn: Mended) -> Shots | None:
-    """Only the photographs on one side of a tear, if those go most of the way round."""
-    cut, count = torn.moved_at or 0, len(shots.photos)
-    kept, lost = sorted([slice(0, cut), slice(cut, count)], key=lambda part: part.start - part.stop)
-    if count < 12 or lost.stop - lost.start > count / 3:
+@dataclass(frozen=True, eq=False)
+class Poses:
+    photos: Photos  # with their views
+    source: Source
+    table: Plane | None  # its top, if that is known
+    scale_sigma: float | None  # as a share; None where there is no scale
+    up: np.ndarray = field(default_factory=Z_UP.copy)
+    motion: Motion | None = None  # None for those of a camera file, which are held
+    priors: Priors | None = None
+    corners: Evidence = field(default_factory=Evidence)  # of a mat
+    stated: Motion | None = None  # what was recorded, to name what the photographs contradict
+    fit: Adjustment | None = None  # the last one
+    notes: tuple[str, ...] = ()
+
+    @property
+    def views(self) -> list[View]:
+        return [frame.view for frame in self.photos.frames]
+
+    @property
+    def uncertainty(self) -> Uncertainty | None:
+        return self.fit and self.fit.uncertainty
+
+    @cached_property
+    def pairs(self) -> list[tuple[int, int]]:
+        pairs = stereo_pairs(self.views, common_aim(self.views))
+        if len(pairs) < FEWEST_PAIRS:
+            raise InputError(
+                f"Too few views: a scan needs {FEWEST_PAIRS} pairs of photographs side by side and at most "
+                f"{MOST_DEG:.0f} degrees apart, and this has {len(pairs)}."
+            )
+        return pairs
+
+    def moved(self, motion: Motion) -> "Poses":
+        return replace(self, photos=self.photos.posed(motion.views), motion=motion)
+
+
+def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
+    """Better poses, from texture and outlines; or None if these are held, or fit as they are."""
+    if poses.motion is None or poses.priors is None:
         return None
-    part = replace(shots, photos=shots.photos[kept], angles_deg=shots.angles_deg[kept])
-    return part.warned(f"{shots.names[lost][0]} to {shots.names[lost][-1]} are left out.")
+    contours = convex_contours(silhouettes.windows, silhouettes.masks, poses.motion.camera)
+    evidence = replace(poses.corners, ties=_ties(poses, poses.motion, silhouettes), contours=contours)
+    if poses.source is Source.MOTION:
+        fit = adjust_simplest(evidence, poses.motion, poses.priors)
+        return on_table(replace(poses.moved(fit.motion), fit=fit), evidence.ties)
+    found = (mend if poses.source is Source.RIG else adjust)(evidence, poses.motion, poses.priors)
+    return found and replace(poses.moved(found.motion), priors=found.priors, fit=found)
+
+
+def on_table(poses: Poses, ties: Observations, *, either_way: bool = False) -> Poses:
+    """With the table top where the tie points show one. If they may be `either_way` up, it decides that too."""
+    assert poses.motion
+    points_mm = triangulate(ties, poses.views)
+    wrong = ties.point[ties.errors_px(poses.views, points_mm) > 0.002 * poses.motion.camera.width]
+    points_mm = np.delete(points_mm, wrong, axis=0)
+    centre_mm = poses.views[0].centre_mm
+    points_mm = points_mm[np.hypot(*points_mm[:, :2].T) < 0.8 * np.linalg.norm(centre_mm)]
+    for sign in (1, -1)[: 1 + either_way]:
+        height_mm = table_height_mm(points_mm * [sign, 1, sign])
+        if height_mm is not None and height_mm < sign * centre_mm[2]:
+            return replace(poses.moved(poses.motion.reframed(upside_down=sign < 0)), table=Plane(Z_UP, height_mm))
+    return poses
+
+
+def _ties(poses: Poses, motion: Motion, silhouettes: Silhouettes) -> Observations:
+    body, views = silhouettes.hull.body, poses.views
+    partners = {first: neighbours(views, first) for first, _ in poses.pairs}
+    if poses.source is not Source.MOTION:
+        # A mat's pattern repeats, and its corners tie it better. The table does not follow a fruit that has rolled.
+        table = poses.table if poses.source is Source.RIG and not motion.wobble.any() else None
+        return tie_points(silhouettes.windows, motion.camera, partners, body, table=table, seeds=CHECKING_SEEDS)
+    windows = windows_round(poses.photos.frames, body.vertices_mm, margin=TIE_MARGIN, object_px=TIE_PX)
+    partners = {first: _in_all_rings(views, poses.photos.rings, first) for first in partners}
+    return tie_points(windows, motion.camera, partners, body, table=poses.table or _under(body), seeds=FINDING_SEEDS)
+
+
+def _in_all_rings(views: Sequence[View], rings: Sequence[list[int]], index: int) -> list[int]:
+    """A view's neighbours in its own ring, and the nearest view of each other ring."""
+    apart_deg = angles_between(views)[index]
+    own = next(ring for ring in rings if index in ring)
+    nearest = [ring[apart_deg[ring].argmin()] for ring in rings if ring is not own]
+    beside = [own[at] for at in neighbours([views[at] for at in own], own.index(index))]
+    return beside + [other for other in nearest if apart_deg[other] < ACROSS_RINGS_DEG]
+
+
+def _under(body: Body) -> Plane:
+    """Where a table would be. The hull ends in a cone that reaches a little lower."""
+    return Plane(Z_UP, float(np.quantile(body.vertices_mm[:, 2], 0.01)))

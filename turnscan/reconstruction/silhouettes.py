@@ -1,86 +1,120 @@
-"""Where the object is in each photograph: by its colours or, where they fail, by its texture."""
+"""Where the object is in each photograph: first from each ring alone, then with the hull that the poses give."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
 
 from matching.errors import NoObjectError
-from matching.hull import Hull
-from matching.outlines import edge_share
-from matching.photo import Photo, windows_round
-from matching.segmentation import Silhouettes, locate, sharpen, unexplained
-from turnscan.reconstruction.photos import Shots
+from matching.foreground import Foreground, find_foreground
+from matching.hull import Grid, Hull, carve
+from matching.photo import windows_round
+from matching.segmentation import NOTHING, Silhouettes, common_space, locate, sharpen
+from turnscan.reconstruction.photos import Photos
+from turnscan.reconstruction.poses import Poses, Source
 
 PAIR_PX = 260  # the object's size in the windows that find it
 VOXELS = 76, 100  # across the hull of a ball, and at most
+ROUGH_VOXELS = 48
 MARGIN = 0.15  # of a window, as a share of the object's size
 UNEXPLAINED = 0.03  # of a mask's area: beyond this, masks and poses disagree
 SURE_EDGES, DOUBTFUL_EDGES = 0.8, 0.6  # shares of the outline that lie on a clear edge
+CLEARER = 0.6  # a later way of finding the object must leave less than this share as much outline off the edges
+SETTLED_PX = 2.5  # poses that move the object less than this in its window need no further round
 
 
-@dataclass(frozen=True, eq=False)
-class Found:
-    windows: list[Photo]
-    silhouettes: Silhouettes
-
-    @cached_property
-    def edges(self) -> float:
-        return edge_share(self.windows[:: max(len(self.windows) // 5, 1)], self.silhouettes.hull.body)
-
-    @cached_property
-    def unexplained(self) -> float:
-        return unexplained(self.windows, self.silhouettes)
-
-    @property
-    def warnings(self) -> list[str]:
-        if self.unexplained > UNEXPLAINED:
-            return [
-                f"The outlines do not agree: {self.unexplained:.0%} of several is left outside the body, which may be "
-                "too small. Check the rig file and the angles, and give the object a background of another colour."
-            ]
-        if self.windows[0].given_mask is None and (self.silhouettes.by_texture or self.edges < DOUBTFUL_EDGES):
-            return [
-                "The object is hard to tell from its background, so its outlines are less sure. Check them in "
-                "report.html. Colour photographs against another colour are best; masks also help."
-            ]
-        return []
+def find_foregrounds(photos: Photos) -> list[Foreground]:
+    """Of each ring; or none, if the object does not stand out by its colours. Its texture may still give the poses."""
+    found: list[Foreground] = []
+    for ring in photos.rings:
+        if (one := find_foreground(photos[ring].frames, found[0].palette if found else None)) is None:
+            break
+        found.append(one)
+    if len(photos.rings) == 1:
+        return [one for one in found if one.edges > DOUBTFUL_EDGES]
+    if len(found) < len(photos.rings):
+        first = photos.names[photos.rings[len(found)][0]]
+        raise NoObjectError(
+            f"The scene changes at {first}, and no turning object can be found in the photographs like it."
+        )
+    return found
 
 
-def find(shots: Shots) -> Found:
-    try:
-        first = _find_by(shots, texture=False)
-    except NoObjectError:
-        if (only := _find_by(shots, texture=True)).edges < DOUBTFUL_EDGES:
-            raise
-        return only
-    sure = first.edges > SURE_EDGES and first.unexplained < UNEXPLAINED and not _colourless(first.windows[0].image)
-    if sure or first.windows[0].given_mask is not None:
-        return first
-    try:
-        second = _find_by(shots, texture=True)
-    except NoObjectError:
-        return first
-    return second if 1 - second.edges < 0.6 * (1 - first.edges) else first
+def find_silhouettes(poses: Poses, foregrounds: Sequence[Foreground] = ()) -> Silhouettes:
+    """From the foregrounds, or else from colours that move with the table, or else from texture that does."""
+    frames, pairs, table = poses.photos.frames, poses.pairs, poses.table
+    ways = [lambda: _of_foregrounds(poses, foregrounds)] * bool(foregrounds)
+    ways += [lambda: locate(frames, pairs, table=table, by_texture=False)]
+    ways += [lambda: locate(frames, pairs, table=table, by_texture=True)]
+    best = None
+    for way in ways:
+        try:
+            found = refine_silhouettes(poses, way())
+        except NoObjectError:
+            continue
+        if (
+            (1 - found.edges < CLEARER * (1 - best.edges))
+            if best
+            else (found.edges > DOUBTFUL_EDGES or not found.palette.by_texture)
+        ):
+            best = found
+        if best and _is_sure(best):
+            break
+    if best is None:
+        raise NoObjectError(NOTHING)
+    return best
 
 
-def find_again(shots: Shots, before: Found) -> Found:
-    """After a small change of the poses."""
-    return _find_by(shots, texture=before.silhouettes.by_texture, rough=before.silhouettes)
-
-
-def _find_by(shots: Shots, *, texture: bool, rough: Silhouettes | None = None) -> Found:
-    found = rough or locate(shots.photos, shots.pairs, table=shots.table, by_texture=texture)
+def refine_silhouettes(poses: Poses, rough: Silhouettes) -> Silhouettes:
+    """To about a pixel, in windows round the object."""
+    found = rough
     for _ in range(4):  # again, as long as the object outgrows its windows
         before = found.hull.body.vertices_mm
-        windows = windows_round(shots.photos, before, margin=MARGIN, object_px=PAIR_PX)
-        found = sharpen(windows, found, table=shots.table, voxels=_voxels(found.hull))
+        windows = windows_round(poses.photos.frames, before, margin=MARGIN, object_px=PAIR_PX)
+        found = sharpen(windows, found, table=poses.table, voxels=_voxels(found.hull))
         after = found.hull.body.vertices_mm
         growth = np.maximum(after.max(axis=0) - before.max(axis=0), before.min(axis=0) - after.min(axis=0)).max()
         if growth < MARGIN * found.hull.radius_mm * 4 / 3:
             break
-    return Found(windows, found)
+    return found
+
+
+def follow_poses(poses: Poses, silhouettes: Silhouettes, *, settled: bool) -> Silhouettes:
+    """After a change of the poses. A rig that was far off may have led to a part of the object only."""
+    return (
+        refine_silhouettes(poses, silhouettes) if settled or poses.source is not Source.RIG else find_silhouettes(poses)
+    )
+
+
+def have_settled(before: Poses, after: Poses, silhouettes: Silhouettes) -> bool:
+    """Whether new poses leave the object about where it was in its windows."""
+    corners = silhouettes.hull.body.vertices_mm[::500]
+    shifts = [
+        one.project(corners) - other.project(corners) for one, other in zip(before.views, after.views, strict=True)
+    ]
+    return bool(
+        np.abs(shifts).max() * silhouettes.windows[0].view.camera.focal_px / before.views[0].camera.focal_px
+        < SETTLED_PX
+    )
+
+
+def _of_foregrounds(poses: Poses, foregrounds: Sequence[Foreground]) -> Silhouettes:
+    """The hull of the foregrounds' masks, which were cut from the frames before the lens was known."""
+    windows = [window for foreground in foregrounds for window in foreground.windows]
+    masks = [mask for foreground in foregrounds for mask in foreground.masks]
+    views = [foregrounds[0].view_of(window, view) for window, view in zip(windows, poses.views, strict=True)]
+    space = common_space(views)
+    hull = carve(views, masks, Grid.around(space, margin=0, voxels=ROUGH_VOXELS), table=poses.table)
+    if hull is None:
+        raise NoObjectError(NOTHING)
+    surroundings = np.max([foreground.surroundings for foreground in foregrounds], axis=0)
+    return Silhouettes(windows, masks, hull, surroundings, foregrounds[0].palette)
+
+
+def _is_sure(found: Silhouettes) -> bool:
+    if found.windows[0].given_mask is not None:
+        return True
+    return found.edges > SURE_EDGES and found.unexplained < UNEXPLAINED and not _colourless(found.windows[0].image)
 
 
 def _voxels(hull: Hull) -> int:

@@ -14,7 +14,8 @@ from modelling.solid.coverage import coverage, roughness
 from modelling.solid.evidence import Evidence
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import Refined, refine
-from turnscan.reconstruction.survey import Survey, cut_into
+from turnscan.reconstruction.points import cut_into
+from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.trimming import Pared, pared
 from turnscan.reconstruction.underside import judge_underside
 from turnscan.reconstruction.verdict import doubts
@@ -35,6 +36,19 @@ class Solid:
     support_mm: float  # the height of the stand that was left out
     warnings: tuple[str, ...]
 
+    def scaled(self, scale: float) -> "Solid":
+        body, surface = self.body, replace(self.surface, points=scale * self.surface.points)
+        lengths = {name: scale * getattr(body, name) for name in ("vertices_mm", "sigma_mm", "roughness_mm")}
+        return Solid(
+            skin=self.skin.scaled(scale),
+            surface=surface,
+            body=replace(body, surface=body.surface and surface, **lengths),
+            residual_mm=scale * self.residual_mm,
+            nurbs_gap_mm=self.nurbs_gap_mm and {name: scale * gap for name, gap in self.nurbs_gap_mm.items()},
+            support_mm=scale * self.support_mm,
+            warnings=self.warnings,
+        )
+
 
 def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: float | None = None) -> Solid:
     radius, fruit = survey.rough.radius_mm, pared(survey, support_mm)
@@ -51,8 +65,8 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
         )
     else:
         body, residual = _skinned(fit, fruit, radius)
-    if support_mm is None and survey.table:
-        body, support_mm, warnings = judge_underside(body, fit, fruit, radius)
+    if support_mm is None and fruit.floor:
+        body, support_mm, warnings = judge_underside(body, fit, fruit, survey)
     body = replace(body, seen=body.seen & survey.shows(body.vertices_mm, body.normals))
     residual = np.where(body.seen, residual, np.nan)
     return Solid(skin, fit.surface, body, residual, gap, support_mm or 0.0, (*warnings, *doubts(survey, body)))
@@ -69,7 +83,7 @@ def _skinned(fit: Refined, fruit: Pared, radius_mm: float) -> tuple[Body, np.nda
 def _field(survey: Survey) -> Hull:
     """The fused body. Where no table top cuts off the cone that outlines leave under it, the lowest points do."""
     field = cut_into(survey.hull, survey.points)
-    if survey.table or not len(survey.points):
+    if survey.table_mm is not None or not len(survey.points):
         return field
     heights = survey.hull.body.vertices_mm @ survey.up
     base = min(np.quantile(survey.points.positions_mm @ survey.up, 0.001), heights.min() + CONE * np.ptp(heights))

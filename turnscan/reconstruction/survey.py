@@ -1,17 +1,18 @@
 """All that was measured of one object, before any model is fitted."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calibration.adjust import Uncertainty
 from calibration.camera import Pose, View
 from matching.hull import Grid, Hull
 from matching.outlines import Outlines
 from matching.photo import Photo
 from matching.points import Points, dot
 from matching.stereo import MatchedPair
-from modelling.solid.fusion import fuse, one_piece
+from modelling.solid.fusion import one_piece
 
 IN_VIEW_DEG = 70  # from head-on
 
@@ -19,16 +20,21 @@ IN_VIEW_DEG = 70  # from head-on
 @dataclass(frozen=True, eq=False)
 class Survey:
     photos: Sequence[Photo]  # windows round the object, with their final poses
+    cameras: tuple[Mapping[str, View], ...]  # of each scan's files, by name
     points: Points
     outlines: Outlines
     hull: Hull  # of the masks
     rough: Hull  # the hull with the points cut into it
     example: MatchedPair
     up: np.ndarray
-    table: bool  # whether the object stands on z = 0
-    metric: bool
-    scale_sigma: float  # relative
+    table_mm: float | None  # the height of the table top along `up`, if it is known
+    scale_sigma: float | None  # as a share; None where there is no scale
+    uncertainty: Uncertainty | None  # of the poses, if they were adjusted
     warnings: tuple[str, ...]
+
+    @property
+    def metric(self) -> bool:
+        return self.scale_sigma is not None
 
     def shows(self, positions_mm: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Which places face at least two of the cameras."""
@@ -36,37 +42,40 @@ class Survey:
         apart = np.sqrt(dot(centres, centres)[:, None] - 2 * centres @ positions_mm.T + dot(positions_mm, positions_mm))
         return np.count_nonzero(centres @ normals.T - along > np.cos(np.radians(IN_VIEW_DEG)) * apart, axis=0) >= 2
 
-    def moved(self, pose: Pose, scale: float = 1.0) -> "Survey":
-        """Scaled, and then moved. The hulls are only scaled: they keep their own axes."""
-
-        def view(old: View) -> View:
-            return View(
-                old.camera,
-                replace(old.camera_from_object, translation_mm=scale * old.camera_from_object.translation_mm)
-                @ pose.inverse(),
-            )
+    def scaled(self, scale: float, *, origin_mm: np.ndarray | None = None) -> "Survey":
+        """In another unit, and from another origin."""
+        shift_mm = np.zeros(3) if origin_mm is None else -scale * origin_mm
 
         def hull(old: Hull) -> Hull:
-            return Hull(
-                Grid(scale * old.grid.origin_mm, scale * old.grid.voxel_mm, old.grid.shape), scale * old.inside_mm
-            )
+            grid = Grid(scale * old.grid.origin_mm + shift_mm, scale * old.grid.voxel_mm, old.grid.shape)
+            return Hull(grid, scale * old.inside_mm)
+
+        table_mm = None if self.table_mm is None else scale * self.table_mm + float(shift_mm @ self.up)
+        moved = self._moved(Pose(np.eye(3), shift_mm), scale)
+        return replace(moved, hull=hull(self.hull), rough=hull(self.rough), table_mm=table_mm)
+
+    def _moved(self, pose: Pose, scale: float = 1.0) -> "Survey":
+        """With its views, points and rays scaled, and then moved."""
+
+        def view(old: View) -> View:
+            scaled = replace(old.camera_from_object, translation_mm=scale * old.camera_from_object.translation_mm)
+            return View(old.camera, scaled @ pose.inverse())
 
         points, rays = self.points, self.outlines
         normals, sights, along = (each @ pose.rotation.T for each in (points.normals, points.sights, rays.directions))
         return replace(
             self,
             photos=[replace(photo, view=view(photo.view)) for photo in self.photos],
+            cameras=tuple({name: view(old) for name, old in scan.items()} for scan in self.cameras),
             points=Points(
                 pose.apply(scale * points.positions_mm), normals, sights, scale * points.sigma_mm, points.colours
             ),
             outlines=Outlines(pose.apply(scale * rays.touches_mm), along, scale * rays.sigma_mm, rays.photo),
-            hull=hull(self.hull),
-            rough=hull(self.rough),
         )
 
     def joined(self, other: "Survey", self_from_other: Pose) -> "Survey":
         """With a second survey of the object in another attitude, in this one's frame."""
-        other = other.moved(self_from_other)
+        other = other._moved(self_from_other)
         centres = self_from_other.inverse().apply(self.hull.grid.centres().reshape(-1, 3))
 
         def common(own: Hull, theirs: Hull) -> Hull:
@@ -77,6 +86,7 @@ class Survey:
         return replace(
             self,
             photos=[*self.photos, *other.photos],
+            cameras=self.cameras + other.cameras,
             points=Points.joined([self.points, other.points]),
             outlines=Outlines(
                 *(np.concatenate(parts) for parts in zip(*(vars(one).values() for one in rays), strict=True))
@@ -85,16 +95,3 @@ class Survey:
             rough=common(self.rough, other.rough),
             warnings=(*self.warnings, *(f"In the flipped scan: {warning}" for warning in other.warnings)),
         )
-
-
-def cut_into(hull: Hull, points: Points) -> Hull:
-    """The hull less the space that the points show to be empty."""
-    grid = hull.grid
-    inside = fuse(
-        hull.inside_mm / grid.voxel_mm,
-        (points.positions_mm - grid.origin_mm) / grid.voxel_mm,
-        points.normals,
-        points.sights,
-        points.sigma_mm / grid.voxel_mm,
-    )
-    return Hull(grid, inside * grid.voxel_mm)

@@ -36,10 +36,10 @@ def pared(survey: Survey, support_mm: float | None) -> Pared:
     points = _pooled(survey.points, survey)
     evidence = Evidence.joined([points, Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)])
     core = Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm)
-    table_mm = 0.0 if survey.table else float((outer @ up).min())
-    floor, outer = Floor(up, table_mm) if survey.table else None, outer[core.holds(outer)]
+    table_mm = survey.table_mm if (known := survey.table_mm is not None) else float((outer @ up).min())
+    floor, outer = Floor(up, table_mm) if known else None, outer[core.holds(outer)]
 
-    if stand := _stand(survey, table_mm, support_mm) if survey.table or support_mm else None:
+    if stand := _stand(survey, table_mm, support_mm) if known or support_mm else None:
         floor = Floor(up, table_mm + stand.height_mm)
         # Windows that straddle the stand's rim match at its depth, so points need more room than outlines do.
         clear_mm, unsafe_mm = table_mm + stand.clear_mm + np.array([0, 0.15 * radius])

@@ -1,0 +1,74 @@
+"""Rings that were calibrated one by one, brought into one frame by the tangents between their outlines."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.camera import Camera, Pose
+from calibration.motion import Motion
+from calibration.tangents import Contours, tangents
+
+PHASES_DEG = np.arange(0, 360, 4.0)
+PAIRS = 100  # of views, one from each side
+
+
+def join_rings(rings: Sequence[Motion], contours: Sequence[Contours]) -> Motion:
+    """One motion with the views of all rings in turn, and one lens. It is in the first ring's frame."""
+    camera = sorted((ring.camera for ring in rings), key=lambda camera: camera.focal_px)[len(rings) // 2]
+    joined, seen = _placed(rings[0], camera, 0, 0, 1), contours[0]
+    for ring, own in zip(rings[1:], contours[1:], strict=True):
+        scale = _width_mm(rings[0], contours[0]) / _width_mm(ring, own)
+        seen = Contours.joined([seen, own])
+        senses = (_placed(ring.reframed(upside_down=over), camera, 0, 0, scale) for over in (False, True))
+        joined = min((_fitted(joined, sense, seen) for sense in senses), key=lambda tried: tried[0])[1]
+    return joined
+
+
+def _width_mm(ring: Motion, contours: Contours) -> float:
+    """The outlines' mean width across the axis, which is the same from any elevation."""
+    pose = ring.rig.camera_from_table
+    across = ring.camera.rays(contours.pixels) @ pose.rotation[:, 0]
+    return float(np.ptp(across, axis=1).mean() * pose.translation_mm[2])
+
+
+def _placed(ring: Motion, camera: Camera, phase_deg: float, height_mm: float, scale: float) -> Motion:
+    """A ring turned on, raised and scaled, and backed away to suit another lens."""
+    pose = ring.rig.camera_from_table
+    origin_mm = scale * pose.translation_mm * [1, 1, camera.focal_px / ring.camera.focal_px]
+    pose = Pose(pose.rotation, origin_mm + height_mm * pose.rotation[:, 2])
+    return replace(ring, camera=camera, camera_from_table=(pose,), angles_deg=ring.angles_deg + phase_deg)
+
+
+def _appended(joined: Motion, ring: Motion) -> Motion:
+    return Motion(
+        joined.camera,
+        joined.camera_from_table + ring.camera_from_table,
+        np.r_[joined.ring, ring.ring + len(joined.camera_from_table)],
+        np.r_[joined.angles_deg, ring.angles_deg],
+        np.vstack([joined.wobble, ring.wobble]),
+    )
+
+
+def _fitted(joined: Motion, ring: Motion, contours: Contours) -> tuple[float, Motion]:
+    """The misfit and the motion at the best phase. Height and scale are near linear, so each phase solves for them."""
+    random, rays = np.random.default_rng(0), joined.camera.rays(contours.pixels)
+    pairs = random.integers(0, [len(joined.ring), len(ring.ring)], (PAIRS, 2)) + np.array([0, len(joined.ring)])
+
+    def misses(phase_deg: float, height_mm: float, scale: float) -> tuple[np.ndarray, np.ndarray]:
+        rotations, translations = _appended(joined, _placed(ring, ring.camera, phase_deg, height_mm, scale)).poses
+        centres = -(translations[:, None] @ rotations)[:, 0]
+        return tangents(rays @ rotations, centres, pairs, contours.sure)[1:]
+
+    def solved(phase_deg: float) -> tuple[float, float, float, float]:
+        gaps, usable = misses(phase_deg, 0, 1)
+        if usable.sum() < PAIRS / 5:
+            return np.inf, phase_deg, 0, 1
+        slopes = np.column_stack(
+            [(misses(phase_deg, *nudged)[0] - gaps)[usable] / 0.01 for nudged in ((0.01, 1), (0, 1.01))]
+        )
+        height_mm, growth = change = np.linalg.lstsq(slopes, -gaps[usable])[0]
+        return float(np.abs(gaps[usable] + slopes @ change).mean()), phase_deg, height_mm, 1 + growth
+
+    misfit, *place = min(map(solved, PHASES_DEG))
+    return misfit, _appended(joined, _placed(ring, ring.camera, *place))

@@ -1,0 +1,130 @@
+"""How far the table turned between neighbouring photographs, roughly, before the camera is known."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from calibration.tangents import Contours
+
+FEWEST_ON_TABLE, FEWEST_ON_SKIN = 12, 6  # matches that agree on a step
+LEAST_TURN = 0.02  # radians. Whatever moves less against the outline is a highlight, or shading
+AGREEING = 0.35  # of the usual speed of the skin, which is not quite a ball
+LARGEST_STEP_DEG = 45.0
+FEWEST_KNOWN = 0.3  # of the steps
+ROUGH = 1.9  # the most by which the skin's steps are all too long or too short
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """Places that were found again in the next photograph of a ring. The first is the next of the last."""
+
+    views: np.ndarray  # (K, 2)
+    pixels: np.ndarray  # (K, 2, 2)
+    on_object: np.ndarray  # (K,)
+
+    def __len__(self) -> int:
+        return len(self.views)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Matches":
+        return Matches(self.views[chosen], self.pixels[chosen], self.on_object[chosen])
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """From each view to the next, in degrees; NaN where nothing was followed."""
+
+    by_table: np.ndarray  # (V,) good to a few percent
+    by_skin: np.ndarray  # (V,) good to a third
+    matches: Matches  # those that agree with them
+    heading: np.ndarray | None  # (2,) unit: the way in which the near skin crosses the image
+
+    @property
+    def turns_deg(self) -> np.ndarray:
+        return np.where(np.isnan(self.by_table), self.by_skin, self.by_table)
+
+    @property
+    def angles_deg(self) -> np.ndarray | None:
+        """Their sums, made to close the turn if that is plausible. None if too few were measured."""
+        turns, known, exact = self.turns_deg, np.isfinite(self.turns_deg), np.isfinite(self.by_table)
+        if known.mean() < FEWEST_KNOWN:
+            return None
+        # What was not followed was a long step, unless it is the way back from a part of a turn.
+        usual, rest = np.quantile(turns[known], 0.75), (360 - turns[known].sum()) / max(np.count_nonzero(~known), 1)
+        turns[~known] = max(rest, usual) if rest < LARGEST_STEP_DEG else usual
+        stretch = (360 - turns[exact].sum()) / max(turns[~exact].sum(), 1e-9)
+        if (known[-1] or rest < LARGEST_STEP_DEG) and 1 / ROUGH < stretch < ROUGH:
+            turns[~exact] *= stretch
+        return np.r_[0, np.cumsum(turns[:-1])]
+
+    def fitting(self, angles_deg: np.ndarray) -> Matches:
+        """The matches of those steps that are about as long as these angles say."""
+        supposed = (np.diff(angles_deg, append=angles_deg[0]) + 180) % 360 - 180
+        unlike = np.abs(self.turns_deg - supposed) > np.maximum(np.abs(supposed), np.abs(self.turns_deg)) * 0.6 + 1
+        return self.matches[~unlike[self.matches.views[:, 0]]]
+
+
+def measure_steps(matches: Matches, contours: Contours | None, count: int) -> Steps:
+    """By the table top, whose motion is a turn in any view of it, and by the speed of the skin."""
+    by_table, speeds, agreeing = np.full(count, np.nan), np.full((count, 2), np.nan), np.zeros(len(matches), bool)
+    for view in range(count):
+        own = matches.views[:, 0] == view
+        rows = np.flatnonzero(own & ~matches.on_object)
+        by_table[view], agreeing[rows] = _table_turn(matches.pixels[rows])
+        if contours:
+            rows = np.flatnonzero(own & matches.on_object)
+            speeds[view], agreeing[rows] = _skin_speed(matches[rows], contours)
+    by_table *= np.copysign(1, np.nansum(by_table))
+    if np.isfinite(by_table).mean() < FEWEST_KNOWN:
+        by_table[:] = np.nan
+    if np.isfinite(speeds[:, 0]).sum() < max(count / 5, 2):
+        on_table = agreeing & ~matches.on_object
+        return Steps(by_table, np.full(count, np.nan), matches[on_table | (contours is None)], None)
+    heading = np.nanmedian(speeds, axis=0) / np.linalg.norm(np.nanmedian(speeds, axis=0))
+    by_skin = np.degrees(speeds @ heading)
+    by_skin[np.abs(speeds @ [heading[1], -heading[0]]) > np.abs(speeds @ heading) / 2] = np.nan
+    by_skin[by_skin > LARGEST_STEP_DEG] = np.nan
+    if np.isfinite(by_table).any():  # a step that the table's texture did not survive is a long one
+        by_skin[np.isnan(by_table) & (by_skin < np.nanmedian(by_table))] = np.nan
+    measured = np.where(matches.on_object, by_skin[matches.views[:, 0]], by_table[matches.views[:, 0]])
+    return Steps(by_table, by_skin, matches[agreeing & np.isfinite(measured)], heading)
+
+
+def _table_turn(pixels: np.ndarray) -> tuple[float, np.ndarray]:
+    """The homography of a plane that turns in itself has the eigenvalues 1 and exp(+-i angle)."""
+    failed = np.nan, np.zeros(len(pixels), bool)
+    if len(pixels) < FEWEST_ON_TABLE:
+        return failed
+    first, second = (pixels - pixels.mean(axis=(0, 1))).swapaxes(0, 1)
+    homography, inliers = cv2.findHomography(
+        first, second, cv2.RANSAC, 0.004 * first.std(axis=0).sum() + 0.5, maxIters=200
+    )
+    if homography is None or inliers.sum() < max(FEWEST_ON_TABLE, 0.4 * len(pixels)):
+        return failed
+    values = np.linalg.eigvals(homography)
+    turn_deg, sizes = np.degrees(np.angle(values).max()), np.abs(values)
+    is_turn = np.degrees(LEAST_TURN) < turn_deg < LARGEST_STEP_DEG and np.ptp(sizes) / sizes.max() < 0.2 * np.radians(
+        turn_deg
+    )
+    return np.copysign(turn_deg, homography[1, 0] - homography[0, 1]) if is_turn else np.nan, (
+        inliers.ravel() > 0
+    ) & is_turn
+
+
+def _skin_speed(matches: Matches, contours: Contours) -> tuple[np.ndarray, np.ndarray]:
+    """The skin's motion against the outline over its depth, were the silhouette blown up like a balloon."""
+    failed = np.full(2, np.nan), np.zeros(len(matches), bool)
+    if len(matches) < FEWEST_ON_SKIN:
+        return failed
+    outlines = contours.pixels[matches.views[0]]
+    centres = outlines.mean(axis=1)
+    places, radius = matches.pixels - centres, np.linalg.norm(outlines - centres[:, None], axis=2).mean()
+    inside = np.linalg.norm(matches.pixels[:, :, None] - outlines, axis=3).min(axis=2).clip(0.1 * radius, radius)
+    speeds = (places[:, 1] - places[:, 0]) / np.sqrt(inside * (2 * radius - inside)).mean(axis=1, keepdims=True)
+    sizes = np.linalg.norm(speeds, axis=1)
+    alike = (np.linalg.norm(speeds[:, None] - speeds, axis=2) < AGREEING * sizes[:, None]) & (sizes > LEAST_TURN)
+    best = alike[alike.sum(axis=1).argmax()]
+    if best.sum() < max(FEWEST_ON_SKIN, np.count_nonzero(sizes > LEAST_TURN) / 4):
+        return failed
+    usual = np.median(speeds[best], axis=0)
+    return usual, np.linalg.norm(speeds - usual, axis=1) < 2 * AGREEING * np.linalg.norm(usual)

@@ -1,0 +1,79 @@
+"""Outer epipolar tangents: the two planes through two camera centres that touch one silhouette touch the other too.
+
+Each touches the object at a frontier point, which both views see. So outlines tie any two views, however far apart,
+and need no texture.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.camera import View
+from calibration.observations import Observations
+
+APART_DEG = (8.0, 165.0)  # nearer to each other or to opposite, two sights do not fix the place of a frontier point
+
+
+@dataclass(frozen=True, eq=False)
+class Contours:
+    """The convex hull of each view's silhouette, as its extreme points in K directions."""
+
+    pixels: np.ndarray  # (V, K, 2)
+    sure: np.ndarray  # (V, K) on a clear edge, and not at the frame's border
+
+    @staticmethod
+    def joined(parts: Sequence["Contours"]) -> "Contours":
+        return Contours(np.concatenate([part.pixels for part in parts]), np.concatenate([part.sure for part in parts]))
+
+    def __getitem__(self, chosen: np.ndarray | tuple[slice, slice]) -> "Contours":
+        return Contours(self.pixels[chosen], self.sure[chosen])
+
+    @property
+    def centres_px(self) -> np.ndarray:
+        return self.pixels.mean(axis=1)
+
+    @property
+    def radius_px(self) -> float:
+        return float(np.linalg.norm(self.pixels - self.centres_px[:, None], axis=2).mean())
+
+
+def view_pairs(count: int, most: int) -> np.ndarray:
+    """(P, 2): all pairs of so many views, or a seeded sample of them."""
+    return np.random.default_rng(0).permutation(np.column_stack(np.triu_indices(count, 1)))[:most]
+
+
+def tangents(
+    rays: np.ndarray, centres_mm: np.ndarray, pairs: np.ndarray, sure: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For (P, 2) pairs of views, from the (V, K, 3) rays of their contours at unit depth, in the object's frame.
+
+    Gives the contour points of both tangents in both views, (P, 2, 2); by what angle the two views miss each other's
+    tangent, (P, 2); and which tangents can be used.
+    """
+    sights = _unit(rays.mean(axis=1))[pairs]
+    baselines = _unit(centres_mm[pairs[:, 1]] - centres_mm[pairs[:, 0]])
+    across = _unit(np.cross(baselines, sights.sum(axis=1)))
+    axes = np.stack([np.cross(across, baselines), across], axis=1)
+    ahead, aside = np.moveaxis(axes[:, None] @ rays.swapaxes(1, 2)[pairs], 2, 0)  # (P, 2, K) each
+    slopes = aside / np.maximum(ahead, 1e-6)
+    touching = np.stack([slopes.argmin(axis=2), slopes.argmax(axis=2)], axis=2)
+    ahead_there, aside_there = (np.take_along_axis(part, touching, axis=2) for part in (ahead, aside))
+    misses = np.diff(np.arctan2(aside_there, ahead_there), axis=1)[:, 0] * np.hypot(ahead_there, aside_there).mean(
+        axis=1
+    )
+    apart_deg = np.degrees(np.arccos(np.clip(np.sum(sights[:, 0] * sights[:, 1], axis=1), -1, 1)))
+    usable = (ahead.min(axis=(1, 2)) > 0) & (apart_deg > APART_DEG[0]) & (apart_deg < APART_DEG[1])
+    return touching.swapaxes(1, 2), misses, usable[:, None] & sure[pairs[..., None], touching].all(axis=1)
+
+
+def frontier_points(contours: Contours, views: Sequence[View], pairs: np.ndarray) -> Observations:
+    """The tangents' points, as sightings. They slide along the outlines as the poses change."""
+    rays = np.array([view.rays(pixels) for view, pixels in zip(views, contours.pixels, strict=True)])
+    touching, _, usable = tangents(rays, np.array([view.centre_mm for view in views]), pairs, contours.sure)
+    seen_from = np.broadcast_to(pairs[:, None], touching.shape)[usable]
+    return Observations.of_pairs(seen_from, contours.pixels[seen_from, touching[usable]])
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / (np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None] + 1e-20)

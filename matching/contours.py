@@ -1,0 +1,46 @@
+"""Each silhouette's convex outline, below the pixel, for the tangents that tie the poses."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from calibration.camera import Camera
+from calibration.tangents import Contours
+from matching.outlines import edge_offsets
+from matching.photo import Photo, each
+from matching.points import unit
+
+DIRECTIONS = 180
+REACH_PX = 2.5  # how far from a mask's border the edge is looked for
+CLEAR_PX = 0.6  # an edge that is less sure than this gives no tangent
+BORDER_PX = 5  # nor does one this near to the window's border
+SMOOTHING_PX = 2.5  # along the outline
+
+
+def convex_contours(windows: Sequence[Photo], masks: Sequence[np.ndarray], frame: Camera) -> Contours:
+    """From masks of some windows, in pixels of the whole frames."""
+    pixels, sure = zip(*each(_contour, windows, masks), strict=True)
+    framed = [frame.project(window.view.camera.rays(own)) for window, own in zip(windows, pixels, strict=True)]
+    return Contours(np.array(framed), np.array(sure))
+
+
+def _contour(window: Photo, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    size = np.array(mask.shape[::-1])
+    turns = np.linspace(0, 2 * np.pi, DIRECTIONS, endpoint=False)
+    directions = np.column_stack([np.cos(turns), np.sin(turns)])
+    borders, _ = cv2.findContours(mask.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+    if len(border := max(borders, key=len, default=np.empty((0, 1, 2)))[:, 0].astype(float)) < 20:
+        return size / 2 + size.min() / 4 * directions, np.zeros(DIRECTIONS, bool)
+
+    def along(values: np.ndarray, order: int = 0) -> np.ndarray:
+        return ndimage.gaussian_filter1d(values, SMOOTHING_PX, axis=0, order=order, mode="wrap")
+
+    outward, border = unit(along(along(border), 1)[:, ::-1] * [-1, 1]), along(border)
+    offset, sigma = edge_offsets(window, border, outward, REACH_PX)
+    weights = sigma**-2.0
+    edge = border + (along(weights * offset) / along(weights))[:, None] * outward
+    sure = (along(weights) > CLEAR_PX**-2) & np.all((edge > BORDER_PX) & (edge < size - 1 - BORDER_PX), axis=1)
+    extreme = (edge @ directions.T).argmax(axis=0)
+    return edge[extreme], sure[extreme]

@@ -1,0 +1,65 @@
+"""SIFT features, which survive steps that plain windows do not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from calibration.observations import Observations, triangulate
+from matching.photo import Photo, angles_between, each
+
+MOST = 500  # in one image
+FAINT = 0.01  # SIFT's least contrast. Skin and cloth have little
+DISTINCT = 0.8  # a feature's best match is nearer than this share of the second best's distance
+LEAST_PX = 16
+SCENE_PX, SCENE_PAIRS, SCENE_DEG = 640, 6, 14.0  # of the frames that show a scene, and how far apart they are
+FITTING_PX = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    pixels: np.ndarray  # (N, 2)
+    descriptors: np.ndarray  # (N, 128)
+
+    @staticmethod
+    def of(image: np.ndarray, mask: np.ndarray) -> "Features":
+        """The strongest in the part of a BGR image that a mask covers."""
+        left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
+        box = np.s_[top : top + height, left : left + width]
+        if min(width, height) > LEAST_PX:
+            grey, sift = cv2.cvtColor(image[box], cv2.COLOR_BGR2GRAY), cv2.SIFT.create(contrastThreshold=FAINT)
+            points, descriptors = sift.detectAndCompute(
+                cv2.normalize(grey, grey, 0, 255, cv2.NORM_MINMAX), mask[box].view(np.uint8)
+            )
+            if len(strongest := np.argsort([-point.response for point in points])[:MOST]) > 1:
+                return Features(
+                    np.array([point.pt for point in points])[strongest] + [left, top], descriptors[strongest]
+                )
+        return Features(np.zeros((0, 2)), np.zeros((0, 128), np.float32))
+
+    def matched(self, other: "Features") -> np.ndarray:
+        """(K, 2, 2) places here and there, of the features that are distinctly alike."""
+        ranked = cv2.BFMatcher().knnMatch(self.descriptors, other.descriptors, 2) if len(other.pixels) else []
+        found = [
+            (best.queryIdx, best.trainIdx) for best, second in ranked if best.distance < DISTINCT * second.distance
+        ]
+        own, theirs = np.array(found, int).reshape(-1, 2).T
+        return np.stack([self.pixels[own], other.pixels[theirs]], axis=1)
+
+
+def scene_points(photos: Sequence[Photo]) -> np.ndarray:
+    """(N, 3) points of the object and its surroundings, from a few pairs of whole frames with known poses."""
+    apart_deg = angles_between([photo.view for photo in photos])
+
+    def of_pair(first: int) -> np.ndarray:
+        pair = [photos[at].reduced(SCENE_PX) for at in (first, np.abs(apart_deg[first] - SCENE_DEG).argmin())]
+        one, other = (Features.of(photo.image, np.ones(photo.image.shape[:2], bool)) for photo in pair)
+        pixels, views = one.matched(other), [photo.view for photo in pair]
+        pixels = pixels[np.linalg.norm(pixels[:, 0] - pixels[:, 1], axis=1) > 1.5]  # the room before a fixed camera
+        seen = Observations.of_pairs(np.tile([0, 1], (len(pixels), 1)), pixels)
+        points_mm = triangulate(seen, views)
+        ahead = views[0].camera_from_object.apply(points_mm)[:, 2] > 0
+        return points_mm[ahead & (seen.errors_px(views, points_mm)[::2] < FITTING_PX)]
+
+    return np.concatenate(each(of_pair, np.unique(np.arange(SCENE_PAIRS) * len(photos) // SCENE_PAIRS)))

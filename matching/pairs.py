@@ -1,0 +1,40 @@
+"""Which views to match with which, by their baselines."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibration.camera import View
+from matching.points import dot, unit
+
+BEST_DEG, LEAST_DEG, MOST_DEG = 5.0, 1.0, 36.0  # between the two sights to the object
+FORWARD = 0.6  # the most that a baseline may point at the object, as a cosine. Normal images would stretch without end
+NEARLY_AS_GOOD = 1.3  # a pair may be this many times as wide or as narrow as a view's best
+USUAL_PAIRS, MOST_PAIRS = 12, 24
+
+
+def stereo_pairs(views: Sequence[View], middle_mm: np.ndarray) -> list[tuple[int, int]]:
+    """Pairs a few degrees apart and side by side, spread round an object. A set that was taken in pairs gives those."""
+    centres = np.array([view.centre_mm for view in views])
+    sights = unit(middle_mm - centres)
+    apart_deg = np.degrees(np.arccos(np.clip(sights @ sights.T, -1, 1)))
+    forward = np.abs(dot(unit(centres[:, None] - centres), unit(sights[:, None] + sights)))
+    usable = (apart_deg > LEAST_DEG) & (apart_deg < MOST_DEG) & (forward < FORWARD)
+    costs = np.where(usable, np.abs(np.log((apart_deg + 1e-9) / BEST_DEG)) + forward, np.inf)
+    good = usable & (costs < costs.min(axis=1, keepdims=True) + np.log(NEARLY_AS_GOOD))
+    good = np.triu(good | good.T)
+    good[-1, 0], good[0, -1] = good[0, -1], False  # the turn closes from the last view to the first
+    firsts = np.flatnonzero(good.any(axis=1))
+    room_deg, chosen = np.full(len(firsts), np.inf), []
+    for _ in range(min(len(firsts), max(USUAL_PAIRS, min(len(views) // 2, MOST_PAIRS)))):
+        chosen.append(first := int(firsts[room_deg.argmax()]))
+        room_deg = np.where(firsts == first, -1, np.minimum(room_deg, apart_deg[first, firsts]))
+    return [(first, int(np.where(good[first], costs[first], np.inf).argmin())) for first in sorted(chosen)]
+
+
+def common_aim(views: Sequence[View]) -> np.ndarray:
+    """The point nearest to the sights through the middles of all frames."""
+    sights = unit(np.array([view.rays(np.array([view.camera.width, view.camera.height]) / 2) for view in views]))
+    across = np.eye(3) - sights[:, :, None] * sights[:, None]
+    centres = np.array([view.centre_mm for view in views])
+    return np.linalg.lstsq(across.sum(axis=0), np.einsum("nij,nj->i", across, centres), rcond=None)[0]

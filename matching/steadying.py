@@ -1,0 +1,76 @@
+"""A phone's focus and stabiliser move its picture a little from frame to frame. The room shows by how much."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from calibration.camera import View, turn
+from matching.photo import Photo, each
+
+WORKING_PX = 1100
+CORNERS, FEWEST_CORNERS = 300, 25
+FITTING_PX = 0.5  # a corner this near to where the picture's motion puts it stands still
+LASTING = 0.7  # the share of the frames in which a corner of the room does so; skin and table do in few
+LEAST_SPREAD = 0.12  # of the room's corners, as a share of the frame. A shadow or a highlight spreads less
+NOTABLE_PX = 0.4  # a picture that moves less is left alone
+
+
+def picture_motions(images: Sequence[np.ndarray]) -> np.ndarray:
+    """(V, 3, 3): for each BGR image of one ring, the similarity from the ring's mean picture to it.
+
+    They are the identity if the picture is steady, or if too little of the room has the texture to tell.
+    """
+    steady = np.tile(np.eye(3), (len(images), 1, 1))
+    scale = min(1.0, WORKING_PX / max(images[0].shape))
+    first, *trials = each(lambda fifth: _grey(images[len(images) * fifth // 5], scale), range(5))
+    corners = cv2.goodFeaturesToTrack(first, CORNERS, 0.02, max(first.shape) / 60)
+    if corners is None:
+        return steady
+    fits = each(lambda grey: _fit(first, grey, corners), trials)
+    room = corners[np.mean([inliers for _, inliers in fits], axis=0) > LASTING]
+    if len(room) < FEWEST_CORNERS or np.sqrt(room.var(axis=0).sum()) < LEAST_SPREAD * max(first.shape):
+        return steady
+    if np.median([np.abs(cv2.transform(room, motion[:2]) - room).max() for motion, _ in fits]) < NOTABLE_PX:
+        return steady
+    motions = np.array([motion for motion, _ in each(lambda image: _fit(first, _grey(image, scale), room), images)])
+    working = np.array([[scale, 0, (scale - 1) / 2], [0, scale, (scale - 1) / 2], [0, 0, 1]])
+    return np.linalg.inv(working) @ motions @ np.linalg.inv(motions.mean(axis=0)) @ working
+
+
+def steadied(photo: Photo, motion: np.ndarray) -> Photo:
+    """The photo as the ring's mean picture shows it."""
+    if np.array_equal(motion, np.eye(3)):
+        return photo
+
+    def warped(image: np.ndarray) -> np.ndarray:
+        flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+        return cv2.warpAffine(image, motion[:2], image.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
+
+    return replace(
+        photo, image=warped(photo.image), given_mask=None if photo.given_mask is None else warped(photo.given_mask)
+    )
+
+
+def unsteadied(view: View, motion: np.ndarray) -> View:
+    """The view of the picture as it was taken, from that of the steadied one. The similarity's turn is the camera's roll."""
+    roll = turn(np.degrees(np.arctan2(motion[1, 0], motion[0, 0])))
+    return View(
+        replace(view.camera, matrix=motion @ view.camera.matrix @ roll.rotation.T), roll @ view.camera_from_object
+    )
+
+
+def _grey(image: np.ndarray, scale: float) -> np.ndarray:
+    """With its exposure evened out."""
+    grey = cv2.resize(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    return cv2.convertScaleAbs(grey, alpha=min(110 / (cv2.mean(grey)[0] + 1), 1.5))
+
+
+def _fit(first: np.ndarray, other: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The similarity that most corners follow from one image to another, and which do."""
+    places, found, _ = cv2.calcOpticalFlowPyrLK(first, other, corners, corners.copy())
+    motion, inliers = cv2.estimateAffinePartial2D(corners, places, ransacReprojThreshold=FITTING_PX)
+    if motion is None or inliers.sum() < FEWEST_CORNERS / 2:
+        return np.eye(3), np.zeros(len(corners), bool)
+    return np.vstack([motion, [0, 0, 1]]), (inliers & found).ravel() > 0

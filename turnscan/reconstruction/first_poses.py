@@ -1,0 +1,175 @@
+"""Where the poses start: from a rig, a camera file, a mat, or the motion itself."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from acquisition.recorded import Scan
+from calibration.adjust import Evidence, Priors, adjust
+from calibration.board import Board
+from calibration.camera import TABLE_TOP, Z_UP, Rig
+from calibration.corners import find_corners
+from calibration.joining import join_rings
+from calibration.lens import TAGGED_FOCAL_SIGMA, USUAL_FOCAL_SIGMA, Lens
+from calibration.mat import calibrate_on_mat
+from calibration.mending import turns_backwards
+from calibration.model_choice import FREE_DEG
+from calibration.motion import Motion
+from calibration.observations import Observations
+from calibration.steps import measure_steps
+from calibration.table import is_upside_down, supporting_plane
+from calibration.tangents import Contours
+from matching.contours import convex_contours
+from matching.features import scene_points
+from matching.foreground import Foreground
+from matching.pairs import common_aim, stereo_pairs
+from matching.photo import each
+from matching.tracks import match_neighbours
+from turnscan.reconstruction.photos import Photos
+from turnscan.reconstruction.poses import Poses, Source, on_table
+
+RECORDED_DEG = 0.5  # the sigma of a rig's recorded angles
+SCALE_SIGMAS = {Source.RIG: 0.0005, Source.FILE: 0.0005, Source.MAT: 0.001}  # as shares
+SENSE_PX = 480  # frames of this size show which way the table turns
+
+
+def needs_foreground(scan: Scan, mat: Board | None) -> bool:
+    """Whether the object must be found before the poses can be."""
+    return not (mat or scan.views)
+
+
+def first_poses(scan: Scan, photos: Photos, foregrounds: Sequence[Foreground], mat: Board | None) -> Poses:
+    if mat:
+        return _on_mat(scan, photos, mat)
+    if scan.rig:
+        return _of_rig(scan, scan.rig, photos, foregrounds)
+    return _of_file(scan, photos) if scan.views else _of_motion(scan, photos, foregrounds)
+
+
+def _on_mat(scan: Scan, photos: Photos, mat: Board) -> Poses:
+    sights = each(lambda frame: find_corners(frame.image, mat), photos.frames)
+    found = calibrate_on_mat(sights, mat, camera=scan.camera and photos.camera, focal_px=photos.tagged_focal_px)
+    unused = [
+        f"{name} is left out: {sight.trouble}"
+        for name, sight in zip(photos.names, sights, strict=True)
+        if sight.trouble
+    ]
+    return Poses(
+        photos[found.used].posed(found.motion.views),
+        Source.MAT,
+        table=TABLE_TOP,
+        scale_sigma=SCALE_SIGMAS[Source.MAT],
+        motion=found.motion,
+        priors=found.priors,
+        corners=found.evidence,
+        notes=(*unused, *found.notes),
+    )
+
+
+def _of_file(scan: Scan, photos: Photos) -> Poses:
+    """Up is the table's if there is one, and else the axis of the ring of cameras, towards the side that they look from."""
+    assert scan.views
+    sizes = (frame.image.shape[1::-1] for frame in photos.frames)
+    views = [
+        replace(scan.views[at], camera=scan.views[at].camera.resized(*size))
+        for at, size in zip(photos.numbers, sizes, strict=True)
+    ]
+    photos, centres = photos.posed(views), np.array([view.centre_mm for view in views])
+    table = supporting_plane(scene_points(photos.frames), centres)
+    axis = np.linalg.svd(centres - centres.mean(axis=0), full_matrices=False)[2][2]
+    up = table.up if table else axis * np.copysign(1, (centres.mean(axis=0) - common_aim(views)) @ axis)
+    return Poses(photos, Source.FILE, table, SCALE_SIGMAS[Source.FILE] if scan.metric else None, up=up)
+
+
+def _of_rig(scan: Scan, rig: Rig, photos: Photos, foregrounds: Sequence[Foreground]) -> Poses:
+    rig, notes = replace(rig, camera=photos.camera), []
+    if scan.views is None or scan.angles_deg is None:
+        found = _of_motion(scan, photos, foregrounds).motion
+        assert found
+        agreement = found.rig.camera_from_table.rotation[:, 2] @ rig.camera_from_table.rotation[:, 2]
+        priors = Priors(np.copysign(1, agreement) * found.angles_deg, FREE_DEG)
+    elif _turns_backwards(photos, rig, angles_deg := scan.angles_deg[photos.numbers]):
+        notes.append("The table turns the other way than the angles say, so their signs were changed.")
+        priors = Priors(-angles_deg, RECORDED_DEG)
+    else:
+        priors = Priors(angles_deg, RECORDED_DEG)
+    motion, table = Motion.of_rig(rig, priors.angles_deg), TABLE_TOP if scan.table_known else None
+    return Poses(
+        photos.posed(motion.views),
+        Source.RIG,
+        table,
+        SCALE_SIGMAS[Source.RIG],
+        motion=motion,
+        priors=priors,
+        stated=motion,
+        notes=tuple(notes),
+    )
+
+
+def _turns_backwards(photos: Photos, rig: Rig, angles_deg: np.ndarray) -> bool:
+    """With the wrong sense the object could not be found at all, so three pairs are asked first."""
+    views = Motion.of_rig(rig, angles_deg).views
+    pairs = stereo_pairs(views, common_aim(views))
+    some = np.ravel(pairs[:: max(len(pairs) // 3, 1)])
+    if not len(some):
+        return False
+    matches = match_neighbours([photos.frames[at] for at in some], None, frame_px=SENSE_PX, every=2)
+    return len(matches) > 0 and turns_backwards(
+        Observations.of_pairs(matches.views, matches.pixels), rig, angles_deg[some]
+    )
+
+
+def _of_motion(scan: Scan, photos: Photos, foregrounds: Sequence[Foreground]) -> Poses:
+    """Each ring is calibrated by itself. Their outlines then join them."""
+    recorded = scan.angles_deg is not None and not scan.angles_guessed
+    priors = Priors(
+        angles_deg=_even_angles(scan, photos) if scan.angles_deg is None else scan.angles_deg[photos.numbers],
+        angle_sigma_deg=FREE_DEG,
+        lens=Lens.HELD if scan.camera else Lens.PLAIN,
+        focal_px=photos.camera.focal_px,
+        focal_sigma=TAGGED_FOCAL_SIGMA if photos.tagged_focal_px else USUAL_FOCAL_SIGMA,
+    )
+    motions, contours, ties = zip(
+        *(
+            _of_ring(photos, ring, foreground, priors, recorded=recorded)
+            for ring, foreground in zip(photos.rings, foregrounds or [None] * len(photos.rings), strict=True)
+        ),
+        strict=True,
+    )
+    motion, evidence = motions[0], Evidence(Observations.joined(ties))
+    if len(motions) > 1:
+        motion, evidence = join_rings(motions, contours), replace(evidence, contours=Contours.joined(contours))
+        motion = adjust(evidence, motion, replace(priors, angles_deg=motion.angles_deg)).motion
+    motion = motion.reframed(upside_down=is_upside_down(motion))
+    stated = replace(motion, angles_deg=priors.angles_deg) if recorded else None
+    poses = Poses(photos.posed(motion.views), Source.MOTION, None, None, Z_UP, motion, priors, stated=stated)
+    return on_table(poses, evidence.ties, either_way=True)
+
+
+def _of_ring(
+    photos: Photos, ring: list[int], foreground: Foreground | None, priors: Priors, *, recorded: bool
+) -> tuple[Motion, Contours | None, Observations]:
+    """A ring's motion and contours, and its matches as sightings of the whole scan."""
+    from calibration.self_calibration import self_calibrate  # its optimiser is slow to import
+
+    contours = foreground and convex_contours(foreground.windows, foreground.masks, photos.camera)
+    steps = measure_steps(match_neighbours(photos[ring].frames, foreground), contours, len(ring))
+    expected_deg = priors.angles_deg[ring] - priors.angles_deg[ring[0]]
+    expected_deg *= np.copysign(1, expected_deg.sum())
+    guesses_deg = [expected_deg] if steps.angles_deg is None else [expected_deg, steps.angles_deg]
+    if np.isfinite(steps.by_table).any() and not recorded:
+        guesses_deg.reverse()
+    motion = self_calibrate(steps, contours, guesses_deg, photos.camera, replace(priors, angles_deg=expected_deg))
+    matches = steps.fitting(motion.angles_deg)
+    return motion, contours, Observations.of_pairs(np.array(ring)[matches.views], matches.pixels)
+
+
+def _even_angles(scan: Scan, photos: Photos) -> np.ndarray:
+    """As if each ring were one full turn in equal steps."""
+    angles_deg = np.empty(len(photos.frames))
+    for ring in photos.rings:
+        numbers = photos.numbers[ring]
+        period = len(scan.images) if len(ring) == len(angles_deg) else np.ptp(numbers) + np.median(np.diff(numbers))
+        angles_deg[ring] = 360 * (numbers - numbers[0]) / period
+    return angles_deg

@@ -1,0 +1,34 @@
+"""The rays that touch the object, which complete its survey."""
+
+from matching.outlines import trace
+from matching.segmentation import Silhouettes
+from turnscan.reconstruction.points import PairPoints, SkinPoints, cut_into
+from turnscan.reconstruction.pose_checks import pose_doubts
+from turnscan.reconstruction.poses import Poses, Source
+from turnscan.reconstruction.survey import Survey
+
+REACH_PX = 4  # how far from a body's outline the photograph's is looked for
+CUTTING_POINTS = 40_000
+
+
+def trace_outlines(poses: Poses, silhouettes: Silhouettes, paired: PairPoints, skin: SkinPoints) -> Survey:
+    hull, points = silhouettes.hull, skin.points
+    rough = cut_into(hull, points[:: len(points) // CUTTING_POINTS + 1])  # without hollows that only the pairs saw
+    survey = Survey(
+        photos=skin.windows,
+        cameras=(poses.photos.stored_views(),),
+        points=points,
+        outlines=trace(skin.windows, [rough.body, hull.body], reach_px=REACH_PX),
+        hull=hull,
+        rough=rough,
+        example=paired.example,
+        up=poses.up,
+        table_mm=poses.table and poses.table.height_mm,
+        scale_sigma=poses.scale_sigma,
+        uncertainty=poses.uncertainty,
+        warnings=tuple(pose_doubts(poses, silhouettes)),
+    )
+    if poses.source is not Source.MOTION:
+        return survey
+    base_mm = float(rough.body.vertices_mm[:, 2].min()) if survey.table_mm is None else survey.table_mm
+    return survey.scaled(1.0, origin_mm=base_mm * survey.up)

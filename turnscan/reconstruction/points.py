@@ -1,0 +1,56 @@
+"""Points on the skin: from the normal pairs first, and then from all views through the body that those give."""
+
+from dataclasses import dataclass
+
+from matching.carving import cut_within_outlines
+from matching.hull import Hull
+from matching.multiview import measure
+from matching.photo import Photo, each, windows_round
+from matching.points import Points
+from matching.segmentation import Silhouettes
+from matching.stereo import MatchedPair, confirmed_points, match_pair
+from modelling.solid.fusion import fuse
+from turnscan.reconstruction.poses import Poses
+
+MEASURING_PX = 700  # the object's size in the windows that measure it
+SMALL_PX = 300  # a smaller window has little to show at half size, and gets a second pass at full size
+
+
+@dataclass(frozen=True, eq=False)
+class PairPoints:
+    example: MatchedPair
+    rough: Hull  # the hull with the pairs' points cut into it
+
+
+@dataclass(frozen=True, eq=False)
+class SkinPoints:
+    windows: list[Photo]  # in which they were measured
+    points: Points
+
+
+def match_pairs(poses: Poses, silhouettes: Silhouettes) -> PairPoints:
+    windows, masks, hull = silhouettes.windows, silhouettes.masks, silhouettes.hull
+    firsts, seconds = zip(*poses.pairs, strict=True)
+    matched = each(lambda a, b: match_pair(windows[a], windows[b], (masks[a], masks[b]), hull), firsts, seconds)
+    views = [windows[first].view for first in firsts]
+    return PairPoints(matched[0], cut_within_outlines(hull, confirmed_points(matched, hull), views, cut_into))
+
+
+def measure_points(poses: Poses, silhouettes: Silhouettes, paired: PairPoints) -> SkinPoints:
+    windows = windows_round(poses.photos.frames, silhouettes.hull.body.vertices_mm, margin=0.05, object_px=MEASURING_PX)
+    levels = (1, 1, 0, 0) if max(windows[0].image.shape) < SMALL_PX else (1, 0, 0)
+    references = [first for first, _ in poses.pairs]
+    return SkinPoints(windows, measure(windows, references, paired.rough.smoothed().body, levels=levels))
+
+
+def cut_into(hull: Hull, points: Points) -> Hull:
+    """The hull less the space that the points show to be empty."""
+    grid = hull.grid
+    inside = fuse(
+        hull.inside_mm / grid.voxel_mm,
+        (points.positions_mm - grid.origin_mm) / grid.voxel_mm,
+        points.normals,
+        points.sights,
+        points.sigma_mm / grid.voxel_mm,
+    )
+    return Hull(grid, inside * grid.voxel_mm)
