@@ -1,6 +1,7 @@
 """One adjustment of a scan's poses to all the evidence, with whatever was recorded or stated as priors."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -17,7 +18,7 @@ TANGENT_PAIRS = 400  # more add next to nothing, for they all come from the same
 OUTLINE_WORTH = 6  # how many independent errors the tangents of one outline are taken to have
 LEAST_TIE_PX, LEAST_TANGENT_PX = 0.005, 0.03  # no noise is taken as less
 PAPER_SIGMAS = np.array([0.001, 0.001, 0.004])  # of a mat's size: how far its print stretches, and its paper curls
-SLID_PX = 0.5  # once a fit moves the outlines less than this, their tangents stay where they are
+SLID_DEG = 0.5  # once a fit turns the views less than this, their tangents stay where they are
 MOST_ROUNDS = 6
 
 
@@ -72,9 +73,11 @@ def adjust(evidence: Evidence, start: Motion, priors: Priors, *, rounds: int = M
     for _ in range(rounds if evidence.contours else 1):
         model = _Model(motion, priors, on_mat=bool(len(evidence.corners)))
         steps = 6 if evidence.contours else 25
-        bundle = fit_bundle(_sightings(evidence, motion), motion.camera, model.poses, *model.prior(), steps=steps)
+        bundle = fit_bundle(
+            _sightings(evidence, motion), motion.camera, model.poses, *model.prior(), moves=model.moves, steps=steps
+        )
         before, motion = motion, model.motion(bundle)
-        if _slide_px(before, motion, evidence) < SLID_PX:
+        if np.abs(motion.poses[0] - before.poses[0]).max() < np.radians(SLID_DEG):
             break
     ties, tangents, corners = bundle.kinds
     return Adjustment(motion, priors, ties, tangents, corners, model.uncertainty(bundle))
@@ -92,15 +95,6 @@ def _sightings(evidence: Evidence, motion: Motion) -> list[Sightings]:
     ]
 
 
-def _slide_px(before: Motion, after: Motion, evidence: Evidence) -> float:
-    """About how far the views' turns between two motions move a point of the outline."""
-    return (
-        float(np.abs(after.poses[0] - before.poses[0]).max() * evidence.contours.radius_px)
-        if evidence.contours
-        else 0.0
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class _Model:
     """A motion as parameters: the lens, a turn and a shift of each ring's camera, the angles, and the wobble."""
@@ -114,9 +108,13 @@ class _Model:
         wobble = angles + len(self.start.ring)
         return values[LENS_SIZE:angles].reshape(-1, 6), values[angles:wobble], values[wobble:].reshape(-1, 6)
 
+    @cached_property
+    def _start_rings(self) -> Poses:
+        return stacked(self.start.camera_from_table)
+
     def _rings(self, values: np.ndarray) -> Poses:
         """An unknown lens backs away as it gets longer, which keeps the object's size and the problem near linear."""
-        (rotations, translations), changes = stacked(self.start.camera_from_table), self._split(values)[0]
+        (rotations, translations), changes = self._start_rings, self._split(values)[0]
         zoom = 1 + values[0] / self.start.camera.focal_px * (self.priors.lens in (Lens.PINHOLE, Lens.PLAIN))
         back = translations * [1, 1, zoom] - (rotations @ changes[:, 3:, None])[..., 0]
         turns = Rotation.from_rotvec(changes[:, :3]).as_matrix()
@@ -129,6 +127,13 @@ class _Model:
             self.start.wobble + wobble,
         )
         return moved(poses, wobble) if wobble.any() else poses
+
+    @property
+    def moves(self) -> np.ndarray:
+        """Which views each parameter moves. Of the lens's, only the focal length does."""
+        own, rings = np.eye(len(self.start.ring), dtype=bool), np.arange(len(self.start.camera_from_table))
+        lens = np.outer(np.arange(LENS_SIZE) == 0, np.ones(len(own), bool))
+        return np.vstack([lens, (rings[:, None] == self.start.ring).repeat(6, axis=0), own, own.repeat(6, axis=0)])
 
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         """The parameters' means and sigmas."""

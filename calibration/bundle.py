@@ -96,13 +96,15 @@ def fit_bundle(
     means: np.ndarray,
     sigmas: np.ndarray,
     *,
+    moves: np.ndarray | None = None,
     steps: int = MAX_STEPS,
 ) -> Bundle:
     """Fit the points and the parameters, which are a change of the lens and then whatever else `poses_of` takes.
 
     The parameters start at zero. Their prior has these `means` and `sigmas`: 0 holds one, and infinity frees it.
+    `moves`, (parameters, V), saves time by saying which poses each can change.
     """
-    problem = _Problem(kinds, camera, poses_of, means, sigmas)
+    problem = _Problem(kinds, camera, poses_of, means, sigmas, moves)
     if (count := len(problem.seen)) * 2 <= np.isinf(sigmas).sum():
         raise CalibrationError(f"{count} observations are too few to fix the cameras.")
     state, damping = problem.state(np.zeros(len(sigmas)), problem.expected_mm, np.ones(count)), 1e-7
@@ -130,6 +132,15 @@ def fit_bundle(
     return Bundle(views, state.values, covariance, problem.fitted(state))
 
 
+def _batches(moves: np.ndarray) -> np.ndarray:
+    """A number for each parameter, which it shares only with some that change other poses. One difference serves those."""
+    taken, batches = np.zeros_like(moves), np.empty(len(moves), int)
+    for at, own in enumerate(moves):
+        batches[at] = (taken & own).any(axis=1).argmin()
+        taken[batches[at]] |= own
+    return batches
+
+
 @dataclass(frozen=True, eq=False)
 class _State:
     values: np.ndarray
@@ -147,9 +158,12 @@ class _Problem:
         poses_of: Callable[[np.ndarray], Poses],
         means: np.ndarray,
         sigmas: np.ndarray,
+        moves: np.ndarray | None,
     ) -> None:
         self.kinds, self.camera, self.poses_of, self.free = kinds, camera, poses_of, np.flatnonzero(sigmas > 0)
         self.means, self.sigmas = means[self.free], sigmas[self.free]
+        self.moves = np.ones((len(self.free), 1), bool) if moves is None else moves[self.free]
+        self.batch = _batches(self.moves)
         joined = Observations.joined([kind.observations for kind in kinds])
         self.order = np.lexsort((joined.view, joined.point))
         self.seen = joined[self.order]
@@ -197,13 +211,15 @@ class _Problem:
     def _chain(self, values: np.ndarray) -> np.ndarray:
         """How the unknowns of `reduced_system` follow the free parameters, by differences."""
         rotations, translations = self.poses_of(values)
-        steps = 1e-7 * np.maximum(np.abs(values), 1) * np.eye(len(values))
-        turned, shifted = map(np.array, zip(*(self.poses_of(values + steps[at]) for at in self.free), strict=True))
+        steps = np.zeros((self.batch.max() + 1, len(values)))
+        steps[self.batch, self.free] = 1e-7 * np.maximum(np.abs(values[self.free]), 1)
+        turned, shifted = map(np.array, zip(*(self.poses_of(values + step) for step in steps), strict=True))
         spins = (turned - rotations) @ rotations.swapaxes(1, 2)
         shifts = shifted - translations - (spins @ translations[..., None])[..., 0]
-        by_pose = np.concatenate([spins[..., [2, 0, 1], [1, 2, 0]], shifts], axis=2).reshape(len(self.free), -1)
+        changes = np.concatenate([spins[..., [2, 0, 1], [1, 2, 0]], shifts], axis=2)[self.batch] * self.moves[..., None]
+        by_pose = changes.reshape(len(self.free), -1)
         by_lens = np.eye(LENS_SIZE + 1, len(values))[:, self.free] * (self.free < LENS_SIZE)
-        return np.vstack([by_lens, by_pose.T / np.diag(steps)[self.free]])
+        return np.vstack([by_lens, by_pose.T / steps[self.batch, self.free]])
 
     def fitted(self, state: _State) -> tuple[Fitted, ...]:
         errors_px = np.sqrt(state.squares)[np.argsort(self.order)]

@@ -54,13 +54,6 @@ class Observations:
     def rows_by_view(self) -> dict[int, np.ndarray]:
         return {int(view): np.flatnonzero(self.view == view) for view in np.unique(self.view)}
 
-    def in_pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each sighting with the next of its point: (K, 2) views and (K, 2, 2) pixels."""
-        order = np.argsort(self.point, kind="stable")
-        first = np.flatnonzero(np.diff(self.point[order]) == 0)
-        rows = order[np.column_stack([first, first + 1])]
-        return self.view[rows], self.pixels[rows]
-
     def errors_px(self, views: Sequence[View], points_mm: np.ndarray | None = None) -> np.ndarray:
         """(M,) how far from each sighting its point falls. Points that are not given are triangulated."""
         points_mm = triangulate(self, views) if points_mm is None else points_mm

@@ -14,7 +14,6 @@ from calibration.camera import Camera, Rig
 from calibration.errors import CalibrationError
 from calibration.lens import Lens, changed_lens
 from calibration.motion import Motion
-from calibration.observations import Observations
 from calibration.steps import Matches, Steps
 from calibration.tangents import Contours, tangents, view_pairs
 
@@ -48,7 +47,7 @@ def self_calibrate(
         if not (len(ties) or contours):
             continue
         rig = replace(judge, matches=_sampled(ties, SEARCH_MATCHES)).best(angles_deg, steps.heading)
-        evidence = Evidence(Observations.of_pairs(ties.views, ties.pixels), contours)
+        evidence = Evidence(ties.observations, contours)
         motion = adjust(
             evidence, Motion.of_rig(rig, angles_deg), replace(rough, angles_deg=angles_deg), rounds=3
         ).motion

@@ -1,10 +1,12 @@
 """How far the table turned between neighbouring photographs, roughly, before the camera is known."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import cv2
 import numpy as np
 
+from calibration.observations import Observations
 from calibration.tangents import Contours
 
 FEWEST_ON_TABLE, FEWEST_ON_SKIN = 12, 6  # matches that agree on a step
@@ -22,6 +24,14 @@ class Matches:
     views: np.ndarray  # (K, 2)
     pixels: np.ndarray  # (K, 2, 2)
     on_object: np.ndarray  # (K,)
+
+    @staticmethod
+    def joined(parts: Sequence["Matches"]) -> "Matches":
+        return Matches(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Matches)))
+
+    @property
+    def observations(self) -> Observations:
+        return Observations.of_pairs(self.views, self.pixels)
 
     def __len__(self) -> int:
         return len(self.views)

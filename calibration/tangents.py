@@ -7,6 +7,7 @@ and need no texture.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 
 from calibration.camera import View
@@ -51,20 +52,47 @@ def tangents(
     Gives the contour points of both tangents in both views, (P, 2, 2); by what angle the two views miss each other's
     tangent, (P, 2); and which tangents can be used.
     """
-    sights = _unit(rays.mean(axis=1))[pairs]
+    sights = _unit(rays[:, :: rays.shape[1] // 6].mean(axis=1))[pairs]
     baselines = _unit(centres_mm[pairs[:, 1]] - centres_mm[pairs[:, 0]])
     across = _unit(np.cross(baselines, sights.sum(axis=1)))
     axes = np.stack([np.cross(across, baselines), across], axis=1)
-    ahead, aside = np.moveaxis(axes[:, None] @ rays.swapaxes(1, 2)[pairs], 2, 0)  # (P, 2, K) each
-    slopes = aside / np.maximum(ahead, 1e-6)
-    touching = np.stack([slopes.argmin(axis=2), slopes.argmax(axis=2)], axis=2)
-    ahead_there, aside_there = (np.take_along_axis(part, touching, axis=2) for part in (ahead, aside))
-    misses = np.diff(np.arctan2(aside_there, ahead_there), axis=1)[:, 0] * np.hypot(ahead_there, aside_there).mean(
-        axis=1
-    )
+    touching, places = _extremes(np.ascontiguousarray(rays), pairs, axes)
+    ahead, aside = places[..., 0], places[..., 1]
+    misses = np.diff(np.arctan2(aside, ahead))[..., 0] * np.hypot(ahead, aside).mean(axis=2)
     apart_deg = np.degrees(np.arccos(np.clip(np.sum(sights[:, 0] * sights[:, 1], axis=1), -1, 1)))
     usable = (ahead.min(axis=(1, 2)) > 0) & (apart_deg > APART_DEG[0]) & (apart_deg < APART_DEG[1])
-    return touching.swapaxes(1, 2), misses, usable[:, None] & sure[pairs[..., None], touching].all(axis=1)
+    return touching, misses, usable[:, None] & sure[pairs[:, None], touching].all(axis=2)
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _extremes(rays: np.ndarray, pairs: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rays of least and greatest slope in each pair's two `axes`, ahead and aside, and their places in those.
+
+    Where a baseline runs through a silhouette, some ray is not ahead, and one of the two is such a ray.
+    """
+    touching, places = np.zeros((len(pairs), 2, 2), np.int64), np.zeros((len(pairs), 2, 2, 2))
+    for pair in range(len(pairs)):
+        for side in range(2):
+            own, least, most = rays[pairs[pair, side]], np.inf, -np.inf
+            for k in range(len(own)):
+                ahead = own[k, 0] * axes[pair, 0, 0] + own[k, 1] * axes[pair, 0, 1] + own[k, 2] * axes[pair, 0, 2]
+                aside = own[k, 0] * axes[pair, 1, 0] + own[k, 1] * axes[pair, 1, 1] + own[k, 2] * axes[pair, 1, 2]
+                slope = aside / max(ahead, 1e-12)
+                if slope < least:
+                    least, touching[pair, 0, side], places[pair, 0, side, 0], places[pair, 0, side, 1] = (
+                        slope,
+                        k,
+                        ahead,
+                        aside,
+                    )
+                if slope > most:
+                    most, touching[pair, 1, side], places[pair, 1, side, 0], places[pair, 1, side, 1] = (
+                        slope,
+                        k,
+                        ahead,
+                        aside,
+                    )
+    return touching, places
 
 
 def frontier_points(contours: Contours, views: Sequence[View], pairs: np.ndarray) -> Observations:

@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 
 from matching.cues import Cues, colour_density, with_shadows
-from matching.edges import by_colour, by_contour, grown
+from matching.edges import by_colour, by_contour
+from matching.masks import grown, whole
 from matching.photo import each
 
 MOTION_ODDS, COLOUR_ODDS = 3.0, 6.0  # the most that each cue is worth, as log odds
@@ -61,16 +62,6 @@ def classified(
         return whole(by_colour(mask, one.photo.image), cover)
 
     return each(classify, all_cues, covers)
-
-
-def whole(mask: np.ndarray, cover: np.ndarray) -> np.ndarray:
-    """The pieces of a mask that meet its cover, with the holes that highlights and hollows leave filled."""
-    count, pieces = cv2.connectedComponents(mask.view(np.uint8), connectivity=4)
-    kept = np.bincount(pieces[cover & mask], minlength=count) > 0
-    outlines, _ = cv2.findContours(
-        np.take(kept, pieces.astype(np.intp)).view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE
-    )
-    return cv2.drawContours(np.zeros(mask.shape, np.uint8), outlines, -1, (1,), cv2.FILLED) > 0
 
 
 def _lasting(all_cues: Sequence[Cues]) -> list[np.ndarray]:

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from calibration.camera import Camera
 from calibration.tangents import Contours
+from matching.masks import trunk
 from matching.outlines import edge_offsets
 from matching.photo import Photo, each
 from matching.points import unit
@@ -20,7 +21,7 @@ SMOOTHING_PX = 2.5  # along the outline
 
 
 def convex_contours(windows: Sequence[Photo], masks: Sequence[np.ndarray], frame: Camera) -> Contours:
-    """From masks of some windows, in pixels of the whole frames."""
+    """From masks of some windows, in pixels of the whole frames. Thin parts come and go, so they are left out."""
     pixels, sure = zip(*each(_contour, windows, masks), strict=True)
     framed = [frame.project(window.view.camera.rays(own)) for window, own in zip(windows, pixels, strict=True)]
     return Contours(np.array(framed), np.array(sure))
@@ -30,7 +31,7 @@ def _contour(window: Photo, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     size = np.array(mask.shape[::-1])
     turns = np.linspace(0, 2 * np.pi, DIRECTIONS, endpoint=False)
     directions = np.column_stack([np.cos(turns), np.sin(turns)])
-    borders, _ = cv2.findContours(mask.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+    borders, _ = cv2.findContours(trunk(mask).view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
     if len(border := max(borders, key=len, default=np.empty((0, 1, 2)))[:, 0].astype(float)) < 20:
         return size / 2 + size.min() / 4 * directions, np.zeros(DIRECTIONS, bool)
 

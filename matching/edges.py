@@ -4,6 +4,8 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
+from matching.masks import grown
+
 STEP_PX = 2.0  # along a border
 BEND = 0.6  # what it costs to go one pixel in or out, as a share of what a step along a clear edge gains
 
@@ -52,8 +54,3 @@ def _best_path(gains: np.ndarray) -> np.ndarray:
     for choice in choices[:0:-1]:
         path.append(choice[path[-1]])
     return np.array(path[::-1][run_up:-run_up])
-
-
-def grown(mask: np.ndarray, pixels: float) -> np.ndarray:
-    size = 2 * round(abs(pixels)) + 1
-    return (cv2.dilate if pixels > 0 else cv2.erode)(mask.view(np.uint8), np.ones((size, size), np.uint8)) > 0

@@ -12,12 +12,12 @@ import cv2
 import numpy as np
 
 from calibration.camera import Camera, View
-from matching.classifying import border_colours, classified, whole
+from matching.classifying import border_colours, classified
 from matching.contours import convex_contours
 from matching.cues import Cues, Palette, colour_density, cues, with_shadows
-from matching.edges import grown
 from matching.errors import NoObjectError
-from matching.photo import Photo, each
+from matching.masks import depth, grown, trunk, whole
+from matching.photo import Photo, each, window_scale
 from matching.points import dot
 
 THUMBNAIL_PX, THUMBNAILS = 320, 12
@@ -27,7 +27,6 @@ CHANGED = 0.06  # the least change of local contrast, in its logarithm, that is 
 BESIDE_PX = 3  # how far from an edge colours are taken
 NOVEL = 1.5  # the log odds from which a colour is taken for the object's
 SHADOW_WORTH = 0.25  # of an edge in brightness, beside one in tint
-THIN = 0.25  # a stalk, a pin or a leaf is thinner than this share of the object
 NOTHING_TURNS = "Nothing in the photographs turns. Is the table empty, or did it stand still?"
 
 
@@ -59,7 +58,7 @@ def find_foreground(photos: Sequence[Photo], palette: Palette | None = None) -> 
     thumbs = _cues(reduced, palette)
     masks, novelty, surroundings = _seeds(thumbs)
     for _ in range(3):
-        masks = each(_trunk, classified(thumbs, masks, surroundings, by_texture=False, doubt=0.5))
+        masks = each(trunk, classified(thumbs, masks, surroundings, by_texture=False, doubt=0.5))
 
     scale = photos[0].image.shape[1] / masks[0].shape[1]
     boxes = scale * np.array([cv2.boundingRect(mask.view(np.uint8)) for mask in masks if mask.any()], float)
@@ -68,14 +67,19 @@ def find_foreground(photos: Sequence[Photo], palette: Palette | None = None) -> 
     span = float(np.median(np.sqrt(boxes[:, 2] * boxes[:, 3])))
     low = np.maximum(boxes[:, :2].min(axis=0) - MARGIN * span, 0)
     high = np.minimum((boxes[:, :2] + boxes[:, 2:]).max(axis=0) + MARGIN * span, photos[0].image.shape[1::-1])
-    windows = each(lambda photo: photo.window(low, high - low, min(1.0, WINDOW_PX / span)), photos)
+    windows = each(lambda photo: photo.window(low, high - low, window_scale(span, WINDOW_PX)), photos)
 
     # Each window starts from the thumbnails before and after it, less what is not of the object's colours.
     all_cues, before = _cues(windows, palette), np.searchsorted(some, np.arange(len(photos)), "right") - 1
     swept = [grown(masks[at] | masks[(at + 1) % len(some)], 2) for at in before]
     covers = [windows[0].shown(mask, thumbs[0].photo) for mask in swept]
-    covers = each(lambda one, cover: _trunk((_smooth(novelty[one.colours]) > 0) & cover), all_cues, covers)
-    masks = each(_trunk, classified(all_cues, covers, surroundings, by_texture=False, doubt=0.2))
+    covers = each(lambda one, cover: trunk((_smooth(novelty[one.colours]) > 0) & cover), all_cues, covers)
+    masks = classified(all_cues, covers, surroundings, by_texture=False, doubt=0.2)
+    # A table that glitters or has a pattern shows no colour twice in one place, so it is learnt only now.
+    surroundings = np.maximum(
+        surroundings, colour_density(all_cues[::3], [~grown(mask, BESIDE_PX) for mask in masks[::3]])
+    )
+    masks = each(trunk, masks)
     return Foreground(photos[0].view.camera, windows, masks, palette, surroundings)
 
 
@@ -102,8 +106,8 @@ def _seeds(thumbs: Sequence[Cues]) -> tuple[list[np.ndarray], np.ndarray, np.nda
     ]
     room = np.maximum(border, np.median(flooded, axis=0))
     found, novelty = blobs(room)
-    depths = np.mean([_depth(blob) for blob in found], axis=0)
-    return [_trunk(blob & whole(blob, depths >= depths.max() / 2)) for blob in found], novelty, room
+    depths = np.mean([depth(blob) for blob in found], axis=0)
+    return [trunk(blob & whole(blob, depths >= depths.max() / 2)) for blob in found], novelty, room
 
 
 def _edge_colours(thumbs: Sequence[Cues]) -> tuple[np.ndarray, np.ndarray]:
@@ -137,7 +141,7 @@ def _barriers(image: np.ndarray) -> np.ndarray:
 def _outline_barrier(blob: np.ndarray, barriers: np.ndarray) -> float:
     """The barrier round the part of a blob that is both thick and well enclosed."""
     levels = np.unique(barriers[blob])[::-1]
-    return float(max(levels, key=lambda level: np.sqrt(level) * _depth(blob & (barriers >= level)).max(), default=0))
+    return float(max(levels, key=lambda level: np.sqrt(level) * depth(blob & (barriers >= level)).max(), default=0))
 
 
 def _contrast(image: np.ndarray) -> np.ndarray:
@@ -148,15 +152,3 @@ def _contrast(image: np.ndarray) -> np.ndarray:
 
 def _smooth(values: np.ndarray, width_px: float = 1.5) -> np.ndarray:
     return cv2.GaussianBlur(values, (0, 0), width_px)
-
-
-def _depth(mask: np.ndarray) -> np.ndarray:
-    return cv2.distanceTransform(np.pad(mask, 1).view(np.uint8), cv2.DIST_L2, 5)[1:-1, 1:-1]
-
-
-def _trunk(mask: np.ndarray) -> np.ndarray:
-    """The thickest piece of a mask, without its thin parts and whatever hangs on by those."""
-    depth = _depth(mask)
-    radius = THIN * depth.max()
-    core = whole(depth > radius, depth == depth.max())
-    return whole(mask & (cv2.distanceTransform((~core).view(np.uint8), cv2.DIST_L2, 5) < 1.5 * radius + 1), core)

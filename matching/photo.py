@@ -14,6 +14,8 @@ from calibration.camera import Camera, Plane, View
 
 R = TypeVar("R")
 
+SMALL_PX, MOST_ENLARGED = 200, 2.0  # a smaller object is enlarged, so that the filters of later stages suit it
+
 
 @dataclass(frozen=True, eq=False)
 class Photo:
@@ -32,6 +34,8 @@ class Photo:
         All later stages work on such windows, where a 3 x 4 matrix is the whole camera.
         """
         camera = self.view.camera
+        if not camera.distortion.any():
+            return self._cut(corner_px, size_px, scale)
         left, top = np.floor(corner_px * scale).astype(int).tolist()
         width, height = np.maximum(np.round(size_px * scale), 1).astype(int).tolist()
         pinhole = Camera(width, height, _cropped(camera.matrix, left / scale, top / scale, scale))
@@ -52,6 +56,19 @@ class Photo:
         mask = None if self.given_mask is None else resampled(self.given_mask, cv2.INTER_LINEAR)
         return Photo(self.name, image, View(pinhole, self.view.camera_from_object), mask)
 
+    def _cut(self, corner_px: np.ndarray, size_px: np.ndarray, scale: float) -> "Photo":
+        """A window that needs no warp."""
+        (left, top), (width, height) = corner_px.astype(int), np.maximum(size_px, 4 / scale).astype(int)
+        box = np.s_[top : top + height, left : left + width]
+        image = np.ascontiguousarray(_reduced(self.image[box], scale))
+        camera = Camera(image.shape[1], image.shape[0], _cropped(self.view.camera.matrix, left, top, scale))
+        mask = None if self.given_mask is None else np.ascontiguousarray(_reduced(self.given_mask[box], scale))
+        return Photo(self.name, image, View(camera, self.view.camera_from_object), mask)
+
+    def colourless(self) -> "Photo":
+        """With one channel, which is quicker to warp."""
+        return Photo(self.name, cv2.cvtColor(self.image, cv2.COLOR_BGR2GRAY), self.view)
+
     def cropped(self, corner_px: np.ndarray, size_px: np.ndarray) -> "Photo":
         """A part of a window, without its mask."""
         (left, top), (width, height) = np.maximum(corner_px, 0).astype(int), np.round(size_px).astype(int)
@@ -71,14 +88,15 @@ class Photo:
 
 
 def grey_of(image: np.ndarray) -> np.ndarray:
-    return cv2.cvtColor(image.astype(np.float32), cv2.COLOR_BGR2GRAY)
+    return image.astype(np.float32) if image.ndim == 2 else cv2.cvtColor(image.astype(np.float32), cv2.COLOR_BGR2GRAY)
 
 
 def _reduced(image: np.ndarray, scale: float) -> np.ndarray:
     """By halves and then linearly, which is several times as fast as averaging over fractions of pixels."""
     while scale <= 0.5 and min(image.shape[:2]) > 1:
         image, scale = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), 2 * scale
-    return image if scale == 1 else cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_LINEAR)
+    interpolation = cv2.INTER_CUBIC if scale > 1 else cv2.INTER_LINEAR
+    return image if scale == 1 else cv2.resize(image, None, fx=scale, fy=scale, interpolation=interpolation)
 
 
 def _cropped(matrix: np.ndarray, left: float, top: float, scale: float) -> np.ndarray:
@@ -86,18 +104,29 @@ def _cropped(matrix: np.ndarray, left: float, top: float, scale: float) -> np.nd
     return [[scale, 0, (0.5 - left) * scale - 0.5], [0, scale, (0.5 - top) * scale - 0.5], [0, 0, 1]] @ matrix
 
 
-def windows_round(photos: Sequence[Photo], points_mm: np.ndarray, *, margin: float, object_px: float) -> list[Photo]:
-    """One window for all photos, round the images of some points, reduced until these span `object_px` at most.
+def windows_round(
+    photos: Sequence[Photo], points_mm: np.ndarray, *, margin: float, object_px: float, places: np.ndarray | None = None
+) -> list[Photo]:
+    """Windows of one size round the images of some points, scaled so that these span about `object_px`.
 
-    The margin is a share of that span. The span is the square root of the area of their bounding box.
+    The margin is a share of that span, which is the square root of the area of their bounding box. Photos from one
+    of the (V,) `places`, by default all, get the same window, so that what stands still does so there too.
     """
-    frame = np.array(photos[0].image.shape[1::-1])
+    frames = np.array([photo.image.shape[1::-1] for photo in photos])
     images = [photo.view.project(points_mm[:: len(points_mm) // 2000 + 1]) for photo in photos]
-    boxes = np.clip([(pixels.min(axis=0), pixels.max(axis=0)) for pixels in images], 0, frame)
+    boxes = np.clip([(pixels.min(axis=0), pixels.max(axis=0)) for pixels in images], 0, frames[:, None])
     span = float(np.sqrt(np.prod(boxes[:, 1] - boxes[:, 0], axis=1).mean()))
-    low = np.maximum(boxes[:, 0].min(axis=0) - margin * span, 0)
-    high = np.minimum(boxes[:, 1].max(axis=0) + margin * span, frame)
-    return each(lambda photo: photo.window(low, high - low, min(1.0, object_px / span)), photos)
+    together = np.ones((len(photos), len(photos)), bool) if places is None else places[:, None] == places
+    lows = np.maximum([boxes[row, 0].min(axis=0) - margin * span for row in together], 0)
+    highs = np.minimum([boxes[row, 1].max(axis=0) + margin * span for row in together], frames)
+    size = (highs - lows).max(axis=0)
+    lows = np.clip((lows + highs - size) / 2, 0, np.maximum(frames - size, 0))
+    return each(lambda photo, low: photo.window(low, size, window_scale(span, object_px)), photos, lows)
+
+
+def window_scale(span_px: float, object_px: float) -> float:
+    """Reduces an object of this span to `object_px`, and enlarges a small one."""
+    return min(object_px / span_px, float(np.clip(SMALL_PX / span_px, 1, MOST_ENLARGED)))
 
 
 def projection(view: View) -> np.ndarray:

@@ -58,8 +58,7 @@ def _strange(thumbs: np.ndarray, index: int) -> np.ndarray:
 
 def _swept(thumbs: np.ndarray) -> np.ndarray:
     """Roughly where the object is: within the places that change most during the turn."""
-    change = np.linalg.norm(thumbs - np.median(thumbs, axis=0), axis=3)
-    change = np.quantile(change, 0.8, axis=0)
+    change = np.median(np.linalg.norm(thumbs - np.median(thumbs, axis=0), axis=3), axis=0)
     corners = cv2.convexHull(cv2.findNonZero((change >= change.max() / 3).view(np.uint8)))
     return cv2.fillConvexPoly(np.zeros(change.shape, np.uint8), corners, (1,)) > 0
 

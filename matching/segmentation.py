@@ -16,14 +16,15 @@ from scipy import ndimage
 from calibration.camera import Plane, View
 from matching.classifying import border_colours, classified
 from matching.cues import Cues, Palette, colour_density, cues
-from matching.edges import grown
 from matching.errors import NoObjectError
 from matching.hull import Grid, Hull, carve
+from matching.masks import grown
 from matching.outlines import edge_share
 from matching.pairs import common_aim
 from matching.photo import Photo, angles_between, each, projected
 
 THUMBNAIL_PX = 320
+MOVING = 0.4  # of the motion cue. A small object's colours may be rare in the frame, but not among what moves
 NOTHING = "The photographs show no object that turns with the table. Is the table empty, or the rig file another rig's?"
 
 
@@ -54,14 +55,19 @@ class Silhouettes:
 
 
 def locate(
-    photos: Sequence[Photo], pairs: Sequence[tuple[int, int]], *, table: Plane | None, by_texture: bool
+    photos: Sequence[Photo],
+    pairs: Sequence[tuple[int, int]],
+    space_mm: np.ndarray,
+    *,
+    table: Plane | None,
+    by_texture: bool,
 ) -> Silhouettes:
-    """Rough silhouettes, from thumbnails of a dozen whole frames."""
+    """Rough silhouettes, from thumbnails of a dozen whole frames. The object lies among the points `space_mm`."""
     reduced = each(lambda pair: [photos[at].reduced(THUMBNAIL_PX) for at in pair], pairs[:: max(len(pairs) // 12, 1)])
     palette = replace(Palette.of([first.image for first, _ in reduced[::3]]), by_texture=by_texture)
     thumbs = each(lambda pair: cues(*pair, table=table, palette=palette), reduced)
     surroundings = border_colours(thumbs)
-    space = Grid.around(common_space([thumb.photo.view for thumb in thumbs]), margin=0, voxels=48)
+    space = Grid.around(space_mm, margin=0, voxels=48)
     seed = _seed(thumbs, np.maximum(surroundings, _table_colours(thumbs)), space, table=table)
     return _converged(thumbs, Silhouettes([], [], seed, surroundings, palette), table=table, doubt=0.5, within=0.05)
 
@@ -97,7 +103,18 @@ def _converged(
 def _table_colours(thumbs: Sequence[Cues]) -> np.ndarray:
     """The density of the table top's colours, or nothing where too little of its texture shows to be sure."""
     marks = [grown(grown(thumb.on_table, -1), 1) for thumb in thumbs]
-    return colour_density(thumbs, marks) * (np.mean(marks) > 0.02)
+    moving = _moving(thumbs)
+    # The low rim of a flat object moves as the table does, but more of its colours move otherwise.
+    density = colour_density(thumbs, marks)
+    return (
+        density
+        * (density * np.mean(marks) > colour_density(thumbs, moving) * np.mean(moving))
+        * (np.mean(marks) > 0.02)
+    )
+
+
+def _moving(thumbs: Sequence[Cues]) -> list[np.ndarray]:
+    return [grown(grown(thumb.motion > MOVING, -1), 1) for thumb in thumbs]
 
 
 def common_space(views: Sequence[View]) -> np.ndarray:
@@ -111,7 +128,8 @@ def common_space(views: Sequence[View]) -> np.ndarray:
 def _seed(thumbs: Sequence[Cues], surroundings: np.ndarray, grid: Grid, *, table: Plane | None) -> Hull:
     """The blob of voxels that looks most like an object in three views out of four."""
     everywhere = colour_density(thumbs, [np.ones_like(thumb.on_table) for thumb in thumbs])
-    novelty = np.clip(np.log((everywhere + 1e-6) / (surroundings + 1e-6)) / 4, 0, 1)
+    moving = colour_density(thumbs, _moving(thumbs))
+    novelty = np.clip(np.log((np.maximum(everywhere, moving) + 1e-6) / (surroundings + 1e-6)) / 4, 0, 1)
     centres = grid.centres().astype(np.float32)
 
     def votes(thumb: Cues) -> np.ndarray:

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from calibration.steps import Matches
-from matching.edges import grown
 from matching.features import Features
 from matching.foreground import Foreground
+from matching.masks import grown
 from matching.photo import Photo, each
 from matching.points import sample
 
@@ -17,7 +17,7 @@ CONTRAST = 40  # grey levels of a texture's standard deviation
 DIFFERENT = 25  # the mean difference of two windows that correlate by 0.7
 SEEDS = 200  # in each photograph
 FRAME_PX = 800  # whole frames are reduced to this
-ENOUGH_ON_SKIN = 30  # where fewer windows survive a step, features are matched too
+ENOUGH_ON_SKIN = 20  # where fewer windows survive a step, features are matched too
 
 
 def match_neighbours(
@@ -28,7 +28,7 @@ def match_neighbours(
     What stands still is left out, so the room cannot outvote the object. Some matches will be wrong. With `every` 2,
     the photos are taken as pairs.
     """
-    frames = each(lambda photo: photo.reduced(frame_px), photos)
+    frames = each(lambda photo: photo.colourless().reduced(frame_px), photos)
     everywhere = np.ones(frames[0].image.shape[:2], bool)
     if foreground is None:
         return _matches(photos, [(frames, _followed(frames, [everywhere] * len(frames), every), False)])

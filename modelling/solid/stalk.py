@@ -17,6 +17,7 @@ REACH = 0.16  # the radius round a stalk within which nothing is believed, likew
 WALLS = 2.4  # the skin this far round gives the funnel
 SURE = 0.05  # if it was matched this well on all sides
 THROAT = 0.25
+POINTED = 1.0  # a stalk stands on a tip if the body has fallen away by this much at one and a half
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,11 @@ class Stalk:
     def covers(self, positions_mm: np.ndarray, radii: float = 1) -> np.ndarray:
         places, heights = self.local(positions_mm)
         return (np.linalg.norm(places, axis=1) < radii) & (heights > -4)
+
+    def on_tip(self, vertices_mm: np.ndarray) -> bool:
+        """Whether it grows from the end of a neck, as a pear's does. It then hides nothing from the outlines."""
+        round_it = self.covers(vertices_mm, 1.7) & ~self.covers(vertices_mm, 1.3)
+        return not round_it.any() or bool(np.quantile(self.local(vertices_mm[round_it])[1], 0.9) < -POINTED)
 
     def deepest(self, evidence: Evidence) -> np.ndarray:
         """The lower half of the points that were matched on it. The skin lies no higher, or it would hide them."""

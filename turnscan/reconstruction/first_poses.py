@@ -16,8 +16,7 @@ from calibration.mat import calibrate_on_mat
 from calibration.mending import turns_backwards
 from calibration.model_choice import FREE_DEG
 from calibration.motion import Motion
-from calibration.observations import Observations
-from calibration.steps import measure_steps
+from calibration.steps import Matches, measure_steps
 from calibration.table import is_upside_down, supporting_plane
 from calibration.tangents import Contours
 from matching.contours import convex_contours
@@ -115,9 +114,7 @@ def _turns_backwards(photos: Photos, rig: Rig, angles_deg: np.ndarray) -> bool:
     if not len(some):
         return False
     matches = match_neighbours([photos.frames[at] for at in some], None, frame_px=SENSE_PX, every=2)
-    return len(matches) > 0 and turns_backwards(
-        Observations.of_pairs(matches.views, matches.pixels), rig, angles_deg[some]
-    )
+    return len(matches) > 0 and turns_backwards(matches.observations, rig, angles_deg[some])
 
 
 def _of_motion(scan: Scan, photos: Photos, foregrounds: Sequence[Foreground]) -> Poses:
@@ -130,27 +127,27 @@ def _of_motion(scan: Scan, photos: Photos, foregrounds: Sequence[Foreground]) ->
         focal_px=photos.camera.focal_px,
         focal_sigma=TAGGED_FOCAL_SIGMA if photos.tagged_focal_px else USUAL_FOCAL_SIGMA,
     )
-    motions, contours, ties = zip(
+    motions, contours, matches = zip(
         *(
             _of_ring(photos, ring, foreground, priors, recorded=recorded)
             for ring, foreground in zip(photos.rings, foregrounds or [None] * len(photos.rings), strict=True)
         ),
         strict=True,
     )
-    motion, evidence = motions[0], Evidence(Observations.joined(ties))
+    motion, ties = motions[0], Matches.joined(matches)
     if len(motions) > 1:
-        motion, evidence = join_rings(motions, contours), replace(evidence, contours=Contours.joined(contours))
+        motion, evidence = join_rings(motions, contours), Evidence(ties.observations, Contours.joined(contours))
         motion = adjust(evidence, motion, replace(priors, angles_deg=motion.angles_deg)).motion
     motion = motion.reframed(upside_down=is_upside_down(motion))
     stated = replace(motion, angles_deg=priors.angles_deg) if recorded else None
     poses = Poses(photos.posed(motion.views), Source.MOTION, None, None, Z_UP, motion, priors, stated=stated)
-    return on_table(poses, evidence.ties, either_way=True)
+    return on_table(poses, ties[~ties.on_object].observations)
 
 
 def _of_ring(
     photos: Photos, ring: list[int], foreground: Foreground | None, priors: Priors, *, recorded: bool
-) -> tuple[Motion, Contours | None, Observations]:
-    """A ring's motion and contours, and its matches as sightings of the whole scan."""
+) -> tuple[Motion, Contours | None, Matches]:
+    """A ring's motion and contours, and its matches between views of the whole scan."""
     from calibration.self_calibration import self_calibrate  # its optimiser is slow to import
 
     contours = foreground and convex_contours(foreground.windows, foreground.masks, photos.camera)
@@ -162,7 +159,7 @@ def _of_ring(
         guesses_deg.reverse()
     motion = self_calibrate(steps, contours, guesses_deg, photos.camera, replace(priors, angles_deg=expected_deg))
     matches = steps.fitting(motion.angles_deg)
-    return motion, contours, Observations.of_pairs(np.array(ring)[matches.views], matches.pixels)
+    return motion, contours, replace(matches, views=np.array(ring)[matches.views])
 
 
 def _even_angles(scan: Scan, photos: Photos) -> np.ndarray:

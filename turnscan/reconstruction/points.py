@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from matching.carving import cut_within_outlines
 from matching.hull import Hull
 from matching.multiview import measure
-from matching.photo import Photo, each, windows_round
+from matching.photo import Photo, each
 from matching.points import Points
 from matching.segmentation import Silhouettes
 from matching.stereo import MatchedPair, confirmed_points, match_pair
@@ -37,7 +37,7 @@ def match_pairs(poses: Poses, silhouettes: Silhouettes) -> PairPoints:
 
 
 def measure_points(poses: Poses, silhouettes: Silhouettes, paired: PairPoints) -> SkinPoints:
-    windows = windows_round(poses.photos.frames, silhouettes.hull.body.vertices_mm, margin=0.05, object_px=MEASURING_PX)
+    windows = poses.windows(silhouettes.hull.body, margin=0.05, object_px=MEASURING_PX)
     levels = (1, 1, 0, 0) if max(windows[0].image.shape) < SMALL_PX else (1, 0, 0)
     references = [first for first, _ in poses.pairs]
     return SkinPoints(windows, measure(windows, references, paired.rough.smoothed().body, levels=levels))

@@ -18,17 +18,18 @@ from calibration.observations import Observations, triangulate
 from calibration.table import table_height_mm
 from matching.body import Body
 from matching.contours import convex_contours
+from matching.hull import Hull
 from matching.multiview import neighbours
 from matching.pairs import MOST_DEG, common_aim, stereo_pairs
-from matching.photo import angles_between, windows_round
+from matching.photo import Photo, angles_between, each, windows_round
 from matching.segmentation import Silhouettes
 from matching.ties import tie_points
 from turnscan.reconstruction.photos import Photos
 
-CHECKING_SEEDS, FINDING_SEEDS = 120, 260  # in each reference view: to check poses that are known, and to find them
+CHECKING_SEEDS, FINDING_SEEDS = 120, 200  # in each reference view: to check poses that are known, and to find them
 TIE_PX, TIE_MARGIN = 300, 0.6  # windows that find poses: the object's size, and how much table they show beside it
 ACROSS_RINGS_DEG = 50.0  # the most between two views that tie their rings
-FITTING = 0.01  # a point counts towards the table if it misses its sightings by less than this share of the frame
+FITTING = 0.002  # a point counts towards the table if it misses its sightings by less than this share of the frame
 
 
 class Source(Enum):
@@ -70,6 +71,12 @@ class Poses:
             )
         return pairs
 
+    def windows(self, body: Body, *, margin: float, object_px: float, grey: bool = False) -> list[Photo]:
+        """Round a body. A camera that stays in its place keeps its window."""
+        places = np.arange(len(self.views)) if self.motion is None else self.motion.ring
+        frames = each(Photo.colourless, self.photos.frames) if grey else self.photos.frames
+        return windows_round(frames, body.vertices_mm, margin=margin, object_px=object_px, places=places)
+
     def moved(self, motion: Motion) -> "Poses":
         return replace(self, photos=self.photos.posed(motion.views), motion=motion)
 
@@ -81,21 +88,28 @@ def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
     contours = convex_contours(silhouettes.windows, silhouettes.masks, poses.motion.camera)
     evidence = replace(poses.corners, ties=_ties(poses, poses.motion, silhouettes), contours=contours)
     if poses.source is Source.MOTION:
-        fit = adjust_simplest(evidence, poses.motion, poses.priors)
-        return on_table(replace(poses.moved(fit.motion), fit=fit), evidence.ties)
+        shaky = poses.fit and np.any(poses.fit.priors.wobble_sigma)  # then there is no further freedom to try
+        fit = (
+            adjust(evidence, poses.motion, poses.fit.priors)
+            if poses.fit and shaky
+            else adjust_simplest(evidence, poses.motion, poses.priors)
+        )
+        return on_table(replace(poses.moved(fit.motion), fit=fit), evidence.ties, silhouettes.hull)
     found = (mend if poses.source is Source.RIG else adjust)(evidence, poses.motion, poses.priors)
     return found and replace(poses.moved(found.motion), priors=found.priors, fit=found)
 
 
-def on_table(poses: Poses, ties: Observations, *, either_way: bool = False) -> Poses:
-    """With the table top where the tie points show one. If they may be `either_way` up, it decides that too."""
+def on_table(poses: Poses, ties: Observations, hull: Hull | None = None) -> Poses:
+    """With the table top where the tie points beside the object show one. Before there is a hull, it also says which way is up."""
     assert poses.motion
     points_mm = triangulate(ties, poses.views)
-    wrong = ties.point[ties.errors_px(poses.views, points_mm) > 0.002 * poses.motion.camera.width]
+    wrong = ties.point[ties.errors_px(poses.views, points_mm) > FITTING * poses.motion.camera.width]
     points_mm = np.delete(points_mm, wrong, axis=0)
+    if hull:
+        points_mm = points_mm[hull.depth_inside(points_mm) < -3 * hull.grid.voxel_mm]
     centre_mm = poses.views[0].centre_mm
     points_mm = points_mm[np.hypot(*points_mm[:, :2].T) < 0.8 * np.linalg.norm(centre_mm)]
-    for sign in (1, -1)[: 1 + either_way]:
+    for sign in (1,) if hull else (1, -1):
         height_mm = table_height_mm(points_mm * [sign, 1, sign])
         if height_mm is not None and height_mm < sign * centre_mm[2]:
             return replace(poses.moved(poses.motion.reframed(upside_down=sign < 0)), table=Plane(Z_UP, height_mm))
@@ -109,7 +123,7 @@ def _ties(poses: Poses, motion: Motion, silhouettes: Silhouettes) -> Observation
         # A mat's pattern repeats, and its corners tie it better. The table does not follow a fruit that has rolled.
         table = poses.table if poses.source is Source.RIG and not motion.wobble.any() else None
         return tie_points(silhouettes.windows, motion.camera, partners, body, table=table, seeds=CHECKING_SEEDS)
-    windows = windows_round(poses.photos.frames, body.vertices_mm, margin=TIE_MARGIN, object_px=TIE_PX)
+    windows = poses.windows(body, margin=TIE_MARGIN, object_px=TIE_PX, grey=True)
     partners = {first: _in_all_rings(views, poses.photos.rings, first) for first in partners}
     return tie_points(windows, motion.camera, partners, body, table=poses.table or _under(body), seeds=FINDING_SEEDS)
 

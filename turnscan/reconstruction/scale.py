@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 
+from matching.points import unit
 from modelling.layers.slicing import frame
 from modelling.solid.trimming import Core
 from turnscan.reconstruction.solid import Solid
@@ -15,6 +16,9 @@ UNSEEN_BASE_SIGMA = 0.02  # where a height starts at a base that was filled in
 MATCHED = 0.01  # skin with a point this near was matched, as a share of the height, like the next two
 PLAIN_TOP = 0.06  # the top is plain if no matched skin comes this near to it
 STALK = 0.02  # points that stand this far above the skin are on a stalk
+SIDEWAYS = 0.35  # a ray shows where a jaw rests if it is this near to parallel with the jaw, as a sine
+WITNESSES = 2  # photographs that must show a peak
+KNOB = 0.08  # what stands out further than this share of the radius is a stalk
 NO_BASE = (
     "The table top shows no texture, so --height-mm is taken from the object's unseen underside. --widest-mm is surer."
 )
@@ -33,16 +37,16 @@ def roughly_scaled(survey: Survey, ruler: Ruler) -> Survey:
     rough, vertices = survey.rough, survey.rough.body.vertices_mm
     if ruler.widest_mm:
         core = Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm)
-        return survey.scaled(ruler.widest_mm / _widest(vertices[core.holds(vertices)], survey.up))
+        return survey.scaled(ruler.widest_mm / np.linalg.norm(_widest(vertices[core.holds(vertices)], survey.up)))
     assert ruler.height_mm
     return survey.scaled(ruler.height_mm / _above_table(survey, vertices, (vertices @ survey.up).max()))
 
 
 def exactly_scaled(survey: Survey, solid: Solid, ruler: Ruler) -> tuple[Survey, Solid]:
-    """By the solid. A caliper's jaws rest on the skin's peaks, which stand above it."""
+    """By the solid."""
     body, warnings = solid.body, survey.warnings
     if ruler.widest_mm:
-        scale, sigma = ruler.widest_mm / (_widest(body.vertices_mm, survey.up) + 2 * body.roughness_mm), WIDTH_SIGMA
+        scale, sigma = ruler.widest_mm / caliper_width(survey, solid), WIDTH_SIGMA
     else:
         assert ruler.height_mm
         scale, sigma = (
@@ -54,10 +58,29 @@ def exactly_scaled(survey: Survey, solid: Solid, ruler: Ruler) -> tuple[Survey, 
     return replace(survey.scaled(scale), scale_sigma=sigma, warnings=warnings), solid.scaled(scale)
 
 
-def _widest(points_mm: np.ndarray, up: np.ndarray) -> float:
-    flat = points_mm @ frame(up)[:2].T
-    corners = flat[ConvexHull(flat).vertices]
-    return float(np.linalg.norm(corners[:, None] - corners, axis=2).max())
+def caliper_width(survey: Survey, solid: Solid) -> float:
+    """A caliper's jaws rest on the skin's peaks and knobs. The solid smooths those away, but the outlines show them."""
+    body, rays = solid.body, survey.outlines
+    across = unit(_widest(body.vertices_mm, survey.up))
+
+    def jaw(outward: np.ndarray) -> float:
+        smooth_mm = float((body.vertices_mm @ outward).max())
+        sideways = np.abs(rays.directions @ outward) < SIDEWAYS
+        farthest_mm = np.full(len(survey.photos), -np.inf)
+        np.maximum.at(farthest_mm, rays.photo[sideways], rays.touches_mm[sideways] @ outward)
+        peak_mm = float(np.sort(farthest_mm)[-WITNESSES])
+        on_stalk = peak_mm > smooth_mm + KNOB * survey.rough.radius_mm
+        return smooth_mm + body.roughness_mm if on_stalk else max(peak_mm, smooth_mm + body.roughness_mm)
+
+    return jaw(across) + jaw(-across)
+
+
+def _widest(points_mm: np.ndarray, up: np.ndarray) -> np.ndarray:
+    """The longest span of some points square to the axis, as a vector."""
+    axes = frame(up)[:2]
+    corners = (flat := points_mm @ axes.T)[ConvexHull(flat).vertices]
+    spans = (corners[:, None] - corners).reshape(-1, 2)
+    return spans[np.linalg.norm(spans, axis=1).argmax()] @ axes
 
 
 def _above_table(survey: Survey, vertices_mm: np.ndarray, top_mm: float) -> float:

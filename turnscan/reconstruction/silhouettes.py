@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from calibration.observations import Observations
 from matching.errors import NoObjectError
 from matching.foreground import Foreground, find_foreground
 from matching.hull import Grid, Hull, carve
-from matching.photo import windows_round
+from matching.photo import angles_between
 from matching.segmentation import NOTHING, Silhouettes, common_space, locate, sharpen
 from turnscan.reconstruction.photos import Photos
 from turnscan.reconstruction.poses import Poses, Source
@@ -19,8 +20,10 @@ ROUGH_VOXELS = 48
 MARGIN = 0.15  # of a window, as a share of the object's size
 UNEXPLAINED = 0.03  # of a mask's area: beyond this, masks and poses disagree
 SURE_EDGES, DOUBTFUL_EDGES = 0.8, 0.6  # shares of the outline that lie on a clear edge
+BLURRED_EDGES = 0.5  # enough where the masks agree well: a busy mat or a blur hides the rest
+MAT_STEP_DEG = 25.0
 CLEARER = 0.6  # a later way of finding the object must leave less than this share as much outline off the edges
-SETTLED_PX = 2.5  # poses that move the object less than this in its window need no further round
+SETTLED_PX = 3.0  # poses that move the object less than this in its window need no further round
 
 
 def find_foregrounds(photos: Photos) -> list[Foreground]:
@@ -42,10 +45,15 @@ def find_foregrounds(photos: Photos) -> list[Foreground]:
 
 def find_silhouettes(poses: Poses, foregrounds: Sequence[Foreground] = ()) -> Silhouettes:
     """From the foregrounds, or else from colours that move with the table, or else from texture that does."""
-    frames, pairs, table = poses.photos.frames, poses.pairs, poses.table
+    frames, pairs, table, space = poses.photos.frames, poses.pairs, poses.table, common_space(poses.views)
+    if poses.source is Source.MAT:  # the object stands on it, and a flat one needs a wide step to stand out
+        apart_deg = angles_between(poses.views)
+        pairs = [(first, int(np.abs(apart_deg[first] - MAT_STEP_DEG).argmin())) for first, _ in pairs]
+        mat_mm = poses.corners.corners_mm
+        space = np.r_[mat_mm, mat_mm + np.ptp(mat_mm, axis=0).max() / 2 * poses.up]
     ways = [lambda: _of_foregrounds(poses, foregrounds)] * bool(foregrounds)
-    ways += [lambda: locate(frames, pairs, table=table, by_texture=False)]
-    ways += [lambda: locate(frames, pairs, table=table, by_texture=True)]
+    ways += [lambda: locate(frames, pairs, space, table=table, by_texture=False)]
+    ways += [lambda: locate(frames, pairs, space, table=table, by_texture=True)]
     best = None
     for way in ways:
         try:
@@ -58,7 +66,7 @@ def find_silhouettes(poses: Poses, foregrounds: Sequence[Foreground] = ()) -> Si
             else (found.edges > DOUBTFUL_EDGES or not found.palette.by_texture)
         ):
             best = found
-        if best and _is_sure(best):
+        if best and (_is_sure(best) or (foregrounds and best.edges > DOUBTFUL_EDGES)):
             break
     if best is None:
         raise NoObjectError(NOTHING)
@@ -70,7 +78,7 @@ def refine_silhouettes(poses: Poses, rough: Silhouettes) -> Silhouettes:
     found = rough
     for _ in range(4):  # again, as long as the object outgrows its windows
         before = found.hull.body.vertices_mm
-        windows = windows_round(poses.photos.frames, before, margin=MARGIN, object_px=PAIR_PX)
+        windows = poses.windows(found.hull.body, margin=MARGIN, object_px=PAIR_PX)
         found = sharpen(windows, found, table=poses.table, voxels=_voxels(found.hull))
         after = found.hull.body.vertices_mm
         growth = np.maximum(after.max(axis=0) - before.max(axis=0), before.min(axis=0) - after.min(axis=0)).max()
@@ -87,13 +95,12 @@ def follow_poses(poses: Poses, silhouettes: Silhouettes, *, settled: bool) -> Si
 
 
 def have_settled(before: Poses, after: Poses, silhouettes: Silhouettes) -> bool:
-    """Whether new poses leave the object about where it was in its windows."""
+    """Whether new poses leave the object about as it was in its windows, if it may move with them."""
     corners = silhouettes.hull.body.vertices_mm[::500]
-    shifts = [
-        one.project(corners) - other.project(corners) for one, other in zip(before.views, after.views, strict=True)
-    ]
+    seen = Observations.of_tracks(np.stack([view.project(corners) for view in before.views], axis=1))
+    shifts_px = seen.errors_px(after.views, corners if after.source is Source.RIG else None)
     return bool(
-        np.abs(shifts).max() * silhouettes.windows[0].view.camera.focal_px / before.views[0].camera.focal_px
+        np.quantile(shifts_px, 0.98) * silhouettes.windows[0].view.camera.focal_px / before.photos.camera.focal_px
         < SETTLED_PX
     )
 
@@ -114,7 +121,9 @@ def _of_foregrounds(poses: Poses, foregrounds: Sequence[Foreground]) -> Silhouet
 def _is_sure(found: Silhouettes) -> bool:
     if found.windows[0].given_mask is not None:
         return True
-    return found.edges > SURE_EDGES and found.unexplained < UNEXPLAINED and not _colourless(found.windows[0].image)
+    sharp = found.edges > SURE_EDGES and found.unexplained < UNEXPLAINED
+    agreed = found.edges > BLURRED_EDGES and found.unexplained < UNEXPLAINED / 2
+    return (sharp or agreed) and not _colourless(found.windows[0].image)
 
 
 def _voxels(hull: Hull) -> int:

@@ -56,7 +56,7 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
     fit = refine(skin.surface, fruit.evidence, floor=fruit.floor, tolerance_mm=tolerance_mm)
 
     gap, warnings = None, []
-    if np.mean(np.abs(fit.contact.gaps_mm) > FAR * radius) > MOST_FAR:
+    if np.mean(np.abs(fit.contact.gaps_mm) > FAR * radius + 2 * fruit.evidence.sigma_mm) > MOST_FAR:
         body, residual, gap = _fused(_field(survey), fit.surface, fruit.evidence, radius)
         support_mm = 0.0
         warnings.append(

@@ -48,6 +48,7 @@ def pared(survey: Survey, support_mm: float | None) -> Pared:
         outer = np.r_[outer[outer @ up > unsafe_mm], hull[hull @ up <= unsafe_mm]]
         outer = outer + np.maximum(floor.height_mm - outer @ up, 0)[:, None] * up
     stalk, evidence = find_stalk(core, evidence, radius), evidence[core.holds(evidence.positions_mm)]
+    stalk = None if stalk is None or stalk.on_tip(outer) else stalk
     evidence, guesses, outer = _without(stalk, evidence, outer, survey) if stalk else (evidence, evidence[:0], outer)
     guessed = np.arange(len(evidence) + len(guesses)) >= len(evidence)
     return Pared(Evidence.joined([evidence, guesses]), guessed, outer, floor, stand)
