@@ -17,6 +17,7 @@ REACH = 0.16  # the radius round a stalk within which nothing is believed, likew
 WALLS = 2.4  # the skin this far round gives the funnel
 SURE = 0.05  # if it was matched this well on all sides
 THROAT = 0.25
+FLARE = 1.2  # where a stalk is this many times as wide as usual, the fruit begins
 POINTED = 1.0  # a stalk stands on a tip if the body has fallen away by this much at one and a half
 
 
@@ -49,6 +50,18 @@ class Stalk:
         """Whether it grows from the end of a neck, as a pear's does. It then hides nothing from the outlines."""
         round_it = self.covers(vertices_mm, 1.7) & ~self.covers(vertices_mm, 1.3)
         return not round_it.any() or bool(np.quantile(self.local(vertices_mm[round_it])[1], 0.9) < -POINTED)
+
+    def junction(self, evidence: Evidence) -> np.ndarray:
+        """(N, 3) points of the disc where a stalk on a tip begins to widen into the fruit."""
+        places, heights = self.local(evidence.positions_mm[self.covers(evidence.positions_mm, 1.5)])
+        levels = np.arange(0.5, -2, -0.05)
+        slices = [places[np.abs(heights - level) < 0.12] for level in levels]
+        widths = np.array([np.sqrt(some.var(axis=0).sum()) if len(some) > 3 else np.nan for some in slices])
+        if np.isnan(widths[levels > -0.3]).all():
+            return self.foot_mm[None]
+        at = np.flatnonzero(widths <= FLARE * np.nanmedian(widths[levels > -0.3]))[-1]
+        disc = slices[at].mean(axis=0) + _disc(widths[at] / 2, 5)
+        return self.lifted(disc, np.full(len(disc), levels[at]))
 
     def deepest(self, evidence: Evidence) -> np.ndarray:
         """The lower half of the points that were matched on it. The skin lies no higher, or it would hide them."""

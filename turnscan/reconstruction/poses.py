@@ -94,7 +94,8 @@ def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
             if poses.fit and shaky
             else adjust_simplest(evidence, poses.motion, poses.priors)
         )
-        return on_table(replace(poses.moved(fit.motion), fit=fit), evidence.ties, silhouettes.hull)
+        motion = _in_place(fit.motion, poses.views, silhouettes.hull)
+        return on_table(replace(poses.moved(motion), table=None, fit=fit), evidence.ties, silhouettes.hull)
     found = (mend if poses.source is Source.RIG else adjust)(evidence, poses.motion, poses.priors)
     return found and replace(poses.moved(found.motion), priors=found.priors, fit=found)
 
@@ -114,6 +115,13 @@ def on_table(poses: Poses, ties: Observations, hull: Hull | None = None) -> Pose
         if height_mm is not None and height_mm < sign * centre_mm[2]:
             return replace(poses.moved(poses.motion.reframed(upside_down=sign < 0)), table=Plane(Z_UP, height_mm))
     return poses
+
+
+def _in_place(motion: Motion, before: Sequence[View], hull: Hull) -> Motion:
+    """A change of elevation slides the object along the axis. This is the motion in a frame that slides with it."""
+    middle_mm = hull.body.vertices_mm.mean(axis=0)
+    seen = Observations.of_tracks(np.array([[view.project(middle_mm) for view in before]]))
+    return motion.reframed(height_mm=triangulate(seen, motion.views)[0, 2] - middle_mm[2])
 
 
 def _ties(poses: Poses, motion: Motion, silhouettes: Silhouettes) -> Observations:

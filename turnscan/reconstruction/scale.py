@@ -17,6 +17,7 @@ MATCHED = 0.01  # skin with a point this near was matched, as a share of the hei
 PLAIN_TOP = 0.06  # the top is plain if no matched skin comes this near to it
 STALK = 0.02  # points that stand this far above the skin are on a stalk
 SIDEWAYS = 0.35  # a ray shows where a jaw rests if it is this near to parallel with the jaw, as a sine
+CLEAR = 2.5  # and if it is no less sure than this many times a good ray
 WITNESSES = 2  # photographs that must show a peak
 KNOB = 0.08  # what stands out further than this share of the radius is a stalk
 NO_BASE = (
@@ -63,9 +64,11 @@ def caliper_width(survey: Survey, solid: Solid) -> float:
     body, rays = solid.body, survey.outlines
     across = unit(_widest(body.vertices_mm, survey.up))
 
+    clear = rays.sigma_mm <= CLEAR * np.quantile(rays.sigma_mm, 0.25)
+
     def jaw(outward: np.ndarray) -> float:
         smooth_mm = float((body.vertices_mm @ outward).max())
-        sideways = np.abs(rays.directions @ outward) < SIDEWAYS
+        sideways = (np.abs(rays.directions @ outward) < SIDEWAYS) & clear
         farthest_mm = np.full(len(survey.photos), -np.inf)
         np.maximum.at(farthest_mm, rays.photo[sideways], rays.touches_mm[sideways] @ outward)
         peak_mm = float(np.sort(farthest_mm)[-WITNESSES])

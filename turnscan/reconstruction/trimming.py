@@ -47,9 +47,13 @@ def pared(survey: Survey, support_mm: float | None) -> Pared:
         hull = survey.hull.body.vertices_mm
         outer = np.r_[outer[outer @ up > unsafe_mm], hull[hull @ up <= unsafe_mm]]
         outer = outer + np.maximum(floor.height_mm - outer @ up, 0)[:, None] * up
-    stalk, evidence = find_stalk(core, evidence, radius), evidence[core.holds(evidence.positions_mm)]
-    stalk = None if stalk is None or stalk.on_tip(outer) else stalk
-    evidence, guesses, outer = _without(stalk, evidence, outer, survey) if stalk else (evidence, evidence[:0], outer)
+    stalk, held = find_stalk(core, evidence, radius), evidence[core.holds(evidence.positions_mm)]
+    if stalk is None:
+        evidence, guesses = held, evidence[:0]
+    elif stalk.on_tip(outer):
+        evidence, guesses, outer = _cut_off(stalk, stalk.junction(evidence), held, outer, radius)
+    else:
+        evidence, guesses, outer = _without(stalk, held, outer, survey)
     guessed = np.arange(len(evidence) + len(guesses)) >= len(evidence)
     return Pared(Evidence.joined([evidence, guesses]), guessed, outer, floor, stand)
 
@@ -59,6 +63,18 @@ def _pooled(points: Points, survey: Survey, spacing: float = POINT_SPACING) -> E
     pixel_mm = np.linalg.norm(view.centre_mm - survey.rough.body.vertices_mm.mean(axis=0)) / view.camera.focal_px
     pooled = Evidence.of_points(points.positions_mm, points.sigma_mm, spacing_mm=spacing_mm)
     return replace(pooled, sigma_mm=pooled.sigma_mm * np.clip(pooled.sigma_mm / (FAINT_PX * pixel_mm), 1, 4) ** 2)
+
+
+def _cut_off(
+    stalk: Stalk, junction_mm: np.ndarray, evidence: Evidence, outer_mm: np.ndarray, radius_mm: float
+) -> tuple[Evidence, Evidence, np.ndarray]:
+    """The skin closes over the junction of a stalk on a tip. Left open, it would grow along the stalk."""
+
+    def beyond(positions_mm: np.ndarray) -> np.ndarray:
+        return stalk.covers(positions_mm) & ((positions_mm - junction_mm[0]) @ stalk.outward > 0)
+
+    guesses = Evidence(junction_mm, np.zeros_like(junction_mm), np.full(len(junction_mm), DENT_SIGMA * radius_mm))
+    return evidence[~beyond(evidence.positions_mm)], guesses, np.r_[outer_mm[~beyond(outer_mm)], junction_mm]
 
 
 def _without(
