@@ -20,6 +20,7 @@ LEAST_TIE_PX, LEAST_TANGENT_PX = 0.005, 0.03  # no noise is taken as less
 PAPER_SIGMAS = np.array([0.001, 0.001, 0.004])  # of a mat's size: how far its print stretches, and its paper curls
 SLID_DEG = 0.5  # once a fit turns the views less than this, their tangents stay where they are
 MOST_ROUNDS = 6
+FEWEST_TIES = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,10 @@ class Evidence:
     contours: Contours | None = None
     corners: Observations = NOTHING_SEEN  # of a mat
     corners_mm: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))  # as printed
+
+    def is_textured(self, view_count: int) -> bool:
+        """Whether a usual view has enough ties for them to count."""
+        return bool(np.median(np.bincount(self.ties.view, minlength=view_count)) >= FEWEST_TIES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +64,7 @@ class Adjustment:
     tangents: Fitted
     corners: Fitted
     uncertainty: Uncertainty
+    is_textured: bool
 
 
 def adjust(evidence: Evidence, start: Motion, priors: Priors, *, rounds: int = MOST_ROUNDS) -> Adjustment:
@@ -80,7 +86,9 @@ def adjust(evidence: Evidence, start: Motion, priors: Priors, *, rounds: int = M
         if np.abs(motion.poses[0] - before.poses[0]).max() < np.radians(SLID_DEG):
             break
     ties, tangents, corners = bundle.kinds
-    return Adjustment(motion, priors, ties, tangents, corners, model.uncertainty(bundle))
+    return Adjustment(
+        motion, priors, ties, tangents, corners, model.uncertainty(bundle), evidence.is_textured(len(start.ring))
+    )
 
 
 def _sightings(evidence: Evidence, motion: Motion) -> list[Sightings]:
@@ -146,7 +154,6 @@ class _Model:
                 focal_px * (1 - focal_px / priors.focal_px),
                 priors.focal_sigma * focal_px**2 / priors.focal_px,
             )
-            sigmas[0] = min(sigmas[0], 3 * focal_px)
         distance_mm = float(np.linalg.norm(start.camera_from_table[0].translation_mm))
         rings = np.tile(np.repeat([1, distance_mm], 3), (len(start.camera_from_table), 1))
         rings[0, 3:] *= self.on_mat
@@ -171,10 +178,7 @@ class _Model:
 
     def uncertainty(self, bundle: Bundle) -> Uncertainty:
         def elevations(values: np.ndarray) -> np.ndarray:
-            rotations, translations = self._rings(values)
-            return np.arcsin(
-                np.einsum("ri,ri->r", rotations[..., 2], translations) / np.linalg.norm(translations, axis=1)
-            )
+            return np.arcsin(self._rings(values)[0][:, 2, 2].clip(-1, 1))
 
         posed = LENS_SIZE + 6 * len(self.start.camera_from_table)
         nudged = bundle.parameters + 1e-6 * np.eye(posed, len(bundle.parameters))

@@ -23,6 +23,7 @@ CAUCHY_SIGMAS = 3.0
 INLIER_SIGMAS = 4.0
 KNOWN_MM = 1e-5  # the sigma of a point that is held
 MAX_STEPS = 25
+MOST_ZOOM = 0.9  # the share by which one fit may change the focal length, which so stays positive
 CONVERGED = 0.3  # a step's squared length, in sigmas of the parameters
 
 
@@ -116,9 +117,10 @@ def fit_bundle(
             values = state.values.copy()
             step = -np.linalg.solve(normal + np.diag(damping * np.diag(normal) + 1e-20), gradient)
             values[problem.free] += step
-            trial = problem.state(values, state.points_mm, weights)
-            if problem.cost(trial, noise_px) <= cost:
-                break
+            if abs(values[0]) < MOST_ZOOM * camera.focal_px:
+                trial = problem.state(values, state.points_mm, weights)
+                if problem.cost(trial, noise_px) <= cost:
+                    break
             damping *= 30
         else:
             break

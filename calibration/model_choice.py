@@ -6,31 +6,39 @@ import numpy as np
 
 from calibration.adjust import Adjustment, Evidence, Priors, adjust
 from calibration.motion import Motion
+from calibration.observations import NOTHING_SEEN
 
 FREE_DEG = 10.0  # the sigma of an angle that was turned by hand
 EXACT_DEG = 0.1  # and of one that a motor turned
 WOBBLE_SIGMA = 0.01  # radians: a stalk that sags, a plate that rocks, a tripod that shakes
-TIES_GAIN, TANGENTS_GAIN = 0.85, 0.7  # a freedom must leave less than this share of their noise
-FEWEST_TIES = 30  # in a usual view, for their noise to count
+TIES_GAIN, TANGENTS_GAIN = 0.85, 0.55  # a freedom must leave less than this share of their noise
+# Noise, in pixels and as a share of the object's radius:
+STRAY_PX, STRAY = 0.3, 0.003  # ties with more are highlights, which slide over plain skin
+OUTLINE_PX, OUTLINE = 0.15, 0.001  # tangents with less ask for nothing. Free angles would only follow that noise
 
 
 def adjust_simplest(evidence: Evidence, start: Motion, priors: Priors) -> Adjustment:
     """The adjustment with the fewest freedoms that fits. `priors` has the angles of a motor: recorded, or even steps."""
-    textured = np.median(np.bincount(evidence.ties.view, minlength=len(start.ring))) >= FEWEST_TIES
+    textured = evidence.is_textured(len(start.ring))
     by_hand = replace(priors, angles_deg=start.angles_deg, angle_sigma_deg=FREE_DEG, wobble_sigma=0.0)
     fit = adjust(evidence, replace(start, wobble=0 * start.wobble), by_hand)
     if textured:
         shaky = adjust(evidence, fit.motion, replace(by_hand, wobble_sigma=WOBBLE_SIGMA))
         fit = shaky if shaky.ties.noise_px < TIES_GAIN * fit.ties.noise_px else fit
+    radius_px = evidence.contours.radius_px if evidence.contours else np.inf
+    if evidence.ties and fit.ties.noise_px > STRAY_PX + STRAY * radius_px:
+        return adjust_simplest(replace(evidence, ties=NOTHING_SEEN), start, priors)
 
-    motion = fit.motion
-    regular_deg = _as_turned(priors.angles_deg, motion)
-    if np.abs(regular_deg - motion.angles_deg).max() > 2 * FREE_DEG:
+    regular_deg = _as_turned(priors.angles_deg, start)
+    if textured and np.abs(regular_deg - fit.motion.angles_deg).max() > 2 * FREE_DEG:
         return fit
     by_motor = replace(fit.priors, angles_deg=regular_deg, angle_sigma_deg=EXACT_DEG)
-    regular = adjust(evidence, replace(motion, angles_deg=regular_deg), by_motor)
-    worse = textured and fit.ties.noise_px < TIES_GAIN * regular.ties.noise_px
-    return fit if worse or fit.tangents.noise_px < TANGENTS_GAIN * regular.tangents.noise_px else regular
+    regular = adjust(evidence, replace(fit.motion if textured else start, angles_deg=regular_deg), by_motor)
+    by_ties = textured and fit.ties.noise_px < TIES_GAIN * regular.ties.noise_px
+    by_tangents = (
+        max(fit.tangents.noise_px / TANGENTS_GAIN, OUTLINE_PX + OUTLINE * radius_px) < regular.tangents.noise_px
+    )
+    return fit if by_ties or by_tangents else regular
 
 
 def _as_turned(angles_deg: np.ndarray, motion: Motion) -> np.ndarray:

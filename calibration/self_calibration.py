@@ -13,6 +13,7 @@ from calibration.axis import table_frame
 from calibration.camera import Camera, Rig
 from calibration.errors import CalibrationError
 from calibration.lens import Lens, changed_lens
+from calibration.model_choice import adjust_simplest
 from calibration.motion import Motion
 from calibration.steps import Matches, Steps
 from calibration.tangents import Contours, tangents, view_pairs
@@ -48,9 +49,9 @@ def self_calibrate(
             continue
         rig = replace(judge, matches=_sampled(ties, SEARCH_MATCHES)).best(angles_deg, steps.heading)
         evidence = Evidence(ties.observations, contours)
-        motion = adjust(
-            evidence, Motion.of_rig(rig, angles_deg), replace(rough, angles_deg=angles_deg), rounds=3
-        ).motion
+        start, guessed = Motion.of_rig(rig, angles_deg), replace(rough, angles_deg=angles_deg)
+        # Outlines alone would let free angles follow their noise.
+        motion = (adjust if evidence.is_textured(len(angles_deg)) else adjust_simplest)(evidence, start, guessed).motion
         misfit = judge.misfit(motion.rig, motion.angles_deg)
         best = (misfit, motion) if best is None or misfit < PREFERRED * best[0] else best
     if best is None:

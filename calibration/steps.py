@@ -13,6 +13,7 @@ FEWEST_ON_TABLE, FEWEST_ON_SKIN = 12, 6  # matches that agree on a step
 LEAST_TURN = 0.02  # radians. Whatever moves less against the outline is a highlight, or shading
 AGREEING = 0.35  # of the usual speed of the skin, which is not quite a ball
 LARGEST_STEP_DEG = 45.0
+FEWEST_ON_SKIN_STEPS = 0.45  # skin that is followed over fewer of the steps is plain, and its highlights were
 FEWEST_KNOWN = 0.3  # of the steps
 ROUGH = 1.9  # the most by which the skin's steps are all too long or too short
 
@@ -87,7 +88,7 @@ def measure_steps(matches: Matches, contours: Contours | None, count: int) -> St
     by_table *= np.copysign(1, np.nansum(by_table))
     if np.isfinite(by_table).mean() < FEWEST_KNOWN:
         by_table[:] = np.nan
-    if np.isfinite(speeds[:, 0]).sum() < max(count / 5, 2):
+    if np.isfinite(speeds[:, 0]).mean() < FEWEST_ON_SKIN_STEPS:
         on_table = agreeing & ~matches.on_object
         return Steps(by_table, np.full(count, np.nan), matches[on_table | (contours is None)], None)
     heading = np.nanmedian(speeds, axis=0) / np.linalg.norm(np.nanmedian(speeds, axis=0))

@@ -33,17 +33,19 @@ def classified(
     by_texture: bool,
     doubt: float,
     contour: bool = False,
+    shaded: bool = False,
 ) -> list[np.ndarray]:
     """A mask for each photo, from the `covers` that guess at them and the density of colours that are not the object's.
 
     `doubt` is how far the object may reach beyond its cover, as a share of its radius. With `contour`, each mask is
-    its cover with the border moved onto the photograph's edge.
+    its cover with the border moved onto the photograph's edge. With `shaded`, the covers may lack the object's dark side.
     """
     radius = np.sqrt(np.mean([np.count_nonzero(cover) for cover in covers]) / np.pi)
     inner = each(lambda one, cover: grown(cover, -0.08 * radius) & (one.motion > -0.4), all_cues, covers)
     # What passes by, or lies near the cover, may be a part that it lacks so far, so it is not learnt as background.
     outer = each(lambda cover, lasting: ~grown(cover, doubt * radius) & lasting, covers, _lasting(all_cues))
     own, beside = colour_density(all_cues, inner), np.maximum(colour_density(all_cues, outer), surroundings)
+    own = with_shadows(own) if shaded else own
     if by_texture:
         odds = np.log((own + 2e-6) / (beside + 1e-6))
     else:  # a colour that neither side has shown is more likely the object's: the room is known far better

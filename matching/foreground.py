@@ -7,6 +7,7 @@ frame's border. Its colours are then learnt from that blob.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -27,6 +28,7 @@ CHANGED = 0.06  # the least change of local contrast, in its logarithm, that is 
 BESIDE_PX = 3  # how far from an edge colours are taken
 NOVEL = 1.5  # the log odds from which a colour is taken for the object's
 SHADOW_WORTH = 0.25  # of an edge in brightness, beside one in tint
+CLEAR_EDGES = 0.9  # masks with less of their border on an edge are traced again
 NOTHING_TURNS = "Nothing in the photographs turns. Is the table empty, or did it stand still?"
 
 
@@ -38,7 +40,7 @@ class Foreground:
     palette: Palette
     surroundings: np.ndarray  # density of the colours that are surely not the object's
 
-    @property
+    @cached_property
     def edges(self) -> float:
         """How much of the masks' borders lies on a clear edge."""
         some = slice(None, None, max(len(self.masks) // 4, 1))
@@ -58,7 +60,7 @@ def find_foreground(photos: Sequence[Photo], palette: Palette | None = None) -> 
     thumbs = _cues(reduced, palette)
     masks, novelty, surroundings = _seeds(thumbs)
     for _ in range(3):
-        masks = each(trunk, classified(thumbs, masks, surroundings, by_texture=False, doubt=0.5))
+        masks = each(trunk, classified(thumbs, masks, surroundings, by_texture=False, doubt=0.5, shaded=True))
 
     scale = photos[0].image.shape[1] / masks[0].shape[1]
     boxes = scale * np.array([cv2.boundingRect(mask.view(np.uint8)) for mask in masks if mask.any()], float)
@@ -74,13 +76,16 @@ def find_foreground(photos: Sequence[Photo], palette: Palette | None = None) -> 
     swept = [grown(masks[at] | masks[(at + 1) % len(some)], 2) for at in before]
     covers = [windows[0].shown(mask, thumbs[0].photo) for mask in swept]
     covers = each(lambda one, cover: trunk((_smooth(novelty[one.colours]) > 0) & cover), all_cues, covers)
-    masks = classified(all_cues, covers, surroundings, by_texture=False, doubt=0.2)
+    masks = classified(all_cues, covers, surroundings, by_texture=False, doubt=0.4, shaded=True)
+    found = Foreground(photos[0].view.camera, windows, each(trunk, masks), palette, surroundings)
+    if found.edges < CLEAR_EDGES:  # a glow or a contact shadow has the object's tint, but lies beyond its edge
+        traced = replace(
+            found, masks=classified(all_cues, found.masks, surroundings, by_texture=False, doubt=0.2, contour=True)
+        )
+        found, masks = (traced, traced.masks) if traced.edges > found.edges else (found, masks)
     # A table that glitters or has a pattern shows no colour twice in one place, so it is learnt only now.
-    surroundings = np.maximum(
-        surroundings, colour_density(all_cues[::3], [~grown(mask, BESIDE_PX) for mask in masks[::3]])
-    )
-    masks = each(trunk, masks)
-    return Foreground(photos[0].view.camera, windows, masks, palette, surroundings)
+    beside = colour_density(all_cues[::3], [~grown(mask, BESIDE_PX) for mask in masks[::3]])
+    return replace(found, surroundings=np.maximum(surroundings, beside))
 
 
 def _cues(photos: Sequence[Photo], palette: Palette) -> list[Cues]:

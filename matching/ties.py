@@ -29,7 +29,7 @@ def tie_points(
     seeds: int,
 ) -> Observations:
     """Tracks of so many seeds from some windows into their partners, in pixels of the whole frames."""
-    views = [window.view for window in windows]
+    views, middle_mm = [window.view for window in windows], body.vertices_mm.mean(axis=0)
 
     def tracks_from(index: int) -> np.ndarray:
         window = windows[index]
@@ -42,7 +42,13 @@ def tie_points(
             warp = cv2.resize(projected(views[other], positions)[0], window.grey.shape[::-1])
             target = texture_pyramid(cv2.remap(windows[other].grey, warp, None, cv2.INTER_LINEAR), LEVELS)
             places = follow(source, target, starts)
-            tracks[:, other] = moved(starts, cv2.remap(warp, places[None], None, 1, borderValue=(np.nan,) * 2)[0])
+            found, expected = (
+                cv2.remap(warp, at[None], None, 1, borderValue=(np.nan,) * 2)[0] for at in (places, starts)
+            )
+            # A highlight goes along with the object, but does not turn with it.
+            carried = starts + views[other].project(middle_mm) - window.view.project(middle_mm)
+            turned = np.linalg.norm(found - expected, axis=1) < np.linalg.norm(found - carried, axis=1)
+            tracks[turned, other] = moved(starts, found)[turned]
         return tracks
 
     ties = Observations.of_tracks(np.concatenate(each(tracks_from, partners)))

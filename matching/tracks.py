@@ -15,6 +15,7 @@ from matching.points import sample
 WINDOW_PX = 15
 CONTRAST = 40  # grey levels of a texture's standard deviation
 DIFFERENT = 25  # the mean difference of two windows that correlate by 0.7
+FAINT = 0.8  # a window with less than this share of that contrast must differ less in proportion
 SEEDS = 200  # in each photograph
 FRAME_PX = 800  # whole frames are reduced to this
 ENOUGH_ON_SKIN = 20  # where fewer windows survive a step, features are matched too
@@ -98,7 +99,9 @@ def _seeds(texture: np.ndarray, other: np.ndarray, allowed: np.ndarray) -> np.nd
 def follow(source: list[np.ndarray], target: list[np.ndarray], seeds: np.ndarray) -> np.ndarray:
     """Where (N, 2) seeds go from one pyramid to another, or NaN if they do not lead back or look different there."""
     there, difference = _flow(source, target, seeds)
-    good = difference < DIFFERENT
+    # Two blank windows differ little, and match nothing.
+    strength = sample(cv2.blur(cv2.absdiff(source[0], (128,)), (WINDOW_PX, WINDOW_PX)), seeds, 0) / (0.8 * CONTRAST)
+    good = difference < DIFFERENT * np.minimum(strength / FAINT, 1)
     if good.any():
         good[good] = np.linalg.norm(_flow(target, source, there[good])[0] - seeds[good], axis=1) < 0.5
     return np.where(good[:, None], there, np.nan)

@@ -5,7 +5,7 @@ import numpy as np
 
 from calibration.camera import Pose, Rig, View, turn
 from hardware.simulated.kernels import rasterise, surface_at
-from hardware.simulated.scene import Scene, Sheet
+from hardware.simulated.scene import CUT_OUT, Scene, Sheet
 from hardware.simulated.skin import AMBIENT, LAMP_POWERS, LAMPS_MM, MATERIALS, albedo, lighting
 
 TABLE_RADIUS_MM = 115
@@ -29,9 +29,10 @@ class Renderer:
         self._rays = _pixel_rays(rig)
         self._table_mm, self._table_share = _table_top(self._rays, rig.camera_from_table)
         side = 2 * TABLE_RADIUS_MM * TABLE_PX_PER_MM + 9
-        tone = 0.62 if scene.background == "white" else 0.11
+        tone = {"white": 0.62, CUT_OUT: 0.0}.get(scene.background, 0.11)
         self._table = tone * (1 + 0.03 * _mottle((side, side), (48, 14, 4), random))
-        self._room = _room(scene.background, self._size, random) * (1 - self._table_share[..., None])
+        room = _room(scene.background, self._size, random)
+        self._room = (_with_card(room, random) if scene.card else room) * (1 - self._table_share[..., None])
         vignette = (1 + np.sum(self._rays[:2] ** 2, axis=0)) ** -2
         self._vignette = cv2.cvtColor(vignette, cv2.COLOR_GRAY2BGR)
 
@@ -135,7 +136,9 @@ class Renderer:
         diffuse, highlight = lighting(normals, towards[0], towards[1:], self.scene.gloss)
         footprint_mm = pixel_mm / np.maximum(normals @ towards[0], 0.15)
         subject, *others = self.scene.things
-        colour = albedo(MATERIALS[subject], points, footprint_mm, self._lattice, self.scene.contrast)
+        colour = albedo(
+            MATERIALS["pale" if self.scene.pale else subject], points, footprint_mm, self._lattice, self.scene.contrast
+        )
         for owner, name in enumerate(others, start=1):
             own = owners == owner
             colour[own] = albedo(MATERIALS[name], points[own], footprint_mm[own], self._lattice, 1.0)
@@ -176,7 +179,7 @@ def _mottle(size: tuple[int, int], grains_px: tuple[int, ...], random: np.random
 
 def _room(background: str, size: tuple[int, int], random: np.random.Generator) -> np.ndarray:
     """What stands still behind the table."""
-    tone = {"dark": 0.03, "clutter": 0.25, "white": 0.75}[background]
+    tone = {"dark": 0.03, "clutter": 0.25, "white": 0.75, CUT_OUT: 0.0}[background]
     room = np.full((size[1], size[0], 3), tone, np.float32)
     if background != "clutter":
         return room * (1 + 0.01 * _mottle(size, (max(size) // 6,), random))[..., None]
@@ -185,3 +188,11 @@ def _room(background: str, size: tuple[int, int], random: np.random.Generator) -
         corners = cv2.boxPoints((*box[:2], random.normal(0, 15))).astype(np.int32)
         cv2.fillConvexPoly(room, corners, (random.uniform(0.04, 0.4) * random.uniform(0.4, 1.4, 3)).tolist())
     return cv2.GaussianBlur(room * np.exp(0.12 * _mottle(size, (40, 12, 4), random))[..., None], (0, 0), 1)
+
+
+def _with_card(room: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Patches of all colours, which reach behind the subject."""
+    side, top, left = len(room) // 14, len(room) // 12, room.shape[1] // 5
+    for row, column in np.ndindex(4, 6):
+        room[top + row * side :, left + column * side :][: side - 2, : side - 2] = random.uniform(0.02, 0.6, 3)
+    return room

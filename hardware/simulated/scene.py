@@ -12,7 +12,8 @@ from hardware.simulated.shapes import Mesh
 FRUITS = tuple(shapes.FRUIT_PROFILES)
 SUBJECTS = (*FRUITS, "part", "none")
 BACKGROUNDS = ("dark", "clutter", "white")
-STAND_RADIUS_MM = 15.0
+CUT_OUT = "cut-out"  # neither room nor table, as a program leaves a picture that removes them
+STAND_RADIUS_MM, PIN_RADIUS_MM = 15.0, 1.5
 FIELD_MM = 165.0  # what the image's shorter side spans at the table's axis
 
 
@@ -55,13 +56,16 @@ class Scene:
     place_mm: tuple[float, float] = (3.0, -2.0)  # of the subject's middle, from the axis
     contrast: float = 1.0  # of the skin's texture; 0 is plain
     gloss: float = 0.15  # 0 is matt, 1 is waxed
-    background: str = "dark"  # one of BACKGROUNDS
+    background: str = "dark"  # one of BACKGROUNDS, or CUT_OUT
     stalk: bool = False
     stand_mm: float = 0.0  # the height of a cap under the subject
+    pin_mm: float = 0.0  # or of a pin
     sheet: Sheet | None = None
+    pale: bool = False  # a cream skin, next to the white background's colour
+    card: bool = False  # a colour card that stands still behind the table
 
     def __post_init__(self) -> None:
-        for value, known in ((self.subject, SUBJECTS), (self.background, BACKGROUNDS)):
+        for value, known in ((self.subject, SUBJECTS), (self.background, (*BACKGROUNDS, CUT_OUT))):
             if value not in known:
                 raise ValueError(f"{value!r} is not one of {', '.join(known)}")
 
@@ -76,7 +80,7 @@ class Scene:
         middle = (points.min(axis=0) + points.max(axis=0))[:2] / 2
         if self.stand_mm:
             points = points[np.linalg.norm(points[:, :2] - middle, axis=1) <= STAND_RADIUS_MM]
-        return body.shifted(np.r_[self.place_mm - middle, self.stand_mm - points[:, 2].min()])
+        return body.shifted(np.r_[self.place_mm - middle, self.stand_mm + self.pin_mm - points[:, 2].min()])
 
     @cached_property
     def things(self) -> dict[str, Mesh]:
@@ -88,6 +92,8 @@ class Scene:
             things["stalk"] = shapes.stalk(self.body)
         if self.stand_mm:
             things["stand"] = shapes.cap(STAND_RADIUS_MM, self.stand_mm).shifted(np.r_[self.place_mm, 0])
+        if self.pin_mm:
+            things["pin"] = shapes.cap(PIN_RADIUS_MM, self.pin_mm + 12).shifted(np.r_[self.place_mm, 0])
         return things
 
 
@@ -98,13 +104,14 @@ def simulated_rig(
     distance_mm: float = 380.0,
     roll_deg: float = 0.8,
     aim_mm: tuple[float, float, float] = (4.0, 0.0, 48.0),
+    field_mm: float = FIELD_MM,
 ) -> Rig:
     """A camera with a distorting lens, at x = 0 and y < 0, that looks down at `aim_mm` in the table frame.
 
     `size` is width and height, so swap them for a portrait. A roll near 90 lays the camera on its side.
     """
     width, height = size
-    focal_px = min(size) * distance_mm / FIELD_MM
+    focal_px = min(size) * distance_mm / field_mm
     matrix = np.array([[focal_px, 0, 0.507 * width], [0, focal_px, 0.492 * height], [0, 0, 1]])
     elevation = np.radians(elevation_deg)
     centre_mm = np.array([0, -distance_mm * np.cos(elevation), aim_mm[2] + distance_mm * np.sin(elevation)])

@@ -74,7 +74,8 @@ class Photos:
 
 def read_photos(scan: Scan, *, pairs: int | None = None, on_mat: bool = False) -> Photos:
     """All of a scan's sound photographs, unless fewer were asked for or there are more than would help."""
-    recorded = scan.angles_deg is not None and not (scan.angles_guessed or on_mat)
+    # Without a rig the angles are only a prior, and do not get to choose unless pairs were asked for.
+    recorded = scan.angles_deg is not None and bool(scan.rig or pairs) and not (scan.angles_guessed or on_mat)
     numbers = _chosen(len(scan.images), scan.angles_deg if recorded else None, pairs)
     focal = tagged_focal(scan.images[numbers[0]])
     frames = each(lambda at: _read(scan.images[at], scan.masks[at], scan.camera, focal), numbers)

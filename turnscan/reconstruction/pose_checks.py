@@ -48,6 +48,11 @@ def pose_doubts(poses: Poses, silhouettes: Silhouettes) -> list[str]:
             "The photographs hardly fix the camera's elevation, so the proportions may be wrong. Put patterned paper "
             "under the object, or set it off the centre."
         )
+    if poses.source is Source.MOTION and poses.fit and not poses.fit.is_textured and not poses.stated:
+        warnings.append(
+            "No texture could be followed, so the poses rest on the outlines, which hardly show uneven steps. Turn "
+            "in equal steps through a full turn, or put patterned paper under the object."
+        )
     if silhouettes.unexplained > UNEXPLAINED:
         checks = "Check the rig file and the angles, and give" if poses.source is Source.RIG else "Give"
         warnings.append(

@@ -14,7 +14,7 @@ from calibration.camera import Z_UP, Plane, View
 from calibration.mending import mend
 from calibration.model_choice import adjust_simplest
 from calibration.motion import Motion
-from calibration.observations import Observations, triangulate
+from calibration.observations import NOTHING_SEEN, Observations, triangulate
 from calibration.table import table_height_mm
 from matching.body import Body
 from matching.contours import convex_contours
@@ -95,7 +95,9 @@ def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
             else adjust_simplest(evidence, poses.motion, poses.priors)
         )
         motion = _in_place(fit.motion, poses.views, silhouettes.hull)
-        return on_table(replace(poses.moved(motion), table=None, fit=fit), evidence.ties, silhouettes.hull)
+        return on_table(
+            replace(poses.moved(motion), table=None, fit=fit), _confirmed(evidence.ties, fit), silhouettes.hull
+        )
     found = (mend if poses.source is Source.RIG else adjust)(evidence, poses.motion, poses.priors)
     return found and replace(poses.moved(found.motion), priors=found.priors, fit=found)
 
@@ -115,6 +117,15 @@ def on_table(poses: Poses, ties: Observations, hull: Hull | None = None) -> Pose
         if height_mm is not None and height_mm < sign * centre_mm[2]:
             return replace(poses.moved(poses.motion.reframed(upside_down=sign < 0)), table=Plane(Z_UP, height_mm))
     return poses
+
+
+def _confirmed(ties: Observations, fit: Adjustment) -> Observations:
+    """The ties that fit in three views. A chance match lies on the table that the warp supposed, but is in two."""
+    if not len(fit.ties.errors_px):
+        return NOTHING_SEEN
+    ties = ties[fit.ties.inliers]
+    ties = ties[np.bincount(ties.point)[ties.point] > 2]
+    return replace(ties, point=np.unique(ties.point, return_inverse=True)[1])
 
 
 def _in_place(motion: Motion, before: Sequence[View], hull: Hull) -> Motion:
