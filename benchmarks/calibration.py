@@ -1,4 +1,4 @@
-"""Boards, the mat and self-calibration against the reference sets' true cameras, and the adjustment's speed."""
+"""Boards and the mat against the reference sets' true cameras, and the adjustment's speed."""
 
 import time
 from pathlib import Path
@@ -9,15 +9,14 @@ from acquisition.board_images import calibrate_folder
 from acquisition.images import read_image
 from acquisition.recorded import read_scan
 from acquisition.rig_file import read_rig_file
-from calibration.adjust import adjust
+from calibration.adjust import Evidence, Priors, adjust
 from calibration.board import parse_board
-from calibration.bundle import Observations
 from calibration.camera import Rig, View
 from calibration.corners import find_corners
 from calibration.mat import calibrate_on_mat
-from calibration.self_calibration import self_calibrate
+from calibration.motion import Motion
+from calibration.observations import Observations
 from hardware.simulated.scene import simulated_rig
-from matching.tracks import track_windows
 
 BOARDS = {
     "scans/board": "charuco:9x7:15:11:DICT_4X4_100",
@@ -25,7 +24,6 @@ BOARDS = {
     "boards/charuco": "charuco:5x7:33:20:DICT_6X6_250",
 }
 MAT = "charuco:11x11:14:10:DICT_4X4_100"
-UNCALIBRATED = ("kiwi", "apple", "pear", "banana", "lime-sloppy", "squirrel", "dinosaur-toy")
 
 
 def main(shared: Path | None) -> None:
@@ -43,15 +41,7 @@ def main(shared: Path | None) -> None:
     images = read_scan(shared / "scans/pomegranate-mat").images
     on_mat = calibrate_on_mat([find_corners(read_image(path), mat) for path in images], mat)
     truth = _true_rig(shared, "scans/pomegranate-mat")
-    _row("pomegranate-mat", on_mat.rig.camera.focal_px, on_mat.rms_px, on_mat.views[0], truth, start)
-
-    for name in UNCALIBRATED:
-        start, scan = time.process_time(), read_scan(shared / "scans" / name, step_deg=10)
-        frames, angles_deg = [read_image(path) for path in scan.images], np.asarray(scan.angles_deg)
-        size = frames[0].shape[1], frames[0].shape[0]
-        alone = self_calibrate(track_windows(frames, angles_deg), angles_deg, size=size)
-        truth = _true_rig(shared, f"scans/{name}")
-        _row(f"{name}, alone", alone.rig.camera.focal_px, alone.noise_px * 2**0.5, None, truth, start)
+    _row("pomegranate-mat", on_mat.motion.camera.focal_px, on_mat.rms_px, on_mat.motion.views[0], truth, start)
 
 
 def _true_rig(shared: Path, name: str) -> Rig | None:
@@ -74,8 +64,8 @@ def _adjustment() -> None:
     pixels = np.array([rig.view(angle_deg).project(points_mm) for angle_deg in true_deg])[view, point]
     pixels += random.normal(size=pixels.shape) * np.where(random.random(len(point)) < 0.05, 8, 0.1)[:, None]
     start = time.process_time()
-    fit = adjust(Observations(point, view, pixels), rig, given_deg)
+    fit = adjust(Evidence(Observations(point, view, pixels)), Motion.of_rig(rig, given_deg), Priors(given_deg, 0.5))
     print(
         f"Adjusting 3000 points in 24 views (0.1 px of noise, 5% outliers): {time.process_time() - start:.2f} s of "
-        f"CPU, and angles within {np.abs(fit.angles_deg - true_deg).max():.3f} degrees."
+        f"CPU, and angles within {np.abs(fit.motion.angles_deg - true_deg).max():.3f} degrees."
     )

@@ -26,8 +26,8 @@ MAT = "aruco:5x5:22:6:DICT_4X4_50"
 MAT_PX_PER_MM = 4
 
 
-def _rig(**changes: Any) -> Rig:
-    return simulated_rig(**{"size": SIZE} | changes)
+def _rig(size: tuple[int, int] = SIZE, **changes: Any) -> Rig:
+    return simulated_rig(size=size, **changes)
 
 
 def _even(count: int) -> np.ndarray:
@@ -43,7 +43,7 @@ def _shaken(image: np.ndarray, shot: int) -> np.ndarray:
     """As a phone's focus and stabiliser leave it."""
     random = np.random.default_rng(shot)
     motion = cv2.getRotationMatrix2D((SIZE[0] / 2, SIZE[1] / 2), random.normal(0, 0.1), random.normal(1, 0.004))
-    motion[:, 2] += random.normal(0, 2, 2)
+    motion = motion + np.c_[np.zeros((2, 2)), random.normal(0, 2, 2)]
     return cv2.warpAffine(image, motion, SIZE, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
 
 
@@ -167,7 +167,6 @@ def main(shared: Path | None) -> None:
                 f"{label} volume {errors[-1]:+.2f}%  {'; '.join(warning[:40] for warning in report['warnings'])}",
                 flush=True,
             )
-    print(
-        f"{len(errors)} of {len(CONDITIONS) * len(SEEDS)} give a solid. Median error {np.median(np.abs(errors)):.2f}%, worst {np.abs(errors).max():.2f}%."
-    )
+    print(f"{len(errors)} of {len(CONDITIONS) * len(SEEDS)} give a solid.")
+    print(f"Median error {np.median(np.abs(errors)):.2f}%, worst {np.abs(errors).max():.2f}%.")
     print(f"More than 3% off without a warning: {silent}.")

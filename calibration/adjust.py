@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from calibration.bundle import Bundle, Fitted, Poses, Sightings, fit_bundle, moved, stacked
+from calibration.bundle import MAX_STEPS, Bundle, Fitted, Poses, Sightings, fit_bundle, moved, stacked
 from calibration.camera import Pose
 from calibration.errors import CalibrationError
 from calibration.lens import LENS_SIZE, Lens, lens_prior
@@ -19,7 +19,7 @@ OUTLINE_WORTH = 6  # how many independent errors the tangents of one outline are
 LEAST_TIE_PX, LEAST_TANGENT_PX = 0.005, 0.03  # no noise is taken as less
 PAPER_SIGMAS = np.array([0.001, 0.001, 0.004])  # of a mat's size: how far its print stretches, and its paper curls
 SLID_DEG = 0.5  # once a fit turns the views less than this, their tangents stay where they are
-MOST_ROUNDS = 6
+MOST_ROUNDS, STEPS_A_ROUND = 6, 6
 FEWEST_TIES = 30
 
 
@@ -27,6 +27,7 @@ FEWEST_TIES = 30
 class Evidence:
     ties: Observations = NOTHING_SEEN  # texture, on the object and on the table top
     contours: Contours | None = None
+    outline_error: float = 0.0  # the least noise of their tangents, as a share of the object's radius
     corners: Observations = NOTHING_SEEN  # of a mat
     corners_mm: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))  # as printed
 
@@ -67,7 +68,7 @@ class Adjustment:
     is_textured: bool
 
 
-def adjust(evidence: Evidence, start: Motion, priors: Priors, *, rounds: int = MOST_ROUNDS) -> Adjustment:
+def adjust(evidence: Evidence, start: Motion, priors: Priors) -> Adjustment:
     """Refine each ring's pose, the angles, the wobble and the lens, as far as the priors let them move.
 
     Only a mat can tell scale, height or where angles start. Without one, the first angle and the first camera's centre
@@ -76,9 +77,9 @@ def adjust(evidence: Evidence, start: Motion, priors: Priors, *, rounds: int = M
     if not (len(evidence.ties) or len(evidence.corners) or evidence.contours):
         raise CalibrationError("No point was seen in two photographs, so the cameras cannot be checked.")
     motion = start
-    for _ in range(rounds if evidence.contours else 1):
+    for _ in range(MOST_ROUNDS):
         model = _Model(motion, priors, on_mat=bool(len(evidence.corners)))
-        steps = 6 if evidence.contours else 25
+        steps = STEPS_A_ROUND if evidence.contours else MAX_STEPS
         bundle = fit_bundle(
             _sightings(evidence, motion), motion.camera, model.poses, *model.prior(), moves=model.moves, steps=steps
         )
@@ -96,9 +97,10 @@ def _sightings(evidence: Evidence, motion: Motion) -> list[Sightings]:
     pairs = view_pairs(len(views), TANGENT_PAIRS)
     frontier = frontier_points(evidence.contours, views, pairs) if evidence.contours else NOTHING_SEEN
     worth = min(OUTLINE_WORTH * len(views) / max(frontier.point_count, 1), 1)
+    least_px = max(LEAST_TANGENT_PX, evidence.outline_error * evidence.contours.radius_px if evidence.contours else 0)
     return [
         Sightings(ties, triangulate(ties, views), least_noise_px=LEAST_TIE_PX),
-        Sightings(frontier, triangulate(frontier, views), least_noise_px=LEAST_TANGENT_PX, worth=worth),
+        Sightings(frontier, triangulate(frontier, views), least_noise_px=least_px, worth=worth),
         Sightings(evidence.corners, printed_mm, PAPER_SIGMAS * (np.ptp(printed_mm) if len(printed_mm) else 1)),
     ]
 
@@ -159,10 +161,13 @@ class _Model:
         rings[0, 3:] *= self.on_mat
         firsts = np.array([np.argmax(start.ring == ring) for ring in start.ring])
         off_deg = priors.angles_deg - start.angles_deg
-        angle_sigmas = priors.angle_sigma_deg * (firsts != np.arange(len(firsts)))
+        off_deg -= off_deg[firsts]
+        # The prior has heavy tails: once an angle is known to be far off, as after a lost step, it no longer pulls.
+        angle_sigmas = np.maximum(priors.angle_sigma_deg, np.abs(off_deg) / 2) * (priors.angle_sigma_deg > 0)
+        angle_sigmas[firsts] = 0
         wobble = np.outer(np.broadcast_to(priors.wobble_sigma, len(firsts)), np.repeat([1, distance_mm / 2], 3))
         return (
-            np.r_[means, np.zeros(rings.size), off_deg - off_deg[firsts], -start.wobble.ravel()],
+            np.r_[means, np.zeros(rings.size), off_deg, -start.wobble.ravel()],
             np.r_[sigmas, rings.ravel(), angle_sigmas, wobble.ravel()],
         )
 

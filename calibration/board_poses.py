@@ -75,6 +75,6 @@ def misfit_notes(corners: Fitted, camera: Camera, board: Board) -> tuple[str, ..
     if corners.rms_px < (MARKER_PX if board.grid else CHESS_PX) * max(1, camera.width / 1600, camera.height / 1600):
         return ()
     return (
-        f"The board's corners are {corners.rms_px:.1f} px from the fit, so the result may be wrong. The board may not be "
-        "flat or printed to scale, or the focus or zoom may have changed.",
+        f"The board's corners are {corners.rms_px:.1f} px from the fit, so the result may be wrong. The board may "
+        "not be flat or printed to scale, or the focus or zoom may have changed.",
     )

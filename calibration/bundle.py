@@ -135,7 +135,7 @@ def fit_bundle(
 
 
 def _batches(moves: np.ndarray) -> np.ndarray:
-    """A number for each parameter, which it shares only with some that change other poses. One difference serves those."""
+    """A number for each parameter, shared only by some that change different poses. One difference serves them all."""
     taken, batches = np.zeros_like(moves), np.empty(len(moves), int)
     for at, own in enumerate(moves):
         batches[at] = (taken & own).any(axis=1).argmin()
@@ -177,15 +177,16 @@ class _Problem:
         self.expected_mm = np.vstack([kind.points_mm[:count] for kind, count in own]).astype(float)
         self.stiffness = np.vstack([np.broadcast_to(kind.point_sigmas_mm, (count, 3)) for kind, count in own]) ** -2.0
 
-    def _arrays(self, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _arrays(self, values: np.ndarray, weights: np.ndarray, points_mm: np.ndarray) -> tuple[np.ndarray, ...]:
         camera, (rotations, translations) = changed_lens(self.camera, values[:LENS_SIZE]), self.poses_of(values)
         poses = np.ascontiguousarray(np.concatenate([rotations, translations[..., None]], axis=2))
         lens = np.r_[camera.matrix[[0, 1, 0, 1], [0, 1, 2, 2]], camera.distortion]
-        return poses, lens, self.starts, self.seen.view, self.seen.pixels, weights, self.expected_mm, self.stiffness
+        sightings = self.starts, self.seen.view, self.seen.pixels, weights
+        return poses, lens, *sightings, self.expected_mm, self.stiffness, points_mm
 
     def state(self, values: np.ndarray, points_mm: np.ndarray, weights: np.ndarray) -> _State:
         points_mm = points_mm.copy()
-        squares = move_points(*self._arrays(values, weights), points_mm)
+        squares = move_points(*self._arrays(values, weights, points_mm))
         return _State(values, points_mm, np.fmin(squares, 1e12))
 
     def noise_px(self, state: _State) -> np.ndarray:
@@ -204,7 +205,7 @@ class _Problem:
 
     def linearise(self, state: _State, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The normal matrix and the gradient of the free parameters."""
-        system = reduced_system(*self._arrays(state.values, weights), state.points_mm)
+        system = reduced_system(*self._arrays(state.values, weights, state.points_mm))
         system += np.triu(system, 1).T
         chain = self._chain(state.values)
         gradient = chain.T @ system[LENS_SIZE] + (state.values[self.free] - self.means) / self.sigmas**2

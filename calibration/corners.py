@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from calibration.board import Board
+from calibration.markers import marker_corners
 
 MIN_CORNERS = 8
 IN_PLACE = 0.75  # the share of the markers that must lie as on the board that was named
@@ -32,8 +33,10 @@ def find_corners(image: np.ndarray, board: Board) -> Corners:
     small = cv2.resize(grey, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA)
     numbers, pixels = _search(small, board)
     if _span_a_plane(numbers, board):
-        measure = _measure_markers if board.grid else _measure
-        numbers, pixels = measure(grey, board, numbers, (pixels + 0.5) * shrink - 0.5)
+        pixels = (pixels + 0.5) * shrink - 0.5
+        numbers, pixels = (
+            (numbers, marker_corners(grey, board, pixels)) if board.grid else _measure(grey, board, numbers, pixels)
+        )
     if len(numbers) < MIN_CORNERS or not _span_a_plane(numbers, board):
         return Corners(size, trouble=_trouble(small, board))
     return Corners(size, numbers, pixels)
@@ -132,44 +135,6 @@ def _measure(grey: np.ndarray, board: Board, found: np.ndarray, found_px: np.nda
     clear = (contrast > 0.15 * np.median(contrast[found])) & (asymmetry < min(1, 3 * np.median(asymmetry[found]) + 0.1))
     good = inside & clear & (np.linalg.norm(pixels - starts, axis=1) < reach_px)
     return np.flatnonzero(good), pixels[good]
-
-
-def _measure_markers(
-    grey: np.ndarray, board: Board, found: np.ndarray, found_px: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each corner where the lines along its marker's two sides cross. Blur rounds a corner, but leaves a side in place."""
-    corners, cells = found_px.reshape(-1, 4, 2), board.codes.markerSize + 2
-    smooth = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 0.7)
-    along, across = np.linspace(0.12, 0.88, 12)[:, None, None], np.linspace(-1, 1, 13)
-    for _ in range(2):
-        sides = (np.roll(corners, -1, axis=1) - corners)[:, :, None, None]
-        # The search across a side stays within the marker's black frame, and within the gap.
-        outward = (
-            (corners - np.roll(corners, 1, axis=1))[:, :, None, None]
-            * 0.6
-            * min(1 / cells, board.gap_mm / board.marker_mm)
-        )
-        places = corners[:, :, None, None] + along * sides + across[:, None] * outward
-        slopes = (
-            np.maximum(np.diff(map_coordinates(smooth, [places[..., 1], places[..., 0]], order=1, mode="nearest")), 0)
-            ** 2
-            + 1e-9
-        )
-        edges = np.einsum(
-            "ksna,ksnai->ksni",
-            slopes / slopes.sum(axis=3, keepdims=True),
-            (places[..., 1:, :] + places[..., :-1, :]) / 2,
-        )
-        middles = edges.mean(axis=2)
-        lines = np.cross(
-            *(
-                np.dstack([ends, np.ones(ends.shape[:2])])
-                for ends in (middles, middles + np.sum((along[:, 0] - 0.5) * edges, axis=2))
-            )
-        )
-        crossings = np.cross(np.roll(lines, 1, axis=1), lines)
-        corners = crossings[..., :2] / crossings[..., 2:]
-    return found, corners.reshape(-1, 2)
 
 
 def _centres_of_symmetry(image: np.ndarray, centres: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

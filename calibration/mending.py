@@ -18,7 +18,9 @@ NOTABLE_AIM_DEG = 0.15
 WEAK_DEG = 0.12  # evidence that fixes the angles no better than this is weak
 AGREEING_PX = 0.0025  # outlines whose tangents miss by less than this share of the object's radius speak for the poses
 BETTER = 1.5  # a view is mended if its residuals were this many times as large before
-LOOSE_SIGMA = 0.3  # radians: the wobble of a view after a knock
+LOOSE_SIGMA = 0.05  # radians: the wobble of a view after a knock
+KNOCK = 0.02  # of the object's radius: outlines that miss by this much still join the two sides of a knock
+TORN = 4  # ties across a knock miss by this many times the usual
 
 
 def turns_backwards(ties: Observations, rig: Rig, angles_deg: np.ndarray) -> bool:
@@ -52,7 +54,7 @@ def mend(evidence: Evidence, motion: Motion, priors: Priors) -> Adjustment | Non
     for some in (ties, own):
         if not motion.wobble.any() and (cut := _tear(some, found)) is not None:
             loose = replace(priors, wobble_sigma=LOOSE_SIGMA * (np.arange(count) >= cut))
-            return adjust(replace(evidence, ties=some), motion, loose)
+            return adjust(replace(evidence, ties=_torn(some, cut), outline_error=KNOCK), motion, loose)
     return found if (before_px > BETTER * after_px)[checked].any() else None
 
 
@@ -63,6 +65,12 @@ def _outlines_agree(evidence: Evidence, motion: Motion) -> bool:
     return (
         not frontier or np.quantile(frontier.errors_px(motion.views), 0.75) < AGREEING_PX * evidence.contours.radius_px
     )
+
+
+def _torn(ties: Observations, cut: int) -> Observations:
+    """Each track on the side of a cut that has more of it. Those that cross were followed with the wrong warp."""
+    late = ties.view >= cut
+    return ties[late == (np.bincount(ties.point, late) > np.bincount(ties.point) / 2)[ties.point]]
 
 
 def _tear(ties: Observations, fit: Adjustment) -> int | None:
@@ -82,8 +90,11 @@ def _tear(ties: Observations, fit: Adjustment) -> int | None:
         usual_step = steps_deg[cut] < 1.3 * np.quantile(steps_deg[1:], 0.75)
         if usual_step and counts[cut] < FEWEST_TIES and expected > max(3 * FEWEST_TIES, 8 * counts[cut]):
             return cut
+    misfitting = ties.median_by_view(errors, count) > TORN * np.median(errors)
+    if len(changes := np.flatnonzero(np.diff(misfitting))) == 1:  # the fit has sided with the larger part
+        return int(changes[0]) + 1
     misfits = np.array([np.median(part) if len(part) >= FEWEST_TIES else 0 for part in across])
-    return int(misfits.argmax()) if misfits.any() and misfits.max() > 4 * np.median(misfits[misfits > 0]) else None
+    return int(misfits.argmax()) if misfits.any() and misfits.max() > TORN * np.median(misfits[misfits > 0]) else None
 
 
 def findings(names: Sequence[str], stated: Motion, mended: Motion) -> list[str]:
@@ -99,8 +110,8 @@ def findings(names: Sequence[str], stated: Motion, mended: Motion) -> list[str]:
         )
     if (loose := mended.wobble.any(axis=1)).any():
         found.append(
-            f"The fruit rolled or the camera was knocked just before {names[loose.argmax()]}. The later poses were "
-            "mended, but a new scan is safer."
+            f"The fruit rolled or the camera was knocked just before {names[int(loose.argmax())]}. The later poses "
+            "were mended, but a new scan is safer."
         )
     zoom = mended.camera.focal_px / stated.camera.focal_px - 1
     turn = mended.rig.camera_from_table.rotation @ stated.rig.camera_from_table.rotation.T

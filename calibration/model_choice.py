@@ -10,6 +10,7 @@ from calibration.observations import NOTHING_SEEN
 
 FREE_DEG = 10.0  # the sigma of an angle that was turned by hand
 EXACT_DEG = 0.1  # and of one that a motor turned
+OVERRULED = 4  # angles that stray from a motor's by this many sigmas, against that prior, are not a motor's
 WOBBLE_SIGMA = 0.01  # radians: a stalk that sags, a plate that rocks, a tripod that shakes
 TIES_GAIN, TANGENTS_GAIN = 0.85, 0.55  # a freedom must leave less than this share of their noise
 # Noise, in pixels and as a share of the object's radius:
@@ -18,7 +19,7 @@ OUTLINE_PX, OUTLINE = 0.15, 0.001  # tangents with less ask for nothing. Free an
 
 
 def adjust_simplest(evidence: Evidence, start: Motion, priors: Priors) -> Adjustment:
-    """The adjustment with the fewest freedoms that fits. `priors` has the angles of a motor: recorded, or even steps."""
+    """The adjustment with the fewest freedoms that fits. `priors` has a motor's angles: recorded, or even steps."""
     textured = evidence.is_textured(len(start.ring))
     by_hand = replace(priors, angles_deg=start.angles_deg, angle_sigma_deg=FREE_DEG, wobble_sigma=0.0)
     fit = adjust(evidence, replace(start, wobble=0 * start.wobble), by_hand)
@@ -34,7 +35,8 @@ def adjust_simplest(evidence: Evidence, start: Motion, priors: Priors) -> Adjust
         return fit
     by_motor = replace(fit.priors, angles_deg=regular_deg, angle_sigma_deg=EXACT_DEG)
     regular = adjust(evidence, replace(fit.motion if textured else start, angles_deg=regular_deg), by_motor)
-    by_ties = textured and fit.ties.noise_px < TIES_GAIN * regular.ties.noise_px
+    overruled = np.std(regular.motion.angles_deg - regular_deg) > OVERRULED * EXACT_DEG
+    by_ties = textured and (overruled or fit.ties.noise_px < TIES_GAIN * regular.ties.noise_px)
     by_tangents = (
         max(fit.tangents.noise_px / TANGENTS_GAIN, OUTLINE_PX + OUTLINE * radius_px) < regular.tangents.noise_px
     )

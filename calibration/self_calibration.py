@@ -129,7 +129,7 @@ class _Search:
     def best(self, angles_deg: np.ndarray, heading: np.ndarray | None) -> Rig:
         """Try every roll and elevation, and refine the best few.
 
-        Seen from afar, an object and its hollow mirror image turn alike. The `heading` of the near skin tells them apart.
+        Seen from afar, an object and its hollow mirror image turn alike. The near skin's `heading` tells which.
         """
 
         def misfit(guess: np.ndarray) -> float:

@@ -38,7 +38,7 @@ def classified(
     """A mask for each photo, from the `covers` that guess at them and the density of colours that are not the object's.
 
     `doubt` is how far the object may reach beyond its cover, as a share of its radius. With `contour`, each mask is
-    its cover with the border moved onto the photograph's edge. With `shaded`, the covers may lack the object's dark side.
+    its cover with the border moved onto the photograph's edge. With `shaded`, covers may lack the dark side.
     """
     radius = np.sqrt(np.mean([np.count_nonzero(cover) for cover in covers]) / np.pi)
     inner = each(lambda one, cover: grown(cover, -0.08 * radius) & (one.motion > -0.4), all_cues, covers)

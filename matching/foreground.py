@@ -16,7 +16,6 @@ from calibration.camera import Camera, View
 from matching.classifying import border_colours, classified
 from matching.contours import convex_contours
 from matching.cues import Cues, Palette, colour_density, cues, with_shadows
-from matching.errors import NoObjectError
 from matching.masks import depth, grown, trunk, whole
 from matching.photo import Photo, each, window_scale
 from matching.points import dot
@@ -29,7 +28,6 @@ BESIDE_PX = 3  # how far from an edge colours are taken
 NOVEL = 1.5  # the log odds from which a colour is taken for the object's
 SHADOW_WORTH = 0.25  # of an edge in brightness, beside one in tint
 CLEAR_EDGES = 0.9  # masks with less of their border on an edge are traced again
-NOTHING_TURNS = "Nothing in the photographs turns. Is the table empty, or did it stand still?"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +87,9 @@ def find_foreground(photos: Sequence[Photo], palette: Palette | None = None) -> 
 
 
 def _cues(photos: Sequence[Photo], palette: Palette) -> list[Cues]:
-    return each(lambda one, next_one: cues(one, next_one, table=None, palette=palette), photos, np.roll(photos, -1))
+    return each(
+        lambda one, next_one: cues(one, next_one, table=None, palette=palette), photos, [*photos[1:], photos[0]]
+    )
 
 
 def _seeds(thumbs: Sequence[Cues]) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
@@ -122,10 +122,10 @@ def _edge_colours(thumbs: Sequence[Cues]) -> tuple[np.ndarray, np.ndarray]:
     strength, changes = np.sqrt(dot(usual, usual)), np.sqrt(dot(contrasts - usual, contrasts - usual))
     moving = [grown(change > CHANGED + 0.5 * strength, BESIDE_PX) for change in changes]
     still = grown((strength > CHANGED) & (np.sort(changes, axis=0)[-2] < 0.4 * strength), BESIDE_PX)
-    if np.median(np.mean(moving, axis=(1, 2))) == 0:
-        raise NoObjectError(NOTHING_TURNS)
     staying = [still & ~one for one in moving]
-    return colour_density(thumbs, moving), colour_density(thumbs, staying) * min(np.mean(staying) / np.mean(moving), 1)
+    return colour_density(thumbs, moving), colour_density(thumbs, staying) * min(
+        np.mean(staying) / (np.mean(moving) + 1e-9), 1
+    )
 
 
 def _barriers(image: np.ndarray) -> np.ndarray:

@@ -13,17 +13,19 @@ NEARLY_AS_GOOD = 1.3  # a pair may be this many times as wide or as narrow as a 
 USUAL_PAIRS, MOST_PAIRS = 12, 24
 
 
-def stereo_pairs(views: Sequence[View], middle_mm: np.ndarray) -> list[tuple[int, int]]:
-    """Pairs a few degrees apart and side by side, spread round an object. A set that was taken in pairs gives those."""
+def stereo_pairs(views: Sequence[View], up: np.ndarray) -> list[tuple[int, int]]:
+    """Pairs a few degrees apart and side by side, spread round the object, each from right to left.
+
+    A set that was taken in pairs gives those.
+    """
     centres = np.array([view.centre_mm for view in views])
-    sights = unit(middle_mm - centres)
+    sights = unit(common_aim(views) - centres)
     apart_deg = np.degrees(np.arccos(np.clip(sights @ sights.T, -1, 1)))
     forward = np.abs(dot(unit(centres[:, None] - centres), unit(sights[:, None] + sights)))
     usable = (apart_deg > LEAST_DEG) & (apart_deg < MOST_DEG) & (forward < FORWARD)
     costs = np.where(usable, np.abs(np.log((apart_deg + 1e-9) / BEST_DEG)) + forward, np.inf)
     good = usable & (costs < costs.min(axis=1, keepdims=True) + np.log(NEARLY_AS_GOOD))
-    good = np.triu(good | good.T)
-    good[-1, 0], good[0, -1] = good[0, -1], False  # the turn closes from the last view to the first
+    good = (good | good.T) & (np.cross(sights[:, None], sights) @ up < 0)
     firsts = np.flatnonzero(good.any(axis=1))
     room_deg, chosen = np.full(len(firsts), np.inf), []
     for _ in range(min(len(firsts), max(USUAL_PAIRS, min(len(views) // 2, MOST_PAIRS)))):

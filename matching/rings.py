@@ -1,7 +1,6 @@
 """Which photographs were taken from one place: a folder may hold several turns, each from another height."""
 
 from collections.abc import Sequence
-from functools import reduce
 
 import cv2
 import numpy as np
@@ -20,7 +19,9 @@ def find_rings(images: Sequence[np.ndarray]) -> np.ndarray:
     count, labels = connected_components((tree > 0) & (tree < JUMP * step), directed=False)
     groups = [np.flatnonzero(labels == label) for label in range(count)]
     large = [group for group in groups if len(group) >= FEWEST_IN_RING] or [np.arange(len(images))]
-    rings = reduce(lambda rings, group: _joined(rings, group, distances, step), large, [])
+    rings: list[np.ndarray] = []
+    for group in large:
+        rings = _joined(rings, group, distances, step)
     return np.argmin([distances[ring].min(axis=0) for ring in rings], axis=0)
 
 

@@ -64,6 +64,6 @@ def _swept(thumbs: np.ndarray) -> np.ndarray:
 
 
 def _reaches_in(strange: np.ndarray, swept: np.ndarray) -> bool:
-    """Whether something strange comes from the frame's border and covers a part of the object. Beside it, it does no harm."""
+    """Whether something strange reaches from the frame's border over the object. Beside it, it does no harm."""
     pieces = cv2.connectedComponents(np.pad(strange, 1, constant_values=True).view(np.uint8))[1]
     return bool(np.mean((pieces[1:-1, 1:-1] == pieces[0, 0])[swept]) > COVERED)

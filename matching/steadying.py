@@ -54,7 +54,7 @@ def steadied(photo: Photo, motion: np.ndarray) -> Photo:
 
 
 def unsteadied(view: View, motion: np.ndarray) -> View:
-    """The view of the picture as it was taken, from that of the steadied one. The similarity's turn is the camera's roll."""
+    """The view of the picture as it was taken, from the steadied one's. The similarity's turn is a roll."""
     roll = turn(np.degrees(np.arctan2(motion[1, 0], motion[0, 0])))
     return View(
         replace(view.camera, matrix=motion @ view.camera.matrix @ roll.rotation.T), roll @ view.camera_from_object
@@ -73,4 +73,4 @@ def _fit(first: np.ndarray, other: np.ndarray, corners: np.ndarray) -> tuple[np.
     motion, inliers = cv2.estimateAffinePartial2D(corners, places, ransacReprojThreshold=FITTING_PX)
     if motion is None or inliers.sum() < FEWEST_CORNERS / 2:
         return np.eye(3), np.zeros(len(corners), bool)
-    return np.vstack([motion, [0, 0, 1]]), (inliers & found).ravel() > 0
+    return np.vstack([motion, [0, 0, 1]]), np.logical_and(inliers, found).ravel()

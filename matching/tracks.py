@@ -100,7 +100,9 @@ def follow(source: list[np.ndarray], target: list[np.ndarray], seeds: np.ndarray
     """Where (N, 2) seeds go from one pyramid to another, or NaN if they do not lead back or look different there."""
     there, difference = _flow(source, target, seeds)
     # Two blank windows differ little, and match nothing.
-    strength = sample(cv2.blur(cv2.absdiff(source[0], (128,)), (WINDOW_PX, WINDOW_PX)), seeds, 0) / (0.8 * CONTRAST)
+    strength = sample(cv2.blur(cv2.convertScaleAbs(source[0], beta=-128), (WINDOW_PX, WINDOW_PX)), seeds, 0) / (
+        0.8 * CONTRAST
+    )
     good = difference < DIFFERENT * np.minimum(strength / FAINT, 1)
     if good.any():
         good[good] = np.linalg.norm(_flow(target, source, there[good])[0] - seeds[good], axis=1) < 0.5

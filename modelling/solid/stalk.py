@@ -18,7 +18,7 @@ WALLS = 2.4  # the skin this far round gives the funnel
 SURE = 0.05  # if it was matched this well on all sides
 THROAT = 0.25
 FLARE = 1.2  # where a stalk is this many times as wide as usual, the fruit begins
-POINTED = 1.0  # a stalk stands on a tip if the body has fallen away by this much at one and a half
+POINTED = 1.2  # a stalk stands on a tip if the body falls away by this much on the way there
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +48,9 @@ class Stalk:
 
     def on_tip(self, vertices_mm: np.ndarray) -> bool:
         """Whether it grows from the end of a neck, as a pear's does. It then hides nothing from the outlines."""
-        round_it = self.covers(vertices_mm, 1.7) & ~self.covers(vertices_mm, 1.3)
-        return not round_it.any() or bool(np.quantile(self.local(vertices_mm[round_it])[1], 0.9) < -POINTED)
+        rings = (self.covers(vertices_mm, radii + 0.2) & ~self.covers(vertices_mm, radii - 0.2) for radii in (1, WALLS))
+        near, far = (self.local(vertices_mm[ring])[1].max(initial=-np.inf) for ring in rings)
+        return bool(far < near - POINTED or np.isinf(far))
 
     def junction(self, evidence: Evidence) -> np.ndarray:
         """(N, 3) points of the disc where a stalk on a tip begins to widen into the fruit."""

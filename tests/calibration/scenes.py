@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from calibration.bundle import Observations
 from calibration.camera import Camera, Pose, Rig
+from calibration.observations import Observations
+from calibration.steps import Matches
+from calibration.tangents import Contours
 
 CAMERA = Camera(
     800, 600, np.array([[1200, 0, 404.0], [0, 1200, 296.0], [0, 0, 1]]), np.array([-0.1, 0.05, 0.0, 0.0, 0.0])
@@ -37,3 +39,27 @@ def sightings(views, points_mm, normals, noise_px=0.0, outlier_share=0.0):
     wrong = rng.random(len(point)) < outlier_share
     pixels += rng.normal(size=pixels.shape) * np.where(wrong, 8, noise_px)[:, None]
     return Observations(point, view, pixels)
+
+
+def potato(lumps=0.25):
+    """Points of a convex body with no symmetry."""
+    points, normals = ball(30_000, seed=3)
+    return points + lumps * 35 * normals @ np.array([[1.0, 0.3, 0.5], [0.3, -0.6, 0.2], [0.5, 0.2, 0.1]]) + [0, 0, 12]
+
+
+def outlines(views, points_mm):
+    turns = np.linspace(0, 2 * np.pi, 180, endpoint=False)
+    images = [view.project(points_mm) for view in views]
+    pixels = np.array([image[(image @ [np.cos(turns), np.sin(turns)]).argmax(axis=0)] for image in images])
+    return Contours(pixels, np.ones(pixels.shape[:2], bool))
+
+
+def matches(views, points_mm, normals, *, on_object=True, noise_px=0.1):
+    """From each view into the next."""
+    parts = []
+    for at in range(len(views)):
+        pair = [at, (at + 1) % len(views)]
+        pixels = sightings([views[index] for index in pair], points_mm, normals, noise_px).pixels
+        pixels = pixels.reshape(2, -1, 2).swapaxes(0, 1)
+        parts.append(Matches(np.tile(pair, (len(pixels), 1)), pixels, np.full(len(pixels), on_object)))
+    return Matches.joined(parts)

@@ -6,12 +6,13 @@ import pytest
 from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
+from calibration.axis import turn_angles_deg
 from calibration.board import parse_board
-from calibration.bundle import Observations, triangulate
 from calibration.camera import Pose, turn
 from calibration.corners import Corners, find_corners
 from calibration.errors import CalibrationError
 from calibration.mat import calibrate_on_mat
+from calibration.observations import Observations, triangulate
 from calibration.rig_from_board import calibrate_with_board
 from tests.calibration.scenes import CAMERA, ball, rig_at
 
@@ -76,7 +77,7 @@ def test_hidden_corners_are_left_out_also_in_a_large_photograph():
     ("shown", "change", "asked", "cause"),
     [
         (CHARUCO, np.copy, replace(CHARUCO, across=6, down=9), "it shows charuco:9x6"),
-        (CHARUCO, np.copy, replace(CHARUCO, across=8), "check the numbers of squares"),
+        (CHARUCO, np.copy, replace(CHARUCO, across=8), "check the numbers across and down"),
         (CHARUCO, np.copy, replace(CHARUCO, dictionary="DICT_5X5_100"), "markers are of DICT_4X4"),
         (CHARUCO, np.fliplr, CHARUCO, "mirrored"),
         (CHARUCO, np.zeros_like, CHARUCO, "exposure"),
@@ -142,10 +143,13 @@ def test_a_mat_on_a_sliding_plate_gives_the_true_shape():
     sights = [sight(pose @ tilted([180, 0, 0], [0, 0, 0]) @ CENTRED) for pose in poses]
     fit = calibrate_on_mat([*sights, Corners((800, 600), trouble="a hand")], CHARUCO)
     assert fit.used == tuple(range(14))
-    assert fit.angles_deg == pytest.approx(angles_deg, abs=0.05)
-    assert fit.rig.camera.focal_px == pytest.approx(1200, rel=0.005)
+    turned_deg = turn_angles_deg(
+        [view.camera_from_object for view in fit.motion.views], RIG.camera_from_table.rotation[:, 2]
+    )
+    assert turned_deg == pytest.approx(angles_deg, abs=0.05)
+    assert fit.motion.camera.focal_px == pytest.approx(1200, rel=0.005)
     pixels = np.concatenate([CAMERA.project(pose.apply(points_mm)) for pose in poses])
-    found_mm = triangulate(Observations(np.tile(np.arange(50), 14), np.arange(14).repeat(50), pixels), fit.views)
+    found_mm = triangulate(Observations(np.tile(np.arange(50), 14), np.arange(14).repeat(50), pixels), fit.motion.views)
     assert found_mm[:, 2] == pytest.approx(points_mm[:, 2], abs=0.35)
     assert pdist(found_mm) == pytest.approx(pdist(points_mm), abs=0.35)
     assert np.abs(found_mm - points_mm).max() < 3
@@ -162,3 +166,45 @@ def test_a_mat_that_stands_still_or_is_not_found():
         calibrate_on_mat(on_table(LYING, [0, 0.1, 0.2, 0.3]), CHARUCO)
     with pytest.raises(CalibrationError, match="0 of 5 photographs: too dark"):
         calibrate_on_mat([Corners((800, 600), trouble="too dark")] * 5, CHARUCO)
+
+
+GRID = parse_board("aruco:5x4:22:6:DICT_5X5_50")
+
+
+def test_a_marker_sheet_is_drawn_as_opencv_draws_it():
+    theirs = cv2.aruco.GridBoard((5, 4), 22, 6, GRID.codes).generateImage((134 * 7, 106 * 7))
+    assert str(GRID) == "aruco:5x4:22:6:DICT_5X5_50" and GRID.size_mm == (134, 106)
+    assert np.mean(np.abs(GRID.image(7).astype(int) - theirs) > 128) < 0.01
+
+
+def test_a_marker_sheet_is_measured_with_markers_missing():
+    pattern = GRID.image(4)
+    pattern[100:320, 100:430] = 255
+    found = find_corners(photograph(pattern), GRID)
+    true_px = cv2.perspectiveTransform(4 * GRID.corners_mm[None, :, :2] - 0.5, SLANT)[0]
+    assert len(found.numbers) >= 4 * 12 and not np.isin(found.numbers // 4, [6, 7, 8, 11, 12, 13]).any()
+    assert np.abs(found.pixels - true_px[found.numbers]).max() < 0.25
+
+
+def test_a_marker_sheet_with_its_counts_swapped_is_named():
+    assert str(GRID) in find_corners(photograph(GRID.image(4)), parse_board("aruco:4x5:22:6:DICT_5X5_50")).trouble
+
+
+@pytest.mark.parametrize(
+    "text", ["aruco:1x7:33:7:DICT_7X7_1000", "aruco:5x7:33:0:DICT_7X7_1000", "aruco:9x9:20:5:DICT_4X4_50"]
+)
+def test_impossible_marker_sheets(text):
+    with pytest.raises(ValueError, match=text):
+        parse_board(text)
+
+
+def test_paper_that_curls_does_not_bend_the_object():
+    curled_mm = GRID.corners_mm - [67, 53, 0]
+    curled_mm[:, 2] = -2.5 * (curled_mm[:, 0] / 67) ** 4
+    poses = [rig_at(35 + 10 * np.sin(angle)).view(angle).camera_from_object for angle in range(0, 360, 24)]
+    sights = [Corners((800, 600), np.arange(80), CAMERA.project((pose @ LYING).apply(curled_mm))) for pose in poses]
+    fit, points_mm = calibrate_on_mat(sights, GRID), ball(50)[0]
+    pixels = np.concatenate([CAMERA.project(pose.apply(points_mm)) for pose in poses])
+    seen = Observations(np.tile(np.arange(50), 15), np.arange(15).repeat(50), pixels)
+    assert fit.rms_px < 0.05 and not fit.notes
+    assert pdist(triangulate(seen, fit.motion.views)) == pytest.approx(pdist(points_mm), abs=0.15)

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from calibration.camera import Camera, Rig
+from calibration.camera import TABLE_TOP, Camera, Rig
 from hardware.simulated.scene import simulated_rig
 from matching.carving import cut_within_outlines
 from matching.edges import by_contour
@@ -12,7 +12,7 @@ from matching.hull import Grid, carve
 from matching.outlines import LIGHT, edge_share, trace
 from matching.photo import Photo
 from matching.points import Points, pixel_rays, unit
-from turnscan.reconstruction.survey import cut_into
+from turnscan.reconstruction.points import cut_into
 
 CENTRE, RADIUS = np.array([4.0, -3, 30]), 30.0
 
@@ -32,7 +32,7 @@ def ball():
     rig = Rig(Camera(200, 200, rig.camera.matrix), rig.camera_from_table)
     photos, masks = zip(*(ball_photo(rig.view(angle)) for angle in range(0, 360, 30)), strict=True)
     grid = Grid.around(CENTRE + np.array([[-RADIUS], [RADIUS]]), margin=0.1, voxels=60)
-    return photos, masks, carve([photo.view for photo in photos], masks, grid, table=True)
+    return photos, masks, carve([photo.view for photo in photos], masks, grid, table=TABLE_TOP)
 
 
 def test_the_hull_is_a_little_larger_than_the_ball(ball):
@@ -43,7 +43,7 @@ def test_one_notched_mask_hardly_carves_the_hull(ball):
     photos, masks, hull = ball
     notched = masks[0].copy()
     notched[:, 110:] = False
-    carved = carve([photo.view for photo in photos], [notched, *masks[1:]], hull.grid, table=True)
+    carved = carve([photo.view for photo in photos], [notched, *masks[1:]], hull.grid, table=TABLE_TOP)
     assert carved.volume_mm3 > 0.88 * hull.volume_mm3
 
 

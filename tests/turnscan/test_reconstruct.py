@@ -9,16 +9,17 @@ import pytest
 import trimesh
 
 import turnscan
+from acquisition.colmap import read_colmap
 from acquisition.recorded import read_scan
 from acquisition.simulated import write_simulated_scan
 from benchmarks.spoilt import FAULTS, SCENE, SPOILT_SHOT, write_spoilt_scan
 from benchmarks.truth import size_errors, true_measurements
-from calibration.camera import Pose
-from hardware.simulated.scene import Scene, simulated_rig
+from calibration.camera import Pose, View
+from hardware.simulated.scene import Scene, Sheet, simulated_rig
 from hardware.simulated.shapes import Mesh
 from matching.screening import spoilt
-from turnscan.reconstruction.photos import load_shots
-from turnscan.reconstruction.poses import settle
+from turnscan.exchange.colmap_text import write_colmap
+from turnscan.reconstruction.pipeline import survey_scan
 from turnscan.runtime.progress import Stopwatch
 
 SMALL = (480, 360)
@@ -123,14 +124,42 @@ def test_given_masks_are_honoured(copy, tmp_path):
         outline = cv2.convexHull(np.rint(16 * view.project(larger)).astype(np.int32))
         mask = cv2.fillPoly(np.zeros(SMALL[::-1], np.uint8), [outline], 255, shift=4)
         cv2.imwrite(str(copy / "masks" / f"{path.stem}.png"), mask)
-    _, found = settle(load_shots(read_scan(copy)), Stopwatch())
-    assert found.silhouettes.hull.volume_mm3 > 1.07 * SCENE.body.volume_mm3
+    assert survey_scan(read_scan(copy), Stopwatch()).hull.volume_mm3 > 1.07 * SCENE.body.volume_mm3
 
 
 def test_without_a_rig_the_height_gives_the_scale(copy, tmp_path):
     (copy / "rig.json").unlink()
     report = turnscan.reconstruct(copy, out=tmp_path / "result", height_mm=SCENE.body.vertices_mm[:, 2].max())
     assert report["metric"] and error(report) < 0.03
+
+
+def test_a_rig_needs_no_angles(copy, tmp_path):
+    (copy / "angles.csv").unlink()
+    report = turnscan.reconstruct(copy, out=tmp_path / "result")
+    assert report["metric"] and error(report) < 0.01 and not report["warnings"]
+
+
+def test_the_cameras_are_written_as_they_were_used(clean, scan):
+    recorded, written = read_scan(scan), dict(read_colmap(scan.parent / "result/cameras"))
+    assert list(written) == [path.name for path in recorded.images]
+    for view, true in zip(written.values(), recorded.views, strict=True):
+        assert view.project(SCENE.body.vertices_mm) == pytest.approx(true.project(SCENE.body.vertices_mm), abs=0.01)
+
+
+def test_cameras_in_any_frame_leave_the_table_out(tmp_path):
+    sheet = Sheet.lying(cv2.resize(np.random.default_rng(0).integers(0, 255, (60, 60), np.uint8), (600, 600)), 4)
+    scene = Scene("peach", sheet=sheet)
+    recorded = read_scan(
+        write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=SMALL), views=12, pair_angle_deg=15)
+    )
+    object_from_file = Pose(cv2.Rodrigues(np.array([2.0, -0.7, 0.4]))[0], np.array([300.0, -80, 55]))
+    poses = [view.camera_from_object @ object_from_file for view in recorded.views]
+    in_metres = [View(recorded.camera, Pose(pose.rotation, pose.translation_mm / 1000)) for pose in poses]
+    write_colmap(tmp_path / "model", {path.name: view for path, view in zip(recorded.images, in_metres, strict=True)})
+    report = turnscan.reconstruct(tmp_path / "scan", cameras=tmp_path / "model", unit_mm=1000, out=tmp_path / "result")
+    vertices = object_from_file.apply(trimesh.load(tmp_path / "result/model.stl").vertices)
+    assert error(report, scene) < 0.01 and vertices[:, 2].min() == pytest.approx(0, abs=0.5)
+    assert np.median(np.abs(scene.body.distance_mm(vertices[::20]))) < 0.1
 
 
 def test_a_flipped_scan_shows_the_underside(tmp_path):
@@ -141,6 +170,7 @@ def test_a_flipped_scan_shows_the_underside(tmp_path):
     for name, scene in zip("ab", scenes, strict=True):
         write_simulated_scan(tmp_path / name, scene, simulated_rig(size=SMALL), views=8)
     report = turnscan.reconstruct(tmp_path / "a", flipped=tmp_path / "b", out=tmp_path / "result")
+    assert len(read_colmap(tmp_path / "result/cameras-flipped")) == 16
     assert report["seen_share"] > 0.9 and error(report, scenes[0]) < 0.004
 
 
@@ -157,15 +187,16 @@ def test_a_spoilt_photograph_is_picked_out(scan, fault, word):
     [
         ("wrong sign", "turns the other way"),
         ("lost step", "Before 006.jpg the table turned 3.6 degrees less"),
+        ("knocked camera", "just before 006.jpg"),
         ("rolled fruit", "just before 006.jpg"),
         ("rig aimed elsewhere", "rig file does not fit"),
     ],
 )
 def test_wrong_poses_are_mended_and_named(tmp_path, fault, words):
     scan = write_spoilt_scan(tmp_path / "scan", FAULTS[fault], size=(640, 480))
-    shots, found = settle(load_shots(read_scan(scan)), Stopwatch())
-    assert words in shots.warnings[0] and not found.warnings
-    assert 1 < found.silhouettes.hull.volume_mm3 / SCENE.body.volume_mm3 < 1.08
+    survey = survey_scan(read_scan(scan), Stopwatch())
+    assert len(survey.warnings) == 1 and words in survey.warnings[0]
+    assert 1 < survey.hull.volume_mm3 / SCENE.body.volume_mm3 < 1.08
 
 
 @pytest.mark.parametrize(
@@ -177,6 +208,8 @@ def test_wrong_poses_are_mended_and_named(tmp_path, fault, words):
         (lambda scan: [shutil.copy(scan / "000.jpg", p) for p in sorted(scan.glob("*.jpg"))[1:]], [], "repeats"),
         (id, ["--views", 2], "Too few views"),
         (id, ["--height-mm", 60], "--height-mm"),
+        (id, ["--widest-mm", 60], "--widest-mm"),
+        (id, ["--widest-mm", 60, "--height-mm", 60], "Give one"),
         (id, ["--tolerance-mm", -1], "--tolerance-mm"),
         (id, ["--out", "scan/result"], "never written to"),
     ],

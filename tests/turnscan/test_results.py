@@ -51,3 +51,17 @@ def test_ctrl_c_at_any_move_leaves_the_earlier_result_whole(tmp_path, monkeypatc
     with pytest.raises(KeyboardInterrupt):
         write(tmp_path, model="new", report="new")
     assert content(tmp_path) == {"model": "old", "report": "old"}
+
+
+def test_a_result_with_a_folder_in_it_is_replaced_file_by_file(tmp_path):
+    def write_cameras(*folders):
+        with whole_folder(tmp_path) as staged:
+            for folder in folders:
+                (staged / folder).mkdir()
+                (staged / folder / "images.txt").write_text(str(len(folders)))
+
+    write_cameras("cameras", "cameras-flipped")
+    (tmp_path / "cameras/notes").write_text("mine")
+    write_cameras("cameras")
+    assert content(tmp_path / "cameras") == {"images.txt": "1", "notes": "mine"}
+    assert not (tmp_path / "cameras-flipped").exists()

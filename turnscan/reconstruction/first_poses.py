@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -67,7 +68,7 @@ def _on_mat(scan: Scan, photos: Photos, mat: Board) -> Poses:
 
 
 def _of_file(scan: Scan, photos: Photos) -> Poses:
-    """Up is the table's if there is one, and else the axis of the ring of cameras, towards the side that they look from."""
+    """Up is the table's, or else the axis of the ring of cameras, towards the side that they look from."""
     assert scan.views
     sizes = (frame.image.shape[1::-1] for frame in photos.frames)
     views = [
@@ -109,7 +110,7 @@ def _of_rig(scan: Scan, rig: Rig, photos: Photos, foregrounds: Sequence[Foregrou
 def _turns_backwards(photos: Photos, rig: Rig, angles_deg: np.ndarray) -> bool:
     """With the wrong sense the object could not be found at all, so three pairs are asked first."""
     views = Motion.of_rig(rig, angles_deg).views
-    pairs = stereo_pairs(views, common_aim(views))
+    pairs = stereo_pairs(views, Z_UP)
     some = np.ravel(pairs[:: max(len(pairs) // 3, 1)])
     if not len(some):
         return False
@@ -130,7 +131,7 @@ def _of_motion(scan: Scan, photos: Photos, foregrounds: Sequence[Foreground]) ->
     motions, contours, matches = zip(
         *(
             _of_ring(photos, ring, foreground, priors, recorded=recorded)
-            for ring, foreground in zip(photos.rings, foregrounds or [None] * len(photos.rings), strict=True)
+            for ring, foreground in zip_longest(photos.rings, foregrounds)
         ),
         strict=True,
     )
@@ -150,7 +151,7 @@ def _of_ring(
     """A ring's motion and contours, and its matches between views of the whole scan."""
     from calibration.self_calibration import self_calibrate  # its optimiser is slow to import
 
-    contours = foreground and convex_contours(foreground.windows, foreground.masks, photos.camera)
+    contours = convex_contours(foreground.windows, foreground.masks, photos.camera) if foreground else None
     steps = measure_steps(match_neighbours(photos[ring].frames, foreground), contours, len(ring))
     expected_deg = priors.angles_deg[ring] - priors.angles_deg[ring[0]]
     expected_deg *= np.copysign(1, expected_deg.sum())

@@ -23,7 +23,7 @@ def trace_outlines(poses: Poses, silhouettes: Silhouettes, paired: PairPoints, s
         rough=rough,
         example=paired.example,
         up=poses.up,
-        table_mm=poses.table and poses.table.height_mm,
+        table_mm=poses.table.height_mm if poses.table else None,
         scale_sigma=poses.scale_sigma,
         uncertainty=poses.uncertainty,
         warnings=tuple(pose_doubts(poses, silhouettes)),

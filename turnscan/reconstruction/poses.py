@@ -20,7 +20,7 @@ from matching.body import Body
 from matching.contours import convex_contours
 from matching.hull import Hull
 from matching.multiview import neighbours
-from matching.pairs import MOST_DEG, common_aim, stereo_pairs
+from matching.pairs import MOST_DEG, stereo_pairs
 from matching.photo import Photo, angles_between, each, windows_round
 from matching.segmentation import Silhouettes
 from matching.ties import tie_points
@@ -59,11 +59,11 @@ class Poses:
 
     @property
     def uncertainty(self) -> Uncertainty | None:
-        return self.fit and self.fit.uncertainty
+        return self.fit.uncertainty if self.fit else None
 
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:
-        pairs = stereo_pairs(self.views, common_aim(self.views))
+        pairs = stereo_pairs(self.views, self.up)
         if len(pairs) < FEWEST_PAIRS:
             raise InputError(
                 f"Too few views: a scan needs {FEWEST_PAIRS} pairs of photographs side by side and at most "
@@ -99,11 +99,11 @@ def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
             replace(poses.moved(motion), table=None, fit=fit), _confirmed(evidence.ties, fit), silhouettes.hull
         )
     found = (mend if poses.source is Source.RIG else adjust)(evidence, poses.motion, poses.priors)
-    return found and replace(poses.moved(found.motion), priors=found.priors, fit=found)
+    return replace(poses.moved(found.motion), priors=found.priors, fit=found) if found else None
 
 
 def on_table(poses: Poses, ties: Observations, hull: Hull | None = None) -> Poses:
-    """With the table top where the tie points beside the object show one. Before there is a hull, it also says which way is up."""
+    """With the table top, if the ties beside the object show one. Before there is a hull, it also says where up is."""
     assert poses.motion
     points_mm = triangulate(ties, poses.views)
     wrong = ties.point[ties.errors_px(poses.views, points_mm) > FITTING * poses.motion.camera.width]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from acquisition.motion import has_moved
 from calibration.observations import Observations
 from matching.errors import NoObjectError
 from matching.foreground import Foreground, find_foreground
@@ -34,11 +35,15 @@ def find_foregrounds(photos: Photos) -> list[Foreground]:
             break
         found.append(one)
     if len(photos.rings) == 1:
-        return [one for one in found if one.edges > DOUBTFUL_EDGES]
+        found = [one for one in found if one.edges > DOUBTFUL_EDGES]
+        first, *others = found[0].windows if found else photos.frames
+        if not any(has_moved(first.image, other.image) for other in others[len(others) // 4 :: len(others) // 4]):
+            raise NoObjectError("Nothing in the photographs turns. Is the table empty, or did it stand still?")
+        return found
     if len(found) < len(photos.rings):
-        first = photos.names[photos.rings[len(found)][0]]
+        name = photos.names[photos.rings[len(found)][0]]
         raise NoObjectError(
-            f"The scene changes at {first}, and no turning object can be found in the photographs like it."
+            f"The scene changes at {name}, and no turning object can be found in the photographs like it."
         )
     return found
 

@@ -1,0 +1,33 @@
+"""A lone marker's corners, below the pixel. Blur rounds a corner but leaves the sides, whose lines cross there."""
+
+import cv2
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from calibration.board import Board
+
+ALONG = np.linspace(0.12, 0.88, 12)  # the places on a side at which its edge is found, clear of the corners
+ACROSS = np.linspace(-0.6, 0.6, 13)  # the samples across it, in widths of the marker's black frame or of the gap
+
+
+def marker_corners(grey: np.ndarray, board: Board, rough_px: np.ndarray) -> np.ndarray:
+    """(4 K, 2) corners of a grid's markers, from their places to a pixel or so."""
+    smooth, corners = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 0.7), rough_px.reshape(-1, 4, 2)
+    reach = min(1 / (board.codes.markerSize + 2), board.gap_mm / board.marker_mm)
+    for _ in range(2):
+        edges = _edges(smooth, corners, reach)
+        middles, directions = edges.mean(axis=2), np.einsum("n,ksni->ksi", ALONG - 0.5, edges)
+        lines = np.cross(np.insert(middles, 2, 1, axis=2), np.insert(directions, 2, 0, axis=2))
+        crossings = np.cross(np.roll(lines, 1, axis=1), lines)
+        corners = crossings[..., :2] / crossings[..., 2:]
+    return corners.reshape(-1, 2)
+
+
+def _edges(image: np.ndarray, corners: np.ndarray, reach: float) -> np.ndarray:
+    """(K, 4, n, 2) places along each side where black turns to white."""
+    sides = (np.roll(corners, -1, axis=1) - corners)[:, :, None, None]
+    outward = reach * np.roll(sides, 1, axis=1)
+    places = corners[:, :, None, None] + ALONG[:, None, None] * sides + ACROSS[:, None] * outward
+    profiles = map_coordinates(image, [places[..., 1], places[..., 0]], order=1, mode="nearest")
+    weights = np.maximum(np.diff(profiles), 0)[..., None] ** 2 + 1e-9
+    return np.sum(weights * (places[..., 1:, :] + places[..., :-1, :]) / 2, axis=3) / weights.sum(axis=3)
