@@ -17,6 +17,7 @@ REACH = 0.16  # the radius round a stalk within which nothing is believed, likew
 WALLS = 2.4  # the skin this far round gives the funnel
 SURE = 0.05  # if it was matched this well on all sides
 THROAT = 0.25
+PLUNGE = 0.6  # how far a funnel may go below the skin that was seen
 FLARE = 1.2  # where a stalk is this many times as wide as usual, the fruit begins
 POINTED = 1.2  # a stalk stands on a tip if the body falls away by this much on the way there
 
@@ -103,6 +104,7 @@ class Funnel:
     apex: np.ndarray  # (2,)
     pull: float  # on the logarithm of the distance from there; not negative
     paraboloid: np.ndarray  # (6,)
+    bottom: float  # the height below which it does not go
 
     @staticmethod
     def through(stalk: Stalk, evidence: Evidence) -> "Funnel | None":
@@ -118,11 +120,12 @@ class Funnel:
         rest, wells = np.split(targets - terms @ explained, [1], axis=1)
         pulls = np.maximum(rest[:, 0] @ wells / np.sum(wells**2, axis=0), 0)
         best = np.sum((rest - pulls * wells) ** 2, axis=0).argmin()
-        return Funnel(stalk, apexes[best], pulls[best], explained[:, 0] - pulls[best] * explained[:, 1 + best])
+        paraboloid = explained[:, 0] - pulls[best] * explained[:, 1 + best]
+        return Funnel(stalk, apexes[best], pulls[best], paraboloid, _bottom(places, heights))
 
     def at(self, places: np.ndarray) -> np.ndarray:
         heights = _quadratics(places) @ self.paraboloid + self.pull * _wells(places, self.apex[None])[:, 0]
-        return self.stalk.lifted(places, heights)
+        return self.stalk.lifted(places, np.maximum(heights, self.bottom))
 
     def mesh(self, radii: float, count: int = 30) -> tuple[np.ndarray, np.ndarray]:
         """The vertices and outward faces of a square piece that reaches this far."""
@@ -134,6 +137,11 @@ class Funnel:
         """Points of the part that none of the evidence speaks for."""
         near = evidence.positions_mm[~evidence.is_ray & self.stalk.covers(evidence.positions_mm, WALLS)]
         return self.at(_disc(1, 11)[cKDTree(self.stalk.local(near)[0]).query(_disc(1, 11))[0] > THROAT])
+
+
+def _bottom(places: np.ndarray, heights: np.ndarray) -> float:
+    """A little below the lowest skin that was seen round the stalk. A well that is fitted to walls alone may plunge."""
+    return float(heights[np.linalg.norm(places, axis=1) < 1.5].min(initial=heights.max())) - PLUNGE
 
 
 def _wells(places: np.ndarray, apexes: np.ndarray) -> np.ndarray:
