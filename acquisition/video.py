@@ -1,7 +1,9 @@
 """A video of one full turn, made into a scan folder of its sharpest frames."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -41,9 +43,10 @@ def read_video(video: Path, folder: Path, *, rig: Path | None = None) -> Scan:
     ours = {*names.values(), *(["angles.csv"] if end is not None else [])}
     if not folder.is_dir() or {path.name for path in folder.glob("[!.]*")} - ours:
         check_unused(folder)
-    for index, frame in enumerate(_frames(video)):
-        if index in names:
-            _store(folder / names[index], cv2.imencode(".png", frame)[1].tobytes())
+    with ThreadPoolExecutor(2) as pool:  # encoding takes longer than decoding
+        kept = (frame for index, frame in enumerate(_frames(video)) if index in names)
+        for name, encoded in zip(names.values(), pool.map(partial(cv2.imencode, ".png"), kept), strict=False):
+            _store(folder / name, encoded[1].tobytes())
     if end is not None:
         rows = [f"{name},{360 * (index - min(names)) / (end - start):.3f}\n" for index, name in names.items()]
         _store(folder / "angles.csv", "".join(["image,angle_deg\n", *rows]).encode())

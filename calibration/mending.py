@@ -18,6 +18,7 @@ NOTABLE_AIM_DEG = 0.15
 WEAK_DEG = 0.12  # evidence that fixes the angles no better than this is weak
 AGREEING_PX = 0.0025  # outlines whose tangents miss by less than this share of the object's radius speak for the poses
 BETTER = 1.5  # a view is mended if its residuals were this many times as large before
+ZOOM_GAIN = 1.3  # where a usual view's were, the focal length is checked too
 LOOSE_SIGMA = 0.05  # radians: the wobble of a view after a knock
 KNOCK = 0.02  # of the object's radius: outlines that miss by this much still join the two sides of a knock
 TORN = 4  # ties across a knock miss by this many times the usual
@@ -27,6 +28,17 @@ def turns_backwards(ties: Observations, rig: Rig, angles_deg: np.ndarray) -> boo
     """Whether the table plainly turns against its angles."""
     forwards, backwards = (np.median(ties.errors_px(Motion.of_rig(rig, sign * angles_deg).views)) for sign in (1, -1))
     return bool(backwards < forwards / 2)
+
+
+def is_confirmed(ties: Observations, motion: Motion, priors: Priors) -> bool:
+    """Whether texture alone shows that the poses are right. Most rigs are, and their outlines need not be traced."""
+    checked = np.bincount(ties.view, minlength=len(motion.ring)) >= FEWEST_TIES
+    if checked.mean() < 0.5:
+        return False
+    found = adjust(Evidence(ties), motion, priors)
+    if found.uncertainty.angles_deg.max() > WEAK_DEG or _gains(ties, motion, found)[checked].max() > BETTER:
+        return False
+    return _first_tear(ties, found) is None
 
 
 def mend(evidence: Evidence, motion: Motion, priors: Priors) -> Adjustment | None:
@@ -40,22 +52,33 @@ def mend(evidence: Evidence, motion: Motion, priors: Priors) -> Adjustment | Non
         return found if _outlines_agree(evidence, found.motion) else None
     if found.uncertainty.angles_deg.max() > WEAK_DEG and _outlines_agree(evidence, motion):
         return None
-    before_px, after_px = (
-        ties.median_by_view(px, count) for px in (ties.errors_px(motion.views), found.ties.errors_px)
-    )
-    if np.nanmedian(before_px) > 1.3 * np.nanmedian(after_px):
+    gains = _gains(ties, motion, found)[checked]
+    if np.median(gains) > ZOOM_GAIN:
         zoomed = adjust(evidence, found.motion, replace(priors, lens=Lens.FOCAL))
         if abs(zoomed.motion.camera.focal_px / motion.camera.focal_px - 1) > max(
             NOTABLE_FOCAL, 8 * zoomed.uncertainty.focal
         ):
             return zoomed
-    heights_mm = found.ties.points_mm[ties.point, 2]
-    own = ties[heights_mm > 0.1 * np.quantile(heights_mm, 0.95)]  # the table does not follow a fruit that rolls
-    for some in (ties, own):
-        if not motion.wobble.any() and (cut := _tear(some, found)) is not None:
-            loose = replace(priors, wobble_sigma=LOOSE_SIGMA * (np.arange(count) >= cut))
-            return adjust(replace(evidence, ties=_torn(some, cut), outline_error=KNOCK), motion, loose)
-    return found if (before_px > BETTER * after_px)[checked].any() else None
+    if not motion.wobble.any() and (tear := _first_tear(ties, found)):
+        cut, some = tear
+        loose = replace(priors, wobble_sigma=LOOSE_SIGMA * (np.arange(count) >= cut))
+        return adjust(replace(evidence, ties=_torn(some, cut), outline_error=KNOCK), motion, loose)
+    return found if gains.max() > BETTER else None
+
+
+def _gains(ties: Observations, before: Motion, fit: Adjustment) -> np.ndarray:
+    """(V,) how many times as large each view's residuals were before a fit."""
+    count = len(before.ring)
+    return ties.median_by_view(ties.errors_px(before.views), count) / ties.median_by_view(fit.ties.errors_px, count)
+
+
+def _first_tear(ties: Observations, fit: Adjustment) -> tuple[int, Observations] | None:
+    """A tear, with the ties that show it: all, or the object's own. The table does not follow a fruit that rolls."""
+    heights_mm = fit.ties.points_mm[ties.point, 2]
+    for some in (ties, ties[heights_mm > 0.1 * np.quantile(heights_mm, 0.95)]):
+        if (cut := _tear(some, fit)) is not None:
+            return cut, some
+    return None
 
 
 def _outlines_agree(evidence: Evidence, motion: Motion) -> bool:

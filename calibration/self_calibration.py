@@ -21,11 +21,10 @@ from calibration.tangents import Contours, tangents, view_pairs
 DISTANCE_MM = 400.0  # from the camera to the object. Images cannot tell it, so this sets the arbitrary scale
 ELEVATIONS_DEG = (-55, -35, -18, -5, 5, 18, 35, 55)  # from below stands for the other sense of turning
 SEARCH_MATCHES, SEARCH_PAIRS, SEARCH_POINTS = 300, 120, 60  # samples of the evidence, for speed
-STARTS = 4  # that are refined
+STARTS = 3  # that are refined
 FITTING = 0.004  # a residual this small fits, as a share of the object's radius in the image
 LONGEST_LENS = 20  # times the expected focal length. Beyond it the view is as good as parallel
 ROUGH_DEG = 10.0  # how far a guessed angle may be off
-ALIKE_DEG = 2.0  # a guess whose steps are this near to a result's would lead to the same
 CONVINCING = 0.3  # a misfit that needs no other guess
 PREFERRED = 0.85  # a later guess at the angles must leave less than this share of an earlier one's misfit
 
@@ -42,8 +41,8 @@ def self_calibrate(
     rough = replace(priors, angle_sigma_deg=ROUGH_DEG, lens=Lens.HELD if priors.lens is Lens.HELD else Lens.PINHOLE)
     best: tuple[float, Motion] | None = None
     for angles_deg in guesses_deg:
-        if best and (best[0] < CONVINCING or np.abs(np.diff(angles_deg - best[1].angles_deg)).max() < ALIKE_DEG):
-            continue
+        if best and (best[0] < CONVINCING or steps.agree_with(best[1].angles_deg)):
+            break
         ties = _sampled(steps.fitting(angles_deg), 6 * SEARCH_MATCHES)
         if not (len(ties) or contours):
             continue
@@ -144,7 +143,7 @@ class _Search:
             for _ in range(2):
                 scale = 2 * misfit(guess)
                 guess = least_squares(
-                    residuals, guess, bounds=bounds, loss="cauchy", f_scale=scale, max_nfev=7, x_scale=[1, 1, 1, 10]
+                    residuals, guess, bounds=bounds, loss="cauchy", f_scale=scale, max_nfev=6, x_scale=[1, 1, 1, 10]
                 ).x
             return guess
 
@@ -157,4 +156,6 @@ class _Search:
             for elevation in ELEVATIONS_DEG
             for rolls in sides
         ]
-        return self.rig(min(map(refined, sorted(starts, key=misfit)[: STARTS * (1 + (heading is None))]), key=misfit))
+        return self.rig(
+            min(map(refined, sorted(starts, key=misfit)[: STARTS if heading is not None else 3 * STARTS]), key=misfit)
+        )

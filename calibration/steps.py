@@ -15,6 +15,7 @@ AGREEING = 0.35  # of the usual speed of the skin, which is not quite a ball
 LARGEST_STEP_DEG = 45.0
 FEWEST_ON_SKIN_STEPS = 0.45  # skin that is followed over fewer of the steps is plain, and its highlights were
 FEWEST_KNOWN = 0.3  # of the steps
+UNLIKE = 0.6  # two steps differ if by this share of the longer
 ROUGH = 1.9  # the most by which the skin's steps are all too long or too short
 
 
@@ -70,9 +71,15 @@ class Steps:
 
     def fitting(self, angles_deg: np.ndarray) -> Matches:
         """The matches of those steps that are about as long as these angles say."""
+        return self.matches[~self._unlike(angles_deg)[self.matches.views[:, 0]]]
+
+    def agree_with(self, angles_deg: np.ndarray) -> bool:
+        """Whether nearly all steps were measured, and are about as long as these angles say."""
+        return bool(np.mean(self._unlike(angles_deg) | np.isnan(self.turns_deg)) < 0.15)
+
+    def _unlike(self, angles_deg: np.ndarray) -> np.ndarray:
         supposed = (np.diff(angles_deg, append=angles_deg[0]) + 180) % 360 - 180
-        unlike = np.abs(self.turns_deg - supposed) > np.maximum(np.abs(supposed), np.abs(self.turns_deg)) * 0.6 + 1
-        return self.matches[~unlike[self.matches.views[:, 0]]]
+        return np.abs(self.turns_deg - supposed) > UNLIKE * np.maximum(np.abs(supposed), np.abs(self.turns_deg)) + 1
 
 
 def measure_steps(matches: Matches, contours: Contours | None, count: int) -> Steps:

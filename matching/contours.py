@@ -17,7 +17,7 @@ DIRECTIONS = 180
 REACH_PX = 2.5  # how far from a mask's border the edge is looked for
 CLEAR_PX = 0.6  # an edge that is less sure than this gives no tangent
 BORDER_PX = 5  # nor does one this near to the window's border
-SMOOTHING_PX = 2.5  # along the outline
+STEP_PX, SMOOTHING_PX = 2, 2.5  # along the outline
 
 
 def convex_contours(windows: Sequence[Photo], masks: Sequence[np.ndarray], frame: Camera) -> Contours:
@@ -31,12 +31,14 @@ def _contour(window: Photo, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     size = np.array(mask.shape[::-1])
     turns = np.linspace(0, 2 * np.pi, DIRECTIONS, endpoint=False)
     directions = np.column_stack([np.cos(turns), np.sin(turns)])
-    borders, _ = cv2.findContours(trunk(mask).view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
-    if len(border := max(borders, key=len, default=np.empty((0, 1, 2)))[:, 0].astype(float)) < 20:
+    left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
+    inside = trunk(mask[top : top + height, left : left + width].copy()) if width else mask
+    borders, _ = cv2.findContours(inside.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE, offset=(left, top))
+    if len(border := max(borders, key=len, default=np.empty((0, 1, 2)))[::STEP_PX, 0].astype(float)) < 10:
         return size / 2 + size.min() / 4 * directions, np.zeros(DIRECTIONS, bool)
 
     def along(values: np.ndarray, order: int = 0) -> np.ndarray:
-        return ndimage.gaussian_filter1d(values, SMOOTHING_PX, axis=0, order=order, mode="wrap")
+        return ndimage.gaussian_filter1d(values, SMOOTHING_PX / STEP_PX, axis=0, order=order, mode="wrap")
 
     outward, border = unit(along(along(border), 1)[:, ::-1] * [-1, 1]), along(border)
     offset, sigma = edge_offsets(window, border, outward, REACH_PX)

@@ -12,6 +12,7 @@ from matching.photo import Photo, angles_between, each
 MOST = 500  # in one image
 FAINT = 0.01  # SIFT's least contrast. Skin and cloth have little
 DISTINCT = 0.8  # a feature's best match is nearer than this share of the second best's distance
+SHRUNK = 0.75  # SIFT starts by doubling an image, which is more than it needs and most of its time
 LEAST_PX = 16
 SCENE_PX, SCENE_PAIRS, SCENE_DEG = 640, 6, 14.0  # of the frames that show a scene, and how far apart they are
 FITTING_PX = 0.5
@@ -28,14 +29,15 @@ class Features:
         left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
         box = np.s_[top : top + height, left : left + width]
         if min(width, height) > LEAST_PX:
-            grey, sift = cv2.cvtColor(image[box], cv2.COLOR_BGR2GRAY), cv2.SIFT.create(contrastThreshold=FAINT)
-            points, descriptors = sift.detectAndCompute(
-                cv2.normalize(grey, grey, 0, 255, cv2.NORM_MINMAX), mask[box].view(np.uint8)
+            grey, covered = (
+                cv2.resize(one, None, fx=SHRUNK, fy=SHRUNK, interpolation=cv2.INTER_AREA)
+                for one in (cv2.cvtColor(image[box], cv2.COLOR_BGR2GRAY), mask[box].view(np.uint8))
             )
+            sift = cv2.SIFT.create(contrastThreshold=FAINT)
+            points, descriptors = sift.detectAndCompute(cv2.normalize(grey, grey, 0, 255, cv2.NORM_MINMAX), covered)
             if len(strongest := np.argsort([-point.response for point in points])[:MOST]) > 1:
-                return Features(
-                    np.array([point.pt for point in points])[strongest] + [left, top], descriptors[strongest]
-                )
+                pixels = (np.array([point.pt for point in points])[strongest] + 0.5) / SHRUNK - 0.5
+                return Features(pixels + np.array([left, top]), descriptors[strongest])
         return Features(np.zeros((0, 2)), np.zeros((0, 128), np.float32))
 
     def matched(self, other: "Features") -> np.ndarray:

@@ -11,7 +11,7 @@ from acquisition.errors import InputError
 from acquisition.pairs import FEWEST_PAIRS
 from calibration.adjust import Adjustment, Evidence, Priors, Uncertainty, adjust
 from calibration.camera import Z_UP, Plane, View
-from calibration.mending import mend
+from calibration.mending import is_confirmed, mend
 from calibration.model_choice import adjust_simplest
 from calibration.motion import Motion
 from calibration.observations import NOTHING_SEEN, Observations, triangulate
@@ -26,9 +26,9 @@ from matching.segmentation import Silhouettes
 from matching.ties import tie_points
 from turnscan.reconstruction.photos import Photos
 
-CHECKING_SEEDS, FINDING_SEEDS = 120, 200  # in each reference view: to check poses that are known, and to find them
-TIE_PX, TIE_MARGIN = 300, 0.6  # windows that find poses: the object's size, and how much table they show beside it
-ACROSS_RINGS_DEG = 50.0  # the most between two views that tie their rings
+CHECKING_SEEDS, FINDING_SEEDS = 120, 160  # in each reference view: to check poses that are known, and to find them
+TIE_PX, TIE_MARGIN = 260, 0.6  # windows that find poses: the object's size, and how much table they show beside it
+WIDEST_TIE_DEG = 48.0  # next to no window survives a wider step, even warped
 FITTING = 0.002  # a point counts towards the table if it misses its sightings by less than this share of the frame
 
 
@@ -85,8 +85,11 @@ def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
     """Better poses, from texture and outlines; or None if these are held, or fit as they are."""
     if poses.motion is None or poses.priors is None:
         return None
+    ties = _ties(poses, poses.motion, silhouettes)
+    if poses.source is Source.RIG and is_confirmed(ties, poses.motion, poses.priors):
+        return None
     contours = convex_contours(silhouettes.windows, silhouettes.masks, poses.motion.camera)
-    evidence = replace(poses.corners, ties=_ties(poses, poses.motion, silhouettes), contours=contours)
+    evidence = replace(poses.corners, ties=ties, contours=contours)
     if poses.source is Source.MOTION:
         shaky = poses.fit and np.any(poses.fit.priors.wobble_sigma)  # then there is no further freedom to try
         fit = (
@@ -142,9 +145,10 @@ def _ties(poses: Poses, motion: Motion, silhouettes: Silhouettes) -> Observation
         # A mat's pattern repeats, and its corners tie it better. The table does not follow a fruit that has rolled.
         table = poses.table if poses.source is Source.RIG and not motion.wobble.any() else None
         return tie_points(silhouettes.windows, motion.camera, partners, body, table=table, seeds=CHECKING_SEEDS)
-    windows = poses.windows(body, margin=TIE_MARGIN, object_px=TIE_PX, grey=True)
+    table = poses.table if poses.fit else poses.table or _under(body)
+    windows = poses.windows(body, margin=TIE_MARGIN, object_px=TIE_PX, grey=True) if table else silhouettes.windows
     partners = {first: _in_all_rings(views, poses.photos.rings, first) for first in partners}
-    return tie_points(windows, motion.camera, partners, body, table=poses.table or _under(body), seeds=FINDING_SEEDS)
+    return tie_points(windows, motion.camera, partners, body, table=table, seeds=FINDING_SEEDS)
 
 
 def _in_all_rings(views: Sequence[View], rings: Sequence[list[int]], index: int) -> list[int]:
@@ -153,7 +157,7 @@ def _in_all_rings(views: Sequence[View], rings: Sequence[list[int]], index: int)
     own = next(ring for ring in rings if index in ring)
     nearest = [ring[apart_deg[ring].argmin()] for ring in rings if ring is not own]
     beside = [own[at] for at in neighbours([views[at] for at in own], own.index(index))]
-    return beside + [other for other in nearest if apart_deg[other] < ACROSS_RINGS_DEG]
+    return [other for other in beside + nearest if apart_deg[other] < WIDEST_TIE_DEG]
 
 
 def _under(body: Body) -> Plane:
