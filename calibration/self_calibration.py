@@ -156,6 +156,5 @@ class _Search:
             for elevation in ELEVATIONS_DEG
             for rolls in sides
         ]
-        return self.rig(
-            min(map(refined, sorted(starts, key=misfit)[: STARTS if heading is not None else 3 * STARTS]), key=misfit)
-        )
+        likeliest = sorted(starts, key=misfit)[: 3 * STARTS if heading is None else STARTS]
+        return self.rig(min(map(refined, likeliest), key=misfit))
