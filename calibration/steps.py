@@ -14,6 +14,7 @@ LEAST_TURN = 0.02  # radians. Whatever moves less against the outline is a highl
 AGREEING = 0.35  # of the usual speed of the skin, which is not quite a ball
 LARGEST_STEP_DEG = 45.0
 FEWEST_ON_SKIN_STEPS = 0.45  # skin that is followed over fewer of the steps is plain, and its highlights were
+SURE_HEADING = 0.7  # over fewer, highlights may still have set the heading, and would make the object its mirror image
 FEWEST_KNOWN = 0.3  # of the steps
 UNLIKE = 0.6  # two steps differ if by this share of the longer
 ROUGH = 1.9  # the most by which the skin's steps are all too long or too short
@@ -105,7 +106,8 @@ def measure_steps(matches: Matches, contours: Contours | None, count: int) -> St
     if np.isfinite(by_table).any():  # a step that the table's texture did not survive is a long one
         by_skin[np.isnan(by_table) & (by_skin < np.nanmedian(by_table))] = np.nan
     measured = np.where(matches.on_object, by_skin[matches.views[:, 0]], by_table[matches.views[:, 0]])
-    return Steps(by_table, by_skin, matches[agreeing & np.isfinite(measured)], heading)
+    sure = np.mean(by_skin > 0) >= SURE_HEADING
+    return Steps(by_table, by_skin, matches[agreeing & np.isfinite(measured)], heading if sure else None)
 
 
 def _table_turn(pixels: np.ndarray) -> tuple[float, np.ndarray]:

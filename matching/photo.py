@@ -14,6 +14,7 @@ from calibration.camera import Camera, Plane, View
 
 R = TypeVar("R")
 
+STAYING = 0.3  # an object whose image moves less than this share of its size may be before a fixed camera
 SMALL_PX, MOST_ENLARGED = 200, 2.0  # a smaller object is enlarged, so that the filters of later stages suit it
 
 
@@ -116,7 +117,10 @@ def windows_round(
     images = [photo.view.project(points_mm[:: len(points_mm) // 2000 + 1]) for photo in photos]
     boxes = np.clip([(pixels.min(axis=0), pixels.max(axis=0)) for pixels in images], 0, frames[:, None])
     span = float(np.sqrt(np.prod(boxes[:, 1] - boxes[:, 0], axis=1).mean()))
-    together = np.ones((len(photos), len(photos)), bool) if places is None else places[:, None] == places
+    stays = places is None or np.ptp(boxes.mean(axis=1), axis=0).max() < STAYING * span
+    together = (
+        np.ones((len(photos), len(photos)), bool) if stays else np.equal.outer(np.asarray(places), np.asarray(places))
+    )
     lows = np.maximum([boxes[row, 0].min(axis=0) - margin * span for row in together], 0)
     highs = np.minimum([boxes[row, 1].max(axis=0) + margin * span for row in together], frames)
     size = (highs - lows).max(axis=0)

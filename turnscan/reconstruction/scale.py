@@ -13,9 +13,9 @@ from turnscan.reconstruction.survey import Survey
 
 HEIGHT_SIGMA, WIDTH_SIGMA = 0.005, 0.003  # of the scale, as shares
 UNSEEN_BASE_SIGMA = 0.02  # where a height starts at a base that was filled in
-MATCHED = 0.01  # skin with a point this near was matched, as a share of the height, like the next two
+MATCHED = 0.01  # skin with a point this near was matched, as a share of the height, like the next
 PLAIN_TOP = 0.06  # the top is plain if no matched skin comes this near to it
-STALK = 0.02  # points that stand this far above the skin are on a stalk
+PEAK_POINTS = 10  # fewer may be chance
 SIDEWAYS = 0.35  # a ray shows where a jaw rests if it is this near to parallel with the jaw, as a sine
 CLEAR = 2.5  # and if it is no less sure than this many times a good ray
 WITNESSES = 2  # photographs that must show a peak
@@ -51,7 +51,7 @@ def exactly_scaled(survey: Survey, solid: Solid, ruler: Ruler) -> tuple[Survey, 
     else:
         assert ruler.height_mm
         scale, sigma = (
-            ruler.height_mm / _above_table(survey, body.vertices_mm, _top(survey, body.vertices_mm)),
+            ruler.height_mm / _above_table(survey, body.vertices_mm, _top(survey, body.vertices_mm, body.roughness_mm)),
             HEIGHT_SIGMA,
         )
         if survey.table_mm is None:
@@ -90,7 +90,7 @@ def _above_table(survey: Survey, vertices_mm: np.ndarray, top_mm: float) -> floa
     return top_mm - float((vertices_mm @ survey.up).min() if survey.table_mm is None else survey.table_mm)
 
 
-def _top(survey: Survey, vertices_mm: np.ndarray) -> float:
+def _top(survey: Survey, vertices_mm: np.ndarray, roughness_mm: float) -> float:
     """A filled-in cavity may bulge, so the skin counts where it was matched, unless its whole top is plain."""
     heights = vertices_mm @ survey.up
     size = np.ptp(heights)
@@ -98,5 +98,5 @@ def _top(survey: Survey, vertices_mm: np.ndarray) -> float:
     matched = np.isfinite(cKDTree(points).query(vertices_mm, distance_upper_bound=MATCHED * size)[0])
     top = heights[matched].max(initial=-np.inf)
     top = top if top > heights.max() - PLAIN_TOP * size else heights.max()
-    stalk = np.sort(np.r_[np.full(10, top), points @ survey.up])[-10]
-    return float(stalk if stalk > top + STALK * size else top)
+    # A ruler rests on a stalk or on the skin's peaks, which the points show.
+    return float(np.sort(np.r_[np.full(PEAK_POINTS, top + roughness_mm), points @ survey.up])[-PEAK_POINTS])

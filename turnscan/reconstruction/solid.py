@@ -22,6 +22,7 @@ from turnscan.reconstruction.verdict import doubts
 from turnscan.report.body import Body
 
 FAR = 0.025  # as a share of the radius of the ball of the same volume
+FAR_PX = 3.0  # and in pixels of the photographs, which is more for a small object
 CONE = 0.07  # of the height: the most that is cut off a fused body whose table is not known
 MOST_FAR = 0.08  # where more of the evidence than this is far from the skin, the skin cannot follow the object
 
@@ -56,7 +57,7 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
     fit = refine(skin.surface, fruit.evidence, floor=fruit.floor, tolerance_mm=tolerance_mm)
 
     gap, warnings = None, []
-    if np.mean(np.abs(fit.contact.gaps_mm) > FAR * radius + 2 * fruit.evidence.sigma_mm) > MOST_FAR:
+    if np.mean(np.abs(fit.contact.gaps_mm) > max(FAR * radius, FAR_PX * _pixel_mm(survey))) > MOST_FAR:
         body, residual, gap = _fused(_field(survey), fit.surface, fruit.evidence, radius)
         support_mm = 0.0
         warnings.append(
@@ -70,6 +71,11 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
     body = replace(body, seen=body.seen & survey.shows(body.vertices_mm, body.normals))
     residual = np.where(body.seen, residual, np.nan)
     return Solid(skin, fit.surface, body, residual, gap, support_mm or 0.0, (*warnings, *doubts(survey, body)))
+
+
+def _pixel_mm(survey: Survey) -> float:
+    view = next(iter(survey.cameras[0].values()))
+    return float(np.linalg.norm(view.centre_mm - survey.rough.body.vertices_mm.mean(axis=0))) / view.camera.focal_px
 
 
 def _skinned(fit: Refined, fruit: Pared, radius_mm: float) -> tuple[Body, np.ndarray]:
