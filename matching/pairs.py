@@ -14,7 +14,7 @@ USUAL_PAIRS, MOST_PAIRS = 12, 24
 
 
 def stereo_pairs(views: Sequence[View], up: np.ndarray) -> list[tuple[int, int]]:
-    """Pairs a few degrees apart and side by side, spread round the object, each from right to left.
+    """Pairs a few degrees apart and side by side, spread over the set, each from right to left.
 
     A set that was taken in pairs gives those.
     """
@@ -27,11 +27,9 @@ def stereo_pairs(views: Sequence[View], up: np.ndarray) -> list[tuple[int, int]]
     good = usable & (costs < costs.min(axis=1, keepdims=True) + np.log(NEARLY_AS_GOOD))
     good = (good | good.T) & (np.cross(sights[:, None], sights) @ up < 0)
     firsts = np.flatnonzero(good.any(axis=1))
-    room_deg, chosen = np.full(len(firsts), np.inf), []
-    for _ in range(min(len(firsts), max(USUAL_PAIRS, min(len(views) // 2, MOST_PAIRS)))):
-        chosen.append(first := int(firsts[room_deg.argmax()]))
-        room_deg = np.where(firsts == first, -1, np.minimum(room_deg, apart_deg[first, firsts]))
-    return [(first, int(np.where(good[first], costs[first], np.inf).argmin())) for first in sorted(chosen)]
+    count = min(len(firsts), max(USUAL_PAIRS, min(len(views) // 2, MOST_PAIRS)))
+    chosen = firsts[np.arange(count) * len(firsts) // max(count, 1)].tolist()
+    return [(first, int(np.where(good[first], costs[first], np.inf).argmin())) for first in chosen]
 
 
 def common_aim(views: Sequence[View]) -> np.ndarray:
