@@ -41,7 +41,7 @@ def self_calibrate(
     rough = replace(priors, angle_sigma_deg=ROUGH_DEG, lens=Lens.HELD if priors.lens is Lens.HELD else Lens.PINHOLE)
     best: tuple[float, Motion] | None = None
     for angles_deg in guesses_deg:
-        if best and (best[0] < CONVINCING or steps.agree_with(best[1].angles_deg)):
+        if best and best[0] < CONVINCING:
             break
         ties = _sampled(steps.fitting(angles_deg), 6 * SEARCH_MATCHES)
         if not (len(ties) or contours):

@@ -74,10 +74,6 @@ class Steps:
         """The matches of those steps that are about as long as these angles say."""
         return self.matches[~self._unlike(angles_deg)[self.matches.views[:, 0]]]
 
-    def agree_with(self, angles_deg: np.ndarray) -> bool:
-        """Whether nearly all steps were measured, and are about as long as these angles say."""
-        return bool(np.mean(self._unlike(angles_deg) | np.isnan(self.turns_deg)) < 0.15)
-
     def _unlike(self, angles_deg: np.ndarray) -> np.ndarray:
         supposed = (np.diff(angles_deg, append=angles_deg[0]) + 180) % 360 - 180
         return np.abs(self.turns_deg - supposed) > UNLIKE * np.maximum(np.abs(supposed), np.abs(self.turns_deg)) + 1
