@@ -102,7 +102,9 @@ def measure_steps(matches: Matches, contours: Contours | None, count: int) -> St
     if np.isfinite(by_table).any():  # a step that the table's texture did not survive is a long one
         by_skin[np.isnan(by_table) & (by_skin < np.nanmedian(by_table))] = np.nan
     measured = np.where(matches.on_object, by_skin[matches.views[:, 0]], by_table[matches.views[:, 0]])
-    sure = np.mean(by_skin > 0) >= SURE_HEADING
+    # Highlights move too slowly for their steps to add up to half a turn.
+    forward = by_skin[by_skin > 0]
+    sure = len(forward) >= SURE_HEADING * count or forward.sum() * count > 180 * len(forward)
     return Steps(by_table, by_skin, matches[agreeing & np.isfinite(measured)], heading if sure else None)
 
 
