@@ -115,7 +115,7 @@ def refused(run, tmp_path):
     renderer = Renderer(Scene("peach"), simulated_rig(size=(320, 240)))
     for shot in range(9):
         cv2.imwrite(str(tmp_path / "photos" / f"{ODD}{shot}.jpg"), renderer.photograph(0, shot=shot))
-    out = shutil.copytree(Path(__file__).parents[1] / "release_c219510/files/batch/pear", tmp_path / "result")
+    out = shutil.copytree(Path(__file__).parents[2] / "release_c219510/files/batch/pear", tmp_path / "result")
     before = {path: path.read_bytes() for path in out.glob("[!.]*.*")}
     return *run("reconstruct", "photos", "--out", "result"), before
 
