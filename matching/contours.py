@@ -11,8 +11,8 @@ from calibration.tangents import Contours
 from matching.masks import trunk
 from matching.outlines import edge_offsets
 from matching.photo import Photo
-from matching.points import unit
 from modelling.parallel import parallel_map
+from modelling.vectors import unit
 
 DIRECTIONS = 180
 REACH_PX = 2.5  # how far from a mask's border the edge is looked for

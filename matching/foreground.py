@@ -18,8 +18,8 @@ from matching.contours import convex_contours
 from matching.cues import Cues, Palette, colour_density, cues, with_shadows
 from matching.masks import depth, grown, trunk, whole
 from matching.photo import Photo, window_scale
-from matching.points import dot
 from modelling.parallel import parallel_map
+from modelling.vectors import dot
 
 THUMBNAIL_PX, THUMBNAILS = 320, 12
 WINDOW_PX = 260  # the object's size in the windows

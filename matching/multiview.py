@@ -16,9 +16,10 @@ from calibration.camera import View
 from matching.depth import depth_map
 from matching.multiview_kernels import cell_moments, project_cells, solve_windows
 from matching.photo import Photo, angles_between, grey_of, projected, projection
-from matching.points import Points, dot, pixel_rays, surface_normals, unit
+from matching.points import Points, pixel_rays, surface_normals
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
+from modelling.vectors import dot, unit
 
 CELL_PX = 4  # one depth is measured for each square of this size
 NEIGHBOURS_DEG = (-28, 28, -13, 13)  # the views nearest to these turns from a reference view measure it

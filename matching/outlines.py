@@ -15,9 +15,10 @@ import numpy as np
 from calibration.camera import View
 from matching.depth import depth_map
 from matching.photo import Photo
-from matching.points import dot, sample, unit
+from matching.points import sample
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
+from modelling.vectors import dot, unit
 
 RAYS_PER_VIEW = 320
 STEP_PX = 0.5  # between the samples across an edge

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.camera import View
-from matching.points import dot, unit
+from modelling.vectors import dot, unit
 
 BEST_DEG, LEAST_DEG, MOST_DEG = 5.0, 1.0, 36.0  # between the two sights to the object
 FORWARD = 0.6  # the most that a baseline may point at the object, as a cosine. Normal images would stretch without end

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from calibration.camera import View
+from modelling.vectors import cross, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +39,7 @@ def pixel_rays(view: View) -> np.ndarray:
 def surface_normals(positions_mm: np.ndarray) -> np.ndarray:
     """Unit normals, towards the camera, of a (height, width, 3) image of positions."""
     across, down = (cv2.Sobel(positions_mm, -1, dx, 1 - dx) for dx in (1, 0))
-    return unit(np.cross(down, across))
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / (np.sqrt(dot(vectors, vectors))[..., None] + 1e-20)
-
-
-def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("...i,...i->...", first, second)
+    return unit(cross(down, across))
 
 
 def sample(image: np.ndarray, pixels: np.ndarray, outside: float = np.nan) -> np.ndarray:

@@ -10,8 +10,9 @@ from matching.differential import match
 from matching.hull import Hull
 from matching.normal_images import NormalPair, normal_pair, resample
 from matching.photo import Photo, angles_between
-from matching.points import Points, dot, pixel_rays, sample, surface_normals, unit
+from matching.points import Points, pixel_rays, sample, surface_normals
 from modelling.parallel import parallel_map
+from modelling.vectors import dot, unit
 
 CONFIDENT = 0.55
 CLEAR_PX = 6  # nearer to the outline than this, a window on plain skin would match the outline

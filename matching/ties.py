@@ -12,10 +12,11 @@ from calibration.camera import Camera, Plane, View
 from calibration.observations import Observations
 from matching.depth import depth_map
 from matching.photo import Photo, projected
-from matching.points import dot, pixel_rays, sample, surface_normals, unit
+from matching.points import pixel_rays, sample, surface_normals
 from matching.tracks import WINDOW_PX, follow, moved, texture_pyramid
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
+from modelling.vectors import dot, unit
 
 LEVELS = 3
 COARSE = 4  # the warp is worked out at one pixel in so many

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import perm
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+
+from modelling.nurbs.kernels import Pieces, basis_functions
+
+INDEX_STEPS = 1024  # of the table that finds a parameter's piece. A power of two, so that no step is rounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +88,10 @@ class Basis:
 
     def local(self, t: ArrayLike, order: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The control points in play, (N, degree + 1), and their functions' derivatives, (N, order + 1, degree + 1)."""
-        return _horner(self.breaks, *self._pieces, np.ravel(self.inside(t)), order)
+        t, size = np.array(t, float).ravel(), self.degree + 1
+        columns, values = np.empty((len(t), size), np.int32), np.empty((len(t), order + 1, size))
+        basis_functions(self.pieces, t, order, columns, values)
+        return columns, values
 
     def matrix(self, t: ArrayLike, derivative: int = 0) -> sparse.csr_array:
         """The (N, count) values of the functions, or of one of their derivatives."""
@@ -127,8 +133,8 @@ class Basis:
         return np.linalg.solve((values.T @ values).toarray(), (values.T @ self.matrix(nodes)).toarray())
 
     @cached_property
-    def _pieces(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each piece's control points, and the Taylor coefficients [derivative, power, function] at its start."""
+    def pieces(self) -> Pieces:
+        """The polynomial pieces, as the kernels take them."""
         starts, size = self.breaks[:-1], self.degree + 1
         columns = np.searchsorted(self.knots, starts, side="right")[:, None] + np.arange(-size, 0)
         taylor = np.zeros((len(starts), 3, size, size))
@@ -143,7 +149,8 @@ class Basis:
         for order in (1, 2):
             for power in range(size - order):
                 taylor[:, order, power] = perm(power + order, order) * functions[:, power + order]
-        return (columns % self.count).astype(np.int32), taylor
+        index = np.searchsorted(starts, np.linspace(0, 1, INDEX_STEPS + 1), side="right") - 1
+        return self.breaks, (columns % self.count).astype(np.int32), taylor, bool(self.periodic), index
 
 
 def common_basis(bases: list[Basis]) -> Basis:
@@ -161,26 +168,3 @@ def sparse_rows(columns: np.ndarray, values: np.ndarray, width: int) -> sparse.c
     """A matrix from (N, k) columns and values."""
     starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=np.int32)
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(len(columns), width))
-
-
-@numba.njit(cache=True, nogil=True)
-def _horner(
-    breaks: np.ndarray, piece_columns: np.ndarray, taylor: np.ndarray, t: np.ndarray, order: int
-) -> tuple[np.ndarray, np.ndarray]:
-    size = piece_columns.shape[1]
-    columns, values = np.empty((len(t), size), np.int32), np.empty((len(t), order + 1, size))
-    for n in range(len(t)):
-        piece, left = 0, len(breaks) - 1
-        while left > 1:
-            half = left >> 1
-            piece += half * (breaks[piece + half] <= t[n])
-            left -= half
-        x = t[n] - breaks[piece]
-        for i in range(size):
-            columns[n, i] = piece_columns[piece, i]
-            for derivative in range(order + 1):
-                value = 0.0
-                for power in range(size - 1 - derivative, -1, -1):
-                    value = value * x + taylor[piece, derivative, power, i]
-                values[n, derivative, i] = value
-    return columns, values

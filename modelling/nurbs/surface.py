@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from modelling.nurbs.basis import Basis, sparse_rows
 from modelling.nurbs.curve import Curve
-
-_ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))  # in u and v, of S, Su, Sv, Suu, Suv, Svv
-_TERMS = (1, 3, 6)  # how many of those there are up to each order
+from modelling.nurbs.kernels import TERMS, at_points, on_grid, rational_functions
+from modelling.vectors import cross, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +39,15 @@ class Surface:
         return np.ascontiguousarray(np.dstack([self.points * self.weights[..., None], self.weights]), float)
 
     @cached_property
+    def extents(self) -> np.ndarray:
+        """Of the control net, along x, y and z."""
+        return np.array([np.ptp(self.points[..., axis]) for axis in range(3)])
+
+    @cached_property
     def poles(self) -> tuple[bool, bool]:
         """Whether the edges v = 0 and v = 1 each collapse to a point."""
         spread = np.ptp(self.points[:, [0, -1]], axis=0).max(axis=1)
-        first, last = spread <= 1e-9 * np.ptp(self.points, axis=(0, 1)).max()
+        first, last = spread <= 1e-9 * self.extents.max()
         return bool(first and not self.v.periodic), bool(last and not self.v.periodic)
 
     @property
@@ -58,23 +61,27 @@ class Surface:
 
     def derivatives(self, uv: np.ndarray, order: int = 1) -> list[np.ndarray]:
         """At (N, 2) parameters: S; with order 1 also Su, Sv; with order 2 also Suu, Suv, Svv. Each is (N, 3)."""
-        orders = np.array(_ORDERS[: _TERMS[order]])
-        sums = _blend(self.homogeneous, *self.u.local(uv[:, 0], order), *self.v.local(uv[:, 1], order), orders)
-        return _quotients(sums)
+        terms = np.empty((TERMS[order], len(uv), 3))
+        at_points(self.homogeneous, self.u.pieces, self.v.pieces, np.array(uv, float, order="C"), order, terms)
+        return list(terms)
 
     def grid(self, u: ArrayLike, v: ArrayLike, order: int = 0) -> list[np.ndarray]:
         """As `derivatives`, at every pair of these u and v. Each is (len(u), len(v), 3)."""
-        net = self.homogeneous.reshape(self.u.count, -1)
-        columns = [(self.u.matrix(u, k) @ net).reshape(-1, self.v.count, 4).T for k in range(order + 1)]
-        rows = [self.v.matrix(v, k).toarray() for k in range(order + 1)]
-        return _quotients(np.stack([(rows[j] @ columns[i]).swapaxes(1, 2) for i, j in _ORDERS[: _TERMS[order]]]))
+        net, (columns, in_v) = self.homogeneous.reshape(self.u.count, -1), self.v.local(v, order)
+        curves = np.array([self.u.matrix(u, k) @ net for k in range(order + 1)]).reshape(order + 1, -1, self.v.count, 4)
+        terms = np.empty((TERMS[order], curves.shape[1], len(columns), 3))
+        on_grid(curves, columns, in_v, terms)
+        return list(terms)
 
     def normals(self, uv: np.ndarray) -> np.ndarray:
         """Unit Su x Sv at (N, 2) parameters. At a pole it is the limit along the meridian."""
+        return self.tangent_planes(uv)[1]
+
+    def tangent_planes(self, uv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The points and the normals, for the price of the normals."""
         v = uv[:, 1] if self.v.periodic else np.clip(uv[:, 1], 1e-7, 1 - 1e-7)
-        _, along_u, along_v = self.derivatives(np.c_[uv[:, 0], v])
-        crossed = np.cross(along_u, along_v)
-        return crossed / np.maximum(np.linalg.norm(crossed, axis=1, keepdims=True), 1e-300)
+        points, along_u, along_v = self.derivatives(np.c_[uv[:, 0], v])
+        return points, unit(cross(along_u, along_v))
 
     def matrix(self, uv: np.ndarray) -> sparse.csr_array:
         """The rational basis R at (N, 2) parameters: `R @ points.reshape(-1, 3)` is `at(uv)`.
@@ -82,7 +89,7 @@ class Surface:
         Every row stores exactly (u.degree + 1) * (v.degree + 1) entries.
         """
         weights = np.ascontiguousarray(self.weights, float)
-        return sparse_rows(*_rational(weights, *self.u.local(uv[:, 0]), *self.v.local(uv[:, 1])), weights.size)
+        return sparse_rows(*rational_functions(weights, *self.u.local(uv[:, 0]), *self.v.local(uv[:, 1])), weights.size)
 
     @property
     def greville(self) -> np.ndarray:
@@ -104,54 +111,3 @@ class Surface:
         order = (len(self.v.knots) - self.v.degree - 2 - np.arange(v.count)) % v.count
         order = (order - self.v.seam + 1) % v.count if v.periodic else order
         return Surface(self.u, v, self.points[:, order], self.weights[:, order])
-
-
-def _quotients(sums: np.ndarray) -> list[np.ndarray]:
-    """The quotient rule: derivatives [term, coordinate, ...] of the homogeneous surface to the rational one's."""
-    a, w = sums[:, :3], sums[:, 3:]
-    found = [a[0] / w[0]]
-    if len(sums) > 1:
-        found += [(a[k] - w[k] * found[0]) / w[0] for k in (1, 2)]
-    if len(sums) > 3:
-        pairs = {3: (1, 1), 4: (1, 2), 5: (2, 2)}
-        found += [(a[k] - w[i] * found[j] - w[j] * found[i] - w[k] * found[0]) / w[0] for k, (i, j) in pairs.items()]
-    return [np.moveaxis(term, 0, -1) for term in found]
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _blend(
-    net: np.ndarray, u_at: np.ndarray, u_basis: np.ndarray, v_at: np.ndarray, v_basis: np.ndarray, orders: np.ndarray
-) -> np.ndarray:
-    sums = np.empty((len(orders), 4, len(u_at)))
-    for n in range(len(u_at)):
-        for term in range(len(orders)):
-            in_u, in_v = orders[term, 0], orders[term, 1]
-            x = y = z = w = 0.0
-            for i in range(u_at.shape[1]):
-                row = np.uint32(u_at[n, i])  # unsigned indices spare the test for negative ones
-                for j in range(v_at.shape[1]):
-                    column, share = np.uint32(v_at[n, j]), u_basis[n, in_u, i] * v_basis[n, in_v, j]
-                    x += share * net[row, column, 0]
-                    y += share * net[row, column, 1]
-                    z += share * net[row, column, 2]
-                    w += share * net[row, column, 3]
-            sums[term, 0, n], sums[term, 1, n], sums[term, 2, n], sums[term, 3, n] = x, y, z, w
-    return sums
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _rational(
-    weights: np.ndarray, u_at: np.ndarray, u_basis: np.ndarray, v_at: np.ndarray, v_basis: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    across, along = u_at.shape[1], v_at.shape[1]
-    columns, values = np.empty((len(u_at), across * along), np.int32), np.empty((len(u_at), across * along))
-    for n in range(len(u_at)):
-        total = 0.0
-        for i in range(across):
-            for j in range(along):
-                value = u_basis[n, 0, i] * v_basis[n, 0, j] * weights[u_at[n, i], v_at[n, j]]
-                columns[n, i * along + j], values[n, i * along + j] = u_at[n, i] * weights.shape[1] + v_at[n, j], value
-                total += value
-        for k in range(across * along):
-            values[n, k] /= total
-    return columns, values

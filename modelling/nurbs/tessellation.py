@@ -22,7 +22,7 @@ def tessellate(surface: Surface, *, edge_mm: float | None = None) -> Tessellatio
 
     A closed surface gives a watertight mesh: the seam's vertices are shared, and each pole is one vertex.
     """
-    edge_mm = edge_mm or float(np.linalg.norm(np.ptp(surface.points, axis=(0, 1)))) / 115
+    edge_mm = edge_mm or float(np.linalg.norm(surface.extents)) / 115
     u, v = (np.unique(np.r_[basis.samples(max(2, 64 // basis.count)), 1.0]) for basis in (surface.u, surface.v))
     points = surface.grid(u, v)[0]
     u, v = _spaced(u, points, edge_mm), _spaced(v, points.swapaxes(0, 1), edge_mm)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from modelling.neighbourhoods import cube_numbers
 from modelling.nurbs.closest import closest, distances
 from modelling.nurbs.surface import Surface
 from modelling.parallel import parallel_map
+from modelling.vectors import cross, dot
 
 SHARED_WORK = 10_000  # more pieces than this are worth a second thread
 
@@ -44,7 +46,7 @@ class Evidence:
     def __getitem__(self, chosen: np.ndarray | slice) -> "Evidence":
         return Evidence(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
-    @property
+    @cached_property
     def is_ray(self) -> np.ndarray:
         return np.asarray(self.directions.any(axis=1))
 
@@ -79,8 +81,8 @@ def _meet(surface: Surface, evidence: Evidence, before: Contact | None, settled:
         slides = _slides(surface, uv[rays], evidence.directions[rays])
         positions[rays] += slides[:, None] * evidence.directions[rays]
         uv[rays] = closest(surface, positions[rays], uv[rays], steps=2)
-    normals = surface.normals(uv)
-    return Contact(uv, normals, positions, np.einsum("ij,ij->i", positions - surface.at(uv), normals))
+    feet, normals = surface.tangent_planes(uv)
+    return Contact(uv, normals, positions, dot(positions - feet, normals))
 
 
 def regrazed(surface: Surface, evidence: Evidence, loose_mm: float) -> Contact:
@@ -90,7 +92,7 @@ def regrazed(surface: Surface, evidence: Evidence, loose_mm: float) -> Contact:
     if not len(loose):
         return contact
     rays = evidence[loose]
-    shifts = np.linspace(-0.3, 0.3, 9) * np.ptp(surface.points, axis=(0, 1)).mean()
+    shifts = np.linspace(-0.3, 0.3, 9) * surface.extents.mean()
     tried = contact.positions_mm[loose] + shifts[:, None, None] * rays.directions
     nearest = distances(surface, tried.reshape(-1, 3)).reshape(len(shifts), -1).argmin(axis=0)
     better = meet(surface, replace(rays, positions_mm=tried[nearest, np.arange(len(loose))]))
@@ -102,11 +104,10 @@ def regrazed(surface: Surface, evidence: Evidence, loose_mm: float) -> Contact:
 def _slides(surface: Surface, uv: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """A Newton step along each ray to where it is square to the normal, on a curvature no less than the body's own."""
     _, su, sv, suu, suv, svv = surface.derivatives(uv, order=2)
-    crossed = np.cross(su, sv)
-    area2 = np.sum(crossed * crossed, axis=1) + 1e-30
-    du = np.sum(np.cross(directions, sv) * crossed, axis=1)[:, None] / area2[:, None]
-    dv = np.sum(np.cross(su, directions) * crossed, axis=1)[:, None] / area2[:, None]
+    crossed = cross(su, sv)
+    area2 = dot(crossed, crossed) + 1e-30
+    du, dv = dot(cross(directions, sv), crossed) / area2, dot(cross(su, directions), crossed) / area2
     normals = crossed / np.sqrt(area2)[:, None]
-    curvature = -np.sum(normals * (suu * du * du + 2 * suv * du * dv + svv * dv * dv), axis=1)
-    size = np.ptp(surface.points, axis=(0, 1)).mean()
-    return np.clip(-np.sum(normals * directions, axis=1) / np.maximum(curvature, 3 / size), -size / 20, size / 20)
+    curvature = -(dot(normals, suu) * du * du + 2 * dot(normals, suv) * du * dv + dot(normals, svv) * dv * dv)
+    size = surface.extents.mean()
+    return np.clip(-dot(normals, directions) / np.maximum(curvature, 3 / size), -size / 20, size / 20)

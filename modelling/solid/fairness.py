@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from modelling.nurbs.surface import Surface
+from modelling.vectors import cross, dot
 
 TIGHTEST = 4.0  # the |k|^2 that counts at most, times the squared radius of the body: twice a ball's
 
@@ -22,19 +23,19 @@ def curvature_changes(surface: Surface, radius_mm: float) -> tuple[np.ndarray, s
     """
     u, v = surface.u.greville, surface.v.greville[1:-1]
     points, su, sv, suu, suv, svv = surface.grid(u, v, order=2)
-    e, f, g = _dot(su, su), _dot(su, sv), _dot(sv, sv)
+    e, f, g = dot(su, su), dot(su, sv), dot(sv, sv)
     area2 = np.maximum(e * g - f * f, 1e-3 * e * g) + 1e-30
-    normals = np.cross(su, sv) / np.sqrt(area2)[..., None]
+    normals = cross(su, sv) / np.sqrt(area2)[..., None]
     uu, uv, vv = g / area2, -f / area2, e / area2  # the inverse of the metric
     bend = uu[..., None] * suu + 2 * uv[..., None] * suv + vv[..., None] * svv
-    mean = -_dot(bend, normals) / 2
-    gauss = (_dot(suu, normals) * _dot(svv, normals) - _dot(suv, normals) ** 2) / area2
+    mean = -dot(bend, normals) / 2
+    gauss = (dot(suu, normals) * dot(svv, normals) - dot(suv, normals) ** 2) / area2
     factors = {
         (2, 0): uu,
         (1, 1): 2 * uv,
         (0, 2): vv,
-        (1, 0): -uu * _dot(bend, su) - uv * _dot(bend, sv),
-        (0, 1): -uv * _dot(bend, su) - vv * _dot(bend, sv),
+        (1, 0): -uu * dot(bend, su) - uv * dot(bend, sv),
+        (0, 1): -uv * dot(bend, su) - vv * dot(bend, sv),
         (0, 0): np.minimum(4 * mean**2 - 2 * gauss, TIGHTEST / radius_mm**2),
     }
     (u_at, in_u), (v_at, in_v) = surface.u.local(u, 2), surface.v.local(v, 2)
@@ -65,7 +66,3 @@ def at_changes(of_control_points: np.ndarray) -> np.ndarray:
     """Values that belong to the control points, in the order of `curvature_changes`."""
     nodes = of_control_points[:, 1:-1]
     return np.r_[nodes.ravel(), nodes[:, :-1].ravel()]
-
-
-def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("...i,...i->...", first, second)

@@ -8,6 +8,9 @@ from scipy.spatial import cKDTree
 
 from modelling.nurbs.surface import Surface
 from modelling.solid.crossing import crossings
+from modelling.vectors import cross, dot
+
+UNFOLDED = 0.4  # a step may shrink or swell the area element, along its normal, by this factor at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +61,7 @@ class NormalOffsets:
             steps = (self.spread @ (unknowns * share))[:, None] * self.directions
             trial = replace(surface, points=surface.points + steps.reshape(surface.points.shape))
             after = _areas(trial, u, v)
-            agreement = np.sum(after * before, axis=2)
-            folded = np.nonzero(agreement < 0.4 * np.maximum(np.sum(before**2, axis=2), np.sum(after**2, axis=2)))
+            folded = np.nonzero(dot(after, before) < UNFOLDED * np.maximum(dot(before, before), dot(after, after)))
             if not len(folded[0]):
                 return trial
             marks = np.zeros(held.shape)
@@ -71,7 +73,7 @@ class NormalOffsets:
 
 def untangled(surface: Surface, sound: Surface) -> Surface:
     """The skin, taken back towards a sound one on the same net wherever it crosses itself."""
-    size = np.ptp(sound.points, axis=(0, 1)).mean()
+    size = sound.extents.mean()
     for reach in size * 0.02 * 1.5 ** np.arange(9):
         if not len(places := crossings(surface)):
             return surface
@@ -84,7 +86,7 @@ def untangled(surface: Surface, sound: Surface) -> Surface:
 
 def _areas(surface: Surface, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     _, along_u, along_v = surface.grid(u, v, order=1)
-    return np.cross(along_u, along_v)
+    return cross(along_u, along_v)
 
 
 def grown(surface: Surface, span_mm: float) -> Surface:

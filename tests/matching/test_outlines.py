@@ -11,7 +11,8 @@ from matching.edges import by_contour
 from matching.hull import Grid, carve
 from matching.outlines import LIGHT, edge_share, trace
 from matching.photo import Photo
-from matching.points import Points, pixel_rays, unit
+from matching.points import Points, pixel_rays
+from modelling.vectors import unit
 from turnscan.reconstruction.points import cut_into
 
 CENTRE, RADIUS = np.array([4.0, -3, 30]), 30.0

@@ -9,11 +9,11 @@ from scipy.spatial import cKDTree
 
 from matching.outlines import CLEAR_PX, outline_offsets
 from matching.photo import Photo, angles_between, grey_of, projected
-from matching.points import dot, unit
 from modelling.mesh import Mesh
 from modelling.neighbourhoods import cube_numbers
 from modelling.nurbs.tessellation import tessellate
 from modelling.parallel import parallel_map
+from modelling.vectors import dot, unit
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.survey import Survey
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from matching.points import unit
 from modelling.layers.slicing import frame
 from modelling.solid.evidence import Evidence, meet
 from modelling.solid.trimming import Core
+from modelling.vectors import unit
 from turnscan.reconstruction.findings import notes
 from turnscan.reconstruction.solid import Solid
 from turnscan.reconstruction.survey import Survey

@@ -9,9 +9,10 @@ from calibration.camera import Pose, View
 from matching.hull import Grid, Hull
 from matching.outlines import Outlines
 from matching.photo import Photo
-from matching.points import Points, dot
+from matching.points import Points
 from matching.stereo import MatchedPair
 from modelling.solid.fusion import one_piece
+from modelling.vectors import dot
 from turnscan.reconstruction.findings import Finding
 from turnscan.reconstruction.photos import Source
 

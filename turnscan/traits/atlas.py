@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from matching.points import unit
 from modelling.nurbs.surface import Surface
+from modelling.vectors import unit
 
 CELLS = 16_000  # a cell is then a sixtieth of a round fruit's diameter, and narrower than most highlights
 SAMPLES = 96  # of each parameter, to measure lengths along it

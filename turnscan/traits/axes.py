@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull
 
+from modelling.vectors import unit
 from turnscan.reconstruction.body import Body, frame_about
 
 ELONGATED = 1.1  # a body whose longest principal axis exceeds the next by this factor has its stem on that one
@@ -53,24 +54,24 @@ def _mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, float, float]:
     cells = np.unique(np.floor(14 * directions) @ [1, 64, 64**2], return_inverse=True)[1]
     weights = np.bincount(cells, solid_angles)
     sums = weights * ndimage.maximum(radii, cells, np.arange(len(weights)))  # a hollow crown counts as solid
-    centres = _unit(np.column_stack([np.bincount(cells, np.abs(solid_angles) * part) for part in directions.T]))
+    centres = unit(np.column_stack([np.bincount(cells, np.abs(solid_angles) * part) for part in directions.T]))
 
     def relief(towards: np.ndarray, blurs_deg: tuple[float, float]) -> np.ndarray:
-        apart = _unit(towards) @ centres.T.astype(towards.dtype) - 1
+        apart = unit(towards) @ centres.T.astype(towards.dtype) - 1
         near, wide = (np.exp(np.maximum(apart / math.radians(blur) ** 2, -30)) for blur in blurs_deg)
         return near @ sums / (near @ weights) - wide @ sums / (wide @ weights)
 
     def peak(start: np.ndarray, blurs_deg: tuple[float, float]) -> np.ndarray:
         aside, sign = frame_about(start)[:2], np.sign(relief(start, MARK_DEG))
         steps = np.mgrid[-1:2, -1:2].reshape(2, -1).T @ aside
-        return _unit(_climb(lambda towards: sign * relief(towards, blurs_deg), start, 0.1 * steps))
+        return unit(_climb(lambda towards: sign * relief(towards, blurs_deg), start, 0.1 * steps))
 
     starts = _spiral(800)
     reliefs = relief(starts.astype(np.float32), MARK_DEG)
     marks = np.array([peak(starts[best], MARK_DEG) for best in (reliefs.argmin(), reliefs.argmax())])
     mark, height = max(zip(marks, relief(marks, MARK_DEG), strict=True), key=lambda one: abs(one[1]))
     rival = np.abs(reliefs[np.abs(starts @ mark) < 0.7]).max()
-    return _unit(semi_axes @ (peak(mark, CENTRE_DEG) if height < 0 else mark)), float(height), float(rival)
+    return unit(semi_axes @ (peak(mark, CENTRE_DEG) if height < 0 else mark)), float(height), float(rival)
 
 
 def _spiral(count: int) -> np.ndarray:
@@ -100,7 +101,3 @@ def _climb(heights: Callable[[np.ndarray], np.ndarray], start: np.ndarray, steps
         trials = start + steps / 2**halvings
         start = trials[heights(trials).argmax()]
     return start
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)

@@ -1,0 +1,24 @@
+"""Arithmetic on arrays of vectors, along their last axis. On axes this short, numpy's general routines are slow."""
+
+import numpy as np
+
+
+def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("...i,...i->...", first, second)
+
+
+def length(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(dot(vectors, vectors))
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """A zero vector stays zero."""
+    lengths = length(vectors)
+    return vectors / (lengths + (lengths == 0))[..., None]
+
+
+def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    crossed = np.empty(np.broadcast_shapes(first.shape, second.shape), np.result_type(first, second))
+    for axis, (a, b) in enumerate(((1, 2), (2, 0), (0, 1))):
+        np.subtract(first[..., a] * second[..., b], first[..., b] * second[..., a], out=crossed[..., axis])
+    return crossed
