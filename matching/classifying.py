@@ -60,7 +60,9 @@ def classified(
             return one.photo.given_mask > 127
         if contour:
             return by_contour(cover, one.photo.grey, odds[one.colours], reach_px=max(round(0.1 * radius), 3))
-        mask = whole(cv2.GaussianBlur(odds[one.colours] + worth[one.colours] * one.motion, (0, 0), 1.0) > 0, cover)
+        mask = whole(
+            cv2.GaussianBlur(odds.take(one.colours) + worth.take(one.colours) * one.motion, (0, 0), 1.0) > 0, cover
+        )
         return whole(by_colour(mask, one.photo.image), cover)
 
     return parallel_map(classify, all_cues, covers)
@@ -70,5 +72,5 @@ def _lasting(all_cues: Sequence[Cues]) -> list[np.ndarray]:
     """Where each photo shows a tint that two far-off photos show there too."""
     tints = [one.tints for one in all_cues]
     count = len(tints)
-    alike = (sum(tint == tints[(at + count * k // 5) % count] for k in range(1, 5)) for at, tint in enumerate(tints))
-    return [np.asarray(votes) >= 2 for votes in alike]
+    alike = ([tint == tints[(at + count * k // 5) % count] for k in range(1, 5)] for at, tint in enumerate(tints))
+    return [np.sum(votes, axis=0, dtype=np.uint8) >= 2 for votes in alike]

@@ -14,8 +14,12 @@ from calibration.camera import Plane, View
 from matching.photo import projection
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
+from modelling.volumes import blurred, crossed_cells
 
 VIEWS_PER_DISSENTER = 12  # one view in so many may have a notch in its mask without carving the hull
+DISSENT_VOXELS = 1.5  # by more than this
+FLOOR_VOXELS = 4  # distances outside the hull are cut off here
+FAR = 1e6  # mm: the distance in a view that says nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +57,7 @@ class Hull:
     @cached_property
     def mesh(self) -> Mesh:
         field = np.pad(self.inside_mm, 1, constant_values=-self.grid.voxel_mm)
-        vertices, faces, _, _ = marching_cubes(field, 0, gradient_direction="ascent")
+        vertices, faces, _, _ = marching_cubes(field, 0, gradient_direction="ascent", mask=crossed_cells(field))
         return Mesh(self.grid.origin_mm + (vertices.astype(float) - 1) * self.grid.voxel_mm, faces.astype(np.int64))
 
     @property
@@ -67,7 +71,7 @@ class Hull:
 
     def smoothed(self) -> "Hull":
         """Without the steps of its voxels, which a warp through it would pass on to the points. Thin parts stay."""
-        change = ndimage.gaussian_filter(self.inside_mm, 1.2, truncate=2.5) - self.inside_mm
+        change = blurred(self.inside_mm, 1.2) - self.inside_mm
         return Hull(self.grid, self.inside_mm + np.maximum(change, -0.3 * self.grid.voxel_mm))
 
     def depth_inside(self, points_mm: np.ndarray) -> np.ndarray:
@@ -106,8 +110,8 @@ def carve(views: Sequence[View], masks: Sequence[np.ndarray], grid: Grid, *, tab
 
 
 def _signed_distance(mask: np.ndarray) -> np.ndarray:
-    inner, outer = (cv2.distanceTransform(side.astype(np.uint8), cv2.DIST_L2, 5) for side in (mask, ~mask))
-    return cv2.blur(np.clip(np.where(mask, inner - 0.5, 0.5 - outer), -1e4, 1e4), (3, 3))
+    inner, outer = (cv2.distanceTransform(side.view(np.uint8), cv2.DIST_L2, 5) for side in (mask, ~mask))
+    return cv2.blur(np.clip(inner - outer, -1e4, 1e4) + (np.float32(0.5) - mask), (3, 3))
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
@@ -120,41 +124,47 @@ def _carve_slab(
     voxel_mm: float,
     inside: np.ndarray,
 ) -> None:
-    """Each voxel's least distance inside an outline, save that the dissenters may carve 1.5 voxels at most."""
-    count, floor = inside.shape[1], np.float32(-4 * voxel_mm)
-    least, blind = np.empty((dissenters + 1, count), np.float32), np.empty(count, np.int32)
+    """Each voxel's least distance inside an outline, save that the dissenters may carve only a little."""
+    (columns, count), floor = inside.shape, np.float32(-FLOOR_VOXELS * voxel_mm)
+    least, blind = np.empty((columns, dissenters + 1, count), np.float32), np.zeros(inside.shape, np.int32)
     xs, ys, found = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(count, np.float32)
-    for j in range(inside.shape[0]):
-        least[:], blind[:] = 1e6, 0
-        first, last = 0, count  # the part of this column that may still be inside
-        for view in range(len(matrices)):
-            m, image = matrices[view], distances[view]
+    live = np.zeros((columns, 2), np.int32)  # the part of each column that may still be inside
+    least[:], live[:, 1] = FAR, count
+    for view in range(len(matrices)):  # outermost, so that neighbouring columns find the image in the cache
+        m, image = matrices[view], distances[view]
+        dx, dy, dz = np.float32(m[0, 2]), np.float32(m[1, 2]), np.float32(m[2, 2])
+        right, bottom = np.float32(sizes[view, 1] - 1), np.float32(sizes[view, 0] - 1)
+        for j in range(columns):
+            first, last = live[j, 0], live[j, 1]
             x0 = np.float32(m[0, 0] * i + m[0, 1] * j + m[0, 3])
             y0 = np.float32(m[1, 0] * i + m[1, 1] * j + m[1, 3])
             z0 = np.float32(m[2, 0] * i + m[2, 1] * j + m[2, 3])
-            dx, dy, dz = np.float32(m[0, 2]), np.float32(m[1, 2]), np.float32(m[2, 2])
-            live = range(np.uint32(first), np.uint32(last))
-            for k in live:
-                found[k] = max(z0 + dz * np.float32(k), np.float32(1e-6))
-                xs[k], ys[k] = (x0 + dx * np.float32(k)) / found[k], (y0 + dy * np.float32(k)) / found[k]
-            right, bottom = np.float32(sizes[view, 1] - 1), np.float32(sizes[view, 0] - 1)
-            for k in live:
+            part = range(np.uint32(first), np.uint32(last))
+            for k in part:
+                found[k] = max(z0 + dz * np.float32(np.int32(k)), np.float32(1e-6))
+                xs[k], ys[k] = (
+                    (x0 + dx * np.float32(np.int32(k))) / found[k],
+                    (y0 + dy * np.float32(np.int32(k))) / found[k],
+                )
+            for k in part:
                 if 0 <= xs[k] < right and 0 <= ys[k] < bottom:
-                    column, row, one = np.uint32(xs[k]), np.uint32(ys[k]), np.uint32(1)
-                    s, t = xs[k] - np.float32(column), ys[k] - np.float32(row)
+                    left, top, one = np.floor(xs[k]), np.floor(ys[k]), np.uint32(1)
+                    column, row, s, t = np.uint32(left), np.uint32(top), xs[k] - left, ys[k] - top
                     upper = image[row, column] + s * (image[row, column + one] - image[row, column])
                     lower = image[row + one, column] + s * (image[row + one, column + one] - image[row + one, column])
                     found[k] *= upper + t * (lower - upper)
                 else:
-                    found[k] = 1e6
-                    blind[k] += 1
+                    found[k] = FAR
+                    blind[j, k] += 1
             for rank in range(dissenters + 1):
-                for k in live:
-                    least[rank, k], found[k] = min(least[rank, k], found[k]), max(least[rank, k], found[k])
-            while first < last and least[dissenters, first] < floor:
+                for k in part:
+                    least[j, rank, k], found[k] = min(least[j, rank, k], found[k]), max(least[j, rank, k], found[k])
+            while first < last and least[j, dissenters, first] < floor:
                 first += 1
-            while first < last and least[dissenters, last - 1] < floor:
+            while first < last and least[j, dissenters, last - 1] < floor:
                 last -= 1
+            live[j, 0], live[j, 1] = first, last
+    for j in range(columns):
         for k in range(count):
-            value = max(least[0, k], least[dissenters, k] - 1.5 * voxel_mm)
-            inside[j, k] = floor if 2 * blind[k] > len(matrices) else max(value, floor)
+            value = max(least[j, 0, k], least[j, dissenters, k] - DISSENT_VOXELS * voxel_mm)
+            inside[j, k] = floor if 2 * blind[j, k] > len(matrices) else max(value, floor)

@@ -19,7 +19,7 @@ from matching.photo import Photo, angles_between, grey_of, projected, projection
 from matching.points import Points, pixel_rays, surface_normals
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
-from modelling.vectors import dot, unit
+from modelling.vectors import dot, length, unit
 
 CELL_PX = 4  # one depth is measured for each square of this size
 NEIGHBOURS_DEG = (-28, 28, -13, 13)  # the views nearest to these turns from a reference view measure it
@@ -27,6 +27,8 @@ FACING = 0.3  # the least cosine between a sight and the normal
 CLEAR_CELLS = 3.5  # nearer to the outline than this, a window on plain skin would match the outline
 SURE_PX, NARROW = 0.25, 0.62  # where most depths are this sure, narrower windows keep more of the relief
 PATCH_VIEWS = 7  # the views that look most squarely at a patch measure it
+DARK = 20  # grey levels added before the logarithm, so that noise in the dark is no texture
+FADING = 4  # detail with this many times the usual energy begins to fade
 WINDOW_CELLS = 1.2  # the window is a Gaussian of this width
 
 
@@ -53,15 +55,23 @@ class Texture:
 
 def _textures(photo: Photo, rows: int, columns: int) -> list[np.ndarray]:
     """Relative contrast at full and half size. The lamps do not turn, so shading is taken out."""
-    levels = [cv2.log(grey_of(photo.image[: rows * CELL_PX, : columns * CELL_PX]) + 20)]
-    levels.append(cv2.resize(levels[0], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
-    return [_evened(cv2.GaussianBlur(level, (5, 5), 0.7) - cv2.GaussianBlur(level, (13, 13), 3)) for level in levels]
+    log = grey_of(photo.image[: rows * CELL_PX, : columns * CELL_PX])
+    log += DARK
+    half = cv2.resize(cv2.log(log, log), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    return [_evened(level) for level in (log, half)]
 
 
-def _evened(detail: np.ndarray) -> np.ndarray:
-    """Fade what stands far out from the usual contrast, such as highlights and the outline."""
-    energy = cv2.GaussianBlur(detail * detail, (7, 7), 1.5)
-    return detail / cv2.sqrt(energy + 4 * float(np.median(energy[::5, ::5])) + 1e-9)
+def _evened(log: np.ndarray) -> np.ndarray:
+    """Its detail, faded where that stands far out from the usual contrast, as highlights and the outline do.
+
+    The images are large, so each step writes over one that has served. That includes `log`.
+    """
+    detail, energy = cv2.GaussianBlur(log, (5, 5), 0.7), cv2.GaussianBlur(log, (13, 13), 3)
+    detail -= energy
+    cv2.GaussianBlur(np.square(detail, out=log), (7, 7), 1.5, energy)
+    energy += FADING * float(np.median(energy[::5, ::5])) + 1e-9
+    detail /= cv2.sqrt(energy, energy)
+    return detail
 
 
 def neighbours(views: Sequence[View], index: int) -> list[int]:
@@ -151,12 +161,14 @@ class Patch:
 
 
 def _depth_step(
-    patch: Patch, other: Texture, positions: np.ndarray, shared: np.ndarray, level: int, width: float
+    patch: Patch, other: Texture, positions: np.ndarray, shared: np.ndarray, level: int, width: float, last: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """How much deeper one neighbour puts each cell, in mm, and the inverse variance of that; 0 where unlike."""
     cells, slopes = project_cells(projection(other.cells), positions, patch.rays)
-    pixel_mm = 2**level / CELL_PX / max(float(np.median(np.linalg.norm(slopes[::6, ::6], axis=-1))), 1e-6)
-    moments = cell_moments(patch.texture(level), other.levels[level], cells, slopes, pixel_mm, shared)
+    pixel_mm = 2**level / CELL_PX / max(float(np.median(length(slopes[::6, ::6]))), 1e-6)
+    moments = cell_moments(
+        patch.texture(level), other.levels[level], cells, slopes, pixel_mm, shared, last or level > 0
+    )
     samples = 4 * np.pi * (width * CELL_PX / 2**level) ** 2 / 8  # the smoothed pixels are worth one in eight
     return solve_windows(cv2.GaussianBlur(moments, (0, 0), width), shared, pixel_mm, samples)
 
@@ -170,7 +182,10 @@ def _measure_view(patch: Patch, others: Sequence[Texture], levels: Sequence[int]
         positions = patch.positions(depth)
         scale = narrowing * 1.6**level
         found = np.array(
-            [_depth_step(patch, one, positions, share, level, WINDOW_CELLS * scale) for one, share in witnessed]
+            [
+                _depth_step(patch, one, positions, share, level, WINDOW_CELLS * scale, turn == len(levels))
+                for one, share in witnessed
+            ]
         )
         steps, weights = found[:, 0], found[:, 1]
         information = weights.sum(axis=0) + 1e-9
@@ -191,7 +206,7 @@ def _measure_view(patch: Patch, others: Sequence[Texture], levels: Sequence[int]
         interpolation=cv2.INTER_AREA,
     )
     sigma *= dot(normals, sights)
-    return Points(positions[kept], normals[kept], sights[kept], sigma[kept], colours[kept][:, ::-1])
+    return Points.of_images(kept, positions, normals, sights, sigma, cv2.cvtColor(colours, cv2.COLOR_BGR2RGB))
 
 
 def _spread(step: np.ndarray, information: np.ndarray, width_cells: float, cell_mm: float) -> np.ndarray:

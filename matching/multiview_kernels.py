@@ -6,6 +6,7 @@ import numpy as np
 CORRELATED = 0.55  # the least correlation of two windows that show the same skin
 
 kernel = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "arcp"}, error_model="numpy")
+step = numba.njit(fastmath={"contract", "reassoc", "arcp"}, error_model="numpy", forceinline=True)
 
 
 @kernel
@@ -28,50 +29,114 @@ def project_cells(matrix: np.ndarray, positions: np.ndarray, rays: np.ndarray) -
 
 @kernel
 def cell_moments(
-    own: np.ndarray, other: np.ndarray, cells: np.ndarray, slopes: np.ndarray, pixel_mm: float, shared: np.ndarray
+    own: np.ndarray,
+    other: np.ndarray,
+    cells: np.ndarray,
+    slopes: np.ndarray,
+    pixel_mm: float,
+    shared: np.ndarray,
+    dense: bool,
 ) -> np.ndarray:
     """The mean products LL, LW, LG, WW, WG and GG in each shared cell, where W = R0 + R1 and G = R1 - R0.
 
     L is `own`. R0 and R1 are the `other` texture, warped from half of `pixel_mm` nearer and further. Textures have no
     mean to speak of, so these are their covariances, and the offset c is already accounted for.
+    Unless `dense`, only a chessboard's black squares are sampled, which tell most of what smoothed pixels can.
     """
-    (rows, columns), (height, width) = shared.shape, other.shape
-    size, flat, one = len(own) // rows, other.ravel(), np.uint32(1)
-    moments, reach = np.zeros((rows, columns, 6), np.float32), np.float32(pixel_mm * size / 2)
-    offsets, pair = ((np.arange(size) + 0.5) / size - 0.5).astype(np.float32), np.empty(2, np.float32)
+    (rows, columns), size, stride = shared.shape, len(own) // len(shared), 1 if dense else 2
+    moments, sums = np.zeros((rows, columns, 6), np.float32), np.empty((6, columns), np.float32)
+    chosen, warps = np.empty(columns, np.uint32), np.empty((8, columns), np.float32)
+    corners, shares = np.empty(columns, np.uint32), np.empty((2, columns), np.float32)
+    samples = np.empty((3, columns), np.float32)  # of R0, R1 and L
+    # Each short loop runs over the cells of one row, which lets the compiler take several cells at once.
     for i in range(1, rows - 1):
-        for j in range(1, columns - 1):
-            # Within a cell the warp is taken as affine.
-            x0, y0 = (cells[i, j, 0] + 0.5) * size - 0.5, (cells[i, j, 1] + 0.5) * size - 0.5
-            xx, yx = (
-                (cells[i, j + 1, 0] - cells[i, j - 1, 0]) * size / 2,
-                (cells[i, j + 1, 1] - cells[i, j - 1, 1]) * size / 2,
-            )
-            xy, yy = (
-                (cells[i + 1, j, 0] - cells[i - 1, j, 0]) * size / 2,
-                (cells[i + 1, j, 1] - cells[i - 1, j, 1]) * size / 2,
-            )
-            dx, dy = slopes[i, j, 0] * reach, slopes[i, j, 1] * reach
-            room_x, room_y = abs(xx) + abs(xy) + abs(dx) + 1, abs(yx) + abs(yy) + abs(dy) + 1
-            if not (shared[i, j] and room_x < x0 < width - 1 - room_x and room_y < y0 < height - 1 - room_y):
-                continue
-            ll = lw = lg = ww = wg = gg = np.float32(0)
-            for row in range(size):
-                for column in range(size):
-                    x = np.float32(x0 + xx * offsets[column] + xy * offsets[row])
-                    y = np.float32(y0 + yx * offsets[column] + yy * offsets[row])
-                    for side, (at_x, at_y) in enumerate(((x - dx, y - dy), (x + dx, y + dy))):
-                        left, top = np.int32(at_x), np.int32(at_y)
-                        s, t = at_x - np.float32(left), at_y - np.float32(top)
-                        above, below = np.uint32(top * width + left), np.uint32((top + 1) * width + left)
-                        upper = flat[above] + s * (flat[above + one] - flat[above])
-                        pair[side] = upper + t * (flat[below] + s * (flat[below + one] - flat[below]) - upper)
-                    mine, whole, gap = own[i * size + row, j * size + column], pair[0] + pair[1], pair[1] - pair[0]
-                    ll, lw, lg = ll + mine * mine, lw + mine * whole, lg + mine * gap
-                    ww, wg, gg = ww + whole * whole, wg + whole * gap, gg + gap * gap
-            for k, total in enumerate((ll, lw, lg, ww, wg, gg)):
-                moments[i, j, k] = total / (size * size)
+        count = _affine_warps(cells, slopes, shared, i, size, pixel_mm, other.shape, chosen, warps)
+        sums[:] = 0
+        for row in range(size):
+            for column in range(row % stride, size, stride):
+                right, down = np.float32((column + 0.5) / size - 0.5), np.float32((row + 0.5) / size - 0.5)
+                for side in range(2):
+                    _sample(other, warps, right, down, np.float32(2 * side - 1), corners, shares, samples[side, :count])
+                line = own[i * size + row, column:]
+                for k in range(count):
+                    samples[2, k] = line[np.uint32(chosen[k] * size)]
+                _add_products(samples, count, sums)
+        for k in range(count):
+            for product in range(6):
+                moments[i, chosen[k], product] = sums[product, k] * stride / (size * size)
     return moments
+
+
+@step
+def _affine_warps(
+    cells: np.ndarray,
+    slopes: np.ndarray,
+    shared: np.ndarray,
+    i: int,
+    size: int,
+    pixel_mm: float,
+    shape: tuple[int, int],
+    chosen: np.ndarray,
+    warps: np.ndarray,
+) -> int:
+    """List and count the shared cells of row i that land inside the other texture.
+
+    A warp has, for x and then for y: the cell's middle, and its change across the cell, down it, and with depth.
+    """
+    count = 0
+    for j in range(1, shared.shape[1] - 1):
+        inside = shared[i, j]
+        for axis in range(2 * inside):
+            middle = (cells[i, j, axis] + 0.5) * size - 0.5
+            across = (cells[i, j + 1, axis] - cells[i, j - 1, axis]) * size / 2
+            down = (cells[i + 1, j, axis] - cells[i - 1, j, axis]) * size / 2
+            deeper = slopes[i, j, axis] * pixel_mm * size / 2
+            room = abs(across) + abs(down) + abs(deeper) + 1
+            inside &= room < middle < shape[1 - axis] - 1 - room
+            warps[4 * axis, count], warps[4 * axis + 1, count] = middle, across
+            warps[4 * axis + 2, count], warps[4 * axis + 3, count] = down, deeper
+        chosen[count] = j
+        count += inside
+    return count
+
+
+@step
+def _sample(
+    image: np.ndarray,
+    warps: np.ndarray,
+    right: float,
+    down: float,
+    deeper: float,
+    corners: np.ndarray,
+    shares: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """Bilinear values at one place within each cell."""
+    flat, width, one = image.reshape(image.size), np.uint32(image.shape[1]), np.uint32(1)
+    for k in range(len(values)):
+        x = warps[0, k] + warps[1, k] * right + warps[2, k] * down + warps[3, k] * deeper
+        y = warps[4, k] + warps[5, k] * right + warps[6, k] * down + warps[7, k] * deeper
+        left, top = np.floor(x), np.floor(y)
+        corners[k], shares[0, k], shares[1, k] = np.int32(top) * np.int32(width) + np.int32(left), x - left, y - top
+    for k in range(len(values)):
+        above, s = corners[k], shares[0, k]
+        upper = flat[above] + s * (flat[above + one] - flat[above])
+        lower = flat[above + width] + s * (flat[above + width + one] - flat[above + width])
+        values[k] = upper + shares[1, k] * (lower - upper)
+
+
+@step
+def _add_products(samples: np.ndarray, count: int, sums: np.ndarray) -> None:
+    for k in range(count):
+        mine, whole, gap = samples[2, k], samples[0, k] + samples[1, k], samples[1, k] - samples[0, k]
+        sums[0, k] += mine * mine
+        sums[1, k] += mine * whole
+        sums[2, k] += mine * gap
+    for k in range(count):
+        whole, gap = samples[0, k] + samples[1, k], samples[1, k] - samples[0, k]
+        sums[3, k] += whole * whole
+        sums[4, k] += whole * gap
+        sums[5, k] += gap * gap
 
 
 @kernel

@@ -106,7 +106,8 @@ def _rim(body: Mesh, view: View, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Points where sights graze the body with nothing of it behind or in front, and the normals there."""
     facing = body.normals @ view.centre_mm - dot(body.normals, body.vertices_mm)
     front = facing > 0
-    a, b = body.edges[front[body.edges[:, 0]] != front[body.edges[:, 1]]].T
+    sides = front.take(body.edges)
+    a, b = body.edges.compress(sides[:, 0] != sides[:, 1], axis=0).T
     share = (facing[a] / (facing[a] - facing[b]))[:, None]
     rim, normals = (values[a] + share * (values[b] - values[a]) for values in (body.vertices_mm, body.normals))
     small = View(view.camera.resized(view.camera.width // 3, view.camera.height // 3), view.camera_from_object)

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from calibration.camera import Camera, Plane, View
+from matching.undistortion import Warp
 from modelling.parallel import parallel_map
 
 STAYING = 0.3  # an object whose image moves less than this share of its size may be before a fixed camera
@@ -46,16 +47,11 @@ class Photo:
         x0, y0 = np.clip(shown.min(axis=0) - 4 / scale, 0, np.maximum(frame - 8 / scale, 0)).astype(int)
         x1, y1 = np.maximum(shown.max(axis=0) + 4 / scale, np.add([x0, y0], 8 / scale)).astype(int)
         source = _cropped(camera.matrix, x0, y0, scale)
-        x, y = _undistortion(
-            source.tobytes(), camera.distortion.astype(float).tobytes(), pinhole.matrix.tobytes(), (width, height)
-        )
-
-        def resampled(whole: np.ndarray, interpolation: int) -> np.ndarray:
-            return cv2.remap(_reduced(whole[y0:y1, x0:x1], scale), x, y, interpolation, borderMode=cv2.BORDER_REPLICATE)
-
-        image = resampled(self.image, cv2.INTER_CUBIC)
-        mask = None if self.given_mask is None else resampled(self.given_mask, cv2.INTER_LINEAR)
-        return Photo(self.name, image, View(pinhole, self.view.camera_from_object), mask)
+        image = _reduced(self.image[y0:y1, x0:x1], scale)
+        lenses = (each.astype(float).tobytes() for each in (source, camera.distortion, pinhole.matrix))
+        warp = _undistortion(*lenses, image.shape[:2], (width, height))
+        mask = None if self.given_mask is None else warp(_reduced(self.given_mask[y0:y1, x0:x1], scale))
+        return Photo(self.name, warp(image), View(pinhole, self.view.camera_from_object), mask)
 
     def _cut(self, corner_px: np.ndarray, size_px: np.ndarray, scale: float) -> "Photo":
         """A window that needs no warp."""
@@ -89,10 +85,13 @@ class Photo:
 
 
 @lru_cache(maxsize=2)
-def _undistortion(source: bytes, distortion: bytes, target: bytes, size: tuple[int, int]) -> tuple[np.ndarray, ...]:
+def _undistortion(
+    source: bytes, distortion: bytes, target: bytes, shape: tuple[int, int], size: tuple[int, int]
+) -> Warp:
     """The windows of a fixed camera share their maps."""
     first, second = (np.frombuffer(matrix).reshape(3, 3) for matrix in (source, target))
-    return cv2.initUndistortRectifyMap(first, np.frombuffer(distortion), np.eye(3), second, size, cv2.CV_32FC1)
+    x, y = cv2.initUndistortRectifyMap(first, np.frombuffer(distortion), np.eye(3), second, size, cv2.CV_32FC1)
+    return Warp.of(x, y, shape)
 
 
 def grey_of(image: np.ndarray) -> np.ndarray:
@@ -148,8 +147,8 @@ def projection(view: View) -> np.ndarray:
 
 def projected(view: View, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The pixels and depths of an image of positions, in such a view."""
-    image = cv2.transform(positions, projection(view))
-    return np.ascontiguousarray(image[..., :2] / image[..., 2:]), image[..., 2]
+    x, y, depths = cv2.split(cv2.transform(positions, projection(view)))
+    return cv2.merge([x / depths, y / depths]), depths
 
 
 def plane_homography(source: View, target: View, plane: Plane) -> np.ndarray:

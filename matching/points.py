@@ -22,7 +22,13 @@ class Points:
         return len(self.positions_mm)
 
     def __getitem__(self, chosen: np.ndarray | slice) -> "Points":
-        return Points(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        rows = np.arange(len(self))[chosen]  # taking rows by number is several times as fast as by a mask
+        return Points(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
+
+    @staticmethod
+    def of_images(kept: np.ndarray, *images: np.ndarray) -> "Points":
+        """From an image of each field, at the pixels of a mask."""
+        return Points(*(image.reshape(kept.size, *image.shape[2:]) for image in images))[kept.ravel()]
 
     @staticmethod
     def joined(parts: Sequence["Points"]) -> "Points":
@@ -33,7 +39,7 @@ def pixel_rays(view: View) -> np.ndarray:
     """The (height, width, 3) rays of a view without lens distortion, scaled to unit depth."""
     steps = (np.linalg.inv(view.camera.matrix).T @ view.camera_from_object.rotation).astype(np.float32)
     columns, rows = (np.arange(size, dtype=np.float32)[:, None] for size in (view.camera.width, view.camera.height))
-    return (columns * steps[0])[None] + (rows * steps[1] + steps[2])[:, None]
+    return cv2.merge([columns.T * across + (rows * down + first) for across, down, first in steps.T])
 
 
 def surface_normals(positions_mm: np.ndarray) -> np.ndarray:

@@ -82,5 +82,7 @@ def _triangulate(pair: MatchedPair, depth_mm: np.ndarray) -> Points:
     positions = view.centre_mm.astype(np.float32) + rays * depth[..., None]
     normals, sights = surface_normals(positions), -unit(rays)
     kept = dot(normals, sights) > 0.25
-    sigma = DISPARITY_SIGMA_PX * depth[kept] ** 2 / (pair.views.baseline_mm * view.camera.focal_px)
-    return Points(positions[kept], normals[kept], sights[kept], sigma, pair.left[::2, ::2][kept][:, ::-1])
+    sigma = DISPARITY_SIGMA_PX * depth**2 / (pair.views.baseline_mm * view.camera.focal_px)
+    return Points.of_images(
+        kept, positions, normals, sights, sigma, cv2.cvtColor(pair.left[::2, ::2], cv2.COLOR_BGR2RGB)
+    )

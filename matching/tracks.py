@@ -14,6 +14,7 @@ from matching.points import sample
 from modelling.parallel import parallel_map
 
 WINDOW_PX = 15
+FLOW_PX = 16  # OpenCV follows a window nearly three times as fast if its side is a multiple of 8
 CONTRAST = 40  # grey levels of a texture's standard deviation
 DIFFERENT = 25  # the mean difference of two windows that correlate by 0.7
 FAINT = 0.8  # a window with less than this share of that contrast must differ less in proportion
@@ -84,7 +85,7 @@ def texture_pyramid(grey: np.ndarray, levels: int = 6) -> list[np.ndarray]:
     while not pyramid or (min(grey.shape) > 2 * WINDOW_PX and len(pyramid) < levels):
         detail = grey - cv2.blur(grey, (9, 9))
         contrast = cv2.sqrt(cv2.blur(detail * detail, (WINDOW_PX, WINDOW_PX)) + 0.25)
-        pyramid.append(np.clip(128 + CONTRAST * detail / contrast, 0, 255).astype(np.uint8))
+        pyramid.append(cv2.add(cv2.divide(detail, contrast, scale=CONTRAST), 128, dtype=cv2.CV_8U))
         grey = cv2.pyrDown(grey)
     return pyramid
 
@@ -127,7 +128,7 @@ def _flow(source: list[np.ndarray], target: list[np.ndarray], seeds: np.ndarray)
             target[level],
             start,
             start + 2 * shifts,
-            winSize=(WINDOW_PX, WINDOW_PX),
+            winSize=(FLOW_PX, FLOW_PX),
             maxLevel=0,
             criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 0.02),
             flags=cv2.OPTFLOW_USE_INITIAL_FLOW,

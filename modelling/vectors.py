@@ -22,3 +22,9 @@ def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     for axis, (a, b) in enumerate(((1, 2), (2, 0), (0, 1))):
         np.subtract(first[..., a] * second[..., b], first[..., b] * second[..., a], out=crossed[..., axis])
     return crossed
+
+
+def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest of each coordinate."""
+    coordinates = np.ascontiguousarray(points.reshape(-1, points.shape[-1]).T)
+    return coordinates.min(axis=1), coordinates.max(axis=1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from modelling.nurbs.surface import Surface
+from modelling.vectors import cross, length
 
 
 def quadrature(surface: Surface) -> tuple[np.ndarray, np.ndarray]:
@@ -15,11 +16,11 @@ def quadrature(surface: Surface) -> tuple[np.ndarray, np.ndarray]:
         for basis in (surface.u, surface.v)
     )
     points, along_u, along_v = surface.grid(u, v, order=1)
-    return points.reshape(-1, 3), (np.cross(along_u, along_v) * np.outer(du, dv)[..., None]).reshape(-1, 3)
+    return points.reshape(-1, 3), (cross(along_u, along_v) * np.outer(du, dv)[..., None]).reshape(-1, 3)
 
 
 def area(surface: Surface) -> float:
-    return float(np.linalg.norm(quadrature(surface)[1], axis=1).sum())
+    return float(length(quadrature(surface)[1]).sum())
 
 
 def volume(surface: Surface) -> float:
@@ -32,7 +33,7 @@ def curvatures(surface: Surface, uv: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """Mean and Gaussian curvature at (N, 2) parameters. Both are positive on a ball whose normal points outwards."""
     margin = 1e-3 if any(surface.poles) else 0.0  # a pole has a tangent plane, but no second derivatives
     _, su, sv, *second = surface.derivatives(np.c_[uv[:, 0], np.clip(uv[:, 1], margin, 1 - margin)], order=2)
-    crossed = np.cross(su, sv)
+    crossed = cross(su, sv)
     determinant = np.maximum(np.sum(crossed**2, axis=1), 1e-300)
     e, f, g = (np.sum(a * b, axis=1) for a, b in ((su, su), (su, sv), (sv, sv)))
     uu, mixed, vv = (-np.sum(term * crossed, axis=1) / np.sqrt(determinant) for term in second)

@@ -10,7 +10,7 @@ from scipy import sparse
 from modelling.nurbs.basis import Basis, sparse_rows
 from modelling.nurbs.curve import Curve
 from modelling.nurbs.kernels import TERMS, at_points, on_grid, rational_functions
-from modelling.vectors import cross, unit
+from modelling.vectors import bounds, cross, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,8 @@ class Surface:
     @cached_property
     def extents(self) -> np.ndarray:
         """Of the control net, along x, y and z."""
-        return np.array([np.ptp(self.points[..., axis]) for axis in range(3)])
+        low, high = bounds(self.points)
+        return high - low
 
     @cached_property
     def poles(self) -> tuple[bool, bool]:

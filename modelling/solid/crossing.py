@@ -5,6 +5,7 @@ import numpy as np
 
 from modelling.nurbs.surface import Surface
 from modelling.nurbs.tessellation import grid_mesh
+from modelling.vectors import bounds
 
 LINES = 300  # across the body each way
 OBLIQUE = np.linalg.qr(np.array([[0.8, 0.31, 0.52], [-0.43, 0.9, 0.17], [0.29, -0.37, 0.83]]))[0]
@@ -22,9 +23,10 @@ def crossings(surface: Surface) -> np.ndarray:
     per_span = max(2, round(LINES / 2 / surface.u.count))  # a fold that a coarse net hides would show on the next
     mesh = grid_mesh(surface, surface.u.samples(per_span), surface.v.samples(per_span))
     vertices = mesh.vertices_mm @ OBLIQUE
-    vertices = 0.5 + (vertices - vertices.min(axis=0)) / np.ptp(vertices, axis=0) * (LINES - 1)
+    low, high = bounds(vertices)
+    vertices = 0.5 + (vertices - low) / (high - low) * (LINES - 1)
     hits = np.empty((8 * LINES**2, 3))
-    hits = hits[: _pierce(vertices[mesh.faces], hits)]
+    hits = hits[: _pierce(vertices, mesh.faces, hits)]
     order = np.argsort(hits[:, 0].copy())
     signs, faces = hits[:, 1][order], hits[:, 2][order]
     winding = -np.cumsum(signs) * np.linalg.det(OBLIQUE).round()
@@ -32,27 +34,21 @@ def crossings(surface: Surface) -> np.ndarray:
     return mesh.vertices_mm[mesh.faces[faces[wrong | np.roll(wrong, 1)].astype(int), 0]]
 
 
-@numba.njit(cache=True, nogil=True)
-def _pierce(triangles: np.ndarray, hits: np.ndarray) -> int:
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _pierce(vertices: np.ndarray, faces: np.ndarray, hits: np.ndarray) -> int:
     """Note each hit as its place (by line, then along it), 1 or -1 for out or in, and its face."""
     count = 0
-    for face in range(len(triangles)):
-        corners = triangles[face]
-        xa, ya, xb, yb, xc, yc = (
-            corners[0, 0],
-            corners[0, 1],
-            corners[1, 0],
-            corners[1, 1],
-            corners[2, 0],
-            corners[2, 1],
-        )
+    for face in range(len(faces)):
+        a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
+        xa, xb, xc = vertices[a, 0], vertices[b, 0], vertices[c, 0]
+        ya, yb, yc = vertices[a, 1], vertices[b, 1], vertices[c, 1]
         area = (xb - xa) * (yc - ya) - (xc - xa) * (yb - ya)
         for y in range(int(min(ya, yb, yc)) + 1, int(max(ya, yb, yc) - 1e-9) + 1):
             for x in range(int(min(xa, xb, xc)) + 1, int(max(xa, xb, xc) - 1e-9) + 1):
                 s = ((x - xa) * (yc - ya) - (xc - xa) * (y - ya)) / (area + 1e-300)
                 t = ((xb - xa) * (y - ya) - (x - xa) * (yb - ya)) / (area + 1e-300)
                 if s > 0 and t > 0 and s + t < 1 and count < len(hits):
-                    depth = corners[0, 2] + s * (corners[1, 2] - corners[0, 2]) + t * (corners[2, 2] - corners[0, 2])
+                    depth = (1 - s - t) * vertices[a, 2] + s * vertices[b, 2] + t * vertices[c, 2]
                     hits[count, 0], hits[count, 1] = (y * LINES + x) * LINES + depth, 1 if area > 0 else -1
                     hits[count, 2] = face
                     count += 1

@@ -14,14 +14,14 @@ TIGHTEST = 4.0  # the |k|^2 that counts at most, times the squared radius of the
 
 
 def curvature_changes(surface: Surface, radius_mm: float) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
-    """The change of mean curvature H between neighbouring nodes of a closed skin, one node for each control point.
+    """The change of mean curvature H between neighbouring nodes of a closed bicubic skin, one to a control point.
 
     Also gives its derivative by the control points' outward displacements d, from dH = -(Laplacian d + |k|^2 d) / 2,
     and the weights with which the squared changes sum to the integral of |grad H|^2.
 
     A tight knob would even out its curvature by swelling into a bubble. With |k|^2 capped, it flattens instead.
     """
-    u, v = surface.u.greville, surface.v.greville[1:-1]
+    u, v = _nodes(surface)
     points, su, sv, suu, suv, svv = surface.grid(u, v, order=2)
     e, f, g = dot(su, su), dot(su, sv), dot(sv, sv)
     area2 = np.maximum(e * g - f * f, 1e-3 * e * g) + 1e-30
@@ -60,6 +60,15 @@ def curvature_changes(surface: Surface, radius_mm: float) -> tuple[np.ndarray, s
         slopes[second] - slopes[first],
         np.r_[aspect.ravel(), 2 / (aspect[:, :-1] + aspect[:, 1:]).ravel()],
     )
+
+
+def _nodes(surface: Surface) -> tuple[np.ndarray, np.ndarray]:
+    """The middle knot of each cubic function. Only three are in play there, which keeps the normal equations narrow.
+
+    A pole has no second derivatives, so the rings beside the poles take their Greville parameters instead.
+    """
+    u, v = (basis.inside(basis.knots[2 : 2 + basis.count]) for basis in (surface.u, surface.v))
+    return u, np.r_[surface.v.greville[1], v[2:-2], surface.v.greville[-2]]
 
 
 def at_changes(of_control_points: np.ndarray) -> np.ndarray:

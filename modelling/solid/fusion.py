@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from modelling.parallel import parallel_map
+from modelling.volumes import blurred
 
 BAND_VOXELS = 3.0  # distances are cut off here
 
@@ -31,9 +32,7 @@ def fuse(
     usual = float(np.median(weight[weight > 0])) if weight.any() else 1.0
     field = hull
     for width, trust in ((1.8, 0.03), (0.6, 0.1)):  # wide first, to bridge the gaps between points
-        near_total, near_weight = parallel_map(
-            partial(ndimage.gaussian_filter, sigma=width, truncate=2.5), (total, weight)
-        )
+        near_total, near_weight = parallel_map(partial(blurred, sigma=width), (total, weight))
         field = (near_total + trust * usual * field) / (near_weight + trust * usual)
     # Where points are many they know better than the masks, by up to a voxel.
     return one_piece(np.minimum(field, hull + near_weight / (near_weight + usual)))
@@ -42,9 +41,9 @@ def fuse(
 def one_piece(field: np.ndarray) -> np.ndarray:
     """Turn over the sign of all positive pieces but the largest, and of all hollows inside it."""
     for sign in (1, -1):
-        pieces, _ = ndimage.label(np.pad(sign * field > 0, 1, constant_values=sign < 0))
-        largest = 1 + np.bincount(pieces.ravel(), minlength=2)[1:].argmax() if sign > 0 else pieces[0, 0, 0]
-        field = sign * np.where(pieces[1:-1, 1:-1, 1:-1] == largest, 1, -1).astype(np.float32) * (np.abs(field) + 1e-3)
+        pieces, count = ndimage.label(np.pad(sign * field > 0, 1, constant_values=sign < 0))
+        largest = 1 + np.bincount(pieces.ravel())[1:].argmax() if sign > 0 and count > 1 else 1
+        field = np.copysign(np.abs(field) + 1e-3, sign * ((pieces[1:-1, 1:-1, 1:-1] == largest) - np.float32(0.5)))
     return field
 
 

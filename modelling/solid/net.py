@@ -44,7 +44,7 @@ class NormalOffsets:
     def slopes(self, uv: np.ndarray, towards: np.ndarray) -> sparse.csr_array:
         """How far the surface at `uv` moves along the unit vectors `towards`, by each control point's displacement."""
         basis = self.surface.matrix(uv)
-        shares = np.einsum("nki,ni->nk", np.take(self.directions, basis.indices.reshape(len(uv), -1), axis=0), towards)
+        shares = self.directions.take(basis.indices.reshape(len(uv), -1), axis=0) @ towards[..., None]
         basis.data *= shares.ravel()
         return basis
 

@@ -94,6 +94,8 @@ def refine(
 
 def _stiffness(surface: Surface, evidence: Evidence, contact: Contact, radius: float, stage: Stage) -> np.ndarray:
     """At each control point. Between outlines only stiffness holds the skin; among sure points it may bend more."""
+    if stage.supple == 1:
+        return np.full(surface.weights.shape, float(stage.stiffness))
     u, v = contact.uv[~evidence.is_ray & (evidence.sigma_mm < SURE * radius)].T
     counts = np.zeros(surface.weights.shape)
     counts[surface.u.local(u)[0][:, 1], surface.v.local(v)[0][:, 1]] = 1

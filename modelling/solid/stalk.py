@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from modelling.solid.evidence import Evidence
 from modelling.solid.trimming import OFF_VOXELS, Core
+from modelling.vectors import length
 
 FEWEST = 15  # pieces of evidence that make a stalk
 SLENDER = 0.07  # how far half of them lie from its line at most, as a share of the body's radius
@@ -45,7 +46,7 @@ class Stalk:
 
     def covers(self, positions_mm: np.ndarray, radii: float = 1) -> np.ndarray:
         places, heights = self.local(positions_mm)
-        return (np.linalg.norm(places, axis=1) < radii) & (heights > -4)
+        return (length(places) < radii) & (heights > -4)
 
     def on_tip(self, vertices_mm: np.ndarray) -> bool:
         """Whether it grows from the end of a neck, as a pear's does. It then hides nothing from the outlines."""

@@ -20,6 +20,9 @@ from modelling.errors import FitError
 COMMANDS = ("reconstruct", "scan", "board", "calibrate", "doctor", "match", "model", "register", "mesh", "batch")
 BAD_INPUT = (InputError, NoObjectError)
 FAILURES = (DeviceError, CalibrationError, FitError, OSError)
+SWITCH_S = float(
+    os.environ.get("SW", 2e-4)
+)  # a thread that returns from array work waits this long for one that runs Python
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -37,6 +40,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 2 bad input or usage, 1 a device or a fit failed."""
     if arguments is None:  # the process is ours
         gc.set_threshold(200_000, 100, 100)  # or the collector would walk the libraries' objects again and again
+        sys.setswitchinterval(SWITCH_S)
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -47,7 +47,6 @@ def reconstruct(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `threads` does, but before they start
     from turnscan import api
     from turnscan.exchange.results import numbered
-    from turnscan.report.deliver import summary
     from turnscan.runtime.progress import on_terminal
 
     if folder is None:
@@ -98,4 +97,6 @@ def reconstruct(
             method=method,
             progress=progress,
         )
+    from turnscan.report.deliver import summary  # only now: the numerics load while the photographs are decoded
+
     print(summary(report, Path(report["folder"])))

@@ -57,7 +57,7 @@ def _mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, float, float]:
     centres = unit(np.column_stack([np.bincount(cells, np.abs(solid_angles) * part) for part in directions.T]))
 
     def relief(towards: np.ndarray, blurs_deg: tuple[float, float]) -> np.ndarray:
-        apart = unit(towards) @ centres.T.astype(towards.dtype) - 1
+        apart = (unit(towards) @ centres.T - 1).astype(np.float32)
         near, wide = (np.exp(np.maximum(apart / math.radians(blur) ** 2, -30)) for blur in blurs_deg)
         return near @ sums / (near @ weights) - wide @ sums / (wide @ weights)
 
@@ -67,7 +67,7 @@ def _mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, float, float]:
         return unit(_climb(lambda towards: sign * relief(towards, blurs_deg), start, 0.1 * steps))
 
     starts = _spiral(800)
-    reliefs = relief(starts.astype(np.float32), MARK_DEG)
+    reliefs = relief(starts, MARK_DEG)
     marks = np.array([peak(starts[best], MARK_DEG) for best in (reliefs.argmin(), reliefs.argmax())])
     mark, height = max(zip(marks, relief(marks, MARK_DEG), strict=True), key=lambda one: abs(one[1]))
     rival = np.abs(reliefs[np.abs(starts @ mark) < 0.7]).max()
