@@ -26,7 +26,6 @@ NEIGHBOURS_DEG = (-28, 28, -13, 13)  # the views nearest to these turns from a r
 FACING = 0.3  # the least cosine between a sight and the normal
 CLEAR_CELLS = 3.5  # nearer to the outline than this, a window on plain skin would match the outline
 SURE_PX, NARROW = 0.25, 0.62  # where most depths are this sure, narrower windows keep more of the relief
-PATCH_VIEWS = 7  # the views that look most squarely at a patch measure it
 DARK = 20  # grey levels added before the logarithm, so that noise in the dark is no texture
 FADING = 4  # detail with this many times the usual energy begins to fade
 WINDOW_CELLS = 1.2  # the window is a Gaussian of this width
@@ -97,22 +96,6 @@ def measure(photos: Sequence[Photo], references: Sequence[int], body: Mesh, *, l
         return _measure_view(Patch.of(textures[index]), [textures[other] for other in neighbours(views, index)], levels)
 
     return Points.joined(parallel_map(one, references))
-
-
-def measure_patch(photos: Sequence[Photo], patch: Mesh) -> Points | None:
-    """Points very near a small open piece of surface, from the windows that show its front whole, if any do."""
-    vertices, outward = patch.vertices_mm, patch.normals.mean(axis=0)
-    windows = []
-    for photo in photos:
-        pixels = photo.view.project(vertices)
-        low, high = pixels.min(axis=0), pixels.max(axis=0)
-        inside = low.min() >= 0 and np.all(high < photo.image.shape[1::-1])
-        if inside and (photo.view.centre_mm - vertices[0]) @ outward > 0:
-            windows.append(photo.cropped(low - 2 * CELL_PX, high - low + 4 * CELL_PX))
-    views = [window.view for window in windows]
-    facing = np.array([unit(view.centre_mm - vertices.mean(axis=0)) @ unit(outward) for view in views])
-    references = [index for index in np.argsort(-facing)[:PATCH_VIEWS].tolist() if neighbours(views, index)]
-    return measure(windows, references, patch, levels=(0, 0, 0)) if references else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,3 +61,9 @@ class Mesh:
 
     def shifted(self, by_mm: np.ndarray) -> Self:
         return replace(self, vertices_mm=self.vertices_mm + by_mm)
+
+
+def grid_faces(index: np.ndarray) -> np.ndarray:
+    """Two triangles for each square of a grid of vertex numbers. They face along its first axis cross its second."""
+    a, b, c, d = index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]
+    return np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)

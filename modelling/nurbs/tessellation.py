@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelling.mesh import Mesh
+from modelling.mesh import Mesh, grid_faces
 from modelling.nurbs.surface import Surface
 
 TURN = np.radians(12)  # the most that the tangent turns along one edge, on average across the surface
@@ -37,8 +37,7 @@ def grid_mesh(surface: Surface, u: np.ndarray, v: np.ndarray) -> Tessellation:
             index[:, end] = index[0, end]
     kept, index = np.unique(index, return_inverse=True)
     index = np.pad(index.reshape(len(u), -1), ((0, int(surface.u.periodic)), (0, int(surface.v.periodic))), "wrap")
-    a, b, c, d = index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]
-    faces = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
+    faces = grid_faces(index)
     faces = faces[np.all(faces != np.roll(faces, 1, axis=1), axis=1)]
     uv = np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1).reshape(-1, 2)
     return Tessellation(surface.grid(u, v)[0].reshape(-1, 3)[kept], faces, uv[kept])

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
 
 from modelling.solid.evidence import Evidence
 from modelling.solid.trimming import OFF_VOXELS, Core
@@ -15,10 +14,7 @@ FEWEST = 15  # pieces of evidence that make a stalk
 SLENDER = 0.07  # how far half of them lie from its line at most, as a share of the body's radius
 REACH = 0.16  # the radius round a stalk within which nothing is believed, likewise
 # The rest are shares of that radius.
-WALLS = 2.4  # the skin this far round gives the funnel
-SURE = 0.05  # if it was matched this well on all sides
-THROAT = 0.25
-PLUNGE = 0.6  # how far a funnel may go below the skin that was seen
+SHOULDER = 2.4  # this far round, the body has fallen away from a stalk on a tip
 FLARE = 1.2  # where a stalk is this many times as wide as usual, the fruit begins
 POINTED = 1.2  # a stalk stands on a tip if the body falls away by this much on the way there
 
@@ -48,9 +44,15 @@ class Stalk:
         places, heights = self.local(positions_mm)
         return (length(places) < radii) & (heights > -4)
 
+    def pressed(self, vertices_mm: np.ndarray, radii: float, onto_mm: np.ndarray) -> np.ndarray:
+        """A body's vertices, with those within this reach replaced by those of another skin."""
+        return np.r_[vertices_mm[~self.covers(vertices_mm, radii)], onto_mm[self.covers(onto_mm, radii)]]
+
     def on_tip(self, vertices_mm: np.ndarray) -> bool:
         """Whether it grows from the end of a neck, as a pear's does. It then hides nothing from the outlines."""
-        rings = (self.covers(vertices_mm, radii + 0.2) & ~self.covers(vertices_mm, radii - 0.2) for radii in (1, WALLS))
+        rings = (
+            self.covers(vertices_mm, radii + 0.2) & ~self.covers(vertices_mm, radii - 0.2) for radii in (1, SHOULDER)
+        )
         near, far = (self.local(vertices_mm[ring])[1].max(initial=-np.inf) for ring in rings)
         return bool(far < near - POINTED or np.isinf(far))
 
@@ -74,7 +76,7 @@ class Stalk:
     def sunk(self, vertices_mm: np.ndarray, radii: float, deepest_mm: np.ndarray) -> np.ndarray:
         """A body's vertices, pressed down within this reach: to the plane of those round it, or a dent to `deepest`."""
         inside, (places, heights) = self.covers(vertices_mm, radii), self.local(vertices_mm)
-        rim, terms = self.covers(vertices_mm, radii + 0.5) & ~inside, _quadratics(places)[:, :3]
+        rim, terms = self.covers(vertices_mm, radii + 0.5) & ~inside, np.c_[np.ones(len(places)), places]
         plane = np.linalg.lstsq(terms[rim], heights[rim])[0]
         depth = max(plane[0] - np.median(self.local(deepest_mm)[1]), 0) if len(deepest_mm) else 0
         dent = terms @ plane - depth * (1 - np.sum(places**2, axis=1) / radii**2)
@@ -95,63 +97,6 @@ def find_stalk(core: Core, evidence: Evidence, radius_mm: float) -> Stalk | None
         return None
     heights = cluster @ outward
     return Stalk(cluster[heights <= np.quantile(heights, 0.3)].mean(axis=0), outward, REACH * radius_mm)
-
-
-@dataclass(frozen=True, eq=False)
-class Funnel:
-    """The skin about a stalk's foot: a paraboloid, drawn in at one place as a membrane is by a thread."""
-
-    stalk: Stalk
-    apex: np.ndarray  # (2,)
-    pull: float  # on the logarithm of the distance from there; not negative
-    paraboloid: np.ndarray  # (6,)
-    bottom: float  # the height below which it does not go
-
-    @staticmethod
-    def through(stalk: Stalk, evidence: Evidence) -> "Funnel | None":
-        """The least-squares funnel, or None unless sure points ring the stalk."""
-        sure = ~evidence.is_ray & (evidence.sigma_mm < SURE * stalk.radius_mm)
-        walls = evidence[sure & stalk.covers(evidence.positions_mm, WALLS)]
-        places, heights = stalk.local(walls.positions_mm)
-        if np.histogram(np.arctan2(*places.T), 8, (-np.pi, np.pi))[0].min() < 3:
-            return None
-        weights, apexes = 1 / np.hypot(walls.sigma_mm / stalk.radius_mm, 0.008)[:, None], _disc(1, 31)
-        terms, targets = weights * _quadratics(places), weights * np.c_[heights, _wells(places, apexes)]
-        explained = np.linalg.pinv(terms) @ targets
-        rest, wells = np.split(targets - terms @ explained, [1], axis=1)
-        pulls = np.maximum(rest[:, 0] @ wells / np.sum(wells**2, axis=0), 0)
-        best = np.sum((rest - pulls * wells) ** 2, axis=0).argmin()
-        paraboloid = explained[:, 0] - pulls[best] * explained[:, 1 + best]
-        return Funnel(stalk, apexes[best], pulls[best], paraboloid, _bottom(places, heights))
-
-    def at(self, places: np.ndarray) -> np.ndarray:
-        heights = _quadratics(places) @ self.paraboloid + self.pull * _wells(places, self.apex[None])[:, 0]
-        return self.stalk.lifted(places, np.maximum(heights, self.bottom))
-
-    def mesh(self, radii: float, count: int = 30) -> tuple[np.ndarray, np.ndarray]:
-        """The vertices and outward faces of a square piece that reaches this far."""
-        index = np.arange(count**2).reshape(count, count)
-        a, b, c, d = index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]
-        return self.at(_square(radii, count)), np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
-
-    def floor(self, evidence: Evidence) -> np.ndarray:
-        """Points of the part that none of the evidence speaks for."""
-        near = evidence.positions_mm[~evidence.is_ray & self.stalk.covers(evidence.positions_mm, WALLS)]
-        return self.at(_disc(1, 15)[cKDTree(self.stalk.local(near)[0]).query(_disc(1, 15))[0] > THROAT])
-
-
-def _bottom(places: np.ndarray, heights: np.ndarray) -> float:
-    """A little below the lowest skin that was seen round the stalk. A well that is fitted to walls alone may plunge."""
-    return float(heights[np.linalg.norm(places, axis=1) < 1.5].min(initial=heights.max())) - PLUNGE
-
-
-def _wells(places: np.ndarray, apexes: np.ndarray) -> np.ndarray:
-    return np.log(cdist(places, apexes, "sqeuclidean") + THROAT**2) / 2
-
-
-def _quadratics(places: np.ndarray) -> np.ndarray:
-    x, y = places.T
-    return np.c_[np.ones_like(x), x, y, x * x, x * y, y * y]
 
 
 def _square(radius: float, count: int) -> np.ndarray:

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acquisition.errors import InputError
-from matching.multiview import measure_patch
 from matching.points import Points
-from modelling.mesh import Mesh
+from modelling.solid.cavity import Cavity
 from modelling.solid.evidence import Evidence
 from modelling.solid.floor import Floor
-from modelling.solid.stalk import Funnel, Stalk, find_stalk
+from modelling.solid.stalk import Stalk, find_stalk
 from modelling.solid.trimming import Core, Stand, find_stand
+from turnscan.reconstruction.cavity import deepest_hollow, sound_cavity
 from turnscan.reconstruction.survey import Survey
 
 POINT_SPACING = 1 / 45  # as a share of the radius of the ball of the same volume, like the next
-FUNNEL_SIGMA = 0.005  # of a funnel's floor, likewise
+FLOOR_SIGMA = 0.003  # of a cavity's unmatched floor, likewise
 DENT_SIGMA = 0.006  # of the deepest points on a stalk. They are taken for skin, and must hold a dent against smoothness
 FAINT_PX = 0.21  # points that are less sure come from faint texture, where shading misleads whole patches at once
 FAINT_POWERS = 2.0, 3.5  # by which their sigmas grow: where they are the exception, and where they are the rule
@@ -28,8 +28,14 @@ class Trimmed:
     evidence: Evidence
     guessed: np.ndarray  # the pieces of it that stand in for hidden skin
     outer_mm: np.ndarray  # (N, 3) on the rough body, for the first skin
-    floor: Floor | None
-    stand: Stand | None
+    floor: Floor | None = None
+    stand: Stand | None = None
+
+    @staticmethod
+    def of(measured: Evidence, guesses_mm: np.ndarray, sigma_mm: float, outer_mm: np.ndarray) -> "Trimmed":
+        guesses = Evidence(guesses_mm, np.zeros_like(guesses_mm), np.full(len(guesses_mm), sigma_mm))
+        evidence = Evidence.joined([measured, guesses])
+        return Trimmed(evidence, np.arange(len(evidence)) >= len(measured), outer_mm)
 
 
 def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
@@ -43,9 +49,7 @@ def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
     if stand := _stand(survey, table_mm, support_mm) if known or support_mm else None:
         floor = Floor(up, table_mm + stand.height_mm)
         evidence, outer = _above_stand(evidence, outer, survey, floor, table_mm + stand.clear_mm)
-    evidence, guesses, outer = _without_thin_parts(evidence, outer, survey, core)
-    guessed = np.arange(len(evidence) + len(guesses)) >= len(evidence)
-    return Trimmed(Evidence.joined([evidence, guesses]), guessed, outer, floor, stand)
+    return replace(_without_thin_parts(evidence, outer, survey, core), floor=floor, stand=stand)
 
 
 def _above_stand(
@@ -58,22 +62,20 @@ def _above_stand(
     return evidence, outer_mm - np.minimum(top.heights(outer_mm), 0)[:, None] * up
 
 
-def _without_thin_parts(
-    evidence: Evidence, outer_mm: np.ndarray, survey: Survey, core: Core
-) -> tuple[Evidence, Evidence, np.ndarray]:
-    """The evidence that is left, guesses at the skin that a stalk hides, and the points for the first skin."""
+def _without_thin_parts(evidence: Evidence, outer_mm: np.ndarray, survey: Survey, core: Core) -> Trimmed:
     radius_mm = survey.rough.radius_mm
     stalk, held = find_stalk(core, evidence, radius_mm), evidence[core.holds(evidence.positions_mm)]
-    if stalk is None:
-        return held, evidence[:0], outer_mm
-    if stalk.on_tip(outer_mm):
+    if stalk and stalk.on_tip(outer_mm):
         return _cut_off(stalk, stalk.junction(evidence), held, outer_mm, radius_mm)
-    return _without(stalk, held, outer_mm, survey)
+    site = stalk or deepest_hollow(outer_mm, survey.up, radius_mm)
+    if site and (sounding := sound_cavity(site, held, survey.photos)) and (stalk or sounding.swept):
+        return _with_cavity(sounding.cavity, sounding.evidence, outer_mm, radius_mm)
+    return _with_dent(stalk, held, outer_mm, radius_mm) if stalk else Trimmed(held, np.zeros(len(held), bool), outer_mm)
 
 
-def _pooled(points: Points, survey: Survey, spacing: float = POINT_SPACING) -> Evidence:
+def _pooled(points: Points, survey: Survey) -> Evidence:
     spacing_mm, pixel_mm = (
-        spacing * survey.rough.radius_mm,
+        POINT_SPACING * survey.rough.radius_mm,
         survey.photos[0].pixel_mm(survey.rough.mesh.vertices_mm.mean(axis=0)),
     )
     pooled = Evidence.of_points(points.positions_mm, points.sigma_mm, spacing_mm=spacing_mm)
@@ -84,41 +86,27 @@ def _pooled(points: Points, survey: Survey, spacing: float = POINT_SPACING) -> E
 
 def _cut_off(
     stalk: Stalk, junction_mm: np.ndarray, evidence: Evidence, outer_mm: np.ndarray, radius_mm: float
-) -> tuple[Evidence, Evidence, np.ndarray]:
+) -> Trimmed:
     """The skin closes over the junction of a stalk on a tip. Left open, it would grow along the stalk."""
 
     def beyond(positions_mm: np.ndarray) -> np.ndarray:
         return stalk.covers(positions_mm) & ((positions_mm - junction_mm[0]) @ stalk.outward > 0)
 
-    guesses = Evidence(junction_mm, np.zeros_like(junction_mm), np.full(len(junction_mm), DENT_SIGMA * radius_mm))
-    return evidence[~beyond(evidence.positions_mm)], guesses, np.r_[outer_mm[~beyond(outer_mm)], junction_mm]
+    outer_mm = np.r_[outer_mm[~beyond(outer_mm)], junction_mm]
+    return Trimmed.of(evidence[~beyond(evidence.positions_mm)], junction_mm, DENT_SIGMA * radius_mm, outer_mm)
 
 
-def _without(
-    stalk: Stalk, evidence: Evidence, outer_mm: np.ndarray, survey: Survey
-) -> tuple[Evidence, Evidence, np.ndarray]:
-    """What a stalk hides is guessed: from the funnel of the skin round it, or else from how deep it is seen."""
-    deepest, evidence = stalk.deepest(evidence), evidence[~stalk.covers(evidence.positions_mm)]
-    if funnel := Funnel.through(stalk, evidence):
-        funnel, evidence = _rematched(funnel, evidence, survey)
-        outer_mm = np.r_[outer_mm[~stalk.covers(outer_mm, SWOLLEN)], funnel.mesh(SWOLLEN / 1.2)[0][::3]]
-        floor, sigma = funnel.floor(evidence), FUNNEL_SIGMA
-    else:
-        outer_mm, floor, sigma = stalk.sunk(outer_mm, SWOLLEN, deepest), deepest, DENT_SIGMA
-    guesses = Evidence(floor, np.zeros_like(floor), np.full(len(floor), sigma * survey.rough.radius_mm))
-    return evidence, guesses, outer_mm
+def _with_cavity(cavity: Cavity, evidence: Evidence, outer_mm: np.ndarray, radius_mm: float) -> Trimmed:
+    """What the sweep did not match is guessed from the walls."""
+    sheet_mm = cavity.sheet_mm()
+    outer_mm = cavity.stalk.pressed(outer_mm, SWOLLEN, sheet_mm[::2, ::2].reshape(-1, 3))
+    return Trimmed.of(evidence, sheet_mm[::2, ::2][cavity.unmatched[::2, ::2]], FLOOR_SIGMA * radius_mm, outer_mm)
 
 
-def _rematched(funnel: Funnel, evidence: Evidence, survey: Survey) -> tuple[Funnel, Evidence]:
-    """A stalk swells the rough body, which misleads the matching about its foot. That is done again, on the funnel."""
-    stalk = funnel.stalk
-    if not (points := measure_patch(survey.photos, Mesh(*replace(funnel, bottom=-np.inf).mesh(SWOLLEN + 0.6, 40)))):
-        return funnel, evidence
-    again = _pooled(points, survey, POINT_SPACING / 2)  # a cavity's walls bend tightly
-    kept = evidence[evidence.is_ray | ~stalk.covers(evidence.positions_mm, SWOLLEN)]
-    rematched = Evidence.joined([kept, again[stalk.covers(again.positions_mm, SWOLLEN)]])
-    better = Funnel.through(stalk, rematched)
-    return (better, rematched) if better else (funnel, evidence)
+def _with_dent(stalk: Stalk, evidence: Evidence, outer_mm: np.ndarray, radius_mm: float) -> Trimmed:
+    """On plain skin, what a stalk hides is guessed from how deep the stalk is seen."""
+    deepest_mm, clear = stalk.deepest(evidence), evidence[~stalk.covers(evidence.positions_mm)]
+    return Trimmed.of(clear, deepest_mm, DENT_SIGMA * radius_mm, stalk.sunk(outer_mm, SWOLLEN, deepest_mm))
 
 
 def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand | None:
