@@ -73,4 +73,4 @@ def _lasting(all_cues: Sequence[Cues]) -> list[np.ndarray]:
     tints = [one.tints for one in all_cues]
     count = len(tints)
     alike = ([tint == tints[(at + count * k // 5) % count] for k in range(1, 5)] for at, tint in enumerate(tints))
-    return [np.sum(votes, axis=0, dtype=np.uint8) >= 2 for votes in alike]
+    return [np.asarray(np.sum(votes, axis=0, dtype=np.uint8) >= 2) for votes in alike]

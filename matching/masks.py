@@ -16,7 +16,7 @@ def whole(mask: np.ndarray, cover: np.ndarray) -> np.ndarray:
     count, pieces = cv2.connectedComponents(mask.view(np.uint8), connectivity=4)
     kept = np.zeros(count, np.uint8)
     kept[pieces[cover]], kept[0] = 1, 0
-    chosen = mask.view(np.uint8) if kept[1:].all() else kept.take(pieces)
+    chosen = mask.view(np.uint8) if kept[1:].all() else kept.take(np.asarray(pieces))
     outlines, _ = cv2.findContours(chosen, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     return cv2.drawContours(np.zeros(mask.shape, np.uint8), outlines, -1, (1,), cv2.FILLED) > 0
 

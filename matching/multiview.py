@@ -65,7 +65,8 @@ def _evened(log: np.ndarray) -> np.ndarray:
 
     The images are large, so each step writes over one that has served. That includes `log`.
     """
-    detail, energy = cv2.GaussianBlur(log, (5, 5), 0.7), cv2.GaussianBlur(log, (13, 13), 3)
+    detail: np.ndarray = cv2.GaussianBlur(log, (5, 5), 0.7)
+    energy: np.ndarray = cv2.GaussianBlur(log, (13, 13), 3)
     detail -= energy
     cv2.GaussianBlur(np.square(detail, out=log), (7, 7), 1.5, energy)
     energy += FADING * float(np.median(energy[::5, ::5])) + 1e-9

@@ -104,9 +104,9 @@ def _affine_warps(
 def _sample(
     image: np.ndarray,
     warps: np.ndarray,
-    right: float,
-    down: float,
-    deeper: float,
+    right: np.float32,
+    down: np.float32,
+    deeper: np.float32,
     corners: np.ndarray,
     shares: np.ndarray,
     values: np.ndarray,

@@ -148,7 +148,7 @@ def projection(view: View) -> np.ndarray:
 def projected(view: View, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The pixels and depths of an image of positions, in such a view."""
     x, y, depths = cv2.split(cv2.transform(positions, projection(view)))
-    return cv2.merge([x / depths, y / depths]), depths
+    return cv2.merge([cv2.divide(x, depths), cv2.divide(y, depths)]), depths
 
 
 def plane_homography(source: View, target: View, plane: Plane) -> np.ndarray:

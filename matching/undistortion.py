@@ -43,7 +43,7 @@ class Warp:
 
 
 @numba.njit(fastmath=True, forceinline=True)
-def _cubic(a: float, b: float, c: float, d: float, t: float) -> float:
+def _cubic(a: np.float32, b: np.float32, c: np.float32, d: np.float32, t: np.float32) -> np.float32:
     """Between b and c."""
     one, rest = np.float32(1), np.float32(1) - t
     slopes = np.float32(SHARPNESS) * ((a - c) * rest + (d - b) * t)
@@ -66,4 +66,6 @@ def _warp(source: np.ndarray, runs: np.ndarray, shares: np.ndarray, target: np.n
             line[k] = _cubic(a, b, np.float32(source[top + two, at]), np.float32(source[top + three, at]), down[k])
         for k in range(count):
             value = _cubic(line[k], line[k + one], line[k + two], line[k + three], shares[0, row, first + k])
-            target[row, first + k] = np.int32(min(max(value, np.float32(0)), np.float32(255)) + np.float32(0.5))
+            target[row, first + k] = np.int32(
+                np.minimum(np.maximum(value, np.float32(0)), np.float32(255)) + np.float32(0.5)
+            )

@@ -16,10 +16,11 @@ Pieces = tuple[np.ndarray, np.ndarray, np.ndarray, bool, np.ndarray]
 TERMS = (1, 3, 6)
 CUBIC = 4  # functions in play in a cubic basis. With the count as a constant, the compiler unrolls the loops
 POLAR = 0.1  # within this much v of a pole, u and v are treated as polar coordinates
+FAST = {"contract", "reassoc", "arcp"}
 
-kernel = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "arcp"}, error_model="numpy")
+kernel = numba.njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
 # A step of a kernel allocates nothing. Counting references to its arrays would cost more than its arithmetic.
-step = numba.njit(fastmath={"contract", "reassoc", "arcp"}, error_model="numpy", forceinline=True, _nrt=False)
+step = numba.njit(fastmath=FAST, error_model="numpy", forceinline=True, _nrt=False)  # type: ignore[call-overload]
 
 
 @step
@@ -160,9 +161,9 @@ def on_grid(curves: np.ndarray, columns: np.ndarray, in_v: np.ndarray, terms: np
                         else _blend(row, len(values), columns[j], values)
                     )
             _divide(found, order)
-            for term in range(len(terms)):
+            for k in range(len(terms)):
                 for c in range(3):
-                    terms[term, i, j, c] = found[term, c]
+                    terms[k, i, j, c] = found[k, c]
 
 
 @kernel

@@ -72,7 +72,7 @@ class Cavity:
         return (self.apart > BESIDE) & (length(PLACES) < INNER)
 
     def sheet_mm(self, *, capped: bool = True) -> np.ndarray:
-        """(CELLS, CELLS, 3) positions. A well that is fitted to walls alone may plunge, so it is `capped` below them."""
+        """(CELLS, CELLS, 3) positions. A well fitted to walls alone may plunge, so it is `capped` below them."""
         bottom = np.where(capped & (length(PLACES) < INNER), self.lowest - PLUNGE * self.throat, -np.inf)
         heights = np.maximum(self.heights, bottom)
         return self.stalk.lifted(PLACES.reshape(-1, 2), heights.ravel()).reshape(CELLS, CELLS, 3)
