@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -27,7 +28,7 @@ class Palette:
     @staticmethod
     def of(images: Sequence[np.ndarray]) -> "Palette":
         """For some BGR thumbnails. A pale scene, such as a white fruit on white cloth, gets finer steps."""
-        tints = np.hstack([np.reshape(_ratios(cv2.blur(image, (5, 5))[::3, ::3])[:2], (2, -1)) for image in images])
+        tints = np.hstack([np.reshape(_ratios(cv2.blur(image, (5, 5))[::3, ::3]), (2, -1)) for image in images])
         centre = np.median(tints, axis=1)
         reach = float(np.quantile(np.abs(tints.T - centre).max(axis=1), 0.999))
         return Palette() if reach > PALE else Palette((float(centre[0]), float(centre[1])), max(reach, TINT_RANGE[0]))
@@ -57,8 +58,8 @@ def cues(photo: Photo, partner: Photo, *, table: Plane | None, palette: Palette)
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         turning = likeness(cv2.warpPerspective(there, plane, here.shape[::-1], flags=flags))
     motion = energy / (energy + floor) - 2 * np.maximum(still, turning)
-    colours = _colour_cells(photo.image, palette)
-    tints, brightness = np.divmod(colours, COLOUR_BINS[2])
+    tints, brightness = _colour_cells(photo.image, palette)
+    colours = tints * COLOUR_BINS[2] + brightness
     if palette.by_texture:
         followed = np.maximum(*(cv2.GaussianBlur(likeness, (0, 0), 2) for likeness in (still, turning)))
         strength = cv2.GaussianBlur(np.log(energy + 1e-6), (0, 0), 1.5)
@@ -88,17 +89,24 @@ def _detail(grey: np.ndarray) -> np.ndarray:
     return cv2.GaussianBlur(log, (3, 3), 0.6) - cv2.GaussianBlur(log, (9, 9), 1.8)
 
 
-def _ratios(image: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Two colour ratios, which shading leaves alone, and the brightness, all as logarithms."""
+def _ratios(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two colour ratios, which shading leaves alone, as logarithms."""
     blue, green, red = (cv2.LUT(channel, LOG) for channel in cv2.split(image))
-    return red - green, blue - green, cv2.max(cv2.max(blue, green), red)
+    return red - green, blue - green
 
 
-def _colour_cells(image: np.ndarray, palette: Palette) -> np.ndarray:
-    *ratios, brightness = _ratios(image)
-    offsets = (ratio - centre for ratio, centre in zip(ratios, palette.centre, strict=True))
+def _colour_cells(image: np.ndarray, palette: Palette) -> tuple[np.ndarray, np.ndarray]:
+    """Each pixel's cell of tint, and its step of brightness."""
+    blue, green, red = cv2.split(image)
+    warm, cool = _tint_tables(palette)
+    rows = green.astype(np.uint16) << 8
+    steps = (LOG * COLOUR_BINS[2]).astype(np.uint8)
+    return warm.take(rows | red) + cool.take(rows | blue), cv2.LUT(cv2.max(cv2.max(blue, green), red), steps)
+
+
+@lru_cache(maxsize=2)
+def _tint_tables(palette: Palette) -> tuple[np.ndarray, np.ndarray]:
+    """By green and red, and by green and blue: the two parts of a tint's number."""
+    offsets = (LOG - LOG[:, None] - centre for centre in palette.centre)
     warm, cool = (0.5 + 0.5 * offset / (np.abs(offset) + palette.tint_range) for offset in offsets)
-    cells = np.zeros(image.shape[:2], np.int32)
-    for share, bins in zip((warm, cool, brightness), COLOUR_BINS, strict=True):
-        cells = cells * bins + (share * bins).astype(np.int32)
-    return cells
+    return (warm * COLOUR_BINS[0]).astype(np.uint16) * COLOUR_BINS[1], (cool * COLOUR_BINS[1]).astype(np.uint16)

@@ -5,12 +5,12 @@ loops run from zero along contiguous float32 rows, the form that the compiler tu
 Images have a margin of zeros as wide as a window's radius, and `spans[y]` is the range of columns to do in row y.
 """
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
+
+from modelling.parallel import THREADS, parallel_map
 
 SEARCH_RADIUS = 1
 FIT_RADIUS = 3
@@ -26,15 +26,8 @@ kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 def in_threads(function: Callable[..., None], count: int, *arguments: object) -> None:
     """Call `function(first, last, *arguments)` on shares of range(count), one a thread."""
-    if threading.current_thread() is not threading.main_thread():  # whole pairs are being shared out already
-        return function(0, count, *arguments)
-    threads = min(numba.get_num_threads(), count)
-    edges = [count * share // threads for share in range(threads + 1)]
-    with ThreadPoolExecutor(threads) as pool:
-        others = [pool.submit(function, edges[k], edges[k + 1], *arguments) for k in range(1, threads)]
-        function(edges[0], edges[1], *arguments)
-        for other in others:
-            other.result()
+    edges = [count * share // THREADS for share in range(THREADS + 1)]
+    parallel_map(lambda first, last: function(first, last, *arguments), edges[:-1], edges[1:])
 
 
 @kernel

@@ -5,7 +5,9 @@ import numpy as np
 from scipy import ndimage
 
 from matching.masks import grown
+from modelling.vectors import length
 
+LOCAL_PX = 9  # the side of the square that gives a local colour
 STEP_PX = 2.0  # along a border
 BEND = 0.6  # what it costs to go one pixel in or out, as a share of what a step along a clear edge gains
 
@@ -13,15 +15,19 @@ BEND = 0.6  # what it costs to go one pixel in or out, as a share of what a step
 def by_colour(mask: np.ndarray, image: np.ndarray) -> np.ndarray:
     """Give each pixel near the border to the side whose local colour it is nearer to."""
     inner, outer = grown(mask, -2), ~grown(mask, 1)
-    band = np.nonzero(~inner & ~outer)
-    gaps = []
+    band = np.flatnonzero(~inner & ~outer)
+    colours, gaps = image.reshape(-1, 3).take(band, axis=0), []
     for side in (inner.view(np.uint8), outer.view(np.uint8)):
-        count = cv2.boxFilter(side, cv2.CV_16U, (9, 9), normalize=False)[band][:, None]
-        total = cv2.boxFilter(cv2.copyTo(image, side), cv2.CV_16U, (9, 9), normalize=False)[band]
-        gaps.append(np.where(count[:, 0], np.linalg.norm(image[band] - total / np.maximum(count, 1), axis=1), np.nan))
+        count = _near_sums(side).take(band)
+        total = _near_sums(cv2.copyTo(image, side)).reshape(-1, 3).take(band, axis=0)
+        gaps.append(np.where(count, length(colours - total / np.maximum(count, 1)[:, None]), np.nan))
     snapped = mask.copy()
-    snapped[band] = np.where(np.isnan(gaps[0] + gaps[1]), mask[band], gaps[0] < gaps[1])
+    snapped.put(band, np.where(np.isnan(gaps[0] + gaps[1]), mask.take(band), gaps[0] < gaps[1]))
     return snapped
+
+
+def _near_sums(image: np.ndarray) -> np.ndarray:
+    return cv2.boxFilter(image, cv2.CV_16U, (LOCAL_PX, LOCAL_PX), normalize=False)
 
 
 def by_contour(mask: np.ndarray, grey: np.ndarray, odds: np.ndarray, *, reach_px: int) -> np.ndarray:

@@ -104,7 +104,7 @@ def _masked(mask: np.ndarray) -> np.ndarray:
 
 def _rim(body: Mesh, view: View, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Points where sights graze the body with nothing of it behind or in front, and the normals there."""
-    facing = body.normals @ view.centre_mm - dot(body.normals, body.vertices_mm)
+    facing = body.normals @ view.centre_mm - body.plane_offsets_mm
     front = facing > 0
     sides = front.take(body.edges)
     a, b = body.edges.compress(sides[:, 0] != sides[:, 1], axis=0).T

@@ -8,6 +8,7 @@ import numpy as np
 from modelling.parallel import parallel_map
 
 THUMBNAIL_PX, DETAIL_PX = 64, 800
+SAMPLES = 4  # each way, for one pixel of a thumbnail
 COVERED = 0.02  # of the space that the object sweeps
 
 
@@ -39,21 +40,19 @@ def spoilt_photos(images: Sequence[np.ndarray]) -> dict[int, str]:
 
 def _look(image: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
     """A thumbnail; and the strength of the strongest fine and coarse detail, which the noise does not reach."""
-    while max(image.shape) > DETAIL_PX:
-        image = _halved(image)
     grey = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
-    fine, coarse = (cv2.Laplacian(level, cv2.CV_32F) for level in (grey, cv2.pyrDown(cv2.pyrDown(grey))))
-    while min(image.shape[:2]) >= 4 * THUMBNAIL_PX:
-        image = _halved(image)
-    thumb = cv2.resize(image, (THUMBNAIL_PX, THUMBNAIL_PX), interpolation=cv2.INTER_AREA).astype(np.float32)
-    return cv2.blur(thumb, (3, 3)), (
-        cv2.mean(np.square(fine * fine))[0] ** 0.25,
-        cv2.mean(np.square(coarse * coarse))[0] ** 0.25,
-    )
+    while max(grey.shape) > DETAIL_PX:
+        grey = cv2.resize(grey[: len(grey) // 2 * 2], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    fine, coarse = (_strongest_detail(level) for level in (grey, cv2.pyrDown(cv2.pyrDown(grey))))
+    sampled = cv2.resize(image, (SAMPLES * THUMBNAIL_PX,) * 2)
+    thumb = cv2.resize(sampled, (THUMBNAIL_PX, THUMBNAIL_PX), interpolation=cv2.INTER_AREA).astype(np.float32)
+    return cv2.blur(thumb, (3, 3)), (fine, coarse)
 
 
-def _halved(image: np.ndarray) -> np.ndarray:
-    return cv2.resize(image[: len(image) // 2 * 2], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+def _strongest_detail(grey: np.ndarray) -> float:
+    """The fourth root of the Laplacian's mean fourth power."""
+    detail = cv2.Laplacian(grey, cv2.CV_32F)
+    return float(cv2.norm(np.square(detail, out=detail), cv2.NORM_L2SQR) / detail.size) ** 0.25
 
 
 def _strange(thumbs: np.ndarray, index: int) -> np.ndarray:

@@ -22,7 +22,7 @@ from matching.hull import Grid, Hull, carve
 from matching.masks import grown
 from matching.outlines import edge_share
 from matching.pairs import common_aim
-from matching.photo import Photo, angles_between, projected
+from matching.photo import Photo, angles_between, projection
 from modelling.parallel import parallel_map
 
 THUMBNAIL_PX = 320
@@ -139,7 +139,7 @@ def _seed(thumbs: Sequence[Cues], surroundings: np.ndarray, grid: Grid, *, table
     def votes(thumb: Cues) -> np.ndarray:
         given = thumb.photo.given_mask
         score = cv2.blur(novelty[thumb.colours] + thumb.motion, (3, 3)) if given is None else given / np.float32(255)
-        pixels = projected(thumb.photo.view, centres.reshape(len(centres), -1, 3))[0]
+        pixels = cv2.perspectiveTransform(centres.reshape(len(centres), -1, 3), projection(thumb.photo.view))
         return cv2.remap(score, pixels, None, cv2.INTER_LINEAR).reshape(grid.shape)
 
     score = np.sort(parallel_map(votes, thumbs), axis=0)[len(thumbs) // 4]

@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.spatial import cKDTree
 
+from modelling.vectors import cross, dot, length, unit
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
@@ -17,24 +19,29 @@ class Mesh:
     def face_areas(self) -> np.ndarray:
         """(F, 3) outward vectors, as long as each face's area."""
         a, b, c = self.vertices_mm.take(self.faces.T, axis=0)
-        return np.cross(b - a, c - a) / 2
+        return cross(b - a, c - a) / 2
 
     @cached_property
     def vertex_areas(self) -> np.ndarray:
         """(V,) the area that each vertex stands for."""
-        return self.to_vertices(np.linalg.norm(self.face_areas, axis=1) / 3)
+        return self.to_vertices(length(self.face_areas) / 3)
 
     @cached_property
     def normals(self) -> np.ndarray:
         """(V, 3) unit and outward, with the faces' areas as weights."""
         sums = np.stack([self.to_vertices(part) for part in self.face_areas.T], axis=1)
-        return sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-30)
+        return unit(sums)
+
+    @cached_property
+    def plane_offsets_mm(self) -> np.ndarray:
+        """(V,) how far each vertex's tangent plane is from the origin."""
+        return dot(self.normals, self.vertices_mm)
 
     @cached_property
     def edges(self) -> np.ndarray:
         """(E, 2) vertex indices: each edge of a closed mesh once."""
         halves = self.faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-        return halves[halves[:, 0] < halves[:, 1]]
+        return halves.compress(halves[:, 0] < halves[:, 1], axis=0)
 
     @property
     def volume_mm3(self) -> float:

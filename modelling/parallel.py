@@ -1,7 +1,8 @@
 """Work on several threads. OpenCV, numpy and our kernels release the interpreter's lock."""
 
+import itertools
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 import numba
@@ -10,10 +11,28 @@ R = TypeVar("R")
 
 THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
+_helpers = ThreadPoolExecutor(max(THREADS - 1, 1))
+
 
 def parallel_map(work: Callable[..., R], *columns: Iterable[Any]) -> list[R]:
-    with ThreadPoolExecutor(THREADS) as pool:
-        return list(pool.map(work, *columns))
+    """Like `map`. The caller works too, with the helpers that are free, so a call within a call never waits for one."""
+    rows, turns = list(zip(*columns, strict=False)), itertools.count()
+    results: dict[int, R] = {}
+    errors: dict[int, BaseException] = {}
+
+    def take_turns() -> None:
+        while not errors and (turn := next(turns)) < len(rows):
+            try:
+                results[turn] = work(*rows[turn])
+            except BaseException as error:
+                errors[turn] = error
+
+    helping = [_helpers.submit(take_turns) for _ in range(min(THREADS, len(rows)) - 1)]
+    take_turns()
+    wait([helper for helper in helping if not helper.cancel()])
+    if errors:
+        raise errors[min(errors)]
+    return [results[turn] for turn in range(len(rows))]
 
 
 def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:

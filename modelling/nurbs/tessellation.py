@@ -6,6 +6,7 @@ import numpy as np
 
 from modelling.mesh import Mesh, grid_faces
 from modelling.nurbs.surface import Surface
+from modelling.vectors import length
 
 TURN = np.radians(12)  # the most that the tangent turns along one edge, on average across the surface
 
@@ -46,8 +47,8 @@ def grid_mesh(surface: Surface, u: np.ndarray, v: np.ndarray) -> Tessellation:
 def _spaced(t: np.ndarray, points: np.ndarray, edge_mm: float) -> np.ndarray:
     """Parameters from 0 to 1 at even steps of length or of turning, along the first axis of a grid of points."""
     chords = np.diff(points, axis=0)
-    lengths = np.linalg.norm(chords, axis=2)
-    sines = np.linalg.norm(np.cross(chords[:-1], chords[1:]), axis=2)
+    lengths = length(chords)
+    sines = length(np.cross(chords[:-1], chords[1:]))
     angles = np.arctan2(sines, np.sum(chords[:-1] * chords[1:], axis=2))
     turns = np.average(angles, axis=1, weights=lengths[1:] + 1e-30)
     steps = np.maximum(lengths.max(axis=1) / edge_mm, np.convolve(turns, [0.5, 0.5]) / TURN)

@@ -4,42 +4,65 @@ import numba
 import numpy as np
 from scipy import linalg, sparse
 
-from modelling.parallel import parallel_map
-
 Term = tuple[sparse.csr_array, np.ndarray, np.ndarray]  # slopes, targets and weights
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # of a sparse matrix: where each starts, the columns and the values
+
+kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 
 
 def least_squares(terms: list[Term], spread: sparse.csr_array) -> np.ndarray:
     """The x for which each term's `slopes @ spread @ x` comes nearest to its targets."""
-    parts = parallel_map(lambda term: _normal_equations(term[0] @ spread, *term[1:]), terms)
-    band = max((own for own, _ in parts), key=lambda own: own.shape[1])
-    for own, _ in parts:
-        if own is not band:
-            band[:, : own.shape[1]] += own
+    first, last = (
+        end.reduceat(spread.indices, spread.indptr[:-1]).astype(np.int32) for end in (np.minimum, np.maximum)
+    )
+    equations = [_rows(slopes) for slopes, _, _ in terms]
+    width = 1 + max(_reach(rows, first, last) for rows in equations)
+    band, right = np.zeros((spread.shape[1], width)), np.zeros(spread.shape[1])
+    for rows, (_, targets, weights) in zip(equations, terms, strict=True):
+        _add_equations(rows, _rows(spread), np.array(targets, float), np.array(weights, float), band, right)
     band[:, 0] *= 1 + 1e-12
-    right = sum(own for _, own in parts)
     return linalg.solveh_banded(band.T, right, lower=True, overwrite_ab=True, check_finite=False)
 
 
-def _normal_equations(
-    design: sparse.csr_array, targets: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The band of the matrix, and the right-hand side."""
-    starts = design.indptr[:-1][np.diff(design.indptr) > 0]
-    reaches = np.maximum.reduceat(design.indices, starts) - np.minimum.reduceat(design.indices, starts)
-    band = np.zeros((design.shape[1], 1 + reaches.max(initial=0)))
-    _add_products(design.indptr, design.indices, design.data, weights, band)
-    return band, design.T @ (weights * targets)
+def _rows(matrix: sparse.csr_array) -> Rows:
+    return np.asarray(matrix.indptr, np.int32), np.asarray(matrix.indices, np.int32), np.asarray(matrix.data, float)
 
 
-@numba.njit(cache=True, nogil=True)
-def _add_products(
-    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, weights: np.ndarray, band: np.ndarray
+@kernel
+def _reach(rows: Rows, first: np.ndarray, last: np.ndarray) -> int:
+    """The most by which the unknowns of one equation differ, given the first and the last that each column has."""
+    starts, columns, _ = rows
+    reach = 0
+    for row in range(len(starts) - 1):
+        low, high = len(first), 0
+        for at in range(starts[row], starts[row + 1]):
+            low, high = min(low, first[columns[at]]), max(high, last[columns[at]])
+        reach = max(reach, high - low)
+    return reach
+
+
+@kernel
+def _add_equations(
+    rows: Rows, spread: Rows, targets: np.ndarray, weights: np.ndarray, band: np.ndarray, right: np.ndarray
 ) -> None:
-    """The normal matrix, from its diagonal down."""
+    """To the normal matrix, from its diagonal down, and to the right-hand side."""
+    unknowns, slopes = np.empty(len(right), np.uint32), np.zeros(len(right))
+    listed_in = np.full(len(right), -1)
     for row in range(len(weights)):
-        for i in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
-            weighted = weights[row] * values[i]
-            for j in range(i, np.uint32(starts[row + 1])):
-                low, high = min(columns[i], columns[j]), max(columns[i], columns[j])
-                band[np.uint32(low), np.uint32(high - low)] += weighted * values[j]
+        count = 0
+        for at in range(np.uint32(rows[0][row]), np.uint32(rows[0][row + 1])):
+            column = np.uint32(rows[1][at])
+            for k in range(np.uint32(spread[0][column]), np.uint32(spread[0][column + 1])):
+                unknown = np.uint32(spread[1][k])
+                if listed_in[unknown] != row:
+                    listed_in[unknown], slopes[unknown], unknowns[count] = row, 0.0, unknown
+                    count += 1
+                slopes[unknown] += rows[2][at] * spread[2][k]
+        for i in range(count):
+            one = unknowns[i]
+            weighted = weights[row] * slopes[one]
+            right[one] += weighted * targets[row]
+            for j in range(np.uint32(i), np.uint32(count)):
+                other = unknowns[j]
+                low, high = min(one, other), max(one, other)
+                band[low, np.uint32(high - low)] += weighted * slopes[other]

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, replace
 
+import numba
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import cKDTree
 
+from modelling.nurbs.basis import sparse_rows
 from modelling.nurbs.surface import Surface
 from modelling.solid.crossing import crossings
-from modelling.vectors import cross, dot
+from modelling.vectors import cross, dot, length
 
 UNFOLDED = 0.4  # a step may shrink or swell the area element, along its normal, by this factor at most
 
@@ -37,15 +39,13 @@ class NormalOffsets:
             axes = np.linalg.svd(arms, full_matrices=False)[2]
             directions[:, ends] = axes[2] * np.sign(axes[2] @ directions[:, ends].mean(axis=(0, 1)))
             caps.append(np.c_[np.ones(len(arms)), arms @ axes[:2].T / np.abs(arms).max()])
-        by_rings = sparse.block_diag([caps[0], sparse.eye_array(around * (rows - 4)), caps[1]], format="csr")
         numbers = np.argsort(order)[:, None] + around * np.arange(rows)
-        return NormalOffsets(surface, directions.reshape(-1, 3), by_rings[numbers.ravel()])
+        return NormalOffsets(surface, directions.reshape(-1, 3), _spread(numbers, *caps))
 
     def slopes(self, uv: np.ndarray, towards: np.ndarray) -> sparse.csr_array:
         """How far the surface at `uv` moves along the unit vectors `towards`, by each control point's displacement."""
         basis = self.surface.matrix(uv)
-        shares = self.directions.take(basis.indices.reshape(len(uv), -1), axis=0) @ towards[..., None]
-        basis.data *= shares.ravel()
+        _project(basis.data.reshape(len(uv), -1), basis.indices.reshape(len(uv), -1), self.directions, towards.copy())
         return basis
 
     def moved(self, unknowns: np.ndarray) -> Surface:
@@ -69,6 +69,34 @@ class NormalOffsets:
             wide = ndimage.maximum_filter(marks, 5, mode=("wrap", "nearest"))
             held += ndimage.uniform_filter(wide, 3, mode=("wrap", "nearest"))
         return trial
+
+
+def _spread(numbers: np.ndarray, first_cap: np.ndarray, last_cap: np.ndarray) -> sparse.csr_array:
+    """From the unknowns to the control points, whose `numbers` count ring by ring. A cap has three unknowns."""
+    capped, free = len(first_cap), numbers.size - 2 * len(first_cap)
+    columns, values = np.zeros((numbers.size, 3), np.int32), np.zeros((numbers.size, 3))
+    columns[:capped], columns[capped:-capped], columns[-capped:] = (
+        np.arange(3),
+        3 + np.arange(free)[:, None],
+        3 + free + np.arange(3),
+    )
+    values[:capped], values[capped:-capped, 0], values[-capped:] = first_cap, 1, last_cap
+    spread = sparse_rows(columns.take(numbers.ravel(), axis=0), values.take(numbers.ravel(), axis=0), free + 6)
+    spread.eliminate_zeros()
+    return spread
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _project(values: np.ndarray, columns: np.ndarray, directions: np.ndarray, towards: np.ndarray) -> None:
+    """Multiply each function's value by the cosine between its control point's direction and its row's."""
+    for n in range(len(values)):
+        for k in range(values.shape[1]):
+            at = np.uint32(columns[n, k])
+            values[n, k] *= (
+                directions[at, 0] * towards[n, 0]
+                + directions[at, 1] * towards[n, 1]
+                + directions[at, 2] * towards[n, 2]
+            )
 
 
 def untangled(surface: Surface, sound: Surface) -> Surface:
@@ -96,7 +124,7 @@ def grown(surface: Surface, span_mm: float) -> Surface:
     lifted = np.dstack([points, normals.reshape(points.shape) * np.ptp(points, axis=(0, 1)).min() / 8])
     bases = []
     for axis, basis in enumerate((surface.u, surface.v)):
-        lengths = np.quantile(np.linalg.norm(np.diff(lifted, axis=axis), axis=2), 0.75, axis=1 - axis)
+        lengths = np.quantile(length(np.diff(lifted, axis=axis)), 0.75, axis=1 - axis)
         pieces = np.maximum(np.rint(lengths / span_mm), 1).astype(int)
         spans = zip(basis.breaks[:-1], basis.breaks[1:], pieces, strict=True)
         bases.append(basis.with_knots(np.concatenate([np.linspace(a, b, n + 1)[1:-1] for a, b, n in spans])))

@@ -5,14 +5,12 @@ from enum import Enum
 from types import UnionType
 from typing import get_args, get_origin, get_type_hints
 
-import typer
-
 import turnscan
 from turnscan.commands import app
 
 
 def interface():
-    commands = typer.main.get_command(app).commands
+    commands = app.commands
     public = {name: getattr(turnscan, name) for name in turnscan.__all__}
     return {
         "commands": {name: _command(command) for name, command in commands.items()},
@@ -34,10 +32,11 @@ def _parameter(parameter, hint):
     kind = get_args(hint)[0] if isinstance(hint, UnionType) else hint
     several = get_origin(kind) is list
     kind = get_args(kind)[0] if several else kind
+    default = parameter.to_info_dict()["default"]
     return {
         "takes": ("choice" if issubclass(kind, Enum) else kind.__name__) + "..." * several,
         "required": parameter.required,
-        "default": None if parameter.default is None else str(parameter.default),
+        "default": None if default is None else str(default),
         "choices": [choice.value for choice in kind] if issubclass(kind, Enum) else [],
     }
 

@@ -9,31 +9,24 @@ import io
 import os
 import sys
 
-import typer
+import click
 
 from acquisition.errors import InputError
 from calibration.errors import CalibrationError
 from hardware.errors import DeviceError
 from matching.errors import NoObjectError
 from modelling.errors import FitError
+from turnscan.commands.flags import command
 
 COMMANDS = ("reconstruct", "scan", "board", "calibrate", "doctor", "match", "model", "register", "mesh", "batch")
 BAD_INPUT = (InputError, NoObjectError)
 FAILURES = (DeviceError, CalibrationError, FitError, OSError)
-SWITCH_S = float(
-    os.environ.get("SW", 2e-4)
-)  # a thread that returns from array work waits this long for one that runs Python
+SWITCH_S = 2e-4  # a thread that returns from array work waits this long for one that runs Python
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-
-@app.callback()
-def turnscan() -> None:
-    """Photographs of a fruit on a turntable go in. A closed NURBS solid in millimetres comes out."""
-
-
-for name in COMMANDS:
-    app.command()(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+app = click.Group(
+    help="Photographs of a fruit on a turntable go in. A closed NURBS solid in millimetres comes out.",
+    commands=[command(getattr(importlib.import_module(f"{__name__}.{name}"), name)) for name in COMMANDS],
+)
 
 
 def main(arguments: list[str] | None = None) -> None:

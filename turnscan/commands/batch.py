@@ -3,26 +3,26 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+import click
+
+from turnscan.commands.flags import Argument, Option
 
 AS_RECONSTRUCT = "As in `reconstruct`, for every scan."
 
 
 def batch(
-    folders: Annotated[list[Path], typer.Argument(help="Scan folders or finished results, one a fruit.")],
-    out: Annotated[
-        Path | None, typer.Option(help="Give an earlier batch's, to do only what is new or changed.")
-    ] = None,
-    workers: Annotated[int | None, typer.Option(help="Scans at a time. By default one a core, up to 8.")] = None,
-    scheduler: Annotated[str | None, typer.Option(help="A Dask cluster to use instead, as tcp://HOST:PORT.")] = None,
-    rig: Annotated[Path | None, typer.Option(help=AS_RECONSTRUCT)] = None,
-    step: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
-    cameras: Annotated[Path | None, typer.Option(help=AS_RECONSTRUCT)] = None,
-    unit_mm: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
-    mat: Annotated[str | None, typer.Option(help=AS_RECONSTRUCT)] = None,
-    views: Annotated[int | None, typer.Option(help=AS_RECONSTRUCT)] = None,
-    tolerance_mm: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
-    support_mm: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
+    folders: Annotated[list[Path], Argument(help="Scan folders or finished results, one a fruit.")],
+    out: Annotated[Path | None, Option(help="Give an earlier batch's, to do only what is new or changed.")] = None,
+    workers: Annotated[int | None, Option(help="Scans at a time. By default one a core, up to 8.")] = None,
+    scheduler: Annotated[str | None, Option(help="A Dask cluster to use instead, as tcp://HOST:PORT.")] = None,
+    rig: Annotated[Path | None, Option(help=AS_RECONSTRUCT)] = None,
+    step: Annotated[float | None, Option(help=AS_RECONSTRUCT)] = None,
+    cameras: Annotated[Path | None, Option(help=AS_RECONSTRUCT)] = None,
+    unit_mm: Annotated[float | None, Option(help=AS_RECONSTRUCT)] = None,
+    mat: Annotated[str | None, Option(help=AS_RECONSTRUCT)] = None,
+    views: Annotated[int | None, Option(help=AS_RECONSTRUCT)] = None,
+    tolerance_mm: Annotated[float | None, Option(help=AS_RECONSTRUCT)] = None,
+    support_mm: Annotated[float | None, Option(help=AS_RECONSTRUCT)] = None,
 ) -> None:
     """Reconstruct many scans, and make their table, their statistics and their mean fruit."""
     from turnscan.batches.crate import run_batch
@@ -46,21 +46,21 @@ def batch(
     )
     out, reports, failures = Path(done["folder"]), done["reports"], done["failures"]
     for name, reason in failures.items():
-        typer.echo(f"Failed: {name}: {reason}", err=True)
+        click.echo(f"Failed: {name}: {reason}", err=True)
         if name in done["diagnoses"] and done["diagnoses"][name] not in reason:
-            typer.echo(f"  Open {done['diagnoses'][name]} to see why.", err=True)
+            click.echo(f"  Open {done['diagnoses'][name]} to see why.", err=True)
     for name, report in reports.items():
         if is_doubtful(report):
-            typer.echo(doubt(name, report), err=True)
+            click.echo(doubt(name, report), err=True)
     warned = sum(bool(report["warnings"]) for report in reports.values())
-    typer.echo(f"{len(reports)} measured ({warned} with warnings), {len(failures)} failed.")
+    click.echo(f"{len(reports)} measured ({warned} with warnings), {len(failures)} failed.")
     if (volume := done["statistics"].get("volume_mm3")) and volume["count"] > 1:
-        typer.echo(f"Volume: mean {volume['mean']:.0f} mm^3, standard deviation {volume['sd']:.0f}.")
-    typer.echo(done["summary"])
-    typer.echo(f"The table is {out / 'measurements.csv'}. Open {out / 'index.html'} to see each scan.")
+        click.echo(f"Volume: mean {volume['mean']:.0f} mm^3, standard deviation {volume['sd']:.0f}.")
+    click.echo(done["summary"])
+    click.echo(f"The table is {out / 'measurements.csv'}. Open {out / 'index.html'} to see each scan.")
     if failures:
-        raise typer.Exit(1)
+        raise click.exceptions.Exit(1)
 
 
 def _tell(name: str, state: str) -> None:
-    typer.echo(f"{state:7}{typer.format_filename(name)}")
+    click.echo(f"{state:7}{click.format_filename(name)}")

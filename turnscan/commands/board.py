@@ -3,16 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from acquisition.errors import InputError
+from turnscan.commands.flags import Argument, Option
 
 
 def board(
     name: Annotated[
-        str, typer.Argument(metavar="BOARD", help="Such as charuco:9x7:15:11:DICT_4X4_100 or chessboard:9x6:25.")
+        str, Argument(metavar="BOARD", help="Such as charuco:9x7:15:11:DICT_4X4_100 or chessboard:9x6:25.")
     ],
-    out: Annotated[Path | None, typer.Option(help="A .pdf file, or a folder. By default a new numbered one.")] = None,
+    out: Annotated[Path | None, Option(help="A .pdf file, or a folder. By default a new numbered one.")] = None,
 ) -> None:
     """Write a true-to-scale PDF of a calibration board or mat, with a length to check by ruler."""
     from acquisition.board_option import board_option

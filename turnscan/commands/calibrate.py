@@ -3,23 +3,22 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from acquisition.errors import InputError
 from turnscan.commands.device_options import BaudFlag, CameraFlag, PortFlag, TurntableFlag
+from turnscan.commands.flags import Argument, Option
 
 
 def calibrate(
-    board: Annotated[str, typer.Option(help="Such as charuco:9x7:15:11:DICT_4X4_100 or chessboard:9x6:25.")],
+    board: Annotated[str, Option(help="Such as charuco:9x7:15:11:DICT_4X4_100 or chessboard:9x6:25.")],
     folder: Annotated[
-        Path | None, typer.Argument(help="Photographs in hand/ and table/. Without it, the rig takes them.")
+        Path | None, Argument(help="Photographs in hand/ and table/. Without it, the rig takes them.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="The rig file.  [default: a new calibration-NNN/rig.json]")] = None,
+    out: Annotated[Path | None, Option(help="The rig file.  [default: a new calibration-NNN/rig.json]")] = None,
     board_thickness_mm: Annotated[
-        float, typer.Option(min=0, max=1000, help="Of a board that lies on the table, with its card.")
+        float, Option(within=(0, 1000), help="Of a board that lies on the table, with its card.")
     ] = 0.0,
     board_height_mm: Annotated[
-        float | None, typer.Option(min=0, max=1000, help="Of a standing board's lowest corner, above the table.")
+        float | None, Option(within=(0, 1000), help="Of a standing board's lowest corner, above the table.")
     ] = None,
     turntable: TurntableFlag = None,
     port: PortFlag = None,

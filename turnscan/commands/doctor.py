@@ -3,9 +3,10 @@
 import sys
 from typing import Annotated
 
-import typer
+import click
 
 from turnscan.commands.device_options import BaudFlag, CameraFlag, PortFlag, TurntableFlag
+from turnscan.commands.flags import Option
 
 
 def doctor(
@@ -13,8 +14,8 @@ def doctor(
     port: PortFlag = None,
     baud: BaudFlag = None,
     camera: CameraFlag = None,
-    preview: Annotated[bool, typer.Option("--preview", help="Show the live picture, to aim and focus.")] = False,
-    save: Annotated[bool, typer.Option("--save", help="Write what worked into turnscan.toml without asking.")] = False,
+    preview: Annotated[bool, Option(help="Show the live picture, to aim and focus.")] = False,
+    save: Annotated[bool, Option(help="Write what worked into turnscan.toml without asking.")] = False,
 ) -> None:
     """List ports and cameras, then turn the table a little and take a frame."""
     from turnscan.rig.doctor import list_devices, show_preview, try_devices
@@ -33,7 +34,7 @@ def doctor(
     working = try_devices(settings, console)
     if working == load_settings():
         return
-    if save or (sys.stdin.isatty() and typer.confirm("Write these devices into turnscan.toml?")):
+    if save or (sys.stdin.isatty() and click.confirm("Write these devices into turnscan.toml?")):
         console.print(f"Wrote {save_settings(working)}.")
     else:
         console.print("Add --save to write these devices into turnscan.toml.")

@@ -3,17 +3,18 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+import click
 
 from acquisition.errors import InputError
+from turnscan.commands.flags import Argument, Option
 
 
 def match(
-    left: Annotated[Path, typer.Argument(help="The left image of a pair whose rows correspond.")],
-    right: Annotated[Path, typer.Argument(help="The right image, of the same size.")],
-    max_disparity: Annotated[int, typer.Option(help="The largest x_left - x_right to look for, in pixels.")],
-    min_disparity: Annotated[int, typer.Option(help="The smallest; it may be negative.")] = 0,
-    out: Annotated[Path | None, typer.Option(help="A .pfm file. By default a new numbered one.")] = None,
+    left: Annotated[Path, Argument(help="The left image of a pair whose rows correspond.")],
+    right: Annotated[Path, Argument(help="The right image, of the same size.")],
+    max_disparity: Annotated[int, Option(help="The largest x_left - x_right to look for, in pixels.")],
+    min_disparity: Annotated[int, Option(help="The smallest; it may be negative.")] = 0,
+    out: Annotated[Path | None, Option(help="A .pfm file. By default a new numbered one.")] = None,
 ) -> None:
     """Write the disparity of the left image of a normal pair; infinity where there is none."""
     import cv2
@@ -43,4 +44,4 @@ def match(
     print(f"Matched {found:.0%} of the pixels, {sure:.0%} with confidence. The disparities are in {out}.")
     if sure < 0.25:
         advice = "Check that the left image comes first, that the rows correspond, and the range of disparities."
-        typer.echo(f"Warning: few matches are sure. {advice}", err=True)
+        click.echo(f"Warning: few matches are sure. {advice}", err=True)

@@ -3,20 +3,20 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+import click
+
+from turnscan.commands.flags import Argument, Option
 
 
 def mesh(
-    result: Annotated[Path, typer.Argument(help="A result folder, with its model.step.")],
-    size_mm: Annotated[float | None, typer.Option(help="Element size. By default a twelfth of the diameter.")] = None,
+    result: Annotated[Path, Argument(help="A result folder, with its model.step.")],
+    size_mm: Annotated[float | None, Option(help="Element size. By default a twelfth of the diameter.")] = None,
     contact: Annotated[
-        list[str] | None, typer.Option(metavar="X,Y,Z", help="A point of the surface to refine around. Repeatable.")
+        list[str] | None, Option(metavar="X,Y,Z", help="A point of the surface to refine around. Repeatable.")
     ] = None,
-    contact_size_mm: Annotated[float | None, typer.Option(help="Size there. By default a fifth of the other.")] = None,
-    centred: Annotated[
-        bool, typer.Option("--centred", help="Put the centroid at the origin, and the stem axis along z.")
-    ] = False,
-    out: Annotated[Path | None, typer.Option(help="A folder, which may be RESULT. By default a new one.")] = None,
+    contact_size_mm: Annotated[float | None, Option(help="Size there. By default a fifth of the other.")] = None,
+    centred: Annotated[bool, Option(help="Put the centroid at the origin, and the stem axis along z.")] = False,
+    out: Annotated[Path | None, Option(help="A folder, which may be RESULT. By default a new one.")] = None,
 ) -> None:
     """Fill a result's solid with ten-node tetrahedra, for Abaqus, CalculiX, Gmsh and ParaView."""
     from turnscan.elements.meshing import mesh_result
@@ -26,7 +26,7 @@ def mesh(
         result, out=out, size_mm=size_mm, contact=points, contact_size_mm=contact_size_mm, centred=centred
     )
     for warning in made["warnings"]:
-        typer.echo(f"Warning: {warning}", err=True)
+        click.echo(f"Warning: {warning}", err=True)
     print(
         f"{made['elements']} ten-node tetrahedra of up to {made['size_mm']:.3g} mm, on {made['nodes']} nodes.\n"
         f"Volume {made['volume_mm3']:.0f} mm^3, {made['volume_error_pct']:+.3f}% from the solid's.\n"

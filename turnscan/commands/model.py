@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
+from turnscan.commands.flags import Argument, Option
 from turnscan.methods import Method, Scheme
 
 
@@ -16,7 +15,7 @@ def model(
     cloud: Annotated[Path, Argument(help="A cloud, a mesh or a range image.")],
     method: Annotated[Method, Option(help="How to model it.")] = Method.SKIN,
     out: Annotated[Path | None, Option(help="The result folder; by default a new numbered one.")] = None,
-    unit_mm: Annotated[float | None, Option(help="The file's unit: 1000 for metres. By default 1.")] = None,
+    unit_mm: Annotated[float | None, Option(help="The file's unit, if it states none: 1000 for metres.")] = None,
     pixel_mm: Annotated[float | None, Option(help="The spacing of a range image's pixels.")] = None,
     # The flags below go to the method's `fit`, by name.
     tolerance_mm: Annotated[float | None, Option(help="How closely to fit; by default to the noise.")] = None,

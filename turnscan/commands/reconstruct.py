@@ -4,10 +4,9 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 from acquisition.errors import InputError
 from turnscan.commands.device_options import BaudFlag, CameraFlag, PortFlag, TurntableFlag
+from turnscan.commands.flags import Argument, Option
 from turnscan.methods import Method
 
 
@@ -32,7 +31,7 @@ def reconstruct(
     support_mm: Annotated[float | None, Option(help="The height of a stand under the fruit.")] = None,
     mass_g: Annotated[float | None, Option(help="The object's mass, for its density.")] = None,
     method: Annotated[Method, Option(help="How to model the scanned points.")] = Method.SKIN,
-    resume: Annotated[bool, Option("--resume", help="Finish the capture in --out, or in the last result-NNN.")] = False,
+    resume: Annotated[bool, Option(help="Finish the capture in --out, or in the last result-NNN.")] = False,
     turntable: TurntableFlag = None,
     port: PortFlag = None,
     baud: BaudFlag = None,

@@ -4,7 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from turnscan.commands.flags import Argument, Option
 
 
 class Distance(StrEnum):
@@ -16,7 +16,7 @@ def register(
     moving: Annotated[Path, Argument(help="The cloud to move.")],
     fixed: Annotated[Path, Argument(help="The cloud that stays.")],
     out: Annotated[Path | None, Option(help="The result folder; by default a new numbered one.")] = None,
-    unit_mm: Annotated[float | None, Option(help="Both files' unit: 1000 for metres. By default 1.")] = None,
+    unit_mm: Annotated[float | None, Option(help="Both files' unit, if they state none: 1000 for metres.")] = None,
     pixel_mm: Annotated[float | None, Option(help="The spacing of the range images' pixels.")] = None,
     distance: Annotated[
         Distance, Option(help="Minimise the distance to tangent planes, or to points.")

@@ -3,17 +3,16 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from turnscan.commands.device_options import BaudFlag, CameraFlag, PortFlag, TurntableFlag
+from turnscan.commands.flags import Option
 
 
 def scan(
-    views: Annotated[int | None, typer.Option(help="Pairs of photographs in one turn.  [default: 12]")] = None,
-    pair_angle: Annotated[float | None, typer.Option(help="Degrees between a pair's two.  [default: 5]")] = None,
-    out: Annotated[Path | None, typer.Option(help="The scan folder.  [default: a new scan-NNN]")] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Finish the scan in --out, or the last scan-NNN.")] = False,
-    rig: Annotated[Path | None, typer.Option(help="The rig file that `calibrate` wrote.")] = None,
+    views: Annotated[int | None, Option(help="Pairs of photographs in one turn.  [default: 12]")] = None,
+    pair_angle: Annotated[float | None, Option(help="Degrees between a pair's two.  [default: 5]")] = None,
+    out: Annotated[Path | None, Option(help="The scan folder.  [default: a new scan-NNN]")] = None,
+    resume: Annotated[bool, Option(help="Finish the scan in --out, or the last scan-NNN.")] = False,
+    rig: Annotated[Path | None, Option(help="The rig file that `calibrate` wrote.")] = None,
     turntable: TurntableFlag = None,
     port: PortFlag = None,
     baud: BaudFlag = None,

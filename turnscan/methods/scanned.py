@@ -24,13 +24,13 @@ from turnscan.reconstruction.verdict import judge_survey
 from turnscan.report.deliver import Reconstruction, deliver, write_cameras
 from turnscan.report.diagnosis import write_diagnosis
 from turnscan.runtime.progress import Stages
-from turnscan.runtime.threads import own_threads_only, warming_up
+from turnscan.runtime.threads import own_threads_only
 
 
 @own_threads_only()
 def write_scan(scan: Scan, flipped: Scan | None, request: Request, out: Path, name: str, run: Stages) -> dict[str, Any]:
     """Gives the content of report.json."""
-    with _diagnosed(scan, run, out), warming_up():
+    with _diagnosed(scan, run, out):
         survey = survey_scan(scan, run, pairs=request.views, mat=request.board)
     if flipped:
         run.values.clear()

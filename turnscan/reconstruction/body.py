@@ -10,6 +10,7 @@ from modelling.mesh import Mesh
 from modelling.nurbs.measure import quadrature
 from modelling.nurbs.surface import Surface
 from modelling.nurbs.tessellation import tessellate
+from modelling.vectors import length
 
 HULL_POINTS = 2500
 RIM_SECTORS = 12
@@ -56,7 +57,7 @@ class Body(Mesh):
         volume = float(flux.sum() / 3)
         centroid = flux @ points / (4 * volume)
         second = (points.T * flux) @ points / 5 - volume * np.outer(centroid, centroid)
-        return volume, float(np.linalg.norm(areas, axis=1).sum()), origin + centroid, second
+        return volume, float(length(areas).sum()), origin + centroid, second
 
     def touch(self, direction: np.ndarray) -> tuple[int, np.ndarray]:
         """Where a plate that comes from this direction first touches: the nearest vertex, and the point itself."""
@@ -73,7 +74,7 @@ class Body(Mesh):
     def curvatures(self, point_mm: np.ndarray, normal: np.ndarray, patch_radius_mm: float) -> np.ndarray:
         """The larger and smaller principal curvature of the paraboloid that fits a patch; positive where convex."""
         local = (self.vertices_mm - point_mm) @ frame_about(normal).T
-        patch = (np.linalg.norm(local, axis=1) < patch_radius_mm) & (self.normals @ normal > 0)
+        patch = (length(local) < patch_radius_mm) & (self.normals @ normal > 0)
         (x, y, height), weight = local[patch].T, np.sqrt(self.vertex_areas[patch])
         terms = np.stack([x * x / 2, x * y, y * y / 2, x, y, np.ones_like(x)], axis=1)
         (xx, xy, yy, *_), _, rank, _ = np.linalg.lstsq(terms * weight[:, None], -height * weight)
@@ -104,10 +105,10 @@ class Body(Mesh):
         if not len(among):
             return None
         rough, _ = self._deepest(among)
-        around = np.linalg.norm(self.vertices_mm - self.vertices_mm[rough], axis=1) < 0.08 * self.size_mm
+        around = length(self.vertices_mm - self.vertices_mm[rough]) < 0.08 * self.size_mm
         bottom, lid = self._deepest(np.flatnonzero(around))
         local = (self.vertices_mm - self.vertices_mm[bottom]) @ frame_about(lid[:3]).T
-        apart, depths = np.linalg.norm(local, axis=1), -(self.vertices_mm @ lid[:3] + lid[3])
+        apart, depths = length(local), -(self.vertices_mm @ lid[:3] + lid[3])
         near, rim = apart < 0.4 * self.size_mm, np.full(RIM_SECTORS, np.inf)
         sectors = (np.arctan2(local[near, 1], local[near, 0]) / (2 * np.pi) * RIM_SECTORS // 1).astype(int)
         np.minimum.at(rim, sectors, depths[near])

@@ -1,13 +1,13 @@
 """The files of a scan's result folder, and the summary on the terminal."""
 
 import json
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from modelling.parallel import side_by_side
 from turnscan.exchange.cad import write_stages, write_surfaces
 from turnscan.exchange.colmap_text import write_colmap
 from turnscan.exchange.ply import write_ply
@@ -37,17 +37,39 @@ class Reconstruction:
 def deliver(result: Reconstruction, folder: Path, *, name: str, mass_g: float | None = None) -> dict[str, Any]:
     """Fill a folder, and give the content of its report.json."""
     survey, solid = result.survey, result.solid
+    body, mass = solid.body, mass_g if survey.metric else None
+    skin, sizes, pictures = side_by_side(
+        lambda: skin_colours(body, survey.photos, survey.up),
+        lambda: measure(body, scale_sigma=survey.size_sigma, mass_g=mass),
+        lambda: _stage_pictures(survey, solid),
+    )
+    # The CAD files are mostly text, and the rest mostly array work, so the two share the interpreter well.
+    return side_by_side(
+        lambda: _write_report(folder, name, result, sizes, skin, pictures, mass_g),
+        lambda: write_skin(folder, body, skin, up=survey.up),
+        lambda: _write_geometry(folder, name, survey, solid),
+    )[0]
+
+
+def _write_geometry(folder: Path, name: str, survey: Survey, solid: Solid) -> None:
     points, body = survey.points, solid.body
-    with ThreadPoolExecutor(1) as aside:  # the pictures are mostly array work, and the CAD files mostly text
-        drawn = aside.submit(_drawn, survey, solid)
-        write_surfaces(folder, [solid.surface], name=name)
-        write_stages(folder, solid.skin)
-        write_cameras(folder, survey)
-        sizes = measure(body, scale_sigma=survey.size_sigma, mass_g=mass_g if survey.metric else None)
-        write_stl(folder / "model.stl", body.vertices_mm, body.faces)
-        write_ply(folder / "points.ply", points.positions_mm, normals=points.normals, colours=points.colours)
-    skin, pictures = drawn.result()
-    write_skin(folder, body, skin, up=survey.up)
+    write_surfaces(folder, [solid.surface], name=name)
+    write_stages(folder, solid.skin)
+    write_cameras(folder, survey)
+    write_stl(folder / "model.stl", body.vertices_mm, body.faces)
+    write_ply(folder / "points.ply", points.positions_mm, normals=points.normals, colours=points.colours)
+
+
+def _write_report(
+    folder: Path,
+    name: str,
+    result: Reconstruction,
+    sizes: Measurements,
+    skin: SkinColours,
+    pictures: dict[str, np.ndarray],
+    mass_g: float | None,
+) -> dict[str, Any]:
+    survey, solid, body = result.survey, result.solid, result.solid.body
     traits = colour_traits(skin, body, sizes, metric=survey.metric)
     report = _report(result, sizes, traits, mass_g)
     (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
@@ -71,10 +93,9 @@ def write_cameras(folder: Path, survey: Survey) -> None:
         write_colmap(folder / name, views)
 
 
-def _drawn(survey: Survey, solid: Solid) -> tuple[SkinColours, dict[str, np.ndarray]]:
-    """The body's colours, and the stages in pictures."""
+def _stage_pictures(survey: Survey, solid: Solid) -> dict[str, np.ndarray]:
     pictures = outline_pictures(solid.body, survey.photos) | pair_pictures(survey.example, survey.up)
-    return skin_colours(solid.body, survey.photos, survey.up), pictures | skin_pictures(solid.skin)
+    return pictures | skin_pictures(solid.skin)
 
 
 def _report(result: Reconstruction, sizes: Measurements, traits: ColourTraits, mass_g: float | None) -> dict[str, Any]:

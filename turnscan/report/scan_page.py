@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from modelling.vectors import length
 from turnscan.reconstruction.body import Body
 from turnscan.report.drawing import scale_colours
 from turnscan.report.page import write_page
@@ -66,7 +67,7 @@ def _residuals(residuals: np.ndarray, unit: str) -> Colouring:
 def _curvature(body: Body) -> Colouring:
     """Mean curvature, as half the divergence of the normals."""
     corners, normals = body.vertices_mm[body.faces.T], body.normals[body.faces.T]
-    areas = np.linalg.norm(body.face_areas, axis=1)
+    areas = length(body.face_areas)
     spread = np.cross(normals[1] - normals[0], corners[2] - corners[0])
     spread += np.cross(corners[1] - corners[0], normals[2] - normals[0])
     swelling = np.einsum("ij,ij->i", spread, body.face_areas) / (2 * areas + 1e-300)  # of each face, by unit offset

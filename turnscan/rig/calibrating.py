@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import click
 import numpy as np
-import typer
 
 from acquisition.board_capture import BoardCapture
 from acquisition.errors import InputError
@@ -67,7 +67,7 @@ def save_calibration(fit: BoardCalibration, out: Path, *, focus: float | None = 
     if not fit.table_height_known:
         notes.append("The board does not lie flat, so the table's height is unknown. --board-height-mm gives it.")
     for note in notes:
-        typer.echo(f"Warning: {note}", err=True)
+        click.echo(f"Warning: {note}", err=True)
     print(f"The rig is in {out}.")
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from modelling.vectors import length
 from turnscan.reconstruction.body import Body, frame_about
 from turnscan.traits.axes import Axis, stem_axis, widest_across
 from turnscan.traits.shape import measure_shape
@@ -152,7 +153,7 @@ def measure(
 def _unseen_round(body: Body, axis: np.ndarray) -> float:
     """The share of the cavity or knob on this axis that was filled in."""
     offsets = body.vertices_mm - body.moments[2]
-    near = offsets @ axis > np.cos(np.radians(25)) * np.linalg.norm(offsets, axis=1)
+    near = offsets @ axis > np.cos(np.radians(25)) * length(offsets)
     return float(body.vertex_areas[near] @ ~body.seen[near] / max(body.vertex_areas[near].sum(), 1e-300))
 
 
@@ -173,7 +174,7 @@ def _loading_point(
 
 def _seen_around(body: Body, vertex: int, reach: float = 0.04) -> bool:
     """Whether most of the surface was seen, within this share of the body's size."""
-    near = np.linalg.norm(body.vertices_mm - body.vertices_mm[vertex], axis=1) < reach * body.size_mm
+    near = length(body.vertices_mm - body.vertices_mm[vertex]) < reach * body.size_mm
     return bool(body.vertex_areas[near] @ (body.seen[near] - 0.5) > 0)
 
 
@@ -183,7 +184,7 @@ def _cavity_depth(body: Body, axis: np.ndarray) -> tuple[float | None, bool]:
     If it was not, this is how deep its walls were seen, or None if hardly at all.
     """
     offsets = body.vertices_mm - body.moments[2]
-    cosines = offsets @ axis / np.linalg.norm(offsets, axis=1)
+    cosines = offsets @ axis / length(offsets)
     cavity = body.hollow(np.flatnonzero(cosines > np.cos(np.radians(20))))
     if cavity is None or cavity.lid_normal @ axis < 0.5:
         return (0.0, True) if _seen_around(body, int(cosines.argmax())) else (None, False)
@@ -191,7 +192,7 @@ def _cavity_depth(body: Body, axis: np.ndarray) -> tuple[float | None, bool]:
     if _seen_around(body, cavity.bottom):
         return cavity.depth_mm / slant, True
     from_bottom = body.vertices_mm[body.seen] - body.vertices_mm[cavity.bottom]
-    walls = from_bottom[np.linalg.norm(from_bottom, axis=1) < WALLS * body.size_mm] @ cavity.lid_normal
+    walls = from_bottom[length(from_bottom) < WALLS * body.size_mm] @ cavity.lid_normal
     seen_mm = cavity.depth_mm - walls.min(initial=np.inf)
     return (float(min(seen_mm, cavity.depth_mm) / slant), False) if seen_mm > cavity.depth_mm / 4 else (None, False)
 

@@ -109,8 +109,9 @@ def _picture(
 def _blend(photos: Sequence[Photo], pixels: np.ndarray, weights: np.ndarray, zoom: int) -> np.ndarray:
     """The weighted sum as RGB, from each photograph's pixels and weights at the cells."""
     rows, columns = weights.shape[1:]
-    blend = np.zeros((zoom * rows, zoom * columns, 3), np.float32)
+    blend = np.zeros((zoom * rows, zoom * columns, 4), np.float32)
     for photo, places, weight in zip(photos, map(bordered, pixels), map(bordered, weights), strict=True):
+        image = cv2.cvtColor(photo.image, cv2.COLOR_BGR2BGRA)  # OpenCV samples four channels faster than three
         for top in range(0, rows, TILE):
             for left in range(0, columns, TILE):
                 cells = np.s_[top : top + TILE + 2, left : left + TILE + 2]
@@ -119,6 +120,6 @@ def _blend(photos: Sequence[Photo], pixels: np.ndarray, weights: np.ndarray, zoo
                 at, share = (
                     cv2.resize(each[cells], None, fx=zoom, fy=zoom)[zoom:-zoom, zoom:-zoom] for each in (places, weight)
                 )
-                sampled = cv2.remap(photo.image, at, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-                blend[zoom * top :, zoom * left :][: zoom * TILE, : zoom * TILE] += sampled * cv2.merge([share] * 3)
-    return cv2.cvtColor(blend, cv2.COLOR_BGR2RGB)
+                sampled = cv2.remap(image, at, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+                blend[zoom * top :, zoom * left :][: zoom * TILE, : zoom * TILE] += sampled * cv2.merge([share] * 4)
+    return cv2.cvtColor(blend, cv2.COLOR_BGRA2RGB)
