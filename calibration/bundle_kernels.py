@@ -7,10 +7,14 @@ lens is fx, fy, cx, cy, k1, k2, p1, p2 and k3. A point is drawn to its `expected
 import numba
 import numpy as np
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
+FAST = {"contract", "arcp"}
+
+kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=FAST)
+step = numba.njit(error_model="numpy", fastmath=FAST, forceinline=True)
+Index = np.uint32  # an unsigned index spares the test for a negative one
 
 
-@kernel
+@step
 def _sight(pose: np.ndarray, lens: np.ndarray, point: np.ndarray, pixel: np.ndarray, out: np.ndarray) -> None:
     """Fill (2, 19) slopes: by the camera's turn (3) and shift (3), the lens (9), the point (3); then the residual."""
     px = pose[0, 0] * point[0] + pose[0, 1] * point[1] + pose[0, 2] * point[2] + pose[0, 3]
@@ -35,15 +39,15 @@ def _sight(pose: np.ndarray, lens: np.ndarray, point: np.ndarray, pixel: np.ndar
         out[axis, 18] = focal * distorted + lens[2 + axis] - pixel[axis]
 
 
-@kernel
+@step
 def _eliminate(rows: np.ndarray, size: int) -> None:
     """Gaussian elimination of the first three unknowns from the upper triangle of some normal equations."""
     ridge = 1e-11 * (rows[0, 0] + rows[1, 1] + rows[2, 2]) + 1e-30
     for pivot in range(3):
         rows[pivot, pivot] += ridge
-        for i in range(pivot + 1, size):
+        for i in range(Index(pivot + 1), Index(size)):
             share = rows[pivot, i] / rows[pivot, pivot]
-            for j in range(i, size):
+            for j in range(i, Index(size)):
                 rows[i, j] -= share * rows[pivot, j]
 
 
@@ -100,8 +104,8 @@ def reduced_system(
     """
     system = np.zeros((10 + 6 * len(poses), 10 + 6 * len(poses)))
     out, rows = np.empty((2, 19)), np.empty((len(system) + 3, len(system) + 3))
-    places, sources = np.arange(19), np.array([15, 16, 17, 6, 7, 8, 9, 10, 11, 12, 13, 14, 18, 0, 1, 2, 3, 4, 5])
-    targets = np.arange(-3, len(system))
+    sources, slopes = np.array([15, 16, 17, 6, 7, 8, 9, 10, 11, 12, 13, 14, 18, 0, 1, 2, 3, 4, 5]), np.empty((2, 19))
+    targets = np.arange(-3, len(system)).astype(Index)
     for n in range(len(points)):
         size = 13 + 6 * (starts[n + 1] - starts[n])
         rows[:size, :size] = 0
@@ -109,15 +113,25 @@ def reduced_system(
             rows[k, k], rows[k, 12] = stiffness[n, k], stiffness[n, k] * (points[n, k] - expected[n, k])
         for m in range(starts[n], starts[n + 1]):
             _sight(poses[views[m]], lens, points[n], pixels[m], out)
+            for k in range(19):
+                slopes[0, k], slopes[1, k] = out[0, Index(sources[k])], out[1, Index(sources[k])]
+            first = 13 + 6 * (m - starts[n])
             for k in range(6):
-                places[13 + k] = 13 + 6 * (m - starts[n]) + k
-                targets[places[13 + k]] = 10 + 6 * views[m] + k
-            for i in range(19):
-                across, down = weights[m] * out[0, sources[i]], weights[m] * out[1, sources[i]]
-                for j in range(i, 19):
-                    rows[places[i], places[j]] += across * out[0, sources[j]] + down * out[1, sources[j]]
+                targets[first + k] = 10 + 6 * views[m] + k
+            _add_sighting(rows, slopes, weights[m], first)
         _eliminate(rows, size)
-        for i in range(3, size):
-            for j in range(i, size):
+        for i in range(Index(3), Index(size)):
+            for j in range(i, Index(size)):
                 system[targets[i], targets[j]] += rows[i, j]
     return system
+
+
+@step
+def _add_sighting(rows: np.ndarray, slopes: np.ndarray, weight: float, first: int) -> None:
+    """Its slopes are by the 13 unknowns that a point's sightings share, and then by its view's six, from `first` on."""
+    for i in range(19):
+        row, across, down = Index(i if i < 13 else first + i - 13), weight * slopes[0, i], weight * slopes[1, i]
+        for j in range(13 * (i < 13)):  # whole rows are quicker than their upper parts, and the rest is never read
+            rows[row, j] += across * slopes[0, j] + down * slopes[1, j]
+        for j in range(6):
+            rows[row, Index(first + j)] += across * slopes[0, 13 + j] + down * slopes[1, 13 + j]

@@ -77,7 +77,10 @@ class Camera:
 
     def rays(self, pixels: np.ndarray) -> np.ndarray:
         """(..., 2) pixels to (..., 3) directions in the camera frame, with z = 1."""
-        rays = np.concatenate([pixels, np.ones_like(pixels[..., :1])], axis=-1) @ np.linalg.inv(self.matrix).T
+        (fx, skew, cx), (_, fy, cy) = self.matrix[:2].tolist()
+        rays = np.ones((*pixels.shape[:-1], 3))
+        rays[..., 1] = (pixels[..., 1] - np.float64(cy)) / fy
+        rays[..., 0] = (pixels[..., 0] - np.float64(cx) - skew * rays[..., 1]) / fx
         if self.distortion.any() and rays.size:
             ideal = cv2.undistortPoints(rays[..., :2].reshape(-1, 1, 2).copy(), np.eye(3), self.distortion)
             rays[..., :2] = ideal.reshape(pixels.shape)

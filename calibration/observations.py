@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from calibration.camera import View
+from modelling.vectors import dot, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +75,11 @@ NOTHING_SEEN = Observations(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 2))
 def triangulate(observations: Observations, views: Sequence[View]) -> np.ndarray:
     """(N, 3): for each point, the place nearest to all its rays."""
     count = observations.point_count
-    normal, right = np.tile(1e-12 * np.eye(3), (count, 1, 1)), np.zeros((count, 3))
+    rays, centres_mm = np.empty((len(observations), 3)), np.array([view.centre_mm for view in views])
     for view, rows in observations.rows_by_view.items():
-        rays = views[view].rays(observations.pixels[rows].astype(float))
-        across = np.eye(3) - rays[:, :, None] * rays[:, None] / np.sum(rays**2, axis=1)[:, None, None]
-        normal[observations.point[rows]] += across
-        right[observations.point[rows]] += across @ views[view].centre_mm
-    return np.linalg.solve(normal, right[..., None])[..., 0]
+        rays[rows] = views[view].rays(observations.pixels[rows].astype(float))
+    rays, origins_mm = unit(rays), centres_mm.take(observations.view, axis=0)
+    across = (np.eye(3) - rays[:, :, None] * rays[:, None]).reshape(-1, 9)
+    feet_mm = origins_mm - rays * dot(rays, origins_mm)[:, None]
+    sums = np.array([np.bincount(observations.point, column, count) for column in (*across.T, *feet_mm.T)]).T
+    return np.linalg.solve(sums[:, :9].reshape(-1, 3, 3) + 1e-12 * np.eye(3), sums[:, 9:, None])[..., 0]

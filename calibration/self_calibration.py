@@ -6,17 +6,18 @@ from functools import cached_property
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.spatial.transform import Rotation
 
 from calibration.adjust import Evidence, Priors, adjust
 from calibration.axis import table_frame
+from calibration.bundle import stacked
 from calibration.camera import Camera, Rig
 from calibration.errors import CalibrationError
 from calibration.lens import Lens, changed_lens
 from calibration.model_choice import adjust_simplest
-from calibration.motion import Motion
+from calibration.motion import Motion, turned
 from calibration.steps import Matches, Steps
 from calibration.tangents import Contours, tangents, view_pairs
+from modelling.vectors import cross, dot, length
 
 DISTANCE_MM = 400.0  # from the camera to the object. Images cannot tell it, so this sets the arbitrary scale
 ELEVATIONS_DEG = (-55, -35, -18, -5, 5, 18, 35, 55)  # from below stands for the other sense of turning
@@ -100,20 +101,17 @@ class _Search:
         right = np.array([np.cos(roll), np.sin(roll), 0])
         sight = camera.rays(self.middle_px + aside * self.radius_px * right[:2])
         sight /= np.linalg.norm(sight)
-        level = np.cross(right, sight) / np.linalg.norm(np.cross(right, sight))
+        level = cross(right, sight) / np.linalg.norm(cross(right, sight))
         return Rig(camera, table_frame(np.cos(elevation) * level - np.sin(elevation) * sight, DISTANCE_MM * sight))
 
     def residuals(self, rig: Rig, angles_deg: np.ndarray) -> np.ndarray:
         """Distances from the epipolar lines, of matches and of tangents, in units of `FITTING`."""
-        turns = Rotation.from_rotvec(np.outer(angles_deg, [0, 0, 1]), degrees=True).as_matrix()
-        rotations, centres = (
-            rig.camera_from_table.rotation @ turns,
-            rig.camera_from_table.inverse().translation_mm @ turns,
-        )
+        rotations, translations = turned(stacked([rig.camera_from_table]), np.zeros(len(angles_deg), int), angles_deg)
+        centres = -translations[0] @ rotations
         views = self.matches.views
-        rays = (rig.camera.rays(self.matches.pixels)[:, :, None] @ rotations[views])[:, :, 0]
-        normals = np.cross(centres[views[:, 1]] - centres[views[:, 0]], rays[:, 0])
-        misses = np.sum(normals * rays[:, 1], axis=1) / (np.linalg.norm(normals, axis=1) + 1e-9)
+        rays = np.einsum("nki,nkij->nkj", rig.camera.rays(self.matches.pixels), rotations.take(views, axis=0))
+        normals = cross(np.diff(centres.take(views, axis=0), axis=1)[:, 0], rays[:, 0])
+        misses = dot(normals, rays[:, 1]) / (length(normals) + 1e-9)
         if self.contours:
             rays = rig.camera.rays(self.contours.pixels) @ rotations
             _, gaps, usable = tangents(rays, centres, self.pairs, self.contours.sure)

@@ -12,6 +12,7 @@ import numpy as np
 
 from calibration.camera import View
 from calibration.observations import Observations
+from modelling.vectors import cross, unit
 
 APART_DEG = (8.0, 165.0)  # nearer to each other or to opposite, two sights do not fix the place of a frontier point
 
@@ -52,10 +53,10 @@ def tangents(
     Gives the contour points of both tangents in both views, (P, 2, 2); by what angle the two views miss each other's
     tangent, (P, 2); and which tangents can be used.
     """
-    sights = _unit(rays[:, :: rays.shape[1] // 6].mean(axis=1))[pairs]
-    baselines = _unit(centres_mm[pairs[:, 1]] - centres_mm[pairs[:, 0]])
-    across = _unit(np.cross(baselines, sights.sum(axis=1)))
-    axes = np.stack([np.cross(across, baselines), across], axis=1)
+    sights = unit(rays[:, :: rays.shape[1] // 6].mean(axis=1))[pairs]
+    baselines = unit(centres_mm[pairs[:, 1]] - centres_mm[pairs[:, 0]])
+    across = unit(cross(baselines, sights.sum(axis=1)))
+    axes = np.stack([cross(across, baselines), across], axis=1)
     touching, places = _extremes(np.ascontiguousarray(rays), pairs, axes)
     ahead, aside = places[..., 0], places[..., 1]
     misses = np.diff(np.arctan2(aside, ahead))[..., 0] * np.hypot(ahead, aside).mean(axis=2)
@@ -74,25 +75,24 @@ def _extremes(rays: np.ndarray, pairs: np.ndarray, axes: np.ndarray) -> tuple[np
     for pair in range(len(pairs)):
         for side in range(2):
             own, least, most = rays[pairs[pair, side]], np.inf, -np.inf
+            (ax, ay, az), (bx, by, bz) = _three(axes[pair, 0]), _three(axes[pair, 1])
             for k in range(len(own)):
-                ahead = own[k, 0] * axes[pair, 0, 0] + own[k, 1] * axes[pair, 0, 1] + own[k, 2] * axes[pair, 0, 2]
-                aside = own[k, 0] * axes[pair, 1, 0] + own[k, 1] * axes[pair, 1, 1] + own[k, 2] * axes[pair, 1, 2]
-                slope = aside / max(ahead, 1e-12)
+                x, y, z = own[k, 0], own[k, 1], own[k, 2]
+                slope = (x * bx + y * by + z * bz) / max(x * ax + y * ay + z * az, 1e-12)
                 if slope < least:
-                    least, touching[pair, 0, side], places[pair, 0, side, 0], places[pair, 0, side, 1] = (
-                        slope,
-                        k,
-                        ahead,
-                        aside,
-                    )
+                    least, touching[pair, 0, side] = slope, k
                 if slope > most:
-                    most, touching[pair, 1, side], places[pair, 1, side, 0], places[pair, 1, side, 1] = (
-                        slope,
-                        k,
-                        ahead,
-                        aside,
-                    )
+                    most, touching[pair, 1, side] = slope, k
+            for tangent in range(2):
+                x, y, z = _three(own[touching[pair, tangent, side]])
+                places[pair, tangent, side, 0] = x * ax + y * ay + z * az
+                places[pair, tangent, side, 1] = x * bx + y * by + z * bz
     return touching, places
+
+
+@numba.njit(forceinline=True)
+def _three(vector: np.ndarray) -> tuple[float, float, float]:
+    return vector[0], vector[1], vector[2]
 
 
 def frontier_points(contours: Contours, views: Sequence[View], pairs: np.ndarray) -> Observations:
@@ -101,7 +101,3 @@ def frontier_points(contours: Contours, views: Sequence[View], pairs: np.ndarray
     touching, _, usable = tangents(rays, np.array([view.centre_mm for view in views]), pairs, contours.sure)
     seen_from = np.broadcast_to(pairs[:, None], touching.shape)[usable]
     return Observations.of_pairs(seen_from, contours.pixels[seen_from, touching[usable]])
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / (np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None] + 1e-20)

@@ -119,7 +119,9 @@ def _seeds(thumbs: Sequence[Cues]) -> tuple[list[np.ndarray], np.ndarray, np.nda
 def _edge_colours(thumbs: Sequence[Cues]) -> tuple[np.ndarray, np.ndarray]:
     """The densities of the colours beside edges that move, and beside those that stay."""
     contrasts = np.array(parallel_map(lambda thumb: _contrast(thumb.photo.image), thumbs))
-    usual = np.median(contrasts, axis=0)
+    usual = np.sort(contrasts, axis=0)[(len(contrasts) - 1) // 2 : len(contrasts) // 2 + 1].mean(
+        axis=0
+    )  # the median, sooner
     strength, changes = np.sqrt(dot(usual, usual)), np.sqrt(dot(contrasts - usual, contrasts - usual))
     moving = [grown(change > CHANGED + 0.5 * strength, BESIDE_PX) for change in changes]
     still = grown((strength > CHANGED) & (np.sort(changes, axis=0)[-2] < 0.4 * strength), BESIDE_PX)
@@ -137,10 +139,9 @@ def _barriers(image: np.ndarray) -> np.ndarray:
     edges = np.sqrt(dot(across, across) + dot(down, down))
     barriers = np.zeros_like(edges)
     for level in np.geomspace(0.02, 2, 21):
-        pieces = cv2.connectedComponents(np.pad(edges < level, 1, constant_values=True).view(np.uint8), connectivity=4)[
-            1
-        ]
-        barriers[pieces[1:-1, 1:-1] != pieces[0, 0]] = level
+        passable = cv2.copyMakeBorder((edges < level).view(np.uint8), 1, 1, 1, 1, cv2.BORDER_CONSTANT, value=(1,))
+        cv2.floodFill(passable, None, (0, 0), (2,))
+        np.copyto(barriers, np.float32(level), where=passable[1:-1, 1:-1] != 2)
     return barriers
 
 

@@ -13,11 +13,12 @@ def grown(mask: np.ndarray, pixels: float) -> np.ndarray:
 
 def whole(mask: np.ndarray, cover: np.ndarray) -> np.ndarray:
     """The pieces of a mask that meet a cover, with the holes that highlights and hollows leave filled."""
-    count, pieces = cv2.connectedComponents(mask.view(np.uint8), connectivity=4)
-    kept = np.zeros(count, np.uint8)
-    kept[pieces[cover]], kept[0] = 1, 0
-    chosen = mask.view(np.uint8) if kept[1:].all() else kept.take(np.asarray(pieces))
-    outlines, _ = cv2.findContours(chosen, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    flooded, seeds = mask.astype(np.uint8), mask & cover
+    while seeds.flat[first := int(seeds.argmax())]:
+        _, _, _, (left, top, width, height) = cv2.floodFill(flooded, None, divmod(first, mask.shape[1])[::-1], (2,))
+        box = np.s_[top : top + height, left : left + width]
+        seeds[box] &= flooded[box] != 2
+    outlines, _ = cv2.findContours((flooded == 2).view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     return cv2.drawContours(np.zeros(mask.shape, np.uint8), outlines, -1, (1,), cv2.FILLED) > 0
 
 

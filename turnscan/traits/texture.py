@@ -121,5 +121,6 @@ def _blend(photos: Sequence[Photo], pixels: np.ndarray, weights: np.ndarray, zoo
                     cv2.resize(each[cells], None, fx=zoom, fy=zoom)[zoom:-zoom, zoom:-zoom] for each in (places, weight)
                 )
                 sampled = cv2.remap(image, at, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-                blend[zoom * top :, zoom * left :][: zoom * TILE, : zoom * TILE] += sampled * cv2.merge([share] * 4)
+                tile = blend[zoom * top :, zoom * left :][: zoom * TILE, : zoom * TILE]
+                cv2.accumulateProduct(sampled.astype(np.float32), cv2.merge([share] * 4), tile)
     return cv2.cvtColor(blend, cv2.COLOR_BGRA2RGB)
