@@ -97,7 +97,7 @@ def _ratios(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _colour_cells(image: np.ndarray, palette: Palette) -> tuple[np.ndarray, np.ndarray]:
     """Each pixel's cell of tint, and its step of brightness."""
-    blue, green, red = map(np.asarray, cv2.split(image))
+    blue, green, red = (np.asarray(channel, np.uint8) for channel in cv2.split(image))
     warm, cool = _tint_tables(palette)
     rows = green.astype(np.uint16) << 8
     steps = (LOG * COLOUR_BINS[2]).astype(np.uint8)

@@ -18,7 +18,7 @@ from matching.photo import Photo
 from matching.points import sample
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
-from modelling.vectors import dot, unit
+from modelling.vectors import dot, length, unit
 
 RAYS_PER_VIEW = 320
 STEP_PX = 0.5  # between the samples across an edge
@@ -123,31 +123,35 @@ def _rim(body: Mesh, view: View, count: int) -> tuple[np.ndarray, np.ndarray]:
 def _profiles(image: np.ndarray, pixels: np.ndarray, outward: np.ndarray, reach_px: float) -> np.ndarray:
     """(N, samples, 3) light across the outline, from inside to outside."""
     half = round(reach_px / STEP_PX) + FLANK
-    outward = outward.astype(float)
-    across = pixels[:, None] + (np.arange(-half, half + 1) * STEP_PX)[:, None] * outward[:, None]
-    profiles = np.zeros((*across.shape[:2], 3), np.float32)
-    _sample_light(np.ascontiguousarray(image), LIGHT, across, outward[:, ::-1] * [1.0, -1.0], ALONG_PX, profiles)
+    profiles = np.zeros((len(pixels), 2 * half + 1, 3), np.float32)
+    _sample_light(np.ascontiguousarray(image), LIGHT, np.hstack([pixels, outward]).astype(float), ALONG_PX, profiles)
     return profiles
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def _sample_light(
-    image: np.ndarray, light: np.ndarray, places: np.ndarray, along: np.ndarray, steps: np.ndarray, means: np.ndarray
+    image: np.ndarray, light: np.ndarray, lines: np.ndarray, steps: np.ndarray, means: np.ndarray
 ) -> None:
-    """Bilinear in light, without converting the whole image. Beyond its border it is black."""
-    for n in range(places.shape[0]):
-        for k in range(places.shape[1]):
-            for step in steps:
-                x, y = places[n, k, 0] + step * along[n, 0], places[n, k, 1] + step * along[n, 1]
+    """Bilinear in light, without converting the whole image. A line is a pixel and a direction. Outside is black."""
+    flat, stride, three = image.reshape(image.size), np.uint32(3 * image.shape[1]), np.uint32(3)
+    for n in range(len(lines)):
+        dx, dy = lines[n, 2], lines[n, 3]
+        for k in range(means.shape[1]):
+            across, blue, green, red = (k - means.shape[1] // 2) * STEP_PX, 0.0, 0.0, 0.0
+            for along in steps:
+                x, y = lines[n, 0] + across * dx + along * dy, lines[n, 1] + across * dy - along * dx
                 if 0 <= x < image.shape[1] - 1 and 0 <= y < image.shape[0] - 1:
-                    column, row, one = np.uint32(x), np.uint32(y), np.uint32(1)
-                    s, t = x - column, y - row
-                    for c in range(3):
-                        upper = (1 - s) * light[image[row, column, c]] + s * light[image[row, column + one, c]]
-                        lower = (1 - s) * light[image[row + one, column, c]] + s * light[
-                            image[row + one, column + one, c]
-                        ]
-                        means[n, k, c] += ((1 - t) * upper + t * lower) / len(steps)
+                    at, s, t = np.uint32(y) * stride + np.uint32(x) * three, x - np.floor(x), y - np.floor(y)
+                    for corner, share in (
+                        (at, (1 - s) * (1 - t)),
+                        (at + three, s * (1 - t)),
+                        (at + stride, (1 - s) * t),
+                        (at + stride + three, s * t),
+                    ):
+                        blue += share * light[flat[corner]]
+                        green += share * light[flat[corner + np.uint32(1)]]
+                        red += share * light[flat[corner + np.uint32(2)]]
+            means[n, k, 0], means[n, k, 1], means[n, k, 2] = blue / len(steps), green / len(steps), red / len(steps)
 
 
 def _edge(profiles: np.ndarray, reach_px: float) -> tuple[np.ndarray, np.ndarray]:
@@ -155,10 +159,11 @@ def _edge(profiles: np.ndarray, reach_px: float) -> tuple[np.ndarray, np.ndarray
     middle, rows = profiles.shape[1] // 2, np.arange(len(profiles))[:, None]
     seen = np.sqrt(profiles)  # roughly as the camera's noise is even
     places = np.arange(FLANK, profiles.shape[1] - FLANK)
-    contrast = np.linalg.norm(seen[:, places + 2] - seen[:, places - 2], axis=2)
+    contrast = length(seen[:, FLANK + 2 : 2 - FLANK] - seen[:, FLANK - 2 : -2 - FLANK])
     peak = places[np.argmax(contrast * np.exp(-0.5 * ((places - middle) * STEP_PX / reach_px) ** 2), axis=1)]
     near = peak[:, None] + np.arange(-FLANK, FLANK + 1)
-    light, seen = profiles[rows, near], seen[rows, near]
+    light = profiles.reshape(-1, 3).take(rows * profiles.shape[1] + near, axis=0)
+    seen = np.sqrt(light)
 
     step = light[:, FLANK + 4] - light[:, FLANK - 4]
     slope = np.maximum(np.einsum("nsc,nc->ns", np.diff(light, axis=1), step), 0)
@@ -168,7 +173,7 @@ def _edge(profiles: np.ndarray, reach_px: float) -> tuple[np.ndarray, np.ndarray
         offset = weight @ at / weight.sum(axis=1)
 
     # An edge is as sure as it is strong, beside the unrest on its two flanks.
-    strength = np.linalg.norm(seen[:, FLANK + 4] - seen[:, FLANK - 4], axis=1)
-    unrest = np.linalg.norm(seen[:, [0, -1]] - seen[:, [3, -4]], axis=2).sum(axis=1) + 0.01
+    strength = length(seen[:, FLANK + 4] - seen[:, FLANK - 4])
+    unrest = length(seen[:, [0, -1]] - seen[:, [3, -4]]).sum(axis=1) + 0.01
     sigma = np.hypot(BEST_SIGMA_PX, 0.7 * unrest / (strength + 1e-6))
     return (peak - middle) * STEP_PX + offset, sigma

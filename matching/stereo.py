@@ -33,13 +33,13 @@ def match_pair(one: Photo, other: Photo, masks: tuple[np.ndarray, np.ndarray], h
     corners = hull.mesh.vertices_mm[::7]
     views = normal_pair(one.view, other.view, corners)
     sides = ((one, masks[0], views.left), (other, masks[1], views.right))
-    left, right = (resample(photo.image, photo.view, view) for photo, _, view in sides)
+    left, right = (resample(photo.image, photo.view, view, cv2.INTER_LINEAR) for photo, _, view in sides)
     left_mask, right_mask = (
         resample(mask.view(np.uint8), photo.view, view, cv2.INTER_NEAREST) for photo, mask, view in sides
     )
     span = views.left.project(corners)[:, 0] - views.right.project(corners)[:, 0]
     found = match(
-        *(cv2.cvtColor(image.astype(np.float32), cv2.COLOR_BGR2GRAY) for image in (left, right)),
+        *(resample(photo.grey, photo.view, view) for photo, _, view in sides),
         min_disparity=span.min() - 2,
         max_disparity=span.max() + 2,
         left_mask=left_mask,

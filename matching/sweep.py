@@ -7,6 +7,7 @@ A sheet is an (N, N, 3) grid of positions, which faces along its first axis cros
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -47,7 +48,13 @@ class Closeup:
     """The part of a photo round a sheet, about as sharp as the sheet's cells."""
 
     view: View
-    images: dict[Cue, np.ndarray]
+    image: np.ndarray
+    blur_px: float
+
+    @cached_property
+    def logs(self) -> dict[Cue, np.ndarray]:
+        green, red = cv2.split(cv2.GaussianBlur(cv2.log(self.image[..., 1:] + np.float32(DARK)), (0, 0), self.blur_px))
+        return {BRIGHTNESS: green, HUE: red - green}
 
 
 def closeups(photos: Sequence[Photo], sheet_mm: np.ndarray, *, margin_mm: float) -> list[Closeup]:
@@ -60,9 +67,7 @@ def closeups(photos: Sequence[Photo], sheet_mm: np.ndarray, *, margin_mm: float)
         if len(found) < MOST_VIEWS and low.min() >= 0 and np.all(high < photo.image.shape[1::-1]):
             pixel_mm = photo.pixel_mm(middle_mm)
             part = photo.cropped(low - margin_mm / pixel_mm, high - low + 2 * margin_mm / pixel_mm)
-            logs = cv2.log(part.image[..., 1:] + np.float32(DARK))
-            green, red = cv2.split(cv2.GaussianBlur(logs, (0, 0), _cell_mm(sheet_mm) / pixel_mm / 3))
-            found.append(Closeup(part.view, {BRIGHTNESS: green, HUE: red - green}))
+            found.append(Closeup(part.view, part.image, _cell_mm(sheet_mm) / pixel_mm / 3))
     return found
 
 
@@ -82,7 +87,7 @@ def sweep(views: Sequence[Closeup], sheet_mm: np.ndarray, *, reach_mm: np.ndarra
 
     def measured(cue: Cue) -> np.ndarray:
         paired = np.tril((apart_deg > NEAREST_DEG) & (apart_deg < cue.widest_deg)).astype(np.float32)
-        textures = np.array([*map(_texture, (one.images[cue] for one in views), pixels, weights, [cue] * len(views))])
+        textures = np.array([*map(_texture, (one.logs[cue] for one in views), pixels, weights, [cue] * len(views))])
         pairs = np.maximum(_windowed(_over_pairs(paired, weights)), 0)
         steps, heights = _peaks(_over_pairs(paired, textures) / (pairs[..., None] + 1))
         return np.array(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from modelling.nurbs.surface import Surface
+from modelling.vectors import cross
 
 # Lengths are shares of the body's radius.
 LOW, HIGH = 0.08, 0.25  # the heights of two sections, between which the lowest outlines run
@@ -38,7 +39,7 @@ def with_basin(surface: Surface, floor: Floor, radius_mm: float) -> Surface:
     grid, along_u, along_v = (
         part.reshape(-1, 3) for part in surface.grid(surface.u.samples(2), surface.v.samples(2), order=1)
     )
-    under = grid[np.cross(along_u, along_v) @ floor.up < 0]
+    under = grid[cross(along_u, along_v) @ floor.up < 0]
     heights, feet = floor.heights(under) / radius_mm, floor.feet(under)
     if heights.min() > LOW / 2 or heights.max() < 2 * HIGH:
         return surface

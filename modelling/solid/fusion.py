@@ -40,11 +40,10 @@ def fuse(
 
 def one_piece(field: np.ndarray) -> np.ndarray:
     """Turn over the sign of all positive pieces but the largest, and of all hollows inside it."""
-    for sign in (1, -1):
-        pieces, count = ndimage.label(np.pad(sign * field > 0, 1, constant_values=sign < 0))
-        largest = 1 + np.bincount(pieces.ravel())[1:].argmax() if sign > 0 and count > 1 else 1
-        field = np.copysign(np.abs(field) + 1e-3, sign * ((pieces[1:-1, 1:-1, 1:-1] == largest) - np.float32(0.5)))
-    return field
+    pieces, count = ndimage.label(field > 0)
+    body = pieces == (1 + np.bincount(pieces.ravel())[1:].argmax() if count > 1 else 1)
+    outside = ndimage.label(np.pad(~body, 1, constant_values=True))[0][1:-1, 1:-1, 1:-1] == 1
+    return np.copysign(np.abs(field) + 2e-3, np.float32(0.5) - outside)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
