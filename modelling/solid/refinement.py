@@ -33,7 +33,7 @@ class Stage:
     supple: float = 1.0  # the share of that stiffness which holds among sure points
 
 
-STAGES = (Stage(0.25, 0.004, 4, 5), Stage(0.125, 0.001, 10, 2), Stage(0.05, 0.0003, 0.2, 2, supple=0.18))
+STAGES = (Stage(0.25, 0.004, 4, 5), Stage(0.125, 0.001, 10, 2), Stage(0.05, 0.0003, 0.155, 2, supple=0.23))
 RELIEF = Stage(0.03, 0.0002, 0.15, 2, supple=0.025)  # in place of the last, where the points show a relief
 SURE = 0.002  # the sigma of such a point
 SKETCH = 8000  # pieces of evidence at most, before the last stage

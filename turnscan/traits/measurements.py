@@ -13,6 +13,7 @@ COVERAGE = 1.96  # an uncertainty is the half-width of a 95% interval
 SIZES = ("length", "width", "thickness")
 PATCH_SHARE = 0.08  # radius of the patch that curvature is fitted over, as a share of the smallest size
 WALLS = 0.2  # how far from a cavity's bottom its walls reach, as a share of the body's size
+RAGGED = 0.002  # of the size. A well fitted end is about twice as sure, and a crown that the solid blunts is less so
 AXIS_DEG = 0.3  # the standard uncertainty of a size's direction
 UNSEEN_AXIS_DEG = 2.0  # and so much more, if the cavity that gives the axis was not seen at all
 DOUBTFUL_AXIS_DEG = 30.0  # or if it may be the wrong one
@@ -178,6 +179,12 @@ def _seen_around(body: Body, vertex: int, reach: float = 0.04) -> bool:
     return bool(body.vertex_areas[near] @ (body.seen[near] - 0.5) > 0)
 
 
+def _is_ragged(body: Body, vertex: int) -> bool:
+    """Whether the solid misses its measurements here, as where it closes over a crown that may be hollow."""
+    near = length(body.vertices_mm - body.vertices_mm[vertex]) < PATCH_SHARE * body.size_mm
+    return bool(np.average(body.sigma_mm[near], weights=body.vertex_areas[near]) > RAGGED * body.size_mm)
+
+
 def _cavity_depth(body: Body, axis: np.ndarray) -> tuple[float | None, bool]:
     """Of the hollow at the end that `axis` points to, or 0; and whether its bottom was seen.
 
@@ -187,7 +194,8 @@ def _cavity_depth(body: Body, axis: np.ndarray) -> tuple[float | None, bool]:
     cosines = offsets @ axis / length(offsets)
     cavity = body.hollow(np.flatnonzero(cosines > np.cos(np.radians(20))))
     if cavity is None or cavity.lid_normal @ axis < 0.5:
-        return (0.0, True) if _seen_around(body, int(cosines.argmax())) else (None, False)
+        end = int(cosines.argmax())
+        return (0.0, True) if _seen_around(body, end) and not _is_ragged(body, end) else (None, False)
     slant = float(cavity.lid_normal @ axis)
     if _seen_around(body, cavity.bottom):
         return cavity.depth_mm / slant, True
