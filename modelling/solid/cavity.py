@@ -30,7 +30,7 @@ BELOW = 3  # a point may lie this many times as far below the plate as above it,
 FOLLOWED = 0.3  # the least robust weight of a point that the plate follows
 STIFFNESS = 100.0  # of the plate, beside the inverse variances of the points
 THROAT = 0.33  # the width over which the thread's pull is spread
-PLUNGE = 0.55  # how far the floor may go below the lowest point, as a share of the throat
+PLUNGE = 0.65  # how far the floor may go below the lowest point, as a share of the throat
 BESIDE = 0.15  # a point speaks for the skin this far round it
 BASIS = Basis.uniform(16)  # of the plate, each way
 CELLS = 52  # of the sheet, each way
@@ -80,7 +80,7 @@ class Cavity:
 
 def _funnel(across: np.ndarray, heights: np.ndarray, sigma: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """The least-squares paraboloid and well, as a function of the place. The well's apex is tried on a grid."""
-    apexes, weights = PLACES[::2, ::2][length(PLACES[::2, ::2]) < 1], 1 / sigma[:, None]
+    apexes, weights = PLACES[length(PLACES) < 1], 1 / sigma[:, None]
     terms, targets = weights * _quadratics(across), weights * np.c_[heights, _wells(across, apexes)]
     explained = np.linalg.pinv(terms) @ targets
     rest, wells = np.split(targets - terms @ explained, [1], axis=1)

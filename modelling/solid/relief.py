@@ -41,7 +41,9 @@ class Peaks:
 def has_relief(evidence: Evidence, contact: Contact, radius_mm: float) -> bool:
     """Whether sure points stand off a surface by more than their noise, over most of it."""
     points = ~evidence.is_ray
-    gaps_mm = contact.gaps_mm[points]
-    if points.mean() < 0.5 or robust_scale(gaps_mm) < RELIEF * radius_mm:
+    if points.mean() < 0.5:
         return False
-    return robust_scale(gaps_mm / evidence.sigma_mm[points]) > RELIEF_SIGMAS
+    gaps_mm = contact.gaps_mm[points] - np.median(contact.gaps_mm[points])  # rays may have lifted the whole surface
+    return (
+        robust_scale(gaps_mm) > RELIEF * radius_mm and robust_scale(gaps_mm / evidence.sigma_mm[points]) > RELIEF_SIGMAS
+    )

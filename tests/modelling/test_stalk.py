@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from modelling.solid.cavity import THROAT, Cavity
 from modelling.solid.evidence import Evidence
-from modelling.solid.stalk import Funnel, Stalk, find_stalk
+from modelling.solid.stalk import Stalk, find_stalk
 from modelling.solid.trimming import Core
 
 UPRIGHT = Stalk(np.zeros(3), np.array([0, 0, 1.0]), 5.0)
@@ -14,7 +15,7 @@ def points(positions):
 
 def cavity(places):
     """A funnel whose throat is a millimetre off the stalk's line."""
-    return np.c_[places, 3 * np.log(np.hypot(np.linalg.norm(places - [1, 0], axis=1), 1.25)) - 8]
+    return np.c_[places, 3 * np.log(np.hypot(np.linalg.norm(places - [1, 0], axis=1), THROAT * UPRIGHT.radius_mm)) - 8]
 
 
 @pytest.fixture(scope="module")
@@ -39,9 +40,11 @@ def test_a_crown_or_a_few_strays_are_no_stalk(ball):
 def test_the_walls_of_a_cavity_give_its_hidden_floor():
     places = np.random.default_rng(1).uniform(-10, 10, (600, 2))
     walls = points(cavity(places[np.linalg.norm(places, axis=1) > 4]))
-    floor = Funnel.through(UPRIGHT, walls).floor(walls)
-    assert np.abs(floor - cavity(floor[:, :2])).max() < 0.3 and np.linalg.norm(floor[:, :2], axis=1).max() < 4
-    assert Funnel.through(UPRIGHT, walls[walls.positions_mm[:, 0] > 0]) is None
+    found = Cavity.through(UPRIGHT, walls)
+    floor = found.sheet_mm()[found.unmatched]
+    assert np.abs(floor - cavity(floor[:, :2]))[np.linalg.norm(floor[:, :2], axis=1) < 4].max() < 0.3
+    assert found.throat == pytest.approx(4 / UPRIGHT.radius_mm, abs=0.1)
+    assert Cavity.through(UPRIGHT, walls[walls.positions_mm[:, 0] > 0]) is None
 
 
 def test_a_swelling_sinks_as_deep_as_the_stalk_is_seen():

@@ -12,6 +12,7 @@ import turnscan
 from acquisition.camera_files.colmap import read_colmap
 from acquisition.recorded import read_scan
 from acquisition.simulated import write_simulated_scan
+from benchmarks.cavities import pitted, true_depth_mm
 from benchmarks.spoilt import FAULTS, SCENE, SPOILT_SHOT, write_spoilt_scan
 from benchmarks.truth import size_errors, true_measurements
 from calibration.camera import Pose, View
@@ -89,6 +90,13 @@ def test_a_stalk_in_a_cavity_leaves_no_lump(tmp_path):
     vertices = trimesh.load(tmp_path / "result/model.stl").vertices
     top = vertices[vertices[:, 2] > 0.7 * vertices[:, 2].max()]
     assert np.abs(scene.body.distance_mm(top[::5])).max() < 3 and sizes_off(report, scene)[0].max() < 0.3
+
+
+def test_a_high_camera_measures_a_cavity_down_to_its_stalk(tmp_path):
+    scene = pitted(19, 0, stalk=True, dark=False)
+    write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(800, 600), elevation_deg=50), views=10)
+    report = turnscan.reconstruct(tmp_path / "scan", out=tmp_path / "result")
+    assert report["stem_cavity_depth_mm"] == pytest.approx(true_depth_mm(scene), abs=1)
 
 
 def test_a_fruit_held_up_by_something_hidden_is_not_trusted(tmp_path):

@@ -20,6 +20,7 @@ from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 from matching.hull import Hull
 from tests.browser import needs_chromium, page_in_browser
+from turnscan.reconstruction.agreement import _taken_in
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.pipeline import model_survey, survey_scan
 from turnscan.reconstruction.verdict import Verdict, judge
@@ -40,7 +41,11 @@ def slid(survey, chosen, by_mm):
         replace(photo, view=View(photo.view.camera, photo.view.camera_from_object @ shift)) if at in chosen else photo
         for at, photo in enumerate(survey.photos)
     ]
-    return replace(survey, photos=photos)
+    points = survey.points
+    moved = np.isin(_taken_in(survey.photos, points.positions_mm, points.sights), chosen)
+    return replace(
+        survey, photos=photos, points=replace(points, positions_mm=points.positions_mm - np.outer(moved, by_mm))
+    )
 
 
 def test_a_sound_scan_is_good(sound):

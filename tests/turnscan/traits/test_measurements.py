@@ -105,3 +105,9 @@ def test_an_apples_cavities_are_measured_unless_unseen():
     lines = {line.split()[0]: line for line in table.splitlines()}
     assert lines["Length"].endswith("mm *") and lines["Width"].endswith("mm") and lines["Calyx"].endswith("not seen")
     assert "mm" not in terminal_table({**asdict(standing), "metric": False})
+
+
+def test_an_end_that_the_solid_fits_badly_is_not_said_to_have_no_cavity():
+    body = Body.exact(ellipsoid((40, 30, 20)))
+    ragged = measure(replace(body, sigma_mm=0.3 * (np.abs(body.vertices_mm[:, 0]) > 35)))
+    assert measure(body).stem_cavity_depth_mm == 0 and ragged.stem_cavity_depth_mm is None
