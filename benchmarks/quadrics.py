@@ -66,7 +66,7 @@ def shown_cases(points_mm: np.ndarray) -> list[tuple[str, int | None]]:
     found = recognise(points_mm)
     return [
         (surface.kind, case_of(surface, held, found.layering.normal) if found.layering else None)
-        for surface, held in zip(found.surfaces, found.held_mm, strict=True)
+        for surface, held in zip(found.surfaces, found.inliers_mm, strict=True)
     ]
 
 

@@ -1,4 +1,4 @@
-"""The one robust-fitting loop: a consensus of random samples finds a start, and reweighting finishes it."""
+"""The one robust-fitting loop: random sample consensus (LMedS or MSAC) finds a start, and reweighting finishes it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,8 +11,10 @@ from modelling.errors import FitError
 Model = TypeVar("Model")
 
 SIGMA_PER_MEDIAN = 1.4826  # of the absolute value of Gaussian noise
-INLIER_SIGMAS = 3.0
-TINY = 1e-12
+INLIER_SIGMAS = 3.0  # keeps 99.7% of Gaussian noise
+TUKEY_SIGMAS, CAUCHY_SIGMAS = 4.685, 2.385  # the usual widths, at which either loss is 95% efficient on Gaussian noise
+CONVERGED_SIGMAS = 0.01  # RMS. Reweighting ends once a round changes the residuals by less
+TINY = 1e-12  # the least scale, so that exact data divide by no zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +36,13 @@ def robust_scale(residuals: np.ndarray) -> float:
 
 
 def tukey_weights(residuals: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
-    """Weights of squared residuals that ignore everything beyond 4.685 scales. They need a good start."""
-    return np.maximum(1 - (residuals / (4.685 * scale)) ** 2, 0) ** 2
+    """Weights of squared residuals that ignore everything beyond `TUKEY_SIGMAS` scales. They need a good start."""
+    return np.maximum(1 - (residuals / (TUKEY_SIGMAS * scale)) ** 2, 0) ** 2
 
 
 def cauchy_weights(residuals: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
     """Weights of squared residuals that fade but never vanish, so a poor start can still recover."""
-    return 1 / (1 + (residuals / (2.385 * scale)) ** 2)
+    return 1 / (1 + (residuals / (CAUCHY_SIGMAS * scale)) ** 2)
 
 
 def consensus(
@@ -103,6 +105,6 @@ def reweighted(
             break
         model = refit(model, weights)
         before, errors = errors, residuals(model)
-        if np.average((errors - before) ** 2, weights=weights) < (0.01 * sigma) ** 2:
+        if np.average((errors - before) ** 2, weights=weights) < (CONVERGED_SIGMAS * sigma) ** 2:
             break
     return RobustFit(model, errors, scale or robust_scale(errors))

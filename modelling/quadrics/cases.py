@@ -8,7 +8,7 @@ from modelling.primitives.shapes import Cone, Primitive, Sphere
 
 FLAT = 0.01  # below this ratio, one coefficient of a section counts as zero beside another
 
-# What the sections are, and where their vertices lie (for lines: where they pierce a plane square to them).
+# What the sections are, and where their vertices lie (for lines: where they pierce a perpendicular plane).
 CASES = (
     ("lines", "a line", "plane"),
     ("lines", "an ellipse", "elliptic cylinder"),
@@ -46,24 +46,32 @@ def case_of(surface: Primitive, points_mm: np.ndarray, layer_normal: np.ndarray)
         return 1
     if name == "torus":
         return None
-    lift = np.eye(4)  # from the layers' frame, centred on the points, to the surface's
-    lift[:3, :3], lift[:3, 3] = surface.axes @ frame(layer_normal).T, surface.local(points_mm).mean(axis=1)
-    matrix = lift.T @ _matrix(surface) @ lift
+    matrix = _in_layers_frame(surface, points_mm, layer_normal)
+    sections = _kind_of_sections(matrix, surface.normals(points_mm) @ frame(layer_normal)[:2].T)
+    numbers = [number for number, case in enumerate(CASES, 1) if (case[0], case[2]) == (sections, name)]
+    if len(numbers) == 2:
+        # The vertices lie on an ellipse in the layers that cross the waist between its tangent planes.
+        schur = matrix[2:, 2:] - matrix[2:, :2] @ np.linalg.solve(matrix[:2, :2], matrix[:2, 2:])
+        return numbers[int(schur[0, 0] * schur[1, 1] < 0)]
+    return numbers[0] if numbers else None
+
+
+def _in_layers_frame(surface: Primitive, points_mm: np.ndarray, layer_normal: np.ndarray) -> np.ndarray:
+    """The 4 x 4 matrix of its equation, with z along the layers' normal and the origin at the points' centroid."""
+    surface_from_layers = np.eye(4)
+    surface_from_layers[:3, :3] = surface.axes @ frame(layer_normal).T
+    surface_from_layers[:3, 3] = surface.local(points_mm).mean(axis=1)
+    return surface_from_layers.T @ _matrix(surface) @ surface_from_layers
+
+
+def _kind_of_sections(matrix: np.ndarray, level_normals: np.ndarray) -> str:
+    """From the matrix in the layers' frame, and the (N, 2) parts of the surface's normals within the layers."""
     squares = np.linalg.eigvalsh(matrix[:2, :2])
     small, large = squares[np.argsort(np.abs(squares))]
     if abs(small) > FLAT * abs(large) and abs(large) > FLAT**2 * np.abs(matrix[:3, :3]).max():
-        sections = "ellipses" if small * large > 0 else "hyperbolas"
-    else:
-        slopes = surface.normals(points_mm) @ frame(layer_normal)[:2].T
-        straight = np.linalg.svd(slopes, compute_uv=False)[1] < FLAT * np.sqrt(len(slopes))
-        sections = "lines" if straight else "parabolas"
-    numbers = [number for number, case in enumerate(CASES, 1) if (case[0], case[2]) == (sections, name)]
-    if (
-        len(numbers) == 2
-    ):  # the vertices lie on an ellipse in the layers that cross the waist between its tangent planes
-        left = matrix[2:, 2:] - matrix[2:, :2] @ np.linalg.solve(matrix[:2, :2], matrix[:2, 2:])
-        return numbers[int(left[0, 0] * left[1, 1] < 0)]
-    return numbers[0] if numbers else None
+        return "ellipses" if small * large > 0 else "hyperbolas"
+    straight = np.linalg.svd(level_normals, compute_uv=False)[1] < FLAT * np.sqrt(len(level_normals))
+    return "lines" if straight else "parabolas"
 
 
 def _matrix(surface: Primitive) -> np.ndarray:

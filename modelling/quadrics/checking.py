@@ -7,20 +7,27 @@ from scipy.spatial import KDTree
 
 from modelling.layers.slicing import members
 from modelling.primitives.shapes import Primitive
-from modelling.quadrics.growing import FAR_SIGMAS
+from modelling.quadrics.layering import Layering
 from modelling.quadrics.model import Boundary
+from modelling.quadrics.noise import subsample
+from modelling.quadrics.partition import FAR_SIGMAS
 from modelling.quadrics.recognition import Recognition
-from modelling.quadrics.survey import thinned
 from modelling.support import GAP, in_patches, spacings_mm
 
 PROBES = 40_000  # places on the faces
 MOST_CHECKED = 100_000  # points
 LINE_GAP = 8  # times the lower quartile of the probes' distances to the points: the gap between scan lines
-WIDEST_LINE_GAP = 0.05  # of the part's size
+WIDEST_LINE_GAP = 0.05  # of the part's size: a wider gap is a hole in the scan
+PROBE_SPACINGS = 2  # a point on a face has a probe within so many of their spacings
+LOWEST_PERCENTILE = 1  # of the points' heights: the camera sees nothing lower of a part on a table
+
+Indices = tuple[np.ndarray, np.ndarray]  # of one surface: into the probes, and into the points
 
 
 @dataclass(frozen=True, eq=False)
 class Check:
+    """Where the faces lack points, and where the points lack faces."""
+
     probes_mm: np.ndarray  # (P, 3) evenly over the faces
     inferred: np.ndarray  # (P,) on a plane that was inferred
     unseen: np.ndarray  # (P,) where there should be a point nearby, and is none
@@ -47,34 +54,55 @@ def check(boundary: Boundary, surfaces: list[Primitive], found: Recognition, *, 
 
     Points are not missed where they cannot be: between layers, or below the lowest ones of a part `on_table`.
     """
-    points_mm, far_mm = thinned(found.points_mm, MOST_CHECKED), FAR_SIGMAS * found.noise_mm
+    points_mm, far_mm = subsample(found.points_mm, MOST_CHECKED), FAR_SIGMAS * found.noise_mm
     probes_mm, owners = _probes(boundary, surfaces)
-    spacing_mm, gaps_mm = spacings_mm(points_mm), np.full(PROBES, np.inf)
-    reach_mm, slopes, on_faces = np.zeros(PROBES), np.zeros(PROBES), np.zeros(len(points_mm), bool)
-    beside_mm = far_mm + 2 * np.sqrt(boundary.area_mm2 / PROBES)  # a point on a face has one of its probes this near
-    for surface, own in zip(surfaces, members(owners, len(surfaces)), strict=True):
-        near = np.flatnonzero(np.abs(surface.distances(points_mm)) <= far_mm)  # not those behind a thin wall
-        if len(near) and len(own):
-            gaps_mm[own], nearest = KDTree(points_mm[near]).query(probes_mm[own])
-            reach_mm[own] = GAP * spacing_mm[near[nearest]]
-            on_faces[near] |= np.isfinite(
-                KDTree(probes_mm[own]).query(points_mm[near], distance_upper_bound=beside_mm)[0]
-            )
-        if found.layering:
-            slopes[own] = np.linalg.norm(np.cross(surface.normals(probes_mm[own]), found.layering.normal), axis=1)
-    line_gap_mm = LINE_GAP * np.quantile(gaps_mm, 0.25, method="lower")
-    reach_mm = np.maximum(reach_mm, min(line_gap_mm, WIDEST_LINE_GAP * np.ptp(probes_mm, axis=0).max()))
+    faces = [  # only points near the surface count, and not those behind a thin wall
+        (own, np.flatnonzero(np.abs(surface.distances(points_mm)) <= far_mm))
+        for surface, own in zip(surfaces, members(owners, len(surfaces)), strict=True)
+    ]
+    gaps_mm, allowed_mm = _gaps_mm(probes_mm, points_mm, faces)
     inferred = owners >= len(found.surfaces)
-    if found.layering:  # the flatter a face lies, the wider apart the layers cut it
-        unseen = ~inferred & (gaps_mm > reach_mm + found.layering.gap_mm / np.maximum(slopes, 1e-9))
+    if found.layering:
+        unseen = ~inferred & (gaps_mm > allowed_mm + _between_layers_mm(probes_mm, owners, surfaces, found.layering))
     else:
-        unseen = gaps_mm > reach_mm
+        unseen = gaps_mm > allowed_mm
     if on_table and inferred.any():
-        unseen &= (probes_mm[:, 2] > np.percentile(points_mm[:, 2], 1)) | (probes_mm[:, 2] < -far_mm)
+        unseen &= (probes_mm[:, 2] > np.percentile(points_mm[:, 2], LOWEST_PERCENTILE)) | (probes_mm[:, 2] < -far_mm)
+    on_faces = _on_faces(probes_mm, points_mm, faces, far_mm + PROBE_SPACINGS * np.sqrt(boundary.area_mm2 / PROBES))
     off_surfaces = unfitted(found, points_mm)
-    return Check(
-        probes_mm, inferred, unseen, points_mm, off_surfaces, in_patches(points_mm, ~on_faces) & ~off_surfaces, on_table
-    )
+    cut_off = in_patches(points_mm, ~on_faces) & ~off_surfaces
+    return Check(probes_mm, inferred, unseen, points_mm, off_surfaces, cut_off, on_table)
+
+
+def _gaps_mm(probes_mm: np.ndarray, points_mm: np.ndarray, faces: list[Indices]) -> tuple[np.ndarray, np.ndarray]:
+    """Each probe's distance to the nearest point of its surface, and how far the points' spacing allows that to be."""
+    spacing_mm, gaps_mm, allowed_mm = spacings_mm(points_mm), np.full(PROBES, np.inf), np.zeros(PROBES)
+    for probes, points in faces:
+        if len(points) and len(probes):
+            gaps_mm[probes], nearest = KDTree(points_mm[points]).query(probes_mm[probes])
+            allowed_mm[probes] = GAP * spacing_mm[points[nearest]]
+    line_gap_mm = LINE_GAP * np.quantile(gaps_mm, 0.25, method="lower")
+    return gaps_mm, np.maximum(allowed_mm, min(line_gap_mm, WIDEST_LINE_GAP * np.ptp(probes_mm, axis=0).max()))
+
+
+def _between_layers_mm(
+    probes_mm: np.ndarray, owners: np.ndarray, surfaces: list[Primitive], layering: Layering
+) -> np.ndarray:
+    """At each probe, how far apart the layers cut its face. The flatter that lies, the further."""
+    sines = np.zeros(PROBES)
+    for surface, own in zip(surfaces, members(owners, len(surfaces)), strict=True):
+        sines[own] = np.linalg.norm(np.cross(surface.normals(probes_mm[own]), layering.normal), axis=1)
+    return layering.gap_mm / np.maximum(sines, 1e-9)
+
+
+def _on_faces(probes_mm: np.ndarray, points_mm: np.ndarray, faces: list[Indices], within_mm: float) -> np.ndarray:
+    """A mask of the points that have a probe of their surface nearby."""
+    on_faces = np.zeros(len(points_mm), bool)
+    for probes, points in faces:
+        if len(points) and len(probes):
+            distances_mm = KDTree(probes_mm[probes]).query(points_mm[points], distance_upper_bound=within_mm)[0]
+            on_faces[points] |= np.isfinite(distances_mm)
+    return on_faces
 
 
 def _probes(boundary: Boundary, surfaces: list[Primitive]) -> tuple[np.ndarray, np.ndarray]:

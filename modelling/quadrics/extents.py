@@ -1,6 +1,6 @@
 """How much of a round surface its face may need: up to its smooth joins, and elsewhere a margin past its points.
 
-Tangent surfaces that run on past each other are as good as one over a band, and OpenCascade cannot cut them there.
+Tangent surfaces that run on past each other nearly coincide over a band, and OpenCascade cannot cut them there.
 """
 
 from dataclasses import dataclass
@@ -12,9 +12,10 @@ from modelling.primitives.shapes import Cone, Primitive, Sphere, Torus
 from modelling.quadrics.joins import Join
 
 TURN = 2 * np.pi
-LEAST_GAP = 0.2  # radians. A narrower empty sector is not left out
+LEAST_GAP_RAD = 0.2  # a narrower empty sector is not left out
 MOST_BEYOND = 0.01  # of a face's points may lie past a join that ends it
-STEADY = 1e-6  # a coordinate changes by less than this along a join that follows it
+CONSTANT_RAD = 1e-6  # a coordinate changes by less than this along a join that follows it
+SEAM_OFFSET_MM = 1e-3 * np.array([0.31, 0.57, 0.76])  # arbitrary: it places the seam where points lie all round
 
 Stop = tuple[Join, float, np.ndarray]  # a join, its coordinate, and the mask of the points that show the face's side
 Span = tuple[float, float, dict[str, Join]]  # a range, and the joins at its `low` and `high` end
@@ -43,20 +44,12 @@ def extent_of(
 
     Unless it must go `all_round`, a face with no join along it leaves out the widest sector that holds no points.
     """
-    arms = points_mm - surface.origin_mm
-    axes = frame(axis, 1e-3 * np.array([0.31, 0.57, 0.76]) - arms.mean(axis=0))  # a seam lies away from the points
+    offsets = points_mm - surface.origin_mm
+    axes = frame(axis, SEAM_OFFSET_MM - offsets.mean(axis=0))  # a seam lies away from the points
     angles, places = _coordinates(surface, axes, points_mm)
-    meridians, parallels = [], []
-    for join, clear in joins.items():
-        around, along = _coordinates(surface, axes, join.points_mm)
-        if np.abs(np.sin(around - around[0])).max() < STEADY:
-            meridians.append((join, around[0], clear))
-            meridians += [(join, around[0] + np.pi, clear)] * isinstance(surface, Sphere)  # through its poles
-        elif np.abs(np.sin((along - along[0]) / 2)).max() < STEADY:
-            parallels.append((join, along[0], clear))
-
-    first, last, sides = _span(angles, margin_mm / np.hypot(*axes[:2] @ arms.T).max(), meridians, periodic=True)
-    if not sides and (all_round or last - first > TURN - LEAST_GAP):
+    meridians, parallels = _stops(surface, axes, joins)
+    first, last, sides = _span(angles, margin_mm / np.hypot(*axes[:2] @ offsets.T).max(), meridians, periodic=True)
+    if not sides and (all_round or last - first > TURN - LEAST_GAP_RAD):
         first, last = 0.0, TURN
     if isinstance(surface, Sphere | Torus):
         low, high, rims = _latitudes(surface, places, margin_mm, parallels)
@@ -72,6 +65,20 @@ def tube_of(surface: Sphere | Torus) -> tuple[float, float]:
     return float(surface.sizes[0]) * isinstance(surface, Torus), float(surface.sizes[-1])
 
 
+def _stops(surface: Primitive, axes: np.ndarray, joins: dict[Join, np.ndarray]) -> tuple[list[Stop], list[Stop]]:
+    """The joins that run along a meridian, and those that run along a parallel."""
+    meridians, parallels = [], []
+    for join, clear in joins.items():
+        around, along = _coordinates(surface, axes, join.points_mm)
+        if np.abs(np.sin(around - around[0])).max() < CONSTANT_RAD:
+            meridians.append((join, around[0], clear))
+            if isinstance(surface, Sphere):  # the circle goes on through its poles
+                meridians.append((join, around[0] + np.pi, clear))
+        elif np.abs(np.sin((along - along[0]) / 2)).max() < CONSTANT_RAD:
+            parallels.append((join, along[0], clear))
+    return meridians, parallels
+
+
 def _coordinates(surface: Primitive, axes: np.ndarray, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The angle about the axis, and the place on the profile."""
     x, y, z = axes @ (points_mm - surface.origin_mm).T
@@ -84,7 +91,7 @@ def _latitudes(surface: Sphere | Torus, latitudes: np.ndarray, margin_mm: float,
     major, minor = tube_of(surface)
     low, high, ends = _span(latitudes, margin_mm / minor, stops, periodic=major > minor)
     if major > minor:
-        whole = high - low > TURN - LEAST_GAP * (not ends)
+        whole = high - low > TURN - LEAST_GAP_RAD * (not ends)
         return low, low + TURN if whole else high, ends
     top = float(np.arccos(-major / minor))  # where the profile meets the axis
     if isinstance(surface, Sphere):

@@ -9,7 +9,8 @@ from modelling.layers.conics import LINE, Conic
 from modelling.layers.segments import Segment
 from modelling.layers.slicing import Layer
 
-COHERENT_SIGMAS = 3.0
+COHERENT_SIGMAS = 3.0  # RMS: how far a segment may lie from a curve like that of the next layer
+FEWEST_VOTES = 3  # points of a curve that have their nearest on another. Fewer only touch it at an end
 
 
 def coherent_groups(layers: Sequence[tuple[Layer, list[Segment]]], noise_mm: float) -> list[list[np.ndarray]]:
@@ -43,7 +44,9 @@ def _nearest_pairs(uppers: list[np.ndarray], lowers: list[np.ndarray]) -> list[t
     upper, lower = (np.repeat(np.arange(len(curves)), list(map(len, curves))) for curves in (uppers, lowers))
     nearest = KDTree(np.concatenate(lowers)).query(np.concatenate(uppers))[1]
     pairs, votes = np.unique(upper * len(lowers) + lower[nearest], return_counts=True)
-    return [divmod(int(pair), len(lowers)) for pair in pairs[np.argsort(-votes)][: np.count_nonzero(votes >= 3)]]
+    return [
+        divmod(int(pair), len(lowers)) for pair in pairs[np.argsort(-votes)][: np.count_nonzero(votes >= FEWEST_VOTES)]
+    ]
 
 
 def _coherent(conic: Conic, points_mm: np.ndarray, noise_mm: float) -> bool:
@@ -51,11 +54,11 @@ def _coherent(conic: Conic, points_mm: np.ndarray, noise_mm: float) -> bool:
 
     Parallel sections of a quadric share their terms of the highest degree, so only the lower ones are fitted anew.
     """
-    arms = points_mm - points_mm.mean(axis=0)
+    offsets = points_mm - points_mm.mean(axis=0)
     if conic.family == LINE:
         distances = conic.distances_mm(points_mm)
         return bool(distances.std() <= COHERENT_SIGMAS * noise_mm)
-    squares = (arms @ conic.quadratic * arms).sum(axis=1)
-    linear = np.linalg.lstsq(arms, squares - squares.mean())[0]
-    slopes = ((2 * arms @ conic.quadratic - linear) ** 2).sum(axis=1)
-    return bool((squares - arms @ linear).var() <= (COHERENT_SIGMAS * noise_mm) ** 2 * slopes.mean())
+    squares = (offsets @ conic.quadratic * offsets).sum(axis=1)
+    linear = np.linalg.lstsq(offsets, squares - squares.mean())[0]
+    gradients_squared = ((2 * offsets @ conic.quadratic - linear) ** 2).sum(axis=1)
+    return bool((squares - offsets @ linear).var() <= (COHERENT_SIGMAS * noise_mm) ** 2 * gradients_squared.mean())

@@ -7,6 +7,9 @@ import numpy as np
 
 from modelling.layers.slicing import members
 
+BATCH = 5000  # points that are compared with all of a surface's triangles at once, to bound the memory
+SAG_DISCOUNT = 10  # a distance off a triangle's plane counts this many times less, since a coarse triangle sags
+
 
 class Attempt(Enum):
     """The ways to bound the surfaces, in the order in which they are tried."""
@@ -63,10 +66,10 @@ class Boundary:
     def label(self, points_mm: np.ndarray, surfaces: np.ndarray) -> np.ndarray:
         """Each point's face, given its surface, which may have several. -1 stays."""
         labels, owners = np.full(len(points_mm), -1), np.array([face.surface for face in self.faces])
-        for surface, held in enumerate(members(surfaces, surfaces.max() + 1)):
+        for surface, inliers in enumerate(members(surfaces, surfaces.max() + 1)):
             if len(own := np.flatnonzero(owners == surface)):
                 meshes = [self.faces[number].triangles_mm for number in own]
-                for chunk in np.array_split(held, len(held) // 5000 + 1):
+                for chunk in np.array_split(inliers, len(inliers) // BATCH + 1):
                     labels[chunk] = own[containing(meshes, points_mm[chunk])]
         return labels
 
@@ -81,18 +84,23 @@ class Boundary:
 
 
 def containing(triangles: list[np.ndarray], points_mm: np.ndarray) -> np.ndarray:
-    """For each point, the number of the (T, 3, 3) mesh that it lies on, or nearest to."""
+    """For each point, the number of the (T, 3, 3) mesh that it lies on, or nearest to.
+
+    Each triangle is bounded by five planes: one through each side, and its own plane facing either way.
+    """
     if len(triangles) == 1:
         return np.zeros(len(points_mm), int)
     corners = np.concatenate(triangles)
     sides = np.roll(corners, -1, axis=1) - corners
     normals = np.cross(sides[:, 0], sides[:, 1])
-    walls = np.concatenate([np.cross(sides, normals[:, None]), normals[:, None], -normals[:, None]], axis=1)
-    lengths = np.linalg.norm(walls, axis=2, keepdims=True)
-    walls /= lengths + 1e-30
-    offsets = (walls * corners[:, [0, 1, 2, 0, 0]]).sum(axis=2) - 1e9 * (lengths[..., 0] < 1e-12)
+    planes = np.concatenate([np.cross(sides, normals[:, None]), normals[:, None], -normals[:, None]], axis=1)
+    lengths = np.linalg.norm(planes, axis=2, keepdims=True)
+    planes /= lengths + 1e-30
+    offsets = (planes * corners[:, [0, 1, 2, 0, 0]]).sum(axis=2) - 1e9 * (
+        lengths[..., 0] < 1e-12
+    )  # degenerate: never nearest
     outside = np.full((len(corners), len(points_mm)), -np.inf)
-    for wall in range(5):
-        beyond = walls[:, wall] @ points_mm.T - offsets[:, wall, None]
-        np.maximum(outside, beyond if wall < 3 else beyond / 10, out=outside)  # a coarse triangle sags
+    for plane in range(5):
+        beyond = planes[:, plane] @ points_mm.T - offsets[:, plane, None]
+        np.maximum(outside, beyond if plane < 3 else beyond / SAG_DISCOUNT, out=outside)
     return np.repeat(np.arange(len(triangles)), list(map(len, triangles)))[outside.argmin(axis=0)]

@@ -15,6 +15,9 @@ from modelling.quadrics.joins import EXACT_MM, Join
 
 Shape = Any  # of OpenCascade
 STATIONS = 33  # that a NURBS passes through, along a profile
+LEAST_RING = 1e-3  # of a ball's radius: a smaller circle is only its pole
+LEAST_SHARE = 0.02  # of a quadric's points lie on a sheet that is built. Fewer are strays
+SHORTEST_EDGE_MM = 1e-7  # OpenCascade's own precision
 
 
 def rectangle(plane: Plane, points_mm: np.ndarray, margin_mm: float) -> Shape:
@@ -39,7 +42,9 @@ def revolved(surface: Primitive, extent: Extent) -> list[Shape]:
             profile = occ.Circle(at(major, 0), occ.Dir(*extent.axes[1]), minor)
         else:
             latitudes = (low, (low + high) / 2, high)
-            profile = occ.ArcOfCircle(*(at(major + minor * np.cos(each), minor * np.sin(each)) for each in latitudes))
+            profile = occ.ArcOfCircle(
+                *(at(major + minor * np.cos(angle), minor * np.sin(angle)) for angle in latitudes)
+            )
     else:
         radius, slope = surface.sizes[0], np.tan(surface.sizes[1]) if isinstance(surface, Cone) else 0.0
         ends = [(radius + slope * up, up) for up in extent.profile]
@@ -48,7 +53,7 @@ def revolved(surface: Primitive, extent: Extent) -> list[Shape]:
 
 
 def join_edge(join: Join) -> Shape:
-    """OpenCascade finds where surfaces touch only when rounding falls the right way."""
+    """As an edge, since OpenCascade does not reliably find where tangent surfaces touch."""
     if len(join.points_mm) == 2:
         return occ.Segment(*(occ.Pnt(*end) for end in join.points_mm))
     centre = join.points_mm.mean(axis=0)
@@ -70,7 +75,7 @@ def rings(a: Primitive, b: Primitive) -> list[Shape]:
     return [
         occ.Circle(occ.Pnt(*(a.origin_mm + up * b.axis)), occ.Dir(*b.axis), out)
         for out, up in places
-        if out > 1e-3 * radius
+        if out > LEAST_RING * radius
     ]
 
 
@@ -92,7 +97,7 @@ def nurbs(quadric: Quadric, points_mm: np.ndarray, margin_mm: float) -> list[Sha
     stops = np.unique([low, *poles, high]).tolist()
     stretch = occ.gp_GTrsf((axes.T * [1, np.sqrt(a / b), 1]).ravel().tolist(), centre.tolist())
     for start, end in pairwise(stops):
-        if radius_squared((start + end) / 2) > 0 and np.mean((start < heights) & (heights < end)) > 0.02:
+        if radius_squared((start + end) / 2) > 0 and np.mean((start < heights) & (heights < end)) > LEAST_SHARE:
             z = start + (end - start) * (1 - np.cos(np.linspace(0, np.pi, STATIONS))) / 2
             radii = np.where(np.isin(z, poles), 0, np.sqrt(np.abs(radius_squared(z))))
             radii[-1] *= end not in poles
@@ -112,13 +117,13 @@ def _graphs(
 ) -> list[Shape]:
     """Of a saddle or a parabolic cylinder, or of each sheet of a hyperbolic cylinder."""
     up = linear / np.linalg.norm(linear) if linear.any() else np.eye(3)[np.argmin(squares * constant)]
-    turn = frame(up, np.eye(3)[int(up[0])])
-    local, faces = (points_mm - centre_mm) @ axes.T @ turn.T, []
+    rotation = frame(up, np.eye(3)[int(up[0])])
+    local, faces = (points_mm - centre_mm) @ axes.T @ rotation.T, []
     sides = [(1, local)] if linear.any() else [(side, local[side * local[:, 2] > 0]) for side in (-1, 1)]
-    for side, held in sides:
-        if len(held) > 0.02 * len(local):
-            x, y = np.linspace(held.min(axis=0) - margin_mm, held.max(axis=0) + margin_mm, STATIONS).T[:2]
-            floor = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1) @ turn[:2]
+    for side, points in sides:
+        if len(points) > LEAST_SHARE * len(local):
+            x, y = np.linspace(points.min(axis=0) - margin_mm, points.max(axis=0) + margin_mm, STATIONS).T[:2]
+            floor = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1) @ rotation[:2]
             values = -(floor**2 @ squares + constant)
             rise = values / (linear @ up) if linear.any() else side * np.sqrt(values / (squares @ up))
             faces.append(occ.SplineSurfaceInterpolation(centre_mm + (floor + rise[..., None] * up) @ axes))
@@ -127,11 +132,11 @@ def _graphs(
 
 def real_edges(face: Shape) -> list[Shape]:
     """A seam comes twice. The edge of no length that OpenCascade gives a pole is left out."""
-    return [edge for wire in loops(face) for edge in wire.edges if edge.mass > 1e-7]
+    return [edge for wire in _loops(face) for edge in wire.edges if edge.mass > SHORTEST_EDGE_MM]
 
 
-def loops(face: Shape) -> list[Shape]:
-    """Its wires, without the scars: those where another surface cuts into the face but not through it."""
+def _loops(face: Shape) -> list[Shape]:
+    """Its wires, without those that do not close, where another surface cuts into the face but not through it."""
     return [wire for wire in face.wires if not any(uses % 2 for uses in Counter(wire.vertices).values())]
 
 

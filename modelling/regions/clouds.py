@@ -11,11 +11,14 @@ from modelling.neighbourhoods import tangent_frames
 from modelling.primitives.fitting import robust_refit
 from modelling.primitives.shapes import Primitive
 from modelling.regions.mesh import LinkedMesh
+from modelling.regions.refinement import FREE_FORM_REACH
 from modelling.regions.segmentation import Segmentation
 from modelling.registration.samples import cell_for
 
-VERTICES = 10_000  # about
-NEIGHBOURS = 14
+VERTICES = 10_000  # about; more only slow the segmentation down
+NEIGHBOURS = 14  # of a vertex, itself included: about twice the six of its Delaunay triangles
+FEWEST_POINTS = 4 * NEIGHBOURS
+LABEL_SIDES = 3  # in sizes of a triangle: a point this near a region's vertices may belong to it
 
 
 def triangulate(points_mm: np.ndarray) -> LinkedMesh:
@@ -23,41 +26,47 @@ def triangulate(points_mm: np.ndarray) -> LinkedMesh:
 
     Those with the most votes are laid first, and no edge is used twice the same way. Small holes may stay.
     """
-    if len(points_mm) < 4 * NEIGHBOURS:
-        raise FitError(f"A mesh needs {4 * NEIGHBOURS} points, and there are {len(points_mm)}.")
+    if len(points_mm) < FEWEST_POINTS:
+        raise FitError(f"A mesh needs {FEWEST_POINTS} points, and there are {len(points_mm)}.")
     vertices = _even_choice(points_mm)
     frames, neighbours = tangent_frames(vertices, vertices, count=NEIGHBOURS)
     signs = _orientation(np.cross(frames[:, 0], frames[:, 1]), neighbours, vertices)
     flat = (vertices[neighbours[:, 1:]] - vertices[:, None]) @ frames[:, :2].mT
-    centres, first, second = _umbrellas(flat[..., 0], flat[..., 1] * signs[:, None])
+    centres, first, second = _delaunay_fans(flat[..., 0], flat[..., 1] * signs[:, None])
     proposed = np.c_[centres, neighbours[centres, first + 1], neighbours[centres, second + 1]]
+    faces = _by_votes(proposed, len(vertices))
+    if not faces:
+        raise FitError("The points form no surface.")
+    return LinkedMesh(vertices, np.array(faces))
+
+
+def _by_votes(proposed: np.ndarray, vertices: int) -> list[tuple[int, int, int]]:
+    """Of (T, 3) proposals, the distinct triangles that use no directed edge of one that was proposed more often."""
     proposed = np.take_along_axis(proposed, (proposed.argmin(axis=1)[:, None] + np.arange(3)) % 3, axis=1)
-    _, once, votes = np.unique(proposed @ len(vertices) ** np.arange(3), return_index=True, return_counts=True)
+    _, once, votes = np.unique(proposed @ vertices ** np.arange(3), return_index=True, return_counts=True)
     used: set[tuple[int, int]] = set()
     faces = []
     for a, b, c in proposed[once[np.argsort(-votes, kind="stable")]].tolist():
         if used.isdisjoint(edges := ((a, b), (b, c), (c, a))):
             used.update(edges)
             faces.append((a, b, c))
-    if not faces:
-        raise FitError("The points form no surface.")
-    return LinkedMesh(vertices, np.array(faces))
+    return faces
 
 
 def label_points(points_mm: np.ndarray, mesh: LinkedMesh, found: Segmentation) -> tuple[list[Primitive], np.ndarray]:
     """The surfaces, refitted to all the points; and for each point the nearest of those around it, or -1."""
-    held = np.flatnonzero(found.labels >= 0)
-    labels, least = np.full(len(points_mm), -1), np.full(len(points_mm), 1.5 * found.tolerance_mm)
-    reach_mm = 3 * np.sqrt(np.median(mesh.areas))
-    for label, faces in enumerate(members(found.labels[held], len(found.surfaces))):
+    labelled = np.flatnonzero(found.labels >= 0)
+    labels, least = np.full(len(points_mm), -1), np.full(len(points_mm), FREE_FORM_REACH * found.tolerance_mm)
+    reach_mm = LABEL_SIDES * np.sqrt(np.median(mesh.areas))
+    for label, faces in enumerate(members(found.labels[labelled], len(found.surfaces))):
         distances = np.abs(found.surfaces[label].distances(points_mm))
         near = np.flatnonzero(distances < least)
-        tree = cKDTree(mesh.vertices_mm[np.unique(mesh.faces[held[faces]])])
+        tree = cKDTree(mesh.vertices_mm[np.unique(mesh.faces[labelled[faces]])])
         near = near[np.isfinite(tree.query(points_mm[near], distance_upper_bound=reach_mm)[0])]
         labels[near], least[near] = label, distances[near]
     groups = members(labels, len(found.surfaces))
     return [
-        robust_refit(surface, points_mm[group], rounds=2).model if len(group) > surface.freedoms else surface
+        robust_refit(surface, points_mm[group], rounds=2).model if len(group) > surface.dof else surface
         for surface, group in zip(found.surfaces, groups, strict=True)
     ], labels
 
@@ -71,9 +80,9 @@ def _even_choice(points_mm: np.ndarray) -> np.ndarray:
 
 def _orientation(normals: np.ndarray, neighbours: np.ndarray, points_mm: np.ndarray) -> np.ndarray:
     """Signs that make neighbouring normals agree, passed on along the flattest links, and outwards on the whole."""
-    count, each = neighbours.shape
+    count, per_point = neighbours.shape
     costs = 2 - np.abs(np.einsum("ni,nki->nk", normals, normals[neighbours]))
-    tree = minimum_spanning_tree(csr_array((costs.ravel(), neighbours.ravel(), np.arange(count + 1) * each)))
+    tree = minimum_spanning_tree(csr_array((costs.ravel(), neighbours.ravel(), np.arange(count + 1) * per_point)))
     signs = np.ones(count)
     for root in np.unique(connected_components(tree, directed=False)[1], return_index=True)[1]:
         order, parents = breadth_first_order(tree, root, directed=False)
@@ -83,7 +92,7 @@ def _orientation(normals: np.ndarray, neighbours: np.ndarray, points_mm: np.ndar
     return signs * np.copysign(1, signs @ np.sum(normals * (points_mm - points_mm.mean(axis=0)), axis=1))
 
 
-def _umbrellas(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _delaunay_fans(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For (N, k) neighbours in the plane: the point and two neighbours of each anticlockwise Delaunay triangle at it.
 
     The circles through the origin and neighbour a have their centres on a line. Neighbour b is met at `places[a, b]`.

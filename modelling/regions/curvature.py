@@ -34,7 +34,7 @@ class Curvature:
 def estimate_curvature(mesh: LinkedMesh) -> Curvature:
     corners = mesh.vertices_mm[mesh.faces]
     interpolated = mesh.normals[mesh.faces]
-    weights = mesh.vertex_sums(mesh.areas[:, None] + 1e-300)[mesh.faces]
+    weights = mesh.to_vertices(mesh.areas + 1e-300)[mesh.faces, None]
     centres = np.sum(weights * corners, axis=1) / weights.sum(axis=1)  # equation 3.4
     normals = unit(np.sum(weights * interpolated, axis=1))  # 3.5
 

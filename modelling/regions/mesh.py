@@ -8,7 +8,7 @@ import numpy as np
 
 from modelling.mesh import Mesh
 
-SHARP = np.radians(30)  # no region grows across an edge that bends more, once noise is allowed for
+SHARP_RAD = np.radians(30)  # no region grows across an edge that bends more, once noise is allowed for
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +38,7 @@ class LinkedMesh(Mesh):
     @cached_property
     def on_edge(self) -> np.ndarray:
         """(V,): whether a vertex lies on a sharp edge or a border."""
-        return np.bincount(self.faces[self.bends > SHARP], minlength=len(self.vertices_mm)) > 0
-
-    def vertex_sums(self, values: np.ndarray) -> np.ndarray:
-        """For (F, k) values on the faces, their (V, k) sums about each vertex."""
-        return np.column_stack(
-            [np.bincount(self.faces.ravel(), part.repeat(3), len(self.vertices_mm)) for part in values.T]
-        )
+        return np.bincount(self.faces[self.bends > SHARP_RAD], minlength=len(self.vertices_mm)) > 0
 
     @cached_property
     def _twins(self) -> np.ndarray:

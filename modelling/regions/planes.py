@@ -5,7 +5,7 @@ import numpy as np
 
 from modelling.regions.mesh import LinkedMesh
 
-STEADY = 0.4  # of the tolerance: only a vertex this near may expand the triangle, lest it tilt (section 5.2.3)
+MOST_EXPANDING = 0.4  # of the tolerance: only a vertex this near may expand the triangle, lest it tilt (section 5.2.3)
 
 
 def expand_plane(mesh: LinkedMesh, links: np.ndarray, free: np.ndarray, seed: int, tolerance_mm: float) -> np.ndarray:
@@ -35,17 +35,20 @@ def _expand(
                     and corner != faces[found[done], 2]
                 ):
                     vertex = corner
-            if _measure(points, reference, vertex)[0] > tolerance:
+            if _distance_and_area(points, reference, vertex)[0] > tolerance:
                 reference = expanded
-            distance = _measure(points, reference, vertex)[0]
+            distance = _distance_and_area(points, reference, vertex)[0]
             if distance > tolerance:
                 continue
             found[count], waiting[face] = face, False
             count += 1
-            if distance <= STEADY * tolerance:
+            if distance <= MOST_EXPANDING * tolerance:
                 a, b, c = expanded  # the previous vertex helps out on a regular grid (figure 5.1.3)
                 for x, y in ((a, b), (b, c), (c, a), (a, previous), (b, previous), (c, previous)):
-                    if _measure(points, (x, y, vertex), vertex)[1] > _measure(points, expanded, vertex)[1]:
+                    if (
+                        _distance_and_area(points, (x, y, vertex), vertex)[1]
+                        > _distance_and_area(points, expanded, vertex)[1]
+                    ):
                         expanded = (x, y, vertex)
                 previous = vertex
         done += 1
@@ -53,7 +56,7 @@ def _expand(
 
 
 @numba.njit(cache=True)
-def _measure(points: np.ndarray, triangle: tuple[int, int, int], vertex: int) -> tuple[float, float]:
+def _distance_and_area(points: np.ndarray, triangle: tuple[int, int, int], vertex: int) -> tuple[float, float]:
     """A vertex's distance from a triangle's plane (equation 5.1), and twice the triangle's area."""
     a, b, c = triangle
     height = squares = 0.0

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from modelling.primitives.fitting import entry, fit, rms_mm, robust_refit
+from modelling.primitives.fitting import fit, report_entry, rms_mm, robust_refit
 from modelling.primitives.shapes import Cone, Cylinder, Plane, Sphere, Torus
 
 KINDS = (Plane, Sphere, Cylinder, Cone, Torus)
@@ -36,7 +36,7 @@ def patch(name):
 def test_the_simplest_kind_is_the_true_one(name):
     points, normals = patch(name)
     fits = (fit(kind, points, normals) for kind in KINDS)
-    found = entry(next(surface for surface in fits if rms_mm(surface, points) < 0.012), points)
+    found = report_entry(next(surface for surface in fits if rms_mm(surface, points) < 0.012), points)
     assert found["type"] == name
     assert {key: found[key] for key in PROFILES[name][1]} == pytest.approx(PROFILES[name][1], abs=0.04)
 

@@ -5,18 +5,19 @@ from scipy.spatial.transform import Rotation
 from benchmarks.parts import misfit, parts
 from benchmarks.quadrics import case_cloud, shown_cases
 from modelling.errors import FitError
-from modelling.primitives.fitting import entry
+from modelling.primitives.fitting import report_entry
 from modelling.quadrics.cases import CASES
 from modelling.quadrics.inferred import inferred_planes
+from modelling.quadrics.layering import find_layering
+from modelling.quadrics.noise import roughness_mm
 from modelling.quadrics.recognition import recognise
-from modelling.quadrics.survey import find_layering, roughness_mm
 from modelling.support import in_patches
 
 PARTS = parts(0)
 
 
 def entries(found):
-    return [entry(surface, held) for surface, held in zip(found.surfaces, found.held_mm, strict=True)]
+    return [report_entry(surface, held) for surface, held in zip(found.surfaces, found.inliers_mm, strict=True)]
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks.parts import parts
 from benchmarks.regions import NOISES, RADII, THESIS, thesis_curvatures
 from hardware.simulated.shapes import fruit
-from modelling.regions.borders import boundaries
+from modelling.regions.boundaries import boundaries
 from modelling.regions.clouds import triangulate
 from modelling.regions.curvature import estimate_curvature
 from modelling.regions.mesh import LinkedMesh

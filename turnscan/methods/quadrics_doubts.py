@@ -3,8 +3,8 @@
 import numpy as np
 
 from modelling.quadrics.checking import Check
-from modelling.quadrics.growing import BAND_SIGMAS
 from modelling.quadrics.model import Boundary
+from modelling.quadrics.partition import BAND_SIGMAS
 from modelling.quadrics.recognition import Recognition
 from turnscan.methods.faults import SCAN_MORE, SHOW_MORE
 
@@ -17,7 +17,7 @@ ONLY_FACES = "--method regions gives the faces without joining them."
 
 
 def misfit(check: Check) -> float:
-    """How far a model and its points part. Up to 1 is no doubt."""
+    """How far a model and its points disagree, as a multiple of what is allowed."""
     return max(_unseen_excess(check), float(check.far.mean()) / MOST_FAR)
 
 
@@ -26,14 +26,16 @@ def _unseen_excess(check: Check) -> float:
 
 
 def lacking_face(unfitted: np.ndarray) -> list[str]:
+    if unfitted.mean() <= MOST_FAR:
+        return []
     return [
         f"{unfitted.mean():.1%} of the points lie together and far from every face, so the model lacks a feature. "
         "If they are not of the part, crop them; if it is small, scan it more densely."
-    ] * bool(unfitted.mean() > MOST_FAR)
+    ]
 
 
 def first_doubt(found: Recognition, boundary: Boundary, check: Check, unsure_mm3: float) -> list[str]:
-    """`unsure_mm3` is what the inferred planes leave open."""
+    """`unsure_mm3` is the volume's uncertainty from the inferred planes."""
     if lacking := lacking_face(check.unfitted):
         return lacking
     if not boundary.volume_mm3:

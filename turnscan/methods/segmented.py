@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from modelling.layers.slicing import members
-from modelling.primitives.fitting import entry
+from modelling.primitives.fitting import report_entry
 from modelling.primitives.shapes import Primitive
 from turnscan.exchange.cloud import Cloud
 from turnscan.exchange.ply import write_ply
@@ -15,6 +15,7 @@ from turnscan.methods import Outcome
 from turnscan.report.drawing import draw, label_colours
 
 LEAST_SHARE = 0.8  # of a part lies on its primitives
+LEAST_TILED = 0.02  # of the object. A smaller gap between the fitted and the exact share is not worth a mention
 NOT_A_PART = "so this does not look like a machined part. For a fruit or any free-form shape, use --method skin."
 
 
@@ -34,13 +35,14 @@ def write_segments(
     colours, share = label_colours(labels), float(np.mean(labels >= 0))
     write_ply(folder / "surfaces.ply", cloud.points_mm, faces=cloud.faces, colours=colours, scalars={"surface": labels})
     groups = members(labels, len(surfaces))
-    entries = [entry(surface, cloud.points_mm[group]) for surface, group in zip(surfaces, groups, strict=True)]
+    entries = [report_entry(surface, cloud.points_mm[group]) for surface, group in zip(surfaces, groups, strict=True)]
     counts = ", ".join(f"{kind} x {count}" for kind, count in Counter(face["type"] for face in entries).most_common())
-    tiled = f", but only {exact_share:.0%} within the noise" * (exact_share < share - 0.02)
+    tiled = f", but only {exact_share:.0%} within the noise" if exact_share < share - LEAST_TILED else ""
+    doubt = f"Primitives fit {share:.0%} of the points{tiled}, {NOT_A_PART}"
     return Outcome(
         summary=f"{share:.1%} of the points fit {counts or 'no primitive'}. The noise is {noise_mm:.2g} mm.",
         surfaces=entries,
         fields={"fitted_share": share, "exact_share": exact_share, "noise_mm": noise_mm},
-        doubts=[f"Primitives fit {share:.0%} of the points{tiled}, {NOT_A_PART}"] * (exact_share < LEAST_SHARE),
+        doubts=[doubt] if exact_share < LEAST_SHARE else [],
         pictures={"One colour a surface; grey fits none": draw(cloud.points_mm, colours, faces=cloud.faces)},
     )
