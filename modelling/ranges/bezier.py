@@ -10,42 +10,47 @@ from modelling.nurbs.surface import Surface
 
 _STIFFNESS = 100  # holds what the points leave free, so that noise does not fold the patch
 _WEIGHT_RANGE = 5.0  # weights stay within this many powers of e of 1
+_FIRST_DAMPING, _DAMPING_FACTOR = 1e-4, 5  # of Levenberg-Marquardt. It gives up at 1
+_CONVERGED = 0.998  # of the cost: a round that leaves more is the last (equation 15)
+_EXACT = 1e-8  # of the size: an RMS distance that is only rounding error
+_COLD_STEPS, _WARM_STEPS = 8, 4  # of Newton's method for a point's parameters, without and with a start
+_MARGIN_SHARES = 0.6 ** np.arange(8)  # of a margin, tried in turn until the weights stay positive
 
 
-def feet(surface: Surface, points_mm: np.ndarray, start: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """The intrinsic parameters of the points (equations 12 and 13), and the vectors from their feet to them."""
-    uv = closest(surface, points_mm, start, steps=8 if start is None else 4)
+def project(surface: Surface, points_mm: np.ndarray, start: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The intrinsic parameters of the points (equations 12 and 13), and the vectors from their projections to them."""
+    uv = closest(surface, points_mm, start, steps=_COLD_STEPS if start is None else _WARM_STEPS)
     return uv, points_mm - surface.at(uv)
 
 
-def improve(surface: Surface, points_mm: np.ndarray, *, rounds: int, rational: bool = True) -> Surface:
+def optimise(surface: Surface, points_mm: np.ndarray, *, rounds: int, rational: bool = True) -> Surface:
     """Minimise the squared distances over control points, parameters and, if `rational`, weights.
 
-    The paper alternates between the three (equations 10 to 13), which crawls, since each can undo the others. Here one
-    damped Newton step moves points and weights together, and allows for the feet sliding. It works on the weights'
-    logarithms, so they stay positive.
+    The paper alternates between the three (equations 10 to 13), which is slow, since each can undo the others. Here one
+    damped Newton step moves points and weights together, and allows for the parameters to follow. It works on the
+    weights' logarithms, so they stay positive.
     """
-    uv, gaps = feet(surface, points_mm)
-    size_mm, damping = float(np.ptp(points_mm, axis=0).max()), 1e-4
+    uv, offsets = project(surface, points_mm)
+    size_mm, damping = float(np.ptp(points_mm, axis=0).max()), _FIRST_DAMPING
     start = _unknowns(surface, size_mm)
     for _ in range(rounds):
-        rows, residuals = _linearised(surface, uv, gaps, size_mm)
+        rows, residuals = _linearised(surface, uv, offsets, size_mm)
         rows[:, 3::4] *= rational
-        cost = (gaps**2).sum()
+        cost = (offsets**2).sum()
         stiffness = _STIFFNESS * cost / len(uv) ** 2 / size_mm**2
         drift = _unknowns(surface, size_mm) - start
         normal = rows.T @ rows / len(uv) + stiffness * np.eye(len(drift))
-        pull = rows.T @ residuals / len(uv) - stiffness * drift
+        descent = rows.T @ residuals / len(uv) - stiffness * drift
         while damping < 1:
-            step = np.linalg.solve(normal + damping * np.eye(len(pull)), pull).reshape(*surface.weights.shape, 4)
+            step = np.linalg.solve(normal + damping * np.eye(len(descent)), descent).reshape(*surface.weights.shape, 4)
             logarithms = (np.log(surface.weights) + step[..., 3] / size_mm).clip(-_WEIGHT_RANGE, _WEIGHT_RANGE)
             trial = replace(surface, points=surface.points + step[..., :3], weights=np.exp(logarithms))
-            trial_uv, trial_gaps = feet(trial, points_mm, uv)
-            if (trial_gaps**2).sum() < cost:
-                surface, uv, gaps, damping = trial, trial_uv, trial_gaps, damping / 5
+            trial_uv, trial_offsets = project(trial, points_mm, uv)
+            if (trial_offsets**2).sum() < cost:
+                surface, uv, offsets, damping = trial, trial_uv, trial_offsets, damping / _DAMPING_FACTOR
                 break
-            damping *= 5
-        if (gaps**2).sum() > 0.998 * cost or cost < len(uv) * (1e-8 * size_mm) ** 2:  # equation 15
+            damping *= _DAMPING_FACTOR
+        if (offsets**2).sum() > _CONVERGED * cost or cost < len(uv) * (_EXACT * size_mm) ** 2:
             break
     return surface
 
@@ -54,7 +59,7 @@ def spanning(surface: Surface, points_mm: np.ndarray, *, margin: float) -> Surfa
     """The same surface, cut or continued to a `margin` beyond the points, as far as its weights stay positive."""
     uv = closest(surface, points_mm)
     low, high = uv.min(axis=0), uv.max(axis=0)
-    for share in margin * 0.6 ** np.arange(8):
+    for share in margin * _MARGIN_SHARES:
         ends = np.column_stack([low - share * (high - low), high + share * (high - low)])
         along_u, along_v = _on_interval(surface.u, *ends[0]), _on_interval(surface.v, *ends[1])
         net = along_v @ np.tensordot(along_u, surface.homogeneous, axes=1)
@@ -74,18 +79,18 @@ def _unknowns(surface: Surface, size_mm: float) -> np.ndarray:
     return np.dstack([surface.points, size_mm * np.log(surface.weights)]).ravel()
 
 
-def _linearised(surface: Surface, uv: np.ndarray, gaps: np.ndarray, size_mm: float) -> tuple[np.ndarray, np.ndarray]:
-    """How each point's gap changes with x, y, z and the weight of each control point.
+def _linearised(surface: Surface, uv: np.ndarray, offsets: np.ndarray, size_mm: float) -> tuple[np.ndarray, np.ndarray]:
+    """How each point's offset changes with x, y, z and the weight of each control point.
 
-    A foot slides, so only the gap along the normal counts, and for a point beyond the edge its overhang.
+    A projection slides, so only the offset along the normal counts, and for a point beyond the edge its overhang.
     """
     normals = surface.normals(uv)
-    overhang = gaps - (gaps * normals).sum(axis=1, keepdims=True) * normals
+    overhang = offsets - (offsets * normals).sum(axis=1, keepdims=True) * normals
     lengths = np.linalg.norm(overhang, axis=1)
     beyond = np.flatnonzero(((uv == 0) | (uv == 1)).any(axis=1) & (lengths > 0))
     index = np.r_[np.arange(len(uv)), beyond]
     directions = np.vstack([normals, overhang[beyond] / lengths[beyond, None]])
-    shares = surface.matrix(uv[index]).toarray()
+    basis_values = surface.matrix(uv[index]).toarray()
     arms = directions @ surface.points.reshape(-1, 3).T - (directions * surface.at(uv[index])).sum(axis=1)[:, None]
-    rows = np.dstack([shares[..., None] * directions[:, None], shares * arms / size_mm])
-    return rows.reshape(len(index), -1), (gaps[index] * directions).sum(axis=1)
+    rows = np.dstack([basis_values[..., None] * directions[:, None], basis_values * arms / size_mm])
+    return rows.reshape(len(index), -1), (offsets[index] * directions).sum(axis=1)

@@ -16,6 +16,7 @@ TYPES = {
 }
 DERIVATIVES = ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2))  # their orders in x and y
 _NEGLIGIBLE = 0.06  # a curvature below this share of the larger principal one counts as zero
+_ZERO_SIGMAS = 3  # and so does one within the filters' own noise
 
 
 def surface_types(depth_mm: np.ndarray, step_mm: np.ndarray, *, noise_mm: float, window: int = 7) -> np.ndarray:
@@ -28,7 +29,7 @@ def surface_types(depth_mm: np.ndarray, step_mm: np.ndarray, *, noise_mm: float,
         for in_x, in_y in DERIVATIVES
     ]
     error_per_mm = noise_mm * np.linalg.norm(filters[2]) * np.linalg.norm(filters[0]) / step_mm.min() ** 2
-    types = classify(np.array(derivatives), zero_per_mm=float(3 * error_per_mm))
+    types = classify(np.array(derivatives), zero_per_mm=float(_ZERO_SIGMAS * error_per_mm))
     return np.where(ndimage.minimum_filter(np.isfinite(depth_mm), window, mode="constant"), types, 0)
 
 

@@ -25,7 +25,7 @@ class Gridded:
 def fit_grid(
     points_mm: np.ndarray, grid: Grid, *, scheme: str = "weighted", smoothing_mm: float | None = None
 ) -> Gridded:
-    """The schemes `triangular` and `bilinear` believe every point, and `median` drops outliers.
+    """The schemes `triangular` and `bilinear` keep every point, and `median` drops outliers.
 
     `regression`, `variational` and `weighted` smooth the points that `median` keeps, as Sinha and Schunck do.
     """

@@ -6,6 +6,10 @@ from scipy import ndimage
 from modelling.errors import FitError
 from modelling.ranges.grid import Grid
 
+LEAST_OPENED = 0.7  # of the inliers survive an opening. If fewer do, scattered outliers have made holes among them
+FEWEST_POINTS = 30  # in the largest part: a few more than the 25 control points of the highest degree
+RIM_WIDTH = 5  # nodes: the side of the square that finds the background, and the rim next to it
+
 
 class Raster:
     """Every method takes and gives one boolean a point."""
@@ -18,19 +22,19 @@ class Raster:
         """Without the thin strips where a patch cuts the background, and of what remains only the largest part."""
         region = self._covered & (self._counts(near) >= self._counts(~near))
         opened = _opened(region)
-        if self._at_points(opened)[near].mean() < 0.7:  # the outliers are scattered: close their holes first
+        if self._at_points(opened)[near].mean() < LEAST_OPENED:  # close the holes first
             opened = _opened(~_opened(~region))
         parts = ndimage.label(opened)[0]
         sizes = np.bincount(self._at_points(parts)[near], minlength=2)[1:]
-        if sizes.max() < 30:
+        if sizes.max() < FEWEST_POINTS:
             raise FitError("No connected surface dominates the region. Mark one that a single surface mostly fills.")
         return near & self._at_points(ndimage.maximum_filter(parts == sizes.argmax() + 1, 3))
 
-    def core(self, inliers: np.ndarray) -> np.ndarray:
+    def interior(self, inliers: np.ndarray) -> np.ndarray:
         """Without the rim, where a few false inliers would bend a patch towards the background."""
-        background = self._covered & _opened(self._counts(inliers) == 0, 5)
-        core = inliers & ~self._at_points(ndimage.maximum_filter(background, 5))
-        return core if core.sum() > inliers.sum() / 2 else inliers
+        background = self._covered & _opened(self._counts(inliers) == 0, RIM_WIDTH)
+        interior = inliers & ~self._at_points(ndimage.maximum_filter(background, RIM_WIDTH))
+        return interior if interior.sum() > inliers.sum() / 2 else inliers
 
     def dilated(self, inliers: np.ndarray, nodes: int) -> np.ndarray:
         return self._at_points(ndimage.maximum_filter(self._counts(inliers) > 0, 2 * nodes + 1))

@@ -11,6 +11,14 @@ from modelling.nurbs.surface import Surface
 from modelling.ranges.grid import Grid, filled, spacing
 
 MOST_ACROSS = 160  # control points each way; more make CAD files that are slow to write and to open
+FEWEST_ACROSS = 6  # so that each end has two inner control points to work from
+BENDING_WEIGHT = 1e-3  # so faint that it only decides where there are no points
+LEAST_KNOT_SPACINGS = 2  # of the points' own. With closer knots a spline swings between the points
+
+# Cross-validation.
+MOST_VALIDATED, HELD_OUT = 80_000, 0.2  # points, for speed; and the share of them that is held_out out
+SPAN_COUNTS = np.unique(np.rint(1.4 ** np.arange(15)))  # knot spans across the grid, tried in turn
+FEWEST_TRIED, RISING = 5, 1.05  # after so many choices, two in a row with so many times the least error end it
 
 
 def regression_spline(points_mm: np.ndarray, grid: Grid, *, knot_mm: float | None = None) -> tuple[Surface, float]:
@@ -21,26 +29,27 @@ def regression_spline(points_mm: np.ndarray, grid: Grid, *, knot_mm: float | Non
     def fitted(knot_mm: float, chosen: np.ndarray) -> Surface:
         u, v = (Basis.uniform(3 + max(round(side / knot_mm), 1)) for side in size_mm)
         design = graph(u, v, grid, np.zeros((u.count, v.count))).matrix(uv[chosen])
-        bending = second_differences((u.count, v.count))  # so faint that it only decides where there are no points
-        normal = design.T @ design + 1e-3 * bending.T @ bending + 1e-12 * sparse.eye_array(bending.shape[1])
+        bending = second_differences((u.count, v.count))
+        normal = design.T @ design + BENDING_WEIGHT * bending.T @ bending + 1e-12 * sparse.eye_array(bending.shape[1])
         factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         return graph(u, v, grid, z.mean() + factors.solve(design.T @ (z[chosen] - z.mean())).reshape(u.count, v.count))
 
     if knot_mm is None:
-        held, used = np.split(np.random.default_rng(0).permutation(len(z))[:80_000], [min(len(z), 80_000) // 5])
-        spacings = size_mm.max() / np.unique(np.rint(1.4 ** np.arange(15)))
-        spacings = spacings[spacings >= min(2 * spacing(points_mm), spacings[0])]  # finer ones swing between the points
-        knot_mm = least_wrong(spacings, lambda knot_mm: fitted(knot_mm, used).at(uv[held])[:, 2] - z[held])
+        some = np.random.default_rng(0).permutation(len(z))[:MOST_VALIDATED]
+        held_out, used = np.split(some, [int(HELD_OUT * len(some))])
+        spacings = size_mm.max() / SPAN_COUNTS
+        spacings = spacings[spacings >= min(LEAST_KNOT_SPACINGS * spacing(points_mm), spacings[0])]
+        knot_mm = cross_validated(spacings, lambda knot_mm: fitted(knot_mm, used).at(uv[held_out])[:, 2] - z[held_out])
     knot_mm = max(knot_mm, finest_mm)
     return fitted(knot_mm, np.arange(len(z))), knot_mm
 
 
-def least_wrong(choices: Iterable[float], errors: Callable[[float], np.ndarray]) -> float:
+def cross_validated(choices: Iterable[float], errors: Callable[[float], np.ndarray]) -> float:
     """The choice with the least errors at held-out points. The search ends once they are clearly rising."""
     tried: dict[float, float] = {}
     for choice in choices:
         tried[choice] = float(np.abs(errors(choice)).sum())
-        if len(tried) > 4 and min(list(tried.values())[-2:]) > 1.05 * min(tried.values()):
+        if len(tried) >= FEWEST_TRIED and min(list(tried.values())[-2:]) > RISING * min(tried.values()):
             break
     return float(min(tried, key=lambda choice: tried[choice]))
 
@@ -51,10 +60,10 @@ def spline_on(grid: Grid, depth_mm: np.ndarray) -> Surface:
     A control value is the depth less a sixth of its second difference, which is exact for cubics. Of three neighbouring
     differences the least is used, and none where they change sign.
     """
-    v, u = (Basis.uniform(max(min(nodes + 2, MOST_ACROSS), 6)) for nodes in grid.shape)
+    v, u = (Basis.uniform(max(min(nodes + 2, MOST_ACROSS), FEWEST_ACROSS)) for nodes in grid.shape)
     places = [np.linspace(0, nodes - 1, basis.count - 2) for nodes, basis in zip(grid.shape, (v, u), strict=True)]
     net = ndimage.map_coordinates(filled(depth_mm), np.meshgrid(*places, indexing="ij"), order=1, mode="nearest")
-    for _ in range(2):
+    for _ in range(2):  # along each axis in turn
         bends = np.pad(np.diff(net, 2, axis=0), ((2, 2), (0, 0)), "edge")
         three = np.array([bends[:-2], bends[1:-1], bends[2:]])
         limited = np.median([three.min(axis=0), three.max(axis=0), np.zeros_like(net)], axis=0)

@@ -10,31 +10,52 @@ from modelling.robust import cauchy_weights, reweighted
 from modelling.skin.fitting import fit_curve
 from modelling.skin.spine import Spine
 
-STATIONS = 64
-SLABS = 20
+STATIONS = 64  # points on the line
+END_QUANTILES = (0.001, 0.999)  # of the points along the line: its ends, outliers apart
+MOST_CENTRE_SHIFT_RATIO = 1.5  # a fitted centre is at least this many times nearer to the centroid than the points are
+
+# Proportions.
 LONG = 1.4  # a body that is this many times as long as it is wide is sliced across, whatever marks it has
 UNEVEN = 1.1  # a lesser ratio, which decides where there is no mark
 SLENDER = 2.2  # a body this many times as long as it is thick may get a bent line; one as wide is a disc
-MARK = 0.08  # a cavity or a crown departs from the body by this share of its radius
+
+# Marks: the stem cavity, the calyx or a crown, which show where a round fruit's poles are.
+MARK = 0.08  # a mark departs from the body by this share of its radius
+PROBE_STRIDE, PROBE_NEIGHBOURS = 4, 7  # the radius is measured at one in so many points, as the median of so many
+PEAK_SHARE, PEAK_DEG = 0.6, 25  # a mark's middle is that of its part above this share of its peak, within this angle
+OPPOSITE_DEG = 35  # a second mark lies this near the point opposite the first
+
+# Bending.
+SLABS = 20  # across the line, whose centres it follows
+FEWEST_IN_SLAB = 6  # points: twice what fixes a circle
 BENT = 0.2  # a line is bent if the slabs' centres leave a straight one by this share of their radius
+BENDING_ROUNDS = 3  # since the slabs turn with the line
+CONTROL_COUNTS = (8, 6, 4, 3)  # of a bent line, the freest first
+MOST_CURVATURE = 0.5  # times the slab's radius. At 1, the levels would cross on the surface
+EXTENSION = 0.25  # of its chord: how far a bent line may be continued at each end
+
+# Trimming.
 INSET = 0.6  # the line stops this many of its own radii short of each pole
+END_SLABS = 0.1  # of the length: slabs that lie this far past their own inset still count for an end
+MOST_INSET = 0.4  # of the length, so that some line is left
 
 
 def choose_spine(points_mm: np.ndarray, up: np.ndarray | None = None) -> Spine:
-    """The centre line of a few thousand (N, 3) points without far outliers. `up` serves where the shape has no say."""
+    """The centre line of a few thousand (N, 3) points without far outliers. `up` serves for a shape with no axis."""
     centre = points_mm.mean(axis=0)
     variances, axes = np.linalg.eigh(np.cov(points_mm.T))
-    flatness, length = np.sqrt(variances[1:] / variances[:-1])
-    if length < LONG and flatness > SLENDER:
+    flatness, elongation = np.sqrt(variances[1:] / variances[:-1])
+    if elongation < LONG and flatness > SLENDER:
         return _trimmed(_straight(points_mm, centre, axes[:, 0]), points_mm)
-    if length < LONG:
+    if elongation < LONG:
         centre = _sphere_centre(points_mm)
         if (marks := _marks(points_mm - centre)) is not None:
             return _trimmed(centre + np.linspace(marks[0], marks[1], STATIONS), points_mm)
-    if length > UNEVEN:
+    if elongation > UNEVEN:
         line = _straight(points_mm, points_mm.mean(axis=0), axes[:, 2])
-        return _trimmed(_centred(line, points_mm) if length * flatness > SLENDER else line, points_mm)
-    direction = up if up is not None else axes[:, 0] if flatness > UNEVEN else axes[:, 2]
+        return _trimmed(_centred(line, points_mm) if elongation * flatness > SLENDER else line, points_mm)
+    principal = axes[:, 0] if flatness > UNEVEN else axes[:, 2]
+    direction = principal if up is None else up
     return _trimmed(_straight(points_mm, centre, direction / np.linalg.norm(direction)), points_mm)
 
 
@@ -43,41 +64,51 @@ def _sphere_centre(points: np.ndarray) -> np.ndarray:
     mean = points.mean(axis=0)
     squares = np.sum((points - mean) ** 2, axis=1)
     shift = np.linalg.lstsq(2 * (points - mean), squares - squares.mean())[0]
-    return mean + shift / max(1, 1.5 * np.linalg.norm(shift) / (np.sqrt(squares.mean()) + 1e-300))
+    return mean + shift / max(1, MOST_CENTRE_SHIFT_RATIO * np.linalg.norm(shift) / (np.sqrt(squares.mean()) + 1e-300))
 
 
 def _marks(offsets: np.ndarray) -> np.ndarray | None:
     """Two poles: the deepest cavity or highest crown, and a mark opposite or else the opposite point. Lower first."""
+    probes, radii = _probed_radii(offsets)
+    heights = np.abs(_departures(probes, radii)) / np.median(radii)
+
+    def peak(among: np.ndarray) -> np.ndarray:
+        top = np.argmax(heights * among)
+        near = probes @ probes[top] > np.cos(np.radians(PEAK_DEG))
+        weights = np.maximum(heights - PEAK_SHARE * heights[top], 0) * near
+        direction = weights @ probes / np.linalg.norm(weights @ probes)
+        return direction * radii[np.argmax(probes @ direction)]
+
+    if heights.max() < MARK:
+        return None
+    first = peak(heights > 0)
+    opposite = (probes @ first < -np.cos(np.radians(OPPOSITE_DEG)) * np.linalg.norm(first)) & (heights > MARK)
+    behind = radii[np.argmin(probes @ first)] / np.linalg.norm(first)
+    poles = np.array([peak(opposite) if opposite.any() else -behind * first, first])
+    return poles[np.argsort(poles[:, 2])]
+
+
+def _probed_radii(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Some unit directions from the centre, and the median radius about each."""
     radii = np.linalg.norm(offsets, axis=1) + 1e-300
     directions = offsets / radii[:, None]
-    probes = directions[::4]
-    radii = np.median(radii[cKDTree(directions).query(probes, 7)[1]], axis=1)
-    terms = np.c_[probes, (probes[:, :, None] * probes[:, None])[:, *np.triu_indices(3)]]
+    probes = directions[::PROBE_STRIDE]
+    return probes, np.median(radii[cKDTree(directions).query(probes, PROBE_NEIGHBOURS)[1]], axis=1)
+
+
+def _departures(directions: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """The residuals of the radii from a robust quadratic in the direction, which stands for the smooth body."""
+    terms = np.c_[directions, (directions[:, :, None] * directions[:, None])[:, *np.triu_indices(3)]]
 
     def fit(_: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.linalg.lstsq(terms.T * weights @ terms, terms.T * weights @ radii)[0]
 
     start = fit(radii, np.ones(len(radii)))
-    body = reweighted(start, fit, lambda model: radii - terms @ model, rounds=2, weigh=cauchy_weights)
-    heights = np.abs(body.residuals) / np.median(radii)
-
-    def summit(among: np.ndarray) -> np.ndarray:
-        top = np.argmax(heights * among)
-        near = np.maximum(heights - 0.6 * heights[top], 0) * (probes @ probes[top] > np.cos(np.radians(25)))
-        direction = near @ probes / np.linalg.norm(near @ probes)
-        return direction * radii[np.argmax(probes @ direction)]
-
-    if heights.max() < MARK:
-        return None
-    first = summit(heights > 0)
-    opposite = (probes @ first < -np.cos(np.radians(35)) * np.linalg.norm(first)) & (heights > MARK)
-    behind = radii[np.argmin(probes @ first)] / np.linalg.norm(first)
-    poles = np.array([summit(opposite) if opposite.any() else -behind * first, first])
-    return poles[np.argsort(poles[:, 2])]
+    return reweighted(start, fit, lambda model: radii - terms @ model, rounds=2, weigh=cauchy_weights).residuals
 
 
 def _straight(points_mm: np.ndarray, centre: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    low, high = np.quantile((points_mm - centre) @ direction, [0.001, 0.999])
+    low, high = np.quantile((points_mm - centre) @ direction, END_QUANTILES)
     return centre + np.linspace(low, high, STATIONS)[:, None] * direction
 
 
@@ -86,7 +117,7 @@ def _slabs(line: np.ndarray, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndar
     tangents = np.gradient(line, axis=0)
     found = []
     for slab, indices in enumerate(members(cKDTree(line).query(points_mm)[1] * SLABS // len(line), SLABS)):
-        if len(indices) >= 6:
+        if len(indices) >= FEWEST_IN_SLAB:
             axes, middle = frame(tangents[(2 * slab + 1) * len(line) // (2 * SLABS)]), points_mm[indices].mean(axis=0)
             flat = (points_mm[indices] - middle) @ axes[:2].T
             centre = _sphere_centre(flat)
@@ -97,32 +128,37 @@ def _slabs(line: np.ndarray, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _centred(line: np.ndarray, points_mm: np.ndarray) -> np.ndarray:
-    """The line moved to the centres of its slabs. It bends as freely as it can without its levels crossing inside."""
-    for _ in range(3):
+    """The line moved to the centres of its slabs."""
+    for _ in range(BENDING_ROUNDS):
         places, centres, radii = _slabs(line, points_mm)
         if len(places) < SLABS // 2:
             break
-        curve = fit_curve(centres, places, Basis.uniform(2, degree=1), weight_ratio=1)
-        bent = np.max(np.linalg.norm(curve.at(places) - centres, axis=1)[1:-1] / radii[1:-1]) > BENT
-        for count in (8, 6, 4, 3) if bent else ():
-            tried = fit_curve(centres, places, Basis.uniform(count, degree=min(3, count - 1)), weight_ratio=1)
-            _, speed, turn = tried.derivatives(places, order=2)
-            if np.max(radii * np.linalg.norm(np.cross(speed, turn), axis=1) / np.sum(speed**2, axis=1) ** 1.5) < 0.5:
-                curve = tried
-                break
-        line = _spanning(curve, points_mm)
+        straight = fit_curve(centres, places, Basis.uniform(2, degree=1), weight_ratio=1)
+        bent = np.max(np.linalg.norm(straight.at(places) - centres, axis=1)[1:-1] / radii[1:-1]) > BENT
         if not bent:
-            break
+            return _spanning(straight, points_mm)
+        line = _spanning(_bent_curve(places, centres, radii) or straight, points_mm)
     return line
+
+
+def _bent_curve(places: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> Curve | None:
+    """The freest spline through the slabs' centres whose normal planes do not cross inside the body."""
+    for count in CONTROL_COUNTS:
+        curve = fit_curve(centres, places, Basis.uniform(count, degree=min(3, count - 1)), weight_ratio=1)
+        _, first, second = curve.derivatives(places, order=2)
+        curvatures = np.linalg.norm(np.cross(first, second), axis=1) / np.sum(first**2, axis=1) ** 1.5
+        if np.max(radii * curvatures) < MOST_CURVATURE:
+            return curve
+    return None
 
 
 def _spanning(curve: Curve, points_mm: np.ndarray) -> np.ndarray:
     """The curve, continued or cut back to reach as far as the points do."""
     line = curve.at(np.linspace(0, 1, STATIONS))
     first, last = (step / np.linalg.norm(step) for step in (line[0] - line[1], line[-1] - line[-2]))
-    reach = np.linalg.norm(line[-1] - line[0]) / 4
+    reach = np.linalg.norm(line[-1] - line[0]) * EXTENSION
     line = _resampled(np.r_[[line[0] + reach * first], line, [line[-1] + reach * last]], 0, 1, 4 * STATIONS)
-    low, high = np.quantile(cKDTree(line).query(points_mm)[1], [0.001, 0.999]) / (len(line) - 1)
+    low, high = np.quantile(cKDTree(line).query(points_mm)[1], END_QUANTILES) / (len(line) - 1)
     return _resampled(line, low, high, STATIONS)
 
 
@@ -130,7 +166,10 @@ def _trimmed(line: np.ndarray, points_mm: np.ndarray) -> Spine:
     """A line from pole to pole, less the ends where plane layers would graze the surface."""
     places, _, radii = _slabs(line, points_mm)
     insets = INSET * radii / np.linalg.norm(np.diff(line, axis=0), axis=1).sum()
-    low, high = (min(0.4, max([ends.min(initial=1), *insets[ends < insets + 0.1]])) for ends in (places, 1 - places))
+    low, high = (
+        min(MOST_INSET, max([from_end.min(initial=1), *insets[from_end < insets + END_SLABS]]))
+        for from_end in (places, 1 - places)
+    )
     return Spine(_resampled(line, low, 1 - high, STATIONS))
 
 

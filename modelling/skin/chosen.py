@@ -21,6 +21,13 @@ from modelling.skin.sections import Trace, evened_out, is_sound, one_way, pooled
 from modelling.skin.skinning import Skin, skin_sections
 from modelling.solid.crossing import crosses_itself
 
+END_SECTIONS_RATIO = 6  # one in so many of a closed skin's sections may be dropped from each end
+ASKEW_DEG = 60  # between the tangents of adjacent sections, at the same parameter
+SECTORS, OUTER_SHARE = 24, 0.85  # in each of so many sectors, the outer loop lies beyond this share of the furthest
+CAP_RADIUS, CAP_DEPTH, CAP_HEIGHT = 0.5, 1, 2  # in radii of the last section: the cylinder that a pole is sought in
+FEWEST_AT_POLE, MOST_AT_POLE = 3, 9  # the points nearest to the axis, whose median height places a pole
+MOST_DOME = 0.5  # radii of the last section: how far beyond it a pole is put where there are no points
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -56,7 +63,14 @@ def skin_planes(
     layers = [(layer, segments) for layer, _, segments in found]
     if choices.shape != "closed":
         return skin_curves(sections, points_mm, choices, layers, base=direction)
-    for first, last in sorted(product(_spare_ends(sections), _spare_ends(sections[::-1])), key=sum):
+    return _closed_without_crossing(sections, points_mm, choices, layers)
+
+
+def _closed_without_crossing(
+    sections: list[Curve], points_mm: np.ndarray, choices: Choices, layers: list[tuple[Layer, list[Segment]]]
+) -> Skin:
+    """Drop as few sections from the ends as it takes. If no choice helps, the last skin that was tried."""
+    for first, last in sorted(product(_droppable(sections), _droppable(sections[::-1])), key=sum):
         kept = slice(first, len(sections) - last)
         skin = skin_curves(sections[kept], points_mm, choices, layers[kept])
         if not crosses_itself(skin.surface):
@@ -64,14 +78,15 @@ def skin_planes(
     return skin
 
 
-def _spare_ends(sections: list[Curve]) -> list[int]:
+def _droppable(sections: list[Curve]) -> list[int]:
     """How many sections to try dropping from the start.
 
     A plane that cuts only one side of a cavity's rim gives a crescent, which runs askew to the next section.
     """
-    tangents = np.array([curve.derivatives(np.arange(100) / 100, 1)[1] for curve in sections[: 2 + len(sections) // 6]])
+    at_end = sections[: 2 + len(sections) // END_SECTIONS_RATIO]
+    tangents = np.array([curve.derivatives(np.arange(100) / 100, 1)[1] for curve in at_end])
     tangents /= np.linalg.norm(tangents, axis=2, keepdims=True) + 1e-300
-    askew = np.sum(tangents[1:] * tangents[:-1], axis=2).min(axis=1) < np.cos(np.radians(60))
+    askew = np.sum(tangents[1:] * tangents[:-1], axis=2).min(axis=1) < np.cos(np.radians(ASKEW_DEG))
     return np.flatnonzero(~askew | askew.all()).tolist()
 
 
@@ -137,10 +152,11 @@ def _trace(points_mm: np.ndarray, layer: Layer, choices: Choices) -> tuple[Trace
 
 
 def _outermost(flat_mm: np.ndarray) -> np.ndarray:
+    """The indices of the (n, 2) points that lie nearly furthest from the centroid in their direction."""
     spokes = (flat_mm - flat_mm.mean(axis=0)) @ [1, 1j]
-    sectors, furthest = ((np.angle(spokes) / np.pi + 1) * 12).astype(int), np.zeros(25)
+    sectors, furthest = ((np.angle(spokes) / np.pi + 1) * (SECTORS / 2)).astype(int), np.zeros(SECTORS + 1)
     np.maximum.at(furthest, sectors, np.abs(spokes))
-    return np.flatnonzero(np.abs(spokes) > 0.85 * furthest[sectors])
+    return np.flatnonzero(np.abs(spokes) > OUTER_SHARE * furthest[sectors])
 
 
 def _fit_sections(traces: list[Trace], choices: Choices) -> list[Curve]:
@@ -165,7 +181,8 @@ def _pole(points_mm: np.ndarray, last: Curve, before: Curve) -> np.ndarray:
     step = (middle - inner.mean(axis=0)) @ axis
     heights = (points_mm - middle) @ axis
     off_axis = np.linalg.norm(points_mm - middle - heights[:, None] * axis, axis=1)
-    cap = np.flatnonzero((off_axis < radius / 2) & (heights > -radius) & (heights < 2 * max(radius, step)))
-    if len(cap) >= 3:
-        return middle + np.median(heights[cap[np.argsort(off_axis[cap])[:9]]]) * axis
-    return middle + axis * min(radius / 2, step * radius**2 / max(inner_radius**2 - radius**2, 1e-300))
+    level = (heights > -CAP_DEPTH * radius) & (heights < CAP_HEIGHT * max(radius, step))
+    cap = np.flatnonzero((off_axis < CAP_RADIUS * radius) & level)
+    if len(cap) >= FEWEST_AT_POLE:
+        return middle + np.median(heights[cap[np.argsort(off_axis[cap])[:MOST_AT_POLE]]]) * axis
+    return middle + axis * min(MOST_DOME * radius, step * radius**2 / max(inner_radius**2 - radius**2, 1e-300))

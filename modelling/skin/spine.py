@@ -11,7 +11,7 @@ from modelling.layers.slicing import frame
 
 @dataclass(frozen=True, eq=False)
 class Spine:
-    """A line within the body. Its levels 0 to 1 are the planes square to it.
+    """A line within the body. Its levels 0 to 1 are the planes perpendicular to it.
 
     Beyond its ends the levels fold up like an umbrella, into cones, and reach the poles at -1 and 2. So no level grazes
     the surface, and none cuts a stem cavity into two loops.

@@ -1,4 +1,4 @@
-"""Where a model and its points part: the picture, and the usual advice."""
+"""Where a model and its points disagree: the picture, and the usual advice."""
 
 import numpy as np
 

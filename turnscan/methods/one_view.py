@@ -18,10 +18,26 @@ from turnscan.exchange.ply import write_ply
 from turnscan.report.drawing import GREY, scale_colours
 
 FEWEST_POINTS = 100
+STRAY_EXTENTS = 1.5  # from the middle of a cloud. One point far away would make the grid vast
+LEAST_ASPECT = 0.005  # of the points' width to their length, seen along z. Less is a line
+
+# Whether a cloud is one view: in one, few points have their nearest neighbour in x and y far off in z.
+TESTED_POINTS = 2000
+JUMP_SPACINGS, JUMP_DEPTH = 5, 0.05  # far is more than both so many spacings, and this share of the range of depth
+MOST_JUMPS = 0.2  # of the points, as at steps and outliers
+
+# Pictures.
+PICTURE_SIDE_PX = 600  # a grid is enlarged by the whole factor that brings it nearest below this
+RELIEF_BLUR_PX = 0.7  # so that noise does not hide the shape
+SLOPE_PERCENTILE = 75  # the slope that gets most of the shading's range
+AMBIENT, DIRECT = 0.72, 0.28  # shares of the light
+COLOUR_PERCENTILE = 98  # of the residuals lie within the colour scale
 
 
 @dataclass(frozen=True, eq=False)
 class View:
+    """A cloud or a range image seen along z, and the region that is marked in it."""
+
     cloud: Cloud
     chosen: np.ndarray  # (N,) true within the region
     strays: int  # how many points were dropped from the cloud for lying far to one side
@@ -42,18 +58,18 @@ class View:
     def doubts(self) -> list[str]:
         if self.cloud.measured is not None:
             return []
-        points, few = self.points_mm, self.points_mm[:: len(self.points_mm) // 2000 + 1]
+        points, few = self.points_mm, self.points_mm[:: len(self.points_mm) // TESTED_POINTS + 1]
         jumps = np.abs(points[KDTree(points[:, :2]).query(few[:, :2], [2])[1][:, 0], 2] - few[:, 2])
-        share = np.mean(jumps > max(5 * spacing(points), 0.05 * np.ptp(points[:, 2])))
+        share = np.mean(jumps > max(JUMP_SPACINGS * spacing(points), JUMP_DEPTH * np.ptp(points[:, 2])))
         doubt = (
             f"{share:.0%} of the points lie over or under others, so the cloud is not one view along z. "
             "For a whole object, use --method skin."
         )
-        return [doubt] * bool(share > 0.2)
+        return [doubt] if share > MOST_JUMPS else []
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{self.strays} points far to one side of the rest were left out."] * bool(self.strays)
+        return [f"{self.strays} points far to one side of the rest were left out."] if self.strays else []
 
     def image(self, values: np.ndarray, empty: float) -> np.ndarray:
         """One value for each chosen point, on the grid."""
@@ -75,11 +91,11 @@ class View:
         """A grid of depths lit from the top left. A range image stands as stored, and a cloud has y upwards."""
         if self.cloud.measured is None:
             depth_mm, colours = depth_mm[::-1], colours[::-1]
-        down, across = np.gradient(cv2.GaussianBlur(filled(depth_mm) - np.nanmean(depth_mm), (0, 0), 0.7))
-        usual = np.percentile(np.hypot(down, across)[np.isfinite(depth_mm)], 75) + 1e-12
-        light = 0.72 + 0.28 * (0.6 * across + 0.8 * down) / np.hypot(np.hypot(down, across), usual)
+        down, across = np.gradient(cv2.GaussianBlur(filled(depth_mm) - np.nanmean(depth_mm), (0, 0), RELIEF_BLUR_PX))
+        usual = np.percentile(np.hypot(down, across)[np.isfinite(depth_mm)], SLOPE_PERCENTILE) + 1e-12
+        light = AMBIENT + DIRECT * (0.6 * across + 0.8 * down) / np.hypot(np.hypot(down, across), usual)
         picture = np.where(np.isfinite(depth_mm)[..., None], colours * light[..., None], 255).astype(np.uint8)
-        zoom = max(600 // max(depth_mm.shape), 1)
+        zoom = max(PICTURE_SIDE_PX // max(depth_mm.shape), 1)
         return picture.repeat(zoom, axis=0).repeat(zoom, axis=1)
 
     @cached_property
@@ -90,9 +106,9 @@ class View:
 def select(cloud: Cloud, region: str | None) -> View:
     """The points within a box or a mask image, or all."""
     chosen, strays = np.ones(len(cloud.points_mm), bool) if region is None else _within(cloud, region), 0
-    if cloud.measured is None and chosen.any():  # one point far away would make the grid vast
+    if cloud.measured is None and chosen.any():
         low, high = np.percentile(cloud.points_mm[chosen, :2], [1, 99], axis=0)
-        near = np.abs(cloud.points_mm[:, :2] - (low + high) / 2).max(axis=1) <= 1.5 * (high - low).max()
+        near = np.abs(cloud.points_mm[:, :2] - (low + high) / 2).max(axis=1) <= STRAY_EXTENTS * (high - low).max()
         cloud, chosen, strays = Cloud(cloud.points_mm[near], name=cloud.name), chosen[near], int(np.sum(chosen & ~near))
     view = View(cloud, chosen, strays)
     if len(view.points_mm) < FEWEST_POINTS:
@@ -101,7 +117,7 @@ def select(cloud: Cloud, region: str | None) -> View:
             f"{where} holds {len(view.points_mm)} points, and {FEWEST_POINTS} are needed. {_extent(cloud)}"
         )
     spread = np.linalg.svd(view.points_mm[:, :2] - view.points_mm[:, :2].mean(axis=0), compute_uv=False)
-    if spread[1] <= 0.005 * spread[0] or spacing(view.points_mm) == 0:
+    if spread[1] <= LEAST_ASPECT * spread[0] or spacing(view.points_mm) == 0:
         raise InputError(f"Seen along z, the points of {cloud.name} cover no area. Turn the cloud to face along z.")
     return view
 
@@ -135,7 +151,7 @@ def _extent(cloud: Cloud) -> str:
 
 def write_residuals(folder: Path, view: View, residuals_mm: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
     """Write each point's residual, and its surface's index or -1. Gives their picture under its caption."""
-    limit_mm = float(np.nanpercentile(np.abs(residuals_mm[labels >= 0]), 98)) + 1e-9
+    limit_mm = float(np.nanpercentile(np.abs(residuals_mm[labels >= 0]), COLOUR_PERCENTILE)) + 1e-9
     colours = scale_colours(np.where(labels >= 0, residuals_mm, np.nan), -limit_mm, limit_mm)
     scalars = {"residual_mm": residuals_mm, "surface": labels}
     write_ply(folder / "residuals.ply", view.points_mm, colours=colours, scalars=scalars)

@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -36,22 +36,26 @@ def write_reports(
     }
     plain = json.loads(json.dumps(report, default=lambda array: array.tolist()), parse_constant=lambda _: None)
     (folder / "report.json").write_text(json.dumps(plain, indent=2) + "\n", encoding="utf-8")
+    _write_html(folder / "report.html", title, plain, outcome, worded)
+    return plain
+
+
+def _write_html(path: Path, title: str, report: dict[str, Any], outcome: Outcome, worded: Callable[[str], str]) -> None:
     figures = [
         {"figure": worded(name), "value": value}
-        for name, value in plain.items()
+        for name, value in report.items()
         if isinstance(value, str | float | int) and name not in ("summary", "verdict")
     ]
-    surfaces = [{worded(name): value for name, value in surface.items()} for surface in plain["surfaces"]]
+    surfaces = [{worded(name): value for name, value in surface.items()} for surface in report["surfaces"]]
     write_page(
-        folder / "report.html",
+        path,
         title,
-        verdict=plain.get("verdict"),
-        summary=plain["summary"],
-        warnings=[*plain["warnings"], *[SIMULATED] * simulated],
+        verdict=report.get("verdict"),
+        summary=report["summary"],
+        warnings=[*report["warnings"], *([SIMULATED] if report["simulated"] else [])],
         tables={"Figures": figures, "Surfaces": surfaces},
         pictures={worded(caption): picture for caption, picture in outcome.pictures.items()},
     )
-    return plain
 
 
 def announce(report: Mapping[str, Any]) -> None:

@@ -26,6 +26,9 @@ from turnscan.methods.skin_result import write_skin
 
 SAMPLES = 60_000  # points that stand for a larger cloud, or for a mesh
 LEAST_SEEN = 0.6  # a cloud that covers less of a closed skin is a partial scan
+EXTENT_POINTS, NOISE_POINTS = 5000, 2000  # of those, that the planes are placed by, and that the noise is measured on
+NOISE_SHARE = 0.5  # of the residuals about the first skin is taken for noise, and the rest for its form error
+EVIDENCE_CELLS = 30_000  # about so many over the skin, in which the points are averaged for refinement
 
 
 def fit(
@@ -56,21 +59,21 @@ def fit(
         skin = _given(Path(sections), points_mm, choices, shape)
         return write_skin(cloud, folder, skin, skin.surface, points_mm, tolerance_mm)
 
-    whole = _whole_body(points_mm) if shape is None else closed_skin(points_mm) if shape == "closed" else None
+    whole = _whole_body(points_mm, shape)
     choices = replace(choices, shape=shape or ("closed" if whole else "open"))
     if whole and not sliced and all(flag is None for flag in stated):
-        return write_skin(
-            cloud, folder, whole, _refined(whole.surface, points_mm, tolerance_mm), points_mm, tolerance_mm
-        )
+        surface = _refined(whole.surface, points_mm, tolerance_mm)
+        return write_skin(cloud, folder, whole, surface, points_mm, tolerance_mm)
 
-    dense = dense_points(points_mm[:5000])[0]
+    dense = dense_points(points_mm[:EXTENT_POINTS])[0]
     normal = read_direction(direction) if direction is not None else _natural_direction(dense, whole)
     heights_mm = read_heights(planes, dense @ normal)
     skin = skin_planes(points_mm, normal, heights_mm, choices, slab_mm=slab_mm)
     outcome = write_skin(cloud, folder, skin, skin.surface, points_mm, tolerance_mm)
-    empty = len(heights_mm) - len(skin.sections)
-    lost = [f"{empty} of the {len(heights_mm)} planes hold no usable section, and are left out."] * (empty > 0)
-    return replace(outcome, warnings=outcome.warnings + lost)
+    if empty := len(heights_mm) - len(skin.sections):
+        warning = f"{empty} of the {len(heights_mm)} planes hold no usable section, and are left out."
+        return replace(outcome, warnings=[*outcome.warnings, warning])
+    return outcome
 
 
 def _surface_points(cloud: Cloud) -> np.ndarray:
@@ -84,8 +87,10 @@ def _surface_points(cloud: Cloud) -> np.ndarray:
     return np.einsum("ni,nij->nj", random.dirichlet(np.ones(3), SAMPLES), picked)
 
 
-def _whole_body(points_mm: np.ndarray) -> Skin | None:
-    """The closed skin, unless the points are a partial scan."""
+def _whole_body(points_mm: np.ndarray, shape: str | None) -> Skin | None:
+    """The closed skin, if that shape is stated, or if none is and the points are no partial scan."""
+    if shape is not None:
+        return closed_skin(points_mm) if shape == "closed" else None
     try:
         skin = closed_skin(points_mm)
     except FitError:
@@ -115,6 +120,6 @@ def _natural_direction(points_mm: np.ndarray, whole: Skin | None) -> np.ndarray:
 
 
 def _refined(surface: Surface, points_mm: np.ndarray, tolerance_mm: float | None) -> Surface:
-    sigma_mm = robust_scale(distances(surface, points_mm[:2000])) / 2
-    evidence = Evidence.of_points(points_mm, sigma_mm, spacing_mm=np.sqrt(area(surface) / 30_000))
+    sigma_mm = robust_scale(distances(surface, points_mm[:NOISE_POINTS])) * NOISE_SHARE
+    evidence = Evidence.of_points(points_mm, sigma_mm, spacing_mm=np.sqrt(area(surface) / EVIDENCE_CELLS))
     return refine(surface, evidence, tolerance_mm=tolerance_mm).surface

@@ -1,4 +1,4 @@
-"""A skin against its points, both ways."""
+"""Check a skin against its points, and the points against the skin."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -14,19 +14,22 @@ MOST_UNSEEN = 0.1  # of the area. So much, anywhere on a simulated fruit, moved 
 MOST_UNDERSIDE = 0.3  # of the area may be a filled-in underside besides
 UNDERSIDE = -0.4  # the normal's z is below this round an underside, so the seen skin is already closing in
 MOST_BIAS = 0.015  # of the volume may lie between the skin and its points, on balance
+SPACING_PROBES = 500  # points that the spacing is measured at
+SPACING_NEIGHBOUR = 8  # a gap no wider than the usual distance to this neighbour is only the points' spacing
+COVERAGE_STRIDE = 7  # one in so many of the quadrature's places is tested, for speed
 
 
 def unseen(places_mm: np.ndarray, points_mm: np.ndarray) -> np.ndarray:
     """A mask of the places that have no point nearby, as the points' own spacing goes."""
     tree = cKDTree(points_mm)
-    spacing_mm = np.median(tree.query(points_mm[:500], [min(8, tree.n)])[0])
+    spacing_mm = np.median(tree.query(points_mm[:SPACING_PROBES], [min(SPACING_NEIGHBOUR, tree.n)])[0])
     reach_mm = max(spacing_mm, FAR * np.ptp(places_mm, axis=0).max())
     return np.isinf(tree.query(places_mm, distance_upper_bound=reach_mm)[0])
 
 
 def coverage(surface: Surface, points_mm: np.ndarray) -> tuple[float, float]:
     """The shares of the area that have a point nearby, and that have none but are an underside."""
-    places, areas = (part[::7] for part in quadrature(surface))
+    places, areas = (part[::COVERAGE_STRIDE] for part in quadrature(surface))
     sizes, empty = np.linalg.norm(areas, axis=1), unseen(places, points_mm)
     underside = np.zeros(len(places), bool)
     if surface.closed and not empty.all():

@@ -6,12 +6,17 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.tables import read_table
+from modelling.skin.centre_line import END_QUANTILES
 from modelling.skin.chosen import Choices
 from turnscan.exchange.xyz import KNOWN, position_columns, stated_units
 
 RULES = ("base", "chord", "centripetal", "uniform")
-PLANES = 20
-HIGHEST_DEGREE, MOST = 9, 200  # control points each way, and planes
+PLANES = 20  # by default
+HIGHEST_DEGREE = 9
+HIGHEST_COUNT = 200  # control points each way, and planes
+END_MARGIN = 0.3  # of the gap between planes: the end ones lie this far inside, where they would otherwise graze
+FEWEST_IN_SECTION = 4  # distinct points: what a cubic needs
+CLOSING_RATIO = 2  # a section is closed if its ends are at most so many times its longest step apart
 
 
 def read_choices(
@@ -24,16 +29,17 @@ def read_choices(
     points_along: int | None,
     parameters_along: str | None,
 ) -> Choices:
-    usual = Choices()
-    degrees = _whole_numbers("--section-degree", section_degree, 1, HIGHEST_DEGREE) or usual.degrees
-    along = (_whole_numbers("--degree-along", degree_along, 1, HIGHEST_DEGREE) or [usual.degree_along])[0]
-    _whole_numbers("--points-along", points_along, along + 1, MOST)
+    defaults = Choices()
+    degrees = _whole_numbers("--section-degree", section_degree, 1, HIGHEST_DEGREE) or defaults.degrees
+    along = (_whole_numbers("--degree-along", degree_along, 1, HIGHEST_DEGREE) or [defaults.degree_along])[0]
+    _whole_numbers("--points-along", points_along, along + 1, HIGHEST_COUNT)
     return Choices(
-        shape=_one_of("--shape", shape, ("closed", "tube", "open")) or usual.shape,
+        shape=_one_of("--shape", shape, ("closed", "tube", "open")) or defaults.shape,
         degrees=degrees,
-        counts=_whole_numbers("--section-points", section_points, max(*degrees, 2) + 1, MOST) or usual.counts,
-        parameters=_one_of("--parameters", parameters, RULES) or usual.parameters,
-        knots=_one_of("--knots", knots, ("averaged", "separate", "simple")) or usual.knots,
+        counts=_whole_numbers("--section-points", section_points, max(*degrees, 2) + 1, HIGHEST_COUNT)
+        or defaults.counts,
+        parameters=_one_of("--parameters", parameters, RULES) or defaults.parameters,
+        knots=_one_of("--knots", knots, ("averaged", "separate", "simple")) or defaults.knots,
         degree_along=along,
         count_along=points_along,
         parameters_along=_one_of("--parameters-along", parameters_along, RULES),
@@ -51,12 +57,14 @@ def read_direction(text: str) -> np.ndarray:
 def read_heights(text: str | None, heights_mm: np.ndarray) -> np.ndarray:
     """The planes' own heights; or so many planes evenly over the points'."""
     given = _numbers(str(PLANES) if text is None else text)
-    if len(given) > 1 and len(np.unique(given)) == len(given) <= MOST:
+    if len(given) > 1 and len(np.unique(given)) == len(given) <= HIGHEST_COUNT:
         return np.sort(given)
-    if len(given) != 1 or given[0] not in range(2, MOST + 1):
-        raise InputError(f"--planes is a count from 2 to {MOST}, or distinct heights such as 5,10,20, not {text!r}.")
-    low, high = np.quantile(heights_mm, [0.001, 0.999])
-    margin = (high - low) / given[0] * 0.3
+    if len(given) != 1 or given[0] not in range(2, HIGHEST_COUNT + 1):
+        raise InputError(
+            f"--planes is a count from 2 to {HIGHEST_COUNT}, or distinct heights such as 5,10,20, not {text!r}."
+        )
+    low, high = np.quantile(heights_mm, END_QUANTILES)
+    margin = (high - low) / given[0] * END_MARGIN
     return np.linspace(low + margin, high - margin, int(given[0]))
 
 
@@ -71,10 +79,10 @@ def read_rows(path: Path) -> tuple[list[np.ndarray], bool]:
     if not np.isfinite(values).all():
         raise InputError(f"{table.where(int(np.isfinite(values).all(axis=1).argmin()))} lacks a number.")
     rows = [values[values[:, 3] == section, :3] for section in np.unique(values[:, 3])]
-    if len(rows) < 2 or min(len(np.unique(row, axis=0)) for row in rows) < 4:
+    if len(rows) < 2 or min(len(np.unique(row, axis=0)) for row in rows) < FEWEST_IN_SECTION:
         raise InputError(f"{path} needs two sections or more, each of at least four points: x, y, z, section.")
     steps = [np.linalg.norm(row - np.roll(row, 1, axis=0), axis=1) for row in rows]
-    return rows, all(step[0] <= 2 * step[1:].max() for step in steps)
+    return rows, all(step[0] <= CLOSING_RATIO * step[1:].max() for step in steps)
 
 
 def _numbers(text: str) -> np.ndarray:
