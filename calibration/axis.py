@@ -16,15 +16,15 @@ def table_frame(up: np.ndarray, origin_mm: np.ndarray) -> Pose:
 
 
 def axis_direction(camera_from_object: Sequence[Pose]) -> np.ndarray:
-    """The direction in the camera's frame that all the turns between these poses leave alone. Its sign is arbitrary."""
+    """The common rotation axis of these poses, in the camera's frame. Its sign is arbitrary."""
     return np.linalg.svd(stacked(camera_from_object)[0].mean(axis=0))[0][:, 0]
 
 
 def pivot_mm(camera_from_object: Sequence[Pose], directions: np.ndarray) -> np.ndarray:
     """The object's point that moves least, among those reached from its origin along these (2, 3) directions."""
     rotations, translations = stacked(camera_from_object)
-    swings = ((rotations - rotations.mean(axis=0)) @ directions.T).reshape(-1, 2)
-    return np.linalg.lstsq(swings, (translations.mean(axis=0) - translations).ravel())[0] @ directions
+    displacements = ((rotations - rotations.mean(axis=0)) @ directions.T).reshape(-1, 2)
+    return np.linalg.lstsq(displacements, (translations.mean(axis=0) - translations).ravel())[0] @ directions
 
 
 def turn_angles_deg(camera_from_object: Sequence[Pose], up: np.ndarray) -> np.ndarray:

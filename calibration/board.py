@@ -10,7 +10,8 @@ import cv2
 import numpy as np
 
 MAX_SQUARES = 60  # along one side
-LENGTH = r"(\d+(?:\.\d+)?)"
+MIN_SQUARES, MIN_GRID_MARKERS = 4, 2  # along one side: OpenCV needs three inner corners, and a grid must span a plane
+LENGTH = r"(\d+(?:\.\d+)?)"  # the pattern of a length in a board's name
 
 
 @dataclass(frozen=True)
@@ -94,31 +95,42 @@ class Board:
 
 def parse_board(text: str) -> Board:
     """A board from its name. A ValueError says what is wrong with it."""
+    board = _named_board(text)
+    _check_size(board, text)
+    if board.dictionary is not None:
+        _check_markers(board, text)
+    return board
+
+
+def _named_board(text: str) -> Board:
     if found := re.fullmatch(rf"(ch)?aruco:(\d+)x(\d+):{LENGTH}:{LENGTH}:(\w+)", text.strip(), re.IGNORECASE):
         known = {name.upper(): name for name in dir(cv2.aruco) if name.startswith("DICT_")}
         if (dictionary := known.get(found[6].upper())) is None:
             raise ValueError(f"{text}: OpenCV has no dictionary {found[6]}. A usual one is DICT_4X4_100.")
-        first_mm, second_mm = float(found[4]), float(found[5])
-        lengths_mm = (first_mm, second_mm) if found[1] else (first_mm + second_mm, first_mm)
-        board = Board(int(found[2]), int(found[3]), *lengths_mm, dictionary, grid=not found[1])
-    elif found := re.fullmatch(rf"chessboard:(\d+)x(\d+):{LENGTH}", text.strip(), re.IGNORECASE):
-        board = Board(int(found[1]) + 1, int(found[2]) + 1, float(found[3]))
-    else:
-        raise ValueError(
-            f"{text} is not a board. Write charuco:9x7:15:11:DICT_4X4_100 (squares across and down, square and marker "
-            "in mm, dictionary), aruco:5x7:33:7:DICT_7X7_1000 (markers across and down, marker and gap in mm, "
-            "dictionary) or chessboard:9x6:25 (inner corners, square in mm)."
-        )
-    fewest, cells = (2, "markers") if board.grid else (4, "squares")
+        is_charuco, first_mm, second_mm = bool(found[1]), float(found[4]), float(found[5])
+        square_mm, marker_mm = (first_mm, second_mm) if is_charuco else (first_mm + second_mm, first_mm)
+        return Board(int(found[2]), int(found[3]), square_mm, marker_mm, dictionary, grid=not is_charuco)
+    if found := re.fullmatch(rf"chessboard:(\d+)x(\d+):{LENGTH}", text.strip(), re.IGNORECASE):
+        return Board(int(found[1]) + 1, int(found[2]) + 1, float(found[3]))
+    raise ValueError(
+        f"{text} is not a board. Write charuco:9x7:15:11:DICT_4X4_100 (squares across and down, square and marker "
+        "in mm, dictionary), aruco:5x7:33:7:DICT_7X7_1000 (markers across and down, marker and gap in mm, "
+        "dictionary) or chessboard:9x6:25 (inner corners, square in mm)."
+    )
+
+
+def _check_size(board: Board, text: str) -> None:
+    fewest, cells = (MIN_GRID_MARKERS, "markers") if board.grid else (MIN_SQUARES, "squares")
     if not (fewest <= board.across <= MAX_SQUARES and fewest <= board.down <= MAX_SQUARES and board.square_mm > 0):
         raise ValueError(
             f"{text}: a board has from {fewest} to {MAX_SQUARES} {cells} along each side, larger than 0 mm."
         )
-    if board.dictionary is not None:
-        if not 0 < board.marker_mm < board.square_mm:
-            rule = "a marker and a gap must be" if board.grid else "a marker must be smaller than its square, and"
-            raise ValueError(f"{text}: {rule} larger than 0 mm.")
-        needed, held = board.across * board.down // (1 if board.grid else 2), len(board.codes.bytesList)
-        if needed > held:
-            raise ValueError(f"{text} needs {needed} markers, and {board.dictionary} has only {held}.")
-    return board
+
+
+def _check_markers(board: Board, text: str) -> None:
+    if not 0 < board.marker_mm < board.square_mm:
+        rule = "a marker and a gap must be" if board.grid else "a marker must be smaller than its square, and"
+        raise ValueError(f"{text}: {rule} larger than 0 mm.")
+    needed, available = board.across * board.down // (1 if board.grid else 2), len(board.codes.bytesList)
+    if needed > available:
+        raise ValueError(f"{text} needs {needed} markers, and {board.dictionary} has only {available}.")

@@ -12,44 +12,50 @@ from calibration.corners import Corners
 from calibration.lens import LENS_SIZE, Lens, centred_camera, lens_prior
 from calibration.observations import Observations
 
-CHESS_PX, MARKER_PX = 0.5, 1.5  # the most that good corners miss by: where four squares meet, and of a lone marker
+# The largest RMS reprojection error that blur and noise explain: at chessboard corners, and at a grid's markers.
+MAX_CHESS_RMS_PX, MAX_MARKER_RMS_PX = 0.5, 1.5
+REFERENCE_SIDE_PX = 1600  # in larger frames, those limits grow with the frame
+TRIAL_FOCALS = np.geomspace(0.3, 12, 60)  # in lengths of the frame: from a wide angle to a long lens
 
 
-def board_observations(sights: Sequence[Corners]) -> Observations:
+def board_observations(detections: Sequence[Corners]) -> Observations:
     return Observations(
-        point=np.concatenate([sight.numbers for sight in sights]),
-        view=np.repeat(np.arange(len(sights)), [len(sight.numbers) for sight in sights]),
-        pixels=np.concatenate([sight.pixels for sight in sights]),
+        point=np.concatenate([detection.numbers for detection in detections]),
+        view=np.repeat(np.arange(len(detections)), [len(detection.numbers) for detection in detections]),
+        pixels=np.concatenate([detection.pixels for detection in detections]),
     )
 
 
-def board_pose(sight: Corners, board: Board, camera: Camera) -> Pose:
+def board_pose(detection: Corners, board: Board, camera: Camera) -> Pose:
     """camera_from_board."""
-    seen_mm = board.corners_mm[sight.numbers]
-    _, turn, shift = cv2.solvePnP(seen_mm, sight.pixels, camera.matrix, camera.distortion)
-    return Pose(cv2.Rodrigues(turn)[0], shift.ravel())
+    seen_mm = board.corners_mm[detection.numbers]
+    _, rotation_vector, translation_mm = cv2.solvePnP(seen_mm, detection.pixels, camera.matrix, camera.distortion)
+    return Pose(cv2.Rodrigues(rotation_vector)[0], translation_mm.ravel())
 
 
-def fit_board_poses(sights: Sequence[Corners], board: Board, *, lens: Lens, camera: Camera | None = None) -> Bundle:
-    """A view for each sight, in the board's frame. With no camera given, the lens starts from the sights alone."""
-    camera = camera or _first_camera(sights, board)
-    starts = stacked([board_pose(sight, board, camera) for sight in sights])
-    sigmas = np.full(6 * len(sights), np.inf)
-    return fit_to_board(sights, board, camera, lens, lambda twists: moved(starts, twists.reshape(-1, 6)), sigmas)
+def fit_board_poses(detections: Sequence[Corners], board: Board, *, lens: Lens, camera: Camera | None = None) -> Bundle:
+    """One view for each detection, in the board's frame. With no camera given, the lens starts from the detections."""
+    camera = camera or _initial_camera(detections, board)
+    starts = stacked([board_pose(detection, board, camera) for detection in detections])
+    sigmas = np.full(6 * len(detections), np.inf)
+    return fit_to_board(detections, board, camera, lens, lambda twists: moved(starts, twists.reshape(-1, 6)), sigmas)
 
 
 def fit_to_board(
-    sights: Sequence[Corners],
+    detections: Sequence[Corners],
     board: Board,
     camera: Camera,
     lens: Lens,
     poses_of: Callable[[np.ndarray], Poses],
     sigmas: np.ndarray,
 ) -> Bundle:
-    """The lens and the parameters of `poses_of`, which have these sigmas, for a board that is exactly as printed."""
+    """Bundle adjustment of the lens and of the parameters of `poses_of`, with the board's corners held as printed.
+
+    `sigmas` are those of the parameters' zero-mean priors.
+    """
     lens_means, lens_sigmas = lens_prior(camera, lens)
     return fit_bundle(
-        [Sightings(board_observations(sights), board.corners_mm, KNOWN_MM)],
+        [Sightings(board_observations(detections), board.corners_mm, KNOWN_MM)],
         camera,
         lambda values: poses_of(values[LENS_SIZE:]),
         np.r_[lens_means, np.zeros(len(sigmas))],
@@ -57,22 +63,23 @@ def fit_to_board(
     )
 
 
-def _first_camera(sights: Sequence[Corners], board: Board) -> Camera:
+def _initial_camera(detections: Sequence[Corners], board: Board) -> Camera:
     """The centred lens for which the board's two directions come out most nearly perpendicular and equally long."""
-    width, height = sights[0].size
-    homographies = np.array([cv2.findHomography(board.corners_mm[s.numbers, :2], s.pixels)[0] for s in sights])
+    width, height = detections[0].size
+    homographies = np.array([cv2.findHomography(board.corners_mm[s.numbers, :2], s.pixels)[0] for s in detections])
 
-    def skewness(camera: Camera) -> float:
+    def anisotropy(camera: Camera) -> float:
         stretches = np.linalg.svd(np.linalg.solve(camera.matrix, homographies[:, :, :2]), compute_uv=False)
         return float(np.log(stretches[:, 0] / stretches[:, 1]).sum())
 
-    focals_px = max(width, height) * np.geomspace(0.3, 12, 60)
-    return min((centred_camera(width, height, focal_px) for focal_px in focals_px), key=skewness)
+    focals_px = max(width, height) * TRIAL_FOCALS
+    return min((centred_camera(width, height, focal_px) for focal_px in focals_px), key=anisotropy)
 
 
 def misfit_notes(corners: Fitted, camera: Camera, board: Board) -> tuple[str, ...]:
     """A warning if the corners lie further from the fit than blur and noise can explain."""
-    if corners.rms_px < (MARKER_PX if board.grid else CHESS_PX) * max(1, camera.width / 1600, camera.height / 1600):
+    scale = max(1, camera.width / REFERENCE_SIDE_PX, camera.height / REFERENCE_SIDE_PX)
+    if corners.rms_px < (MAX_MARKER_RMS_PX if board.grid else MAX_CHESS_RMS_PX) * scale:
         return ()
     return (
         f"The board's corners are {corners.rms_px:.1f} px from the fit, so the result may be wrong. The board may "

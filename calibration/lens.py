@@ -1,4 +1,4 @@
-"""How much of a lens a fit may change, and what is expected of a lens before any is seen."""
+"""Which intrinsics a bundle adjustment may change, and their priors."""
 
 from enum import Enum, auto
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from calibration.camera import Camera
 
-LENS_SIZE = 9
+LENS_SIZE = 9  # parameters, in the order of `changed_lens`
+FREE_FOCAL_SIGMA = 10  # in focal lengths: so wide that the prior has no effect
 USUAL_FOCAL, USUAL_FOCAL_SIGMA = 1.5, 0.7  # in lengths of the frame, and as a share: from a webcam to a long lens
 TAGGED_FOCAL_SIGMA = 0.1  # a file's lens tag is for a far object, and is rounded
 
@@ -32,15 +33,16 @@ def changed_lens(camera: Camera, change: np.ndarray) -> Camera:
 
 
 def lens_prior(camera: Camera, lens: Lens) -> tuple[np.ndarray, np.ndarray]:
-    """The change that would make this a perfect centred lens, and how far a real one may be from that."""
+    """The prior's means and sigmas, as changes to `camera`. The mean is a centred lens with no distortion."""
     ideal = centred_camera(camera.width, camera.height, camera.matrix[0, 0]).matrix - camera.matrix
     mean = np.r_[0, ideal[1, 1], ideal[0, 2], ideal[1, 2], -camera.distortion]
     size, focal = max(camera.width, camera.height), camera.focal_px
-    sigmas = {
+    free = FREE_FOCAL_SIGMA * focal
+    sigmas = {  # of f, fy - fx, cx, cy, k1, k2, p1, p2 and k3; 0 holds a parameter
         Lens.HELD: [0] * LENS_SIZE,
-        Lens.FOCAL: [10 * focal] + [0] * (LENS_SIZE - 1),
-        Lens.PINHOLE: [10 * focal] + [0] * (LENS_SIZE - 1),
-        Lens.PLAIN: [10 * focal, 0, 0.005 * size, 0.005 * size, 0.1, 0.1, 5e-4, 5e-4, 0],
-        Lens.FULL: [10 * focal, 0.02 * focal, 0.1 * size, 0.1 * size, 1, 1, 0.01, 0.01, 0.3],
+        Lens.FOCAL: [free] + [0] * (LENS_SIZE - 1),
+        Lens.PINHOLE: [free] + [0] * (LENS_SIZE - 1),
+        Lens.PLAIN: [free, 0, 0.005 * size, 0.005 * size, 0.1, 0.1, 5e-4, 5e-4, 0],
+        Lens.FULL: [free, 0.02 * focal, 0.1 * size, 0.1 * size, 1, 1, 0.01, 0.01, 0.3],
     }
     return mean, np.array(sigmas[lens], dtype=float)

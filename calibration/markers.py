@@ -1,4 +1,4 @@
-"""A lone marker's corners, below the pixel. Blur rounds a corner but leaves the sides, whose lines cross there."""
+"""Subpixel refinement of ArUco markers. Blur rounds a corner, so it is found where the lines of two sides cross."""
 
 import cv2
 import numpy as np
@@ -8,14 +8,16 @@ from calibration.board import Board
 
 ALONG = np.linspace(0.12, 0.88, 12)  # the places on a side at which its edge is found, clear of the corners
 ACROSS = np.linspace(-0.6, 0.6, 13)  # the samples across it, in widths of the marker's black frame or of the gap
+BLUR_PX = 0.7  # smoothing against noise, before the edges are found
+ITERATIONS = 2  # the second samples the sides where the first found them
 
 
-def marker_corners(grey: np.ndarray, board: Board, rough_px: np.ndarray) -> np.ndarray:
+def refine_marker_corners(grey: np.ndarray, board: Board, rough_px: np.ndarray) -> np.ndarray:
     """(4 K, 2) corners of a grid's markers, from their places to a pixel or so."""
-    smooth, corners = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 0.7), rough_px.reshape(-1, 4, 2)
+    smooth, corners = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), BLUR_PX), rough_px.reshape(-1, 4, 2)
     reach = min(1 / (board.codes.markerSize + 2), board.gap_mm / board.marker_mm)
-    for _ in range(2):
-        edges = _edges(smooth, corners, reach)
+    for _ in range(ITERATIONS):
+        edges = _edge_points(smooth, corners, reach)
         middles, directions = edges.mean(axis=2), np.einsum("n,ksni->ksi", ALONG - 0.5, edges)
         lines = np.cross(np.insert(middles, 2, 1, axis=2), np.insert(directions, 2, 0, axis=2))
         crossings = np.cross(np.roll(lines, 1, axis=1), lines)
@@ -23,8 +25,8 @@ def marker_corners(grey: np.ndarray, board: Board, rough_px: np.ndarray) -> np.n
     return corners.reshape(-1, 2)
 
 
-def frame_sides(grey: np.ndarray, board: Board, outlines_px: np.ndarray) -> float:
-    """The side of some markers, as a share of that of their rough (K, 4, 2) outlines.
+def side_correction(grey: np.ndarray, board: Board, outlines_px: np.ndarray) -> float:
+    """The markers' true side over the side of their detected (K, 4, 2) outlines.
 
     Blur and ink move the black frame's outer edge one way and its inner edge the other, so its middle is measured.
     """
@@ -35,15 +37,14 @@ def frame_sides(grey: np.ndarray, board: Board, outlines_px: np.ndarray) -> floa
     near = starts + along * (ends - starts)
     far = np.roll(ends, -1, axis=1) + (1 - along) * (np.roll(starts, 1, axis=1) - np.roll(ends, -1, axis=1))
     places = near + inwards[:, None] * (far - near)
-    profile = map_coordinates(grey, [places[..., 1], places[..., 0]], float, order=1, mode="nearest").mean(
-        axis=(0, 1, 2)
-    )
+    profiles = map_coordinates(grey, [places[..., 1], places[..., 0]], float, order=1, mode="nearest")
+    profile = profiles.mean(axis=(0, 1, 2))
     slopes, between = np.diff(profile), (inwards[1:] + inwards[:-1]) / 2
     outer, inner = (np.average(between, weights=np.maximum(sign * slopes, 0) ** 2 + 1e-9) for sign in (-1, 1))
     return float((1 - outer - inner) / (1 - cell))
 
 
-def _edges(image: np.ndarray, corners: np.ndarray, reach: float) -> np.ndarray:
+def _edge_points(image: np.ndarray, corners: np.ndarray, reach: float) -> np.ndarray:
     """(K, 4, n, 2) places along each side where black turns to white."""
     sides = (np.roll(corners, -1, axis=1) - corners)[:, :, None, None]
     outward = reach * np.roll(sides, 1, axis=1)
