@@ -11,19 +11,22 @@ from scipy.spatial.transform import Rotation
 from acquisition.writing import write_whole
 from calibration.board import Board
 from calibration.board_poses import board_pose
-from calibration.camera import Camera as Lens
+from calibration.camera import Camera as CameraModel
 from calibration.corners import Corners, find_corners
 from calibration.errors import CalibrationError
 from calibration.rig_from_board import BoardCalibration, calibrate_with_board
 from hardware.devices import Camera, Photo, Turntable
 from hardware.errors import DeviceError
 
-HAND_VIEWS = 10
-MISSES = 5  # in a row, before giving up on a board in the hand
+HAND_VIEWS = 10  # twice round the five places in the frame that the user is asked for
+MAX_MISSES = 5  # in a row, before giving up on a board in the hand
 TABLE_DEG = np.arange(0, 361, 30)
+UNEVEN_DEG, STALLED_DEG = 0.3, 2.0  # from a steady rate: more earns a warning, or an error
+TRIAL_DEG = 10.0  # the turn from which the rough rate is measured; one of over half this is accepted
+MAX_TRIAL_MOVES = 6  # before the table is taken not to turn
+MIN_VISIBLE_TURN_DEG = 0.5  # a smaller turn of the board may be noise, or backlash
+GROWTH_TURNING, GROWTH_STILL = 10, 3  # the most that a move exceeds the last: less, if that one told nothing
 FIRST_MOVE_DEG = 1.0  # by the table's own guess, so that a guess a hundred times too small is still under half a turn
-TRIAL_DEG = 10.0
-SLOPPY_DEG, STALLED_DEG = 0.3, 2.0
 
 
 @dataclass(frozen=True)
@@ -43,86 +46,86 @@ class BoardCapture:
         hand = self._in_hand()
         lens = calibrate_with_board(hand, [], self.board).camera
         self.arrange(None)
-        start = 0.0 if self.table.by_hand else self._try_the_table(lens)
-        positions, sights = self._full_turn(start)
-        fit = calibrate_with_board(hand, sights, self.board, thickness_mm=thickness_mm, lowest_mm=lowest_mm)
-        degrees_per_unit, off_deg = _rate(positions, np.asarray(fit.angles_deg), abs(self.table.degrees_per_unit))
+        start = 0.0 if self.table.by_hand else self._measure_rough_rate(lens)
+        positions, detections = self._full_turn(start)
+        fit = calibrate_with_board(hand, detections, self.board, thickness_mm=thickness_mm, lowest_mm=lowest_mm)
+        degrees_per_unit, off_deg = _fit_rate(positions, np.asarray(fit.angles_deg), abs(self.table.degrees_per_unit))
         if self.table.by_hand:
             return fit, float(np.sign(degrees_per_unit))
         unevenly = f"{self.table.name} was up to {off_deg:.1f} degrees from where it should be during the full turn."
         if off_deg > STALLED_DEG:
             raise DeviceError(f"{unevenly} The motor stalls, or the belt or the board slips.")
-        return replace(fit, notes=fit.notes + ((unevenly,) if off_deg > SLOPPY_DEG else ())), degrees_per_unit
+        return replace(fit, notes=fit.notes + ((unevenly,) if off_deg > UNEVEN_DEG else ())), degrees_per_unit
 
-    def _look(self) -> tuple[Photo, Corners]:
+    def _detect(self) -> tuple[Photo, Corners]:
         photo = self.camera.take()
         return photo, find_corners(photo.image, self.board)
 
     def _in_hand(self) -> list[Corners]:
-        sights: list[Corners] = []
+        detections: list[Corners] = []
         attempts = misses = 0
-        while len(sights) < HAND_VIEWS:
+        while len(detections) < HAND_VIEWS:
             self.arrange(attempts)
-            photo, sight = self._look()
-            attempts, misses = attempts + 1, misses + 1 if sight.trouble else 0
-            if misses == MISSES:
-                raise CalibrationError(f"The board {self.board} was not found {MISSES} times: {sight.trouble}.")
-            if sight.trouble:
-                self.tell(f"The board was not found: {sight.trouble}.")
+            photo, detection = self._detect()
+            attempts, misses = attempts + 1, misses + 1 if detection.trouble else 0
+            if misses == MAX_MISSES:
+                raise CalibrationError(f"The board {self.board} was not found {MAX_MISSES} times: {detection.trouble}.")
+            if detection.trouble:
+                self.tell(f"The board was not found: {detection.trouble}.")
                 continue
-            write_whole(self.folder / "hand" / f"{len(sights):02}{photo.suffix}", photo.encoded)
-            sights.append(sight)
-            self.tell(f"Pose {len(sights)} of {HAND_VIEWS}: {len(sight.numbers)} corners.")
-        return sights
+            write_whole(self.folder / "hand" / f"{len(detections):02}{photo.suffix}", photo.encoded)
+            detections.append(detection)
+            self.tell(f"Pose {len(detections)} of {HAND_VIEWS}: {len(detection.numbers)} corners.")
+        return detections
 
-    def _try_the_table(self, lens: Lens) -> float:
+    def _measure_rough_rate(self, lens: CameraModel) -> float:
         """Make ever larger moves until one is near `TRIAL_DEG`, set the table's rate by it, and give its position."""
 
-        def attitude() -> Rotation:
-            _, sight = self._look()
-            if sight.trouble:
-                raise CalibrationError(f"The board was not found on the table: {sight.trouble}.")
-            return Rotation.from_matrix(board_pose(sight, self.board, lens).rotation)
+        def board_rotation() -> Rotation:
+            _, detection = self._detect()
+            if detection.trouble:
+                raise CalibrationError(f"The board was not found on the table: {detection.trouble}.")
+            return Rotation.from_matrix(board_pose(detection, self.board, lens).rotation)
 
         move = FIRST_MOVE_DEG / abs(self.table.degrees_per_unit)
-        position, before, turning = self.table.move_to(move), attitude(), False
-        for _ in range(6):
-            reached, after = self.table.move_to(position + move), attitude()
+        position, before, turning = self.table.move_to(move), board_rotation(), False
+        for _ in range(MAX_TRIAL_MOVES):
+            reached, after = self.table.move_to(position + move), board_rotation()
             turn_deg = float(np.degrees((after * before.inv()).magnitude()))
             if turning and turn_deg > TRIAL_DEG / 2 and reached > position:  # the move before took up the backlash
                 self.table.degrees_per_unit = turn_deg / (reached - position)
                 return reached
-            position, before, turning = reached, after, turn_deg > 0.5
-            move *= min(TRIAL_DEG / max(turn_deg, 1e-3), 10 if turning else 3)
+            position, before, turning = reached, after, turn_deg > MIN_VISIBLE_TURN_DEG
+            move *= min(TRIAL_DEG / max(turn_deg, 1e-3), GROWTH_TURNING if turning else GROWTH_STILL)
         raise DeviceError(
             f"{self.table.name} moved by {position:g} units, but the board did not turn with it. "
             "Check the motor's power, its wiring to the X axis, and that the board is on the table."
         )
 
     def _full_turn(self, start: float) -> tuple[np.ndarray, list[Corners]]:
-        positions, sights = [], []
+        positions, detections = [], []
         with self.counting("Table view", len(TABLE_DEG)) as count:
             for number, angle_deg in enumerate(TABLE_DEG):
                 position = self.table.move_to(start + angle_deg / abs(self.table.degrees_per_unit))
-                photo, sight = self._look()
+                photo, detection = self._detect()
                 write_whole(self.folder / "table" / f"{number:02}{photo.suffix}", photo.encoded)
-                count(f"{len(sight.numbers)} corners at {angle_deg} degrees")
-                if sight.trouble:
-                    self.tell(f"That view is left out: {sight.trouble}.")
+                count(f"{len(detection.numbers)} corners at {angle_deg} degrees")
+                if detection.trouble:
+                    self.tell(f"That view is left out: {detection.trouble}.")
                 else:
                     positions.append(position)
-                    sights.append(sight)
-        return np.array(positions), sights
+                    detections.append(detection)
+        return np.array(positions), detections
 
 
-def _rate(positions: np.ndarray, seen_deg: np.ndarray, expected: float) -> tuple[float, float]:
+def _fit_rate(positions: np.ndarray, seen_deg: np.ndarray, expected: float) -> tuple[float, float]:
     """Degrees per unit by a straight line, and the furthest that an angle is from it.
 
     A standing board is out of sight for most of the turn, so whole turns are counted from the expected rate.
     """
     fits = []
     for rate in (expected, -expected):
-        whole_deg = seen_deg + 360 * np.round((rate * (positions - positions[0]) - seen_deg) / 360)
-        line = np.polyfit(positions, whole_deg, 1)
-        fits.append((float(line[0]), float(np.abs(np.polyval(line, positions) - whole_deg).max())))
+        unwrapped_deg = seen_deg + 360 * np.round((rate * (positions - positions[0]) - seen_deg) / 360)
+        line = np.polyfit(positions, unwrapped_deg, 1)
+        fits.append((float(line[0]), float(np.abs(np.polyval(line, positions) - unwrapped_deg).max())))
     return min(fits, key=lambda fit: fit[1])

@@ -15,17 +15,22 @@ from calibration.board import Board
 from calibration.corners import Corners, find_corners
 from calibration.rig_from_board import BoardCalibration, calibrate_with_board
 
-SLOPPY_DEG = 0.5
+MAX_ANGLE_ERROR_DEG = 0.5  # between the recorded angles and the board's; with more, the user is warned
+READER_THREADS = 4  # each holds one decoded photograph
 
 
 def calibrate_folder(folder: Path, board: Board, *, thickness_mm: float, lowest_mm: float | None) -> BoardCalibration:
     """Images in the folder itself count as in the hand, or as on the table if an `angles.csv` lies beside them."""
     hand, table = _board_images(folder)
     common_size(hand + table)
-    with ThreadPoolExecutor(4) as pool:
-        sights = list(pool.map(lambda path: find_corners(read_image(path), board), hand + table))
-    found = {path: sight for path, sight in zip(hand + table, sights, strict=True) if not sight.trouble}
-    left_out = [f"{path}: {sight.trouble}." for path, sight in zip(hand + table, sights, strict=True) if sight.trouble]
+    with ThreadPoolExecutor(READER_THREADS) as pool:
+        detections = list(pool.map(lambda path: find_corners(read_image(path), board), hand + table))
+    found = {path: detection for path, detection in zip(hand + table, detections, strict=True) if not detection.trouble}
+    left_out = [
+        f"{path}: {detection.trouble}."
+        for path, detection in zip(hand + table, detections, strict=True)
+        if detection.trouble
+    ]
     if not found:
         raise InputError(f"The board {board} is in none of the photographs. {left_out[0]}")
     if table and found.keys().isdisjoint(table):
@@ -55,7 +60,7 @@ def _board_images(folder: Path) -> tuple[list[Path], list[Path]]:
 
 
 def _angle_notes(recorded_deg: np.ndarray, seen_deg: np.ndarray) -> list[str]:
-    """The rig rests on the angles that the board shows. Scans will rest on the recorded ones, so compare them."""
+    """Compare the recorded angles, which scans will use, with the board's, to which the rig was fitted."""
 
     def spread_deg(sign: int) -> float:
         differences = (sign * recorded_deg - seen_deg)[np.isfinite(recorded_deg)]
@@ -63,6 +68,6 @@ def _angle_notes(recorded_deg: np.ndarray, seen_deg: np.ndarray) -> list[str]:
 
     off_deg = min(spread_deg(1), spread_deg(-1))
     notes = ["The table turns clockwise as its recorded angles rise."] if off_deg < spread_deg(1) else []
-    if off_deg > SLOPPY_DEG:
+    if off_deg > MAX_ANGLE_ERROR_DEG:
         notes.append(f"The recorded angles differ by up to {off_deg:.1f} degrees from those that the board shows.")
     return notes

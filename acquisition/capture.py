@@ -9,14 +9,14 @@ from acquisition.checks import frame_warnings
 from acquisition.errors import InputError
 from acquisition.folder import ScanFolder
 from acquisition.images import read_image
-from acquisition.motion import has_moved, place_between
-from acquisition.resume import Dial, dial_from_photograph, dial_from_zero
+from acquisition.motion import has_moved, position_between
+from acquisition.resume import AngleTracker, track_from_photograph, track_from_zero
 from acquisition.rig_file import RigFile
 from hardware.devices import Camera, Photo, Turntable
 from hardware.errors import DeviceError
 
-MIN_VISIBLE_TURN_DEG = 2.0
-MAX_CLOSING_ERROR_DEG = 0.5
+MIN_VISIBLE_TURN_DEG = 2.0  # after a smaller turn, an unchanged picture does not show a stall
+MAX_CLOSING_ERROR_DEG = 0.5  # after a full turn; with more, the recorded angles are in doubt
 NOTHING_MOVES = "Nothing changes between photographs: the table stalls or has no power, is empty, or is out of view."
 
 
@@ -34,18 +34,13 @@ def capture(
             warn(warning)
 
     planned_deg, stored = folder.record.plan.angles_deg, list(folder.angles_deg.items())
-    way = float(np.sign(table.degrees_per_unit))
+    sign = float(np.sign(table.degrees_per_unit))
     table_pose = rig.rig if rig and rig.table_height_known else None
-    if stored:
-        before, before_deg = read_image(stored[-1][0]), stored[-1][1]
-        if len(stored) > 1 and before_deg * way < 0:
-            raise InputError(f"The scan in {folder.path} turned the other way. Restore degrees_per_unit to resume it.")
-        dial = dial_from_photograph(table, camera, before, way * before_deg, [*planned_deg, 360][len(stored)])
-    else:
-        before, before_deg, dial = None, 0.0, dial_from_zero(table)
+    before, before_deg = (read_image(stored[-1][0]), stored[-1][1]) if stored else (None, 0.0)
+    tracker = track_from_zero(table) if before is None else _resume(folder, table, camera, before, before_deg)
     seen_moving = bool(stored)
     for target_deg in planned_deg[len(stored) :]:
-        angle_deg = way * dial.advance_to(target_deg)
+        angle_deg = sign * tracker.advance_to(target_deg)
         photo = _new_photo(camera, before, rig, report)
         if before is not None and abs(angle_deg - before_deg) >= MIN_VISIBLE_TURN_DEG:
             if has_moved(before, photo.image):
@@ -61,13 +56,21 @@ def capture(
                 report(NOTHING_MOVES)
         yield folder.store(photo, angle_deg), angle_deg
         before, before_deg = photo.image, angle_deg
-    if not table.by_hand and (doubt := _closing_warning(folder, dial, camera)):
-        report(doubt)
+    if not table.by_hand and (unclosed := _closing_warning(folder, tracker, camera)):
+        report(unclosed)
     folder.finish()
 
 
+def _resume(folder: ScanFolder, table: Turntable, camera: Camera, last: np.ndarray, last_deg: float) -> AngleTracker:
+    """Find the table's angle again from the last stored photograph."""
+    sign, done = float(np.sign(table.degrees_per_unit)), len(folder.angles_deg)
+    if done > 1 and last_deg * sign < 0:
+        raise InputError(f"The scan in {folder.path} turned the other way. Restore degrees_per_unit to resume it.")
+    return track_from_photograph(table, camera, last, sign * last_deg, [*folder.record.plan.angles_deg, 360][done])
+
+
 def _new_photo(camera: Camera, before: np.ndarray | None, rig: RigFile | None, report: Callable[[str], None]) -> Photo:
-    """A photograph of the right size that is not the last one over again, as no sensor's noise would allow."""
+    """A photograph of the right size. One that equals the last is a repeated frame, since sensor noise would differ."""
     photo = camera.take()
     if before is not None and np.array_equal(photo.image, before):
         report(f"{camera.name} repeated a frame, which was taken again.")
@@ -83,15 +86,15 @@ def _new_photo(camera: Camera, before: np.ndarray | None, rig: RigFile | None, r
     return photo
 
 
-def _closing_warning(folder: ScanFolder, dial: Dial, camera: Camera) -> str | None:
-    """Complete the turn: a controller counts steps that the motor may have missed, but the first view must return."""
+def _closing_warning(folder: ScanFolder, tracker: AngleTracker, camera: Camera) -> str | None:
+    """Complete the turn and compare with the first photograph, which reveals steps that the motor missed."""
     (first_path, first_deg), (second_path, second_deg) = list(folder.angles_deg.items())[:2]
-    extra_deg = dial.advance_to(abs(first_deg) + 360) - abs(first_deg) - 360
+    extra_deg = tracker.advance_to(abs(first_deg) + 360) - abs(first_deg) - 360
     first, again = read_image(first_path), camera.take().image
     if again.shape != first.shape or not has_moved(first, again):
         return None
-    place = place_between(again, first, read_image(second_path))
-    error_deg = None if place is None else place * abs(second_deg - first_deg) - extra_deg
+    position = position_between(again, first, read_image(second_path))
+    error_deg = None if position is None else position * abs(second_deg - first_deg) - extra_deg
     if error_deg is not None and abs(error_deg) <= MAX_CLOSING_ERROR_DEG:
         return None
     amount = "" if error_deg is None else f", by {abs(error_deg):.1f} degrees"

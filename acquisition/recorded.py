@@ -17,7 +17,8 @@ from acquisition.images import MAX_IMAGES, common_folder, find_images, image_siz
 from acquisition.rig_file import read_rig_file
 from calibration.camera import Camera, Rig, View
 
-MIN_IMAGES = 4
+MIN_IMAGES = 4  # to see the object from all sides
+MAX_NAMED = 5  # images that a note lists by name
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +60,13 @@ def read_scan(
         raise InputError("--unit-mm is the length of one unit of a --cameras file, and must be more than 0.")
     check_step(step_deg)
     if cameras is not None:
-        return _with_record(_with_cameras(folder, _named(cameras, folder), unit_mm), folder)
+        return _with_record(_with_cameras(folder, _locate(cameras, folder), unit_mm), folder)
     if not (images := list_images(folder)):
         below = [path for path in sorted(folder.glob("[!.]*/")) if path.name != "masks" and list_images(path)]
         raise InputError(f"{folder} holds no images." + (f" Did you mean {below[0]}?" if below else ""))
     scan = _with_angles(images, child(folder, "angles.csv"), step_deg)
     size = common_size(scan.images)
-    rig = child(folder, "rig.json") if rig is None else _named(rig, folder)
+    rig = child(folder, "rig.json") if rig is None else _locate(rig, folder)
     return _with_record(scan if rig is None else _with_rig(scan, rig, size), folder)
 
 
@@ -85,7 +86,7 @@ def common_size(images: Sequence[Path]) -> tuple[int, int]:
     return width, height
 
 
-def _named(path: Path, folder: Path) -> Path:
+def _locate(path: Path, folder: Path) -> Path:
     for place in (path, folder / path):
         if place.exists():
             return place
@@ -97,14 +98,14 @@ def child(folder: Path, name: str) -> Path | None:
     return max((path for path in folder.iterdir() if path.name.lower() == name), default=None)
 
 
-def _listed(images: Sequence[Path], listed: Collection[Path], source: Path, folder: Path) -> Scan:
+def _scan_of_listed(images: Sequence[Path], listed: Collection[Path], source: Path, folder: Path) -> Scan:
     """The scan of those images that `source` lists."""
     used = tuple(image for image in images if image in listed)
     if len(used) < MIN_IMAGES:
         raise InputError(f"Too few views: {source} has {len(used)} images, and a scan needs at least {MIN_IMAGES}.")
     folders = {image.parent for image in used}
     others = [image.name for image in images if image not in listed and image.parent in folders]
-    left_out = ", ".join(others[:5]) + (f" and {len(others) - 5} more" if len(others) > 5 else "")
+    left_out = ", ".join(others[:MAX_NAMED]) + (f" and {len(others) - MAX_NAMED} more" if others[MAX_NAMED:] else "")
     notes = (f"Left out, because {source.name} does not list them: {left_out}.",) if others else ()
     return Scan(used, _masks(used, folder), notes=notes)
 
@@ -122,7 +123,7 @@ def _masks(images: Sequence[Path], scan_folder: Path) -> tuple[Path | None, ...]
     if known and not any(masks):
         raise InputError(f"No mask in {folder} is named after an image. The first would be {images[0].stem}.png.")
     for image, mask in zip(images, masks, strict=True):
-        if mask is not None and not _same_shape(image_size(mask), image_size(image)):
+        if mask is not None and not _same_aspect_ratio(image_size(mask), image_size(image)):
             raise InputError(f"{mask} has other proportions than {image.name}, so it cannot be its mask.")
     return masks
 
@@ -132,11 +133,11 @@ def _with_angles(images: Sequence[Path], path: Path | None, step_deg: float | No
         stem, count = Counter(image.stem for image in images).most_common(1)[0]
         if count > 1:
             raise InputError(f"{images[0].parent} holds the image {stem} in {count} formats. Keep one format there.")
-        scan = _listed(images, set(images), images[0].parent, images[0].parent)
+        scan = _scan_of_listed(images, set(images), images[0].parent, images[0].parent)
         return scan if step_deg is None else replace(scan, angles_deg=float(step_deg) * np.arange(len(images)))
     angles = read_angles(path, images)
     angles_deg = angles.by_image_deg
-    scan = _listed(images, angles_deg, path, path.parent)
+    scan = _scan_of_listed(images, angles_deg, path, path.parent)
     notes = () if step_deg is None else (f"--step is not used, because {path.name} gives the angles.",)
     unwrapped_deg = np.unwrap([angles_deg[image] for image in scan.images], period=360)
     return replace(scan, angles_deg=unwrapped_deg, notes=scan.notes + angles.notes + notes)
@@ -165,7 +166,7 @@ def _with_cameras(folder: Path, path: Path, unit_mm: float | None) -> Scan:
         images = list_images_below(folder)
         listed = find_images(names, images, listed_in=path)
     stored = dict(zip(listed, posed, strict=True))
-    scan = _listed(images, stored, path, folder)
+    scan = _scan_of_listed(images, stored, path, folder)
     views, notes = [], dict.fromkeys(scan.notes)
     for image in scan.images:
         camera, scaled = _for_size(stored[image].camera, image_size(image), path)
@@ -187,11 +188,11 @@ def _for_size(camera: Camera, size: tuple[int, int], source: Path) -> tuple[Came
     if size == (camera.width, camera.height):
         return camera, ()
     sizes = f"{source} is for images of {camera.width} x {camera.height} pixels, and these are {size[0]} x {size[1]}."
-    if size[0] > camera.width or not _same_shape(size, (camera.width, camera.height)):
+    if size[0] > camera.width or not _same_aspect_ratio(size, (camera.width, camera.height)):
         raise InputError(f"{sizes} They are not a scaled-down copy, so calibrate at the size that you scan at.")
     return camera.resized(*size), (f"{sizes} They are taken as scaled down, not cropped.",)
 
 
-def _same_shape(one: tuple[int, int], other: tuple[int, int]) -> bool:
+def _same_aspect_ratio(one: tuple[int, int], other: tuple[int, int]) -> bool:
     """Whether two sizes have the same proportions, but for rounding to whole pixels."""
     return abs(one[0] * other[1] - one[1] * other[0]) < max(*one, *other)

@@ -1,7 +1,7 @@
 """Fresh photographs from a camera that may answer with an old frame.
 
-A network camera queues frames, renews its picture only now and then, or shows it seconds late. Such a frame differs
-from the last in its noise, so only what it shows gives it away.
+A network camera queues frames, renews its picture only now and then, or shows it seconds late. A stale frame has noise
+of its own, so it is recognised by its content and not by its bytes.
 """
 
 import itertools
@@ -21,7 +21,9 @@ class SteadyCamera(Camera):
     def __init__(self, camera: Camera) -> None:
         self._camera, self.name, self.focus, self.notes = camera, camera.name, camera.focus, camera.notes
         self._last: Photo | None = None
-        self._noisy = False  # whether two frames of one scene have ever differed: then the same file twice is one frame
+        self._noisy = (
+            False  # once frames of one scene have differed, identical bytes mean a repeat and not a still scene
+        )
 
     def take(self) -> Photo:
         deadline, photo = time.monotonic() + MAX_LAG_S, self._camera.take()

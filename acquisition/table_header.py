@@ -16,6 +16,7 @@ NAMELESS = r"|(?:v|x|var|col|column|field|unnamed)?\d+"  # what pandas, R, MATLA
 # Where spaces part the columns, these words still belong to the heading before them, or to the one after.
 TRAILING = rf"{BRACKETED}|/.*|in|{ANY_UNIT}|location|position|coord(?:inate)?|value|number|name"
 LEADING = "normal|point|colou?r|table"
+SURE_HEADINGS = 3  # this many known headings make a header, even beside numbers or prose
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def is_comment(line: str) -> bool:
 
 
 def is_unit_row(cells: Sequence[str]) -> bool:
-    return any(unit_named(plain(cell), UNITS) for cell in cells) and not _numbers(cells)
+    return any(unit_named(plain(cell), UNITS) for cell in cells) and not _count_numbers(cells)
 
 
 def is_nameless(cells: Sequence[str]) -> bool:
@@ -49,31 +50,32 @@ def find_header(lines: Sequence[str], shape: RowShape, known: str) -> tuple[int,
     A header of unknown names is found too, so that it can be refused and is not passed over as a title.
     """
     found = {at: cells for at, line in enumerate(lines) if (cells := _as_header(line, shape, known))}
-    if named := [at for at, cells in found.items() if _count(cells, known)]:
-        at = max(named, key=lambda at: (not is_comment(lines[at]), _count(found[at], known), at))
+    if named := [at for at, cells in found.items() if _count_known(cells, known)]:
+        at = max(named, key=lambda at: (not is_comment(lines[at]), _count_known(found[at], known), at))
         return at, found[at]
     return max(found.items(), default=None)
 
 
 def _as_header(line: str, shape: RowShape, known: str) -> list[str] | None:
+    """The line's cells if it is a header, or None if it is a title or a row."""
     comment, text = is_comment(line), line.lstrip("#/%!* " + ";" * (shape.delimiter != ";"))
     if (label := re.match(LABEL, text)) and not Heading(label[0]).matches(known):
         text = text[label.end() :]
     delimited = shape.delimiter is not None and shape.delimiter in text
     splits = list(_splits(text, shape.delimiter))
-    likeliest, count = splits[0], _count(splits[0], known)
-    if _numbers(likeliest) > (len(likeliest) / 2 if count > 2 else 0):
+    likeliest, count = splits[0], _count_known(splits[0], known)
+    if _count_numbers(likeliest) > (len(likeliest) / 2 if count >= SURE_HEADINGS else 0):
         return None
     if delimited and not comment and len(likeliest) > 1 and (count or shape.fits(likeliest)):
         return likeliest
     run = _known_run(likeliest, known)
-    if re.search(PROSE, re.sub('"[^"]*"', "", text)):
-        return run if len(run) > 2 or (len(run) > 1 and shape.fits(run)) else None
+    if re.search(PROSE, re.sub('"[^"]*"', "", text)):  # a sentence, which may still list the columns
+        return run if len(run) >= SURE_HEADINGS or (len(run) > 1 and shape.fits(run)) else None
     # One known word may stand in a title by chance. Then, or with none, the line must look like a header.
     for cells in filter(shape.fits, splits):
         marked = delimited if comment else '"' in text
         bare = len(cells) == shape.width and not comment
-        if len(cells) > 1 and (_count(cells, known) > 1 or marked or bare or _are_symbols(cells)):
+        if len(cells) > 1 and (_count_known(cells, known) > 1 or marked or bare or _are_symbols(cells)):
             return cells
     if count < 2:
         return None
@@ -105,9 +107,9 @@ def _are_symbols(cells: Sequence[str]) -> bool:
     return is_nameless(cells) or all(len(cell) <= LONGEST_SYMBOL for cell in cells)
 
 
-def _count(cells: Sequence[str], known: str) -> int:
+def _count_known(cells: Sequence[str], known: str) -> int:
     return sum(Heading(cell).matches(known) for cell in cells)
 
 
-def _numbers(cells: Sequence[str]) -> int:
+def _count_numbers(cells: Sequence[str]) -> int:
     return sum(parse_number(cell) is not None for cell in cells)

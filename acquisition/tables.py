@@ -17,6 +17,7 @@ from acquisition.text import MAX_TEXT_BYTES, parse_number, read_text, split_cell
 PREAMBLE_LINES = 100  # a title and a header are looked for in this many lines
 SAMPLE_ROWS = 100  # this many tell what the rows are like
 EMPTY = ("", "NA")  # a missing value, as spreadsheets and R write it
+RULE_CHARACTERS = ' \t,;|"\xa0-=+:`'  # a line of these alone is empty, or a drawn rule
 
 
 @dataclass(frozen=True)
@@ -114,29 +115,36 @@ def read_table(path: Path, *, known: str, expected: Collection[str] = (), limit:
     Empty rows, rules and comments are left out. For `expected` and `limit`, see `read_text`.
     """
     lines = read_text(path, expected=expected, limit=limit).split("\n")
-    filled = [at for at, line in enumerate(lines) if line.strip(' \t,;|"\xa0-=+:`')]
+    filled = [at for at, line in enumerate(lines) if line.strip(RULE_CHARACTERS)]
     body = [at for at in filled if not is_comment(lines[at])]
-    middle = [lines[at] for at in body[len(body) // 2 :][:SAMPLE_ROWS]]
-    delimiter = _delimiter(middle)
-    rows = [split_cells(line, delimiter) for line in middle]
-    first = _first_row([split_cells(lines[at], delimiter) for at in body[:PREAMBLE_LINES]], rows)
-    above = [at for at in filled[:PREAMBLE_LINES] if first is None or at < body[first]]
-    width = max(Counter(map(_width, rows)).most_common() or [(0, 0)], key=lambda item: item[::-1])[0]
-    shape = RowShape(delimiter, width, _may_be_named(middle, rows, delimiter))
+    shape, sample = _row_shape([lines[at] for at in body[len(body) // 2 :][:SAMPLE_ROWS]])
+    first = _first_row([split_cells(lines[at], shape.delimiter) for at in body[:PREAMBLE_LINES]], sample)
+    preamble = [at for at in filled[:PREAMBLE_LINES] if first is None or at < body[first]]
 
-    header = find_header([lines[at] for at in above], shape, known)
-    header_at, cells = (above[header[0]], header[1]) if header else (None, [])
+    header = find_header([lines[at] for at in preamble], shape, known)
+    header_at, cells = (preamble[header[0]], header[1]) if header else (None, [])
     if header_at is None or not any(Heading(cell).matches(known) for cell in cells):
         body = [] if first is None else body[first:]
-    else:  # what follows a header is a row, however damaged
+    else:  # what follows a known header is a row, however damaged
         body = [at for at in body if at > header_at]
-    if cells and body and is_unit_row(units := split_cells(lines[body[0]], delimiter)):
+    if cells and body and is_unit_row(units := split_cells(lines[body[0]], shape.delimiter)):
         cells, body = _with_units(cells, units), body[1:]
     if not body:
         raise InputError(f"{path} holds no rows of numbers.")
-    titles = [(at + 1, lines[at]) for at in above if at < body[0] and at != header_at]
-    table = Table(path, [lines[at] for at in body], [at + 1 for at in body], delimiter, width, titles=titles)
+
+    titles = [(at + 1, lines[at]) for at in preamble if at < body[0] and at != header_at]
+    rows, line_numbers = [lines[at] for at in body], [at + 1 for at in body]
+    table = Table(path, rows, line_numbers, shape.delimiter, shape.width, titles=titles)
     return _without_numbering(table) if header_at is None else _with_header(table, cells, header_at + 1, shape)
+
+
+def _row_shape(lines: list[str]) -> tuple[RowShape, list[list[str]]]:
+    """The shape of these rows, with their commonest width or the wider of two; and their cells."""
+    delimiter = _delimiter(lines)
+    rows = [split_cells(line, delimiter) for line in lines]
+    widths = Counter(map(_width, rows))
+    width = max(widths, key=lambda width: (widths[width], width), default=0)
+    return RowShape(delimiter, width, _may_be_named(lines, rows, delimiter)), rows
 
 
 def counts_rows(rows: Sequence[Sequence[str]]) -> bool:
@@ -164,7 +172,7 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
 
 
 def _without_numbering(table: Table) -> Table:
-    """pandas heads nameless columns with 0, 1, 2. That is told from a row by the fractions in the others."""
+    """The table without a first row of 0, 1, 2, as pandas heads unnamed columns. Among whole numbers it is a row."""
     cells = (row := table.row(0))[: _width(row) or 1]
     names = cells[1:] if cells[0] in ("", "Unnamed: 0") else cells
     if len(table.lines) < 2 or len(names) < 2 or names != [str(number) for number in range(len(names))]:
@@ -203,7 +211,7 @@ def _width(row: Sequence[str]) -> int:
 
 
 def _may_be_named(lines: Sequence[str], rows: Sequence[Sequence[str]], delimiter: str | None) -> bool:
-    """Whether each row begins with its own name. Before a bare comma, that could as well be a decimal comma's doing."""
+    """Whether each row begins with a name of its own. Unquoted words count only if commas are not the delimiter."""
     if not rows or len({row[0] for row in rows}) < len(rows):
         return False
     quoted = all(re.match(r'\s*"[^"]*"', line) and not line.rstrip().endswith('"') for line in lines)

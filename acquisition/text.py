@@ -15,12 +15,14 @@ from acquisition.errors import InputError
 
 MAX_TEXT_BYTES = 16 << 20  # of settings, rig files and angles, which never come near it
 MAX_DATA_BYTES = 2 << 30  # of a file of points
-START_BYTES = 1 << 14
-WIDE_SIGNS = str.maketrans(
-    "\u2212\uff0d\uff0b\uff0e", "--+."
-)  # the minus of print, and signs as East Asian keyboards type
+START_BYTES = 1 << 14  # of a file, from which its format is recognised
+# UTF-16 with no byte-order mark has a zero as every other byte. Among this many bytes, the zeros at even and at odd
+# offsets then differ in number by more than this share.
+UTF16_SAMPLE_BYTES, UTF16_ZERO_SHARE = 400, 0.25
+# The typographic minus, and the full-width signs of East Asian keyboards.
+WIDE_SIGNS = str.maketrans("\u2212\uff0d\uff0b\uff0e", "--+.")
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "big5", "mac_roman", "cp850", "latin-1")
-MARKS = {
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -68,11 +70,12 @@ def read_json(path: Path, *, limit: int = MAX_TEXT_BYTES) -> Any:
 
 
 def _decode(data: bytes, expected: Collection[str]) -> str:
-    for mark, encoding in MARKS.items():
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if abs(even - odd) > len(data[:400]) / 4:  # UTF-16 with no mark
+    sample = data[:UTF16_SAMPLE_BYTES]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if abs(even - odd) > UTF16_ZERO_SHARE * len(sample):
         return data.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
     with suppress(UnicodeDecodeError):
         return data.decode("utf-8")

@@ -13,7 +13,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.text import parse_number
 
-MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # both byte orders, of TIFF and of BigTIFF
+SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # both byte orders, of TIFF and of BigTIFF
 MAX_CHANNELS = 5  # CMYK and alpha
 FIRST_PAGES = 4  # the picture is looked for among these, since a thumbnail may come first
 
@@ -29,7 +29,7 @@ class TiffHeader:
 
 def is_tiff(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:
-        return file.read(4) in MARKS
+        return file.read(4) in SIGNATURES
     return False
 
 
@@ -57,12 +57,7 @@ def read_tiff_picture(path: Path) -> np.ndarray:
     with _page(path) as page:
         samples, kind = _samples(page), page.photometric.name
         white = 1 if samples.dtype.kind == "f" else 2**page.bitspersample - 1
-        count = {"MINISBLACK": 1, "MINISWHITE": 1, "PALETTE": 1, "RGB": 3, "SEPARATED": 4}.get(kind)
-        if kind == "YCBCR" and page.compression.name.endswith("JPEG"):  # its decoder gives RGB
-            count = 3
-        if kind == "MINISBLACK" and samples.shape[2] == 3:  # as GDAL and numpy's writers store three bands
-            count = 3
-        if count is None:
+        if (count := _colour_channels(page, samples)) is None:
             raise InputError(f"{path} holds {kind} colours. Save it as RGB.")
         colours, extra = samples[..., :count], samples[..., count : count + 1]
         if kind == "PALETTE":
@@ -77,6 +72,16 @@ def read_tiff_picture(path: Path) -> np.ndarray:
         if not extra.size or tuple(page.extrasamples[:1]) in ((0,), (1,)):
             return colours[..., 0] if colours.shape[2] == 1 else colours[..., ::-1]
         return np.dstack([np.broadcast_to(colours, (*colours.shape[:2], 3))[..., ::-1], extra])
+
+
+def _colour_channels(page: Any, samples: np.ndarray) -> int | None:
+    """How many of the channels hold colour; None for a colour space that cannot be read."""
+    kind = page.photometric.name
+    if kind == "YCBCR" and page.compression.name.endswith("JPEG"):  # its decoder gives RGB
+        return 3
+    if kind == "MINISBLACK" and samples.shape[2] == 3:  # as GDAL and numpy's writers store three bands
+        return 3
+    return {"MINISBLACK": 1, "MINISWHITE": 1, "PALETTE": 1, "RGB": 3, "SEPARATED": 4}.get(kind)
 
 
 @contextmanager

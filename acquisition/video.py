@@ -19,8 +19,8 @@ from acquisition.video_turn import Turn, find_turn, frame_times, sharpest_frames
 from acquisition.writing import write_whole
 
 VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mts")
-MAX_FRAMES = 20_000
-MOST_TURNS = 1.25  # that a stated step may add up to, within what was found to be one turn or less
+MAX_FRAMES = 20_000  # every frame is decoded, so this bounds the time
+MOST_TURNS = 1.25  # at most one turn is used of a video, so a --step that adds up to more is not per frame
 UNDECODED = -1  # OpenCV's format for a stream's packets as they are
 THUMBNAIL_PX = (64, 48)
 
@@ -36,10 +36,10 @@ def read_video(video: Path, folder: Path, *, rig: Path | None = None, step_deg: 
     """
     check_step(step_deg)
     _check_limits(video)
-    looks = [(*_look(frame), timestamp) for frame, timestamp in _frames(video)]
-    if len(looks) < MIN_IMAGES:
+    measured = [(*_thumbnail_and_sharpness(frame), timestamp) for frame, timestamp in _frames(video)]
+    if len(measured) < MIN_IMAGES:
         raise InputError(f"{video} cannot be read as a video, or has fewer than {MIN_IMAGES} frames.")
-    thumbnails, sharpness, timestamps = map(np.array, zip(*looks, strict=True))
+    thumbnails, sharpness, timestamps = map(np.array, zip(*measured, strict=True))
     times = frame_times(timestamps)
     turn = find_turn(thumbnails, times)
     kept = sharpest_frames(turn, times, sharpness)
@@ -50,16 +50,10 @@ def read_video(video: Path, folder: Path, *, rig: Path | None = None, step_deg: 
     notes = [] if turn.is_full else [f"{video.name} does not come back to its first view, so it is not a full turn."]
     if step_deg is None:
         return replace(scan, angles_guessed=True, views=None, notes=(*notes, *scan.notes))
-    steps = turn.duration
-    if _is_between_kept(step_deg, turn, len(kept)):
-        steps = len(kept)
-        notes.append(
-            f"{step_deg:g} degrees a frame would make {abs(step_deg) * turn.duration / 360:.1f} turns, which the video "
-            f"does not show. So --step was taken to be the turn between two of the {len(kept)} frames that are kept."
-        )
+    steps, step_notes = _count_steps(step_deg, turn, len(kept))
     angles_deg = step_deg * steps * shares
     views = None if scan.rig is None else tuple(map(scan.rig.view, angles_deg))
-    return replace(scan, angles_deg=angles_deg, views=views, notes=(*notes, *scan.notes))
+    return replace(scan, angles_deg=angles_deg, views=views, notes=(*notes, *step_notes, *scan.notes))
 
 
 def _beside(video: Path, rig: Path) -> Path:
@@ -68,10 +62,15 @@ def _beside(video: Path, rig: Path) -> Path:
     return video.parent / rig
 
 
-def _is_between_kept(step_deg: float, turn: Turn, kept: int) -> bool:
-    """Whether a step suits the kept frames, which are all that a user sees, and not the video's own."""
-    by_frame, by_kept = abs(step_deg) * turn.duration / 360, abs(step_deg) * kept / 360
-    return by_frame > MOST_TURNS >= by_kept
+def _count_steps(step_deg: float, turn: Turn, kept: int) -> tuple[float, list[str]]:
+    """How many steps the turn has: one a video frame or, with a note, one a kept frame if only that is plausible."""
+    turns_by_frame, turns_by_kept = abs(step_deg) * turn.duration / 360, abs(step_deg) * kept / 360
+    if turns_by_frame > MOST_TURNS >= turns_by_kept:
+        return kept, [
+            f"{step_deg:g} degrees a frame would make {turns_by_frame:.1f} turns, which the video "
+            f"does not show. So --step was taken to be the turn between two of the {kept} frames that are kept."
+        ]
+    return turn.duration, []
 
 
 def _store_scan(video: Path, folder: Path, kept: np.ndarray, angles_deg: np.ndarray | None) -> None:
@@ -124,7 +123,7 @@ def _opened(video: Path) -> Iterator[cv2.VideoCapture]:
         capture.release()
 
 
-def _look(frame: np.ndarray) -> tuple[np.ndarray, float]:
+def _thumbnail_and_sharpness(frame: np.ndarray) -> tuple[np.ndarray, float]:
     """A thumbnail that flicker does not change, and the frame's sharpness."""
     grey = cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY)
     thumbnail = cv2.resize(grey, THUMBNAIL_PX, interpolation=cv2.INTER_AREA).astype(np.float32).ravel()

@@ -20,11 +20,11 @@ from calibration.camera import Pose, View
 @dataclass(frozen=True)
 class Format:
     name: str
-    mark: str  # a regular expression, sought in a line with the file's name, followed by the start of its text
+    signature: str  # a regular expression, searched for in the file's name, a newline and the start of its text
     read: Callable[[Path, Sequence[Path]], list[tuple[str, View]]]  # from the file and the images: names and views
 
 
-FORMATS = (  # the first whose mark is found is taken
+FORMATS = (  # the first whose signature is found is taken
     Format("nerfstudio's transforms.json", r'"transform_matrix"|\Atransforms.*\.json\n', read_nerfstudio),
     Format("Meshroom's cameras.sfm", r'"viewId"|"intrinsicId"|\A.*\.sfm\n', read_meshroom),
     Format("Metashape's XML", r"<document\b", read_metashape),
@@ -37,7 +37,7 @@ FORMATS = (  # the first whose mark is found is taken
 def read_cameras(path: Path, images: Sequence[Path], *, unit_mm: float) -> list[tuple[str, View]]:
     """The name and view of each image that the file has a pose for, in the file's own frame but in millimetres."""
     start = f"{path.name}/\n" if path.is_dir() else f"{path.name}\n{read_start(path)}"
-    if (kind := next((kind for kind in FORMATS if re.search(kind.mark, start, re.IGNORECASE)), None)) is None:
+    if (kind := next((kind for kind in FORMATS if re.search(kind.signature, start, re.IGNORECASE)), None)) is None:
         raise InputError(f"{path} is none of what --cameras reads: {', '.join(kind.name for kind in FORMATS)}.")
     try:
         named = kind.read(path, images)

@@ -21,6 +21,14 @@ MODELS = {  # by name: the number in binary files, and the parameters
     "FULL_OPENCV": (6, "f fy cx cy k1 k2 p1 p2 k3 k4 k5 k6"),
 }
 LONGEST_NAME = 4096  # bytes
+QUATERNION_TOLERANCE = 0.01  # of its length: lets through one that was written with few decimals
+
+# The fixed parts of the binary files' records.
+COUNT = struct.Struct("<Q")
+CAMERA_HEAD = struct.Struct("<IiQQ")  # number, model, width, height; the parameters follow as doubles
+IMAGE_NUMBER = struct.Struct("<I")
+IMAGE_POSE = struct.Struct("<7dI")  # quaternion, translation, camera's number; the name and the points follow
+POINT = struct.Struct("<2dQ")
 
 
 def read_colmap(path: Path) -> list[tuple[str, View]]:
@@ -52,22 +60,27 @@ def _lines(path: Path) -> Iterator[str]:
 
 
 def _read_binary(cameras_path: Path, images_path: Path) -> Iterator[tuple[str, View]]:
-    data, at, cameras = read_bytes(cameras_path, limit=MAX_TEXT_BYTES), 8, {}
-    for _ in range(*struct.unpack_from("<Q", data)):
-        number, kind, width, height = struct.unpack_from("<IiQQ", data, at)
-        model = next((name for name, (known, _) in MODELS.items() if known == kind), f"number {kind}")
-        count = len(_parameters(model, cameras_path))
-        cameras[number] = _camera(
-            model, [width, height, *struct.unpack_from(f"<{count}d", data, at + 24)], cameras_path
-        )
-        at += 24 + 8 * count
+    cameras = _binary_cameras(cameras_path)
     with images_path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as images:
-        at = 8
-        for _ in range(*struct.unpack_from("<Q", images)):  # the points, which are most of the file, are stepped over
-            *pose, number = struct.unpack_from("<7dI", images, at + 4)
-            end = at + 64 + images[at + 64 : at + 64 + LONGEST_NAME].index(0)
-            yield images[at + 64 : end].decode(), View(cameras[number], _pose(pose))
-            at = end + 9 + 24 * struct.unpack_from("<Q", images, end + 1)[0]
+        at = COUNT.size
+        for _ in range(*COUNT.unpack_from(images)):
+            *pose, number = IMAGE_POSE.unpack_from(images, at + IMAGE_NUMBER.size)
+            name_at = at + IMAGE_NUMBER.size + IMAGE_POSE.size
+            name_end = name_at + images[name_at : name_at + LONGEST_NAME].index(0)
+            yield images[name_at:name_end].decode(), View(cameras[number], _pose(pose))
+            (point_count,) = COUNT.unpack_from(images, name_end + 1)
+            at = name_end + 1 + COUNT.size + point_count * POINT.size  # the points, most of the file, are not read
+
+
+def _binary_cameras(path: Path) -> dict[int, Camera]:
+    data, at, cameras = read_bytes(path, limit=MAX_TEXT_BYTES), COUNT.size, {}
+    for _ in range(*COUNT.unpack_from(data)):
+        number, kind, width, height = CAMERA_HEAD.unpack_from(data, at)
+        model = next((name for name, (known, _) in MODELS.items() if known == kind), f"number {kind}")
+        parameters = struct.Struct(f"<{len(_parameters(model, path))}d")
+        cameras[number] = _camera(model, [width, height, *parameters.unpack_from(data, at + CAMERA_HEAD.size)], path)
+        at += CAMERA_HEAD.size + parameters.size
+    return cameras
 
 
 def _parameters(model: str, path: Path) -> list[str]:
@@ -89,6 +102,6 @@ def _pose(values: Sequence[float]) -> Pose:
     from scipy.spatial.transform import Rotation
 
     quaternion, translation = np.split(numbers(values, 7), [4])
-    if abs(np.linalg.norm(quaternion) - 1) > 0.01:
+    if abs(np.linalg.norm(quaternion) - 1) > QUATERNION_TOLERANCE:
         raise ValueError("a pose is not a unit quaternion and a translation")
     return Pose(Rotation.from_quat(np.roll(quaternion, -1)).as_matrix(), translation)

@@ -48,19 +48,7 @@ def read_lens(path: Path, *, size: tuple[int, int] | None) -> Camera:
     """`size` is that of the images, and stands in where the file does not say for which size it is."""
     storage = _read_storage(path)
     stored = {plain(key): value for key, value in storage.items()} if isinstance(storage, dict) else {}
-
-    def entry(name: str, *counts: int) -> np.ndarray | None:
-        if (key := next((key for key in stored if re.fullmatch(name, key)), None)) is None:
-            return None
-        try:
-            values = numbers(stored[key]["data"] if isinstance(stored[key], dict) else stored[key], -1)
-        except (KeyError, TypeError, ValueError):
-            values = np.empty(0)
-        if len(values) not in counts:
-            raise InputError(f'{path}: "{key}" must be {" or ".join(map(str, counts))} numbers.')
-        return values
-
-    matrix, distortion = entry(MATRIX, 9), entry(DISTORTION, *DISTORTION_COUNTS)
+    matrix, distortion = _entry(stored, MATRIX, (9,), path), _entry(stored, DISTORTION, DISTORTION_COUNTS, path)
     if matrix is None or distortion is None:
         raise InputError(
             f"{path} needs a camera_matrix and distortion_coefficients. It has: {', '.join(stored)[:200]}."
@@ -68,15 +56,35 @@ def read_lens(path: Path, *, size: tuple[int, int] | None) -> Camera:
     model = str(stored.get("distortionmodel", ""))
     if stored.get("fisheyemodel") or re.search("fisheye|equi", model):
         raise unknown_lens(path, model or "fisheye")
-    width, height = entry(WIDTH, 1), entry(HEIGHT, 1)
-    stated = entry(SIZE, 2) if width is None or height is None else np.r_[width, height]
-    if stated is None and (size is None or np.abs(matrix[[2, 5]] / size - 0.5).max() > OFF_CENTRE):
+    width, height = _calibrated_size(stored, matrix[[2, 5]], size, path)
+    return checked_camera(width, height, matrix.reshape(3, 3), distortion, path=path)
+
+
+def _calibrated_size(
+    stored: dict[str, Any], principal_point: np.ndarray, size: tuple[int, int] | None, path: Path
+) -> np.ndarray:
+    """The width and height that the file states, or else the images' `size` if the principal point suits it."""
+    width, height = _entry(stored, WIDTH, (1,), path), _entry(stored, HEIGHT, (1,), path)
+    stated = _entry(stored, SIZE, (2,), path) if width is None or height is None else np.r_[width, height]
+    if stated is None and (size is None or np.abs(principal_point / size - 0.5).max() > OFF_CENTRE):
         misfit = " Its principal point does not suit these images." if size else ""
         raise InputError(
             f"{path} does not say for which size of image it is.{misfit} Add image_width and image_height."
         )
-    width_px, height_px = numbers(size if stated is None else stated, 2)
-    return checked_camera(width_px, height_px, matrix.reshape(3, 3), distortion, path=path)
+    return numbers(size if stated is None else stated, 2)
+
+
+def _entry(stored: dict[str, Any], pattern: str, counts: tuple[int, ...], path: Path) -> np.ndarray | None:
+    """The numbers under the first key that matches, if any does. Their count must be one of `counts`."""
+    if (key := next((key for key in stored if re.fullmatch(pattern, key)), None)) is None:
+        return None
+    try:
+        values = numbers(stored[key]["data"] if isinstance(stored[key], dict) else stored[key], -1)
+    except (KeyError, TypeError, ValueError):
+        values = np.empty(0)
+    if len(values) not in counts:
+        raise InputError(f'{path}: "{key}" must be {" or ".join(map(str, counts))} numbers.')
+    return values
 
 
 def _read_storage(path: Path) -> Any:

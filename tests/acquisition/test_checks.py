@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from acquisition.checks import BLURRED, CLIPPED, DARK, frame_warnings
-from acquisition.motion import has_moved, place_between
+from acquisition.motion import has_moved, position_between
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 
@@ -39,6 +39,6 @@ def test_flicker_is_not_motion_and_a_turn_is_placed_between_two_others():
     first, again, middle, second, far = photographs(0, 0, 1.4, 3.5, 25, scene=Scene(background="clutter", gloss=1))
     assert not has_moved(first, cv2.convertScaleAbs(again, alpha=1.1))
     assert has_moved(first, middle)
-    assert place_between(middle, first, second) == pytest.approx(0.4, abs=0.02)
-    assert place_between(far, first, second) is None
-    assert place_between(np.roll(middle, 3, axis=0), first, second) is None  # the camera was knocked
+    assert position_between(middle, first, second) == pytest.approx(0.4, abs=0.02)
+    assert position_between(far, first, second) is None
+    assert position_between(np.roll(middle, 3, axis=0), first, second) is None  # the camera was knocked

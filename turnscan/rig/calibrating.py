@@ -35,16 +35,16 @@ def calibrate_devices(
             "To try it with no devices, use --port sim://grbl."
         )
     with open_devices(settings) as devices:
-        if devices.bench:
+        if devices.simulator:
             print("Simulator: the photographs are rendered, and the rig file is for the simulated rig only.")
-        arrange = _simulated_hands(devices.bench, board, thickness_mm) if devices.bench else _ask
+        arrange = _simulated_operator(devices.simulator, board, thickness_mm) if devices.simulator else _ask_operator
         for note in (*devices.table.notes, *devices.camera.notes):
             print(f"Note: {note}")
         console = plain_console()
         progress = partial(counting, console, prompts=devices.table.by_hand)
         capture = BoardCapture(devices.table, devices.camera, board, photographs, arrange, console.print, progress)
         fit, degrees_per_unit = capture.calibrate(thickness_mm=thickness_mm, lowest_mm=lowest_mm)
-    save_calibration(fit, out, focus=devices.camera.focus, simulated=devices.bench is not None)
+    save_calibration(fit, out, focus=devices.camera.focus, simulated=devices.simulator is not None)
     degrees_per_unit = float(f"{degrees_per_unit:.6g}")
     saved = save_settings(replace(settings, rig=out, degrees_per_unit=degrees_per_unit))
     sense = "counter-clockwise" if degrees_per_unit > 0 else "clockwise"
@@ -71,7 +71,7 @@ def save_calibration(fit: BoardCalibration, out: Path, *, focus: float | None = 
     print(f"The rig is in {out}.")
 
 
-def _ask(pose: int | None) -> None:
+def _ask_operator(pose: int | None) -> None:
     if pose is None:
         request = "Lay the board on the middle of the table, so that it cannot slip. Do not move the camera from now on"
     else:
@@ -83,15 +83,16 @@ def _ask(pose: int | None) -> None:
         raise DeviceError("Calibrating a real rig needs someone at the keyboard, and the input has ended.") from error
 
 
-def _simulated_hands(bench: SimulatedCamera, board: Board, thickness_mm: float) -> Callable[[int | None], None]:
+def _simulated_operator(simulator: SimulatedCamera, board: Board, thickness_mm: float) -> Callable[[int | None], None]:
+    """A function that puts the board into the simulator's scene, as `_ask_operator` has a person do."""
     px_per_mm = round(PRINT_PX / max(board.across, board.down)) / board.square_mm
     margin_px = round(px_per_mm * board.square_mm / 2)
     picture = np.pad(board.image(px_per_mm), margin_px, constant_values=255)
 
     def arrange(pose: int | None) -> None:
         if pose is None:
-            bench.scene = Scene("none", sheet=Sheet.lying(picture, px_per_mm, thickness_mm=thickness_mm))
+            simulator.scene = Scene("none", sheet=Sheet.lying(picture, px_per_mm, thickness_mm=thickness_mm))
         else:
-            bench.scene = Scene("none", sheet=Sheet.in_hand(picture, px_per_mm, bench.rig, seed=pose))
+            simulator.scene = Scene("none", sheet=Sheet.in_hand(picture, px_per_mm, simulator.rig, seed=pose))
 
     return arrange

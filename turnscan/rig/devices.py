@@ -24,12 +24,13 @@ from hardware.turntables.hand import HandTable
 from hardware.turntables.link import ports_here
 from turnscan.rig.settings import NAME, Settings
 
-STOCK_GRBL_DEGREES_PER_UNIT = 28.125
+STOCK_GRBL_DEGREES_PER_UNIT = 28.125  # 250 steps a unit, on a table of 3,200 steps a turn
+MAX_WEBCAM_DIGITS = 3  # a longer number is no device index
 CAMERA_FORMS = (
     f"a webcam's number, {', '.join(PRESETS)}, a command with {{file}} in it, the http:// address of a still image, "
     "or simulated[:FRUIT[:SEED]]"
 )
-ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Devices:
     camera: Camera
 
     @property
-    def bench(self) -> SimulatedCamera | None:
+    def simulator(self) -> SimulatedCamera | None:
         """The camera if it is simulated: it holds the scene and the true rig."""
         return self.camera if isinstance(self.camera, SimulatedCamera) else None
 
@@ -58,22 +59,22 @@ def open_devices(settings: Settings) -> Iterator[Devices]:
 @contextmanager
 def open_table(settings: Settings) -> Iterator[Turntable]:
     """The table, which is stopped and closed however the program is asked to end."""
-    with _endings_interrupt(), closing(_table(settings)) as table:
+    with _signals_as_interrupts(), closing(_table(settings)) as table:
         yield table
 
 
 @contextmanager
-def _endings_interrupt() -> Iterator[None]:
+def _signals_as_interrupts() -> Iterator[None]:
     """Make `kill` and a closed terminal act as Ctrl-C does, unless they are ignored, as under nohup."""
-    in_charge = threading.current_thread() is threading.main_thread()
-    taken = [ending for ending in ENDINGS if in_charge and signal.getsignal(ending) == signal.SIG_DFL]
-    for ending in taken:
-        signal.signal(ending, signal.default_int_handler)
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    taken = [number for number in STOP_SIGNALS if is_main_thread and signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, signal.default_int_handler)
     try:
         yield
     finally:
-        for ending in taken:
-            signal.signal(ending, signal.SIG_DFL)
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _table(settings: Settings) -> Turntable:
@@ -104,19 +105,26 @@ def open_camera(settings: Settings, table: Turntable | None, rig: RigFile | None
     if name.startswith("simulated"):
 
         def true_deg() -> float:
-            return controller.table_deg if controller else table.position * table.degrees_per_unit if table else 0.0
+            if controller:
+                return controller.table_deg
+            return table.position * table.degrees_per_unit if table else 0.0
 
         return SimulatedCamera(_scene(name), simulated_rig(), true_deg)
     if controller:
         raise InputError("A real camera cannot see a simulated table. Name a real one with --port or --turntable.")
     if is_address(name):
         return SteadyCamera(NetworkCamera(name)) if table else NetworkCamera(name)
+    return _local_camera(name, settings, rig)
+
+
+def _local_camera(name: str, settings: Settings, rig: RigFile | None) -> Camera:
+    """A still camera's command, or a webcam."""
     if rig:
         focus = settings.focus if rig.focus is None else rig.focus
         settings = replace(settings, width=rig.camera.width, height=rig.camera.height, focus=focus)
     if is_command(name):
         return StillCamera(name, focus=settings.focus, calibrated=rig is not None)
-    if not (name.isdecimal() and len(name) < 4) and not name.startswith("/dev/"):
+    if not (name.isdecimal() and len(name) <= MAX_WEBCAM_DIGITS) and not name.startswith("/dev/"):
         what = "a video stream, not a still image" if re.match(r"(?i)rt[sm]ps?://", name) else "not a camera"
         raise InputError(f'"{without_secrets(name)}" is {what}. Give {CAMERA_FORMS}.')
     size = (settings.width, settings.height) if settings.width and settings.height else None

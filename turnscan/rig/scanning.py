@@ -39,24 +39,19 @@ def capture_scan(
     elif folder.record.finished:
         console.print(f"The scan in {path} is already complete.")
         return
-    with ExitStack() as aside, open_table(settings) as table:
+    with ExitStack() as background, open_table(settings) as table:
         rig = _rig(settings, folder, needed=need_rig and not no_rig_set_up(settings))
         with closing(open_camera(settings, table, rig)) as camera:
-            bench = camera if isinstance(camera, SimulatedCamera) else None
-            _check_match(settings, rig, folder, simulated=bench is not None)
-            if bench:
-                reason = "No rig is set up, so this is the simulator" if no_rig_set_up(settings) else "Simulator"
-                console.print(f"{reason}: the photographs are rendered, and show a simulated {bench.scene.subject}.")
-                if no_rig_set_up(settings):
-                    rig = rig or RigFile(bench.rig.camera, bench.rig.camera_from_table, simulated=True)
-                if folder and folder.angles_deg:
-                    bench.first_deg = list(folder.angles_deg.values())[-1]  # a real table would have stayed there
+            simulator = camera if isinstance(camera, SimulatedCamera) else None
+            _check_match(settings, rig, folder, simulated=simulator is not None)
+            if simulator:
+                rig = _prepare_simulator(simulator, settings, folder, rig, console)
             if not no_rig_set_up(settings):
                 for note in (*_unit_notes(settings, table), *table.notes, *camera.notes):
                     console.print(f"Note: {note}")
-            folder = folder or ScanFolder.create(path, Record(plan, simulated=bench is not None), rig)
-            if meanwhile and not bench:
-                aside.enter_context(meanwhile)
+            folder = folder or ScanFolder.create(path, Record(plan, simulated=simulator is not None), rig)
+            if meanwhile and not simulator:
+                background.enter_context(meanwhile)
             _run(folder, table, camera, rig, console)
 
 
@@ -65,6 +60,19 @@ def last_scan(pattern: str) -> Path:
     if scans := [path for path in Path().glob(pattern) if read_record(path)]:
         return max(scans, key=lambda path: (len(str(path)), path))
     raise InputError("There is no scan to resume in the working folder. Name its folder with --out.")
+
+
+def _prepare_simulator(
+    simulator: SimulatedCamera, settings: Settings, folder: ScanFolder | None, rig: RigFile | None, console: Console
+) -> RigFile | None:
+    """Announce it and, for a resumed scan, restore its angle. Returns the rig: its true one, if none is set up."""
+    reason = "No rig is set up, so this is the simulator" if no_rig_set_up(settings) else "Simulator"
+    console.print(f"{reason}: the photographs are rendered, and show a simulated {simulator.scene.subject}.")
+    if folder and folder.angles_deg:
+        simulator.first_deg = list(folder.angles_deg.values())[-1]  # a real table would have stayed there
+    if rig is None and no_rig_set_up(settings):
+        return RigFile(simulator.rig.camera, simulator.rig.camera_from_table, simulated=True)
+    return rig
 
 
 def _plan(folder: ScanFolder | None, views: int | None, pair_angle_deg: float | None) -> Plan:
@@ -101,7 +109,7 @@ def _check_match(settings: Settings, rig: RigFile | None, folder: ScanFolder | N
 
 
 def _unit_notes(settings: Settings, table: Turntable) -> list[str]:
-    """A table whose unit is unknown is not turned at all."""
+    """Refuse a table whose degrees per unit are unknown, or note the direction that is assumed for it."""
     if settings.degrees_per_unit is not None or table.by_hand:
         return []
     if not table.counts_degrees:

@@ -26,6 +26,7 @@ RANGES = {
     "width": (16, 100_000),
     "height": (16, 100_000),
 }
+MAX_MAGNITUDE = 1e300  # of any number: refuses infinity, NaN and integers that overflow a float
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,14 @@ def save_settings(settings: Settings) -> Path:
     if settings.rig:
         rig, folder = settings.rig.resolve(), path.resolve().parent
         values["rig"] = (rig.relative_to(folder) if rig.is_relative_to(folder) else rig).as_posix()
-    before = _parse(path) if path.exists() else {}
+    text = _updated_text(path, values)
+    write_whole(path, text.encode(), private=may_hold_secret(text))
+    return path
+
+
+def _updated_text(path: Path, values: dict[str, Any]) -> str:
+    """The file's text with these values. Lines that need no change stay as they are, and new keys go last."""
+    values, before = dict(values), _parse(path) if path.exists() else {}
     lines = []
     for line in read_text(path).splitlines() if path.exists() else []:
         key = line.partition("=")[0].strip().strip("\"'")
@@ -110,9 +118,7 @@ def save_settings(settings: Settings) -> Path:
         elif value is not None:
             lines.append(_line(key, value))
     lines += [_line(key, value) for key, value in values.items() if value is not None]
-    text = "\n".join([*lines, ""])
-    write_whole(path, text.encode(), private=may_hold_secret(text))
-    return path
+    return "\n".join([*lines, ""])
 
 
 def _line(key: str, value: Any) -> str:
@@ -120,18 +126,19 @@ def _line(key: str, value: Any) -> str:
 
 
 def _for_devices(stored: Settings, flags: dict[str, Any]) -> Settings:
-    """What the file knows of the devices that the flags name. A simulator and a real rig share nothing."""
+    """The stored settings that still hold for the devices that the flags name."""
     named = replace(stored, **flags)
-    before, now = _simulated_firmware(stored), _simulated_firmware(named)
-    if stored.port and before != now:
-        return Settings(camera=stored.camera if before and now else None)
-    if named.simulated and not stored.simulated:
-        return replace(stored, rig=None) if flags.keys() & {"port", "turntable"} and not now else Settings()
-    if named.needs_no_port and named.turntable != stored.turntable:
-        return Settings() if before else replace(stored, port=None, baud=None, degrees_per_unit=None)
-    if stored.needs_no_port and "port" in flags:
+    was_simulated, is_simulated = _simulated_firmware(stored), _simulated_firmware(named)
+    if stored.port and was_simulated != is_simulated:  # a simulator and a real rig share nothing
+        return Settings(camera=stored.camera if was_simulated and is_simulated else None)
+    if named.simulated and not stored.simulated:  # a real table stays in use only if a flag names it
+        names_real_table = flags.keys() & {"port", "turntable"} and not is_simulated
+        return replace(stored, rig=None) if names_real_table else Settings()
+    if named.needs_no_port and named.turntable != stored.turntable:  # to a hand-turned table or another command
+        return Settings() if was_simulated else replace(stored, port=None, baud=None, degrees_per_unit=None)
+    if stored.needs_no_port and "port" in flags:  # from one of those to a serial table
         return replace(stored, turntable=None, degrees_per_unit=None)
-    if len({stored.turntable, named.turntable} - {None, "auto"}) > 1:
+    if len({stored.turntable, named.turntable} - {None, "auto"}) > 1:  # to another firmware
         return replace(stored, baud=None, degrees_per_unit=None)
     return stored
 
@@ -184,7 +191,7 @@ def _checked(key: str, value: Any, where: str) -> Any:
         return choice
     if isinstance(value, int | float):
         low, high = RANGES.get(key, (-math.inf, math.inf))
-        if not abs(value) < 1e300 or (key == "degrees_per_unit" and value == 0):
+        if not abs(value) < MAX_MAGNITUDE or (key == "degrees_per_unit" and value == 0):
             raise InputError(f"{where} cannot be {value}.")
         if not low <= value <= high:
             raise InputError(f"{where} must be from {low} to {high}, and is {value}.")
