@@ -33,7 +33,6 @@ def _digest(user: str, password: str, challenge: dict[str, str], target: str) ->
         bare |= {"nc": "00000001", "qop": "auth"}
         salt += [bare["nc"], quoted["cnonce"], bare["qop"]]
     quoted["response"] = hashed(hashed(user, realm, password), *salt, hashed("GET", target))
-    fields = [f'{name}="{value}"' for name, value in quoted.items()] + [
-        f"{name}={value}" for name, value in bare.items()
-    ]
+    fields = [f'{name}="{value}"' for name, value in quoted.items()]
+    fields += [f"{name}={value}" for name, value in bare.items()]
     return "Digest " + ", ".join(fields)

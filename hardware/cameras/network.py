@@ -24,8 +24,9 @@ from hardware.errors import DeviceError
 
 SILENCE_S = 8.0  # a phone focuses and exposes in less
 LIMIT_S = 30.0  # for one photograph, with all its tries
-TRIES, RETRY_PAUSE_S = 3, 0.5
-MAX_BYTES, MAX_PIXELS = 64_000_000, 160_000_000
+TRIES, RETRY_PAUSE_S = 3, 0.5  # for a camera that is busy, or a network that drops an answer
+MAX_BYTES, MAX_PIXELS = 64_000_000, 160_000_000  # bound the memory that one answer can take
+SNIFFED_BYTES = 1000  # of an answer, by which a web page is recognised
 MAX_REQUESTS = 6  # for one try: redirects, and a login
 HEADERS = {"User-Agent": "turnscan", "Accept": "image/*, */*;q=0.1", "Cache-Control": "no-cache", "Pragma": "no-cache"}
 REDIRECTS, BUSY = (301, 302, 303, 307, 308), (408, 409, 429)
@@ -33,8 +34,8 @@ STILL_ADDRESS = "Give the address of one still image, which often ends in /shot.
 ESCAPES = "In a password or a query, write @ as %40, / as %2F, ? as %3F, # as %23, [ as %5B and ] as %5D."
 
 
-class _Passing(Exception):
-    """A failure that another try may not meet. Its text follows the camera's name."""
+class _TransientError(Exception):
+    """A failure that is worth a retry. Its text follows the camera's name."""
 
 
 class NetworkCamera(Camera):
@@ -48,15 +49,15 @@ class NetworkCamera(Camera):
         deadline = time.monotonic() + LIMIT_S
         for tries in range(1, TRIES + 1):
             try:
-                return self._try(deadline)
-            except _Passing as failure:
+                return self._fetch(deadline)
+            except _TransientError as failure:
                 cause = f"{failure} It was asked {tries} times." if tries > 1 else str(failure)
             if tries == TRIES or time.monotonic() + RETRY_PAUSE_S > deadline:
                 break
             time.sleep(RETRY_PAUSE_S)
         raise self._fault(cause)
 
-    def _try(self, deadline: float) -> Photo:
+    def _fetch(self, deadline: float) -> Photo:
         address, login = self._address, None
         for _ in range(MAX_REQUESTS):
             with _get(address, login, deadline) as reply:
@@ -89,7 +90,7 @@ class NetworkCamera(Camera):
             return
         error = f"answers with the error {status} ({responses.get(status, 'unknown')})."
         if status >= 500 or status in BUSY:
-            raise _Passing(error)
+            raise _TransientError(error)
         if status not in (401, 403):
             raise self._fault(f"{error} {STILL_ADDRESS}")
         if logged_in:
@@ -100,17 +101,19 @@ class NetworkCamera(Camera):
         kind = reply.headers.get_content_type() if "Content-Type" in reply.headers else "of no stated type"
         if kind.startswith(("multipart/", "video/")) or kind.endswith(("mpegurl", "event-stream")):
             raise self._fault(f"answers with a video stream ({kind}), not a photograph. {STILL_ADDRESS}")
-        promised = reply.length or 0
-        if promised > MAX_BYTES or len(data := reply.read(MAX_BYTES + 1)) > MAX_BYTES:
+        content_length = reply.length or 0
+        if content_length > MAX_BYTES or len(data := reply.read(MAX_BYTES + 1)) > MAX_BYTES:
             raise self._fault(f"sends more than the limit of {MAX_BYTES / 1e6:g} MB. {STILL_ADDRESS}")
         if _has_too_many_pixels(data):
             raise self._fault(f"sends more than the limit of {MAX_PIXELS / 1e6:g} megapixels.")
-        if len(data) >= promised and (photo := Photo.decode(data)):
+        if len(data) >= content_length and (photo := Photo.decode(data)):
             return photo
-        if "html" in kind or re.match(rb"(?is)\W*<(!doctype html|html|head|body|\?xml.*<html)", data[:1000]):
+        if "html" in kind or re.match(rb"(?is)\W*<(!doctype html|html|head|body|\?xml.*<html)", data[:SNIFFED_BYTES]):
             raise self._fault(f"answers with a web page, not a photograph. {STILL_ADDRESS}")
-        if not data or len(data) < promised or kind.startswith("image/"):
-            raise _Passing("sends an image that is empty, cut off or damaged. Set it to JPEG, and check the network.")
+        if not data or len(data) < content_length or kind.startswith("image/"):
+            raise _TransientError(
+                "sends an image that is empty, cut off or damaged. Set it to JPEG, and check the network."
+            )
         raise self._fault(f"answers with something ({kind}) that is no photograph. {STILL_ADDRESS}")
 
     def _fault(self, what: str) -> DeviceError:
@@ -122,7 +125,7 @@ def is_address(text: str) -> bool:
 
 
 def _parsed(address: str) -> SplitResult:
-    """An @ after the host may end a password that holds a /, and then the "host" is a part of the login."""
+    """Refuse an @ after the host: a password with a / in it would make a part of the login pass for the host."""
     with suppress(ValueError):
         parts = urlsplit(address)
         plain_host = re.fullmatch(r"[\w.:%-]+", parts.hostname or "")
@@ -141,29 +144,29 @@ def _target(address: SplitResult) -> str:
 
 @contextmanager
 def _get(address: SplitResult, login: str | None, deadline: float) -> Iterator[HTTPResponse]:
-    """One request, straight to the host and through no proxy. However slowly the reply drips, it ends by `deadline`."""
+    """One request, straight to the host and through no proxy. It ends by `deadline`, however slow the reply is."""
     kind = HTTPSConnection if address.scheme == "https" else HTTPConnection
     try:
         with closing(kind(address.hostname or "", _port(address), timeout=SILENCE_S)) as connection:
             connection.connect()
-            with _cut_off(connection.sock, deadline):
+            with _shut_down_at(connection.sock, deadline):
                 connection.request(
                     "GET", _target(address), headers=HEADERS | ({"Authorization": login} if login else {})
                 )
                 with connection.getresponse() as reply:
                     yield reply
     except (OSError, HTTPException, ValueError) as error:
-        raise _Passing(_explain(error)) from None
+        raise _TransientError(_explain(error)) from None
 
 
 @contextmanager
-def _cut_off(line: socket.socket, deadline: float) -> Iterator[None]:
+def _shut_down_at(sock: socket.socket, deadline: float) -> Iterator[None]:
     was_cut = threading.Event()
 
     def cut() -> None:
         was_cut.set()
         with suppress(OSError):
-            line.shutdown(socket.SHUT_RDWR)
+            sock.shutdown(socket.SHUT_RDWR)
 
     timer = threading.Timer(deadline - time.monotonic(), cut)
     timer.start()
@@ -172,7 +175,7 @@ def _cut_off(line: socket.socket, deadline: float) -> Iterator[None]:
     finally:
         timer.cancel()
         if was_cut.is_set():
-            raise _Passing(f"did not finish its answer in {LIMIT_S:g} s: it is a stream, or too slow.") from None
+            raise _TransientError(f"did not finish its answer in {LIMIT_S:g} s: it is a stream, or too slow.") from None
 
 
 def _explain(error: Exception) -> str:

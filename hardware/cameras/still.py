@@ -20,7 +20,7 @@ PRESETS: dict[str, dict[str, str | None]] = {
     },
 }
 USUAL_LENS_POSITION = 3.0  # in 1/m: sharp at 33 cm, where the fruit of most rigs is
-TIMEOUT_S = 20
+TIMEOUT_S = 20  # for the program to focus, expose and download
 USB_TAKEN = "Could not claim the USB device"
 
 
@@ -34,10 +34,10 @@ class StillCamera(Camera):
         self._program, self._preset = Program("camera", command), PLACEHOLDER not in command
         self.name, self._words = self._program.name, list(self._program.arguments)
         if self._preset and self._program.word == "rpicam-still":
-            self._place_lens(focus, calibrated=calibrated)
+            self._fix_focus(focus, calibrated=calibrated)
         for spellings, value in PRESETS[self._program.word].items() if self._preset else ():
             option = spellings.split()[0]
-            if self._given(*spellings.split()) is None:
+            if self._option_value(*spellings.split()) is None:
                 self._words += [option] if value is None else [option, value]
             elif value and PLACEHOLDER in value:
                 raise DeviceError(f"{self.name} must write to {PLACEHOLDER}. Leave out {option}, which turnscan adds.")
@@ -57,17 +57,17 @@ class StillCamera(Camera):
             words = [
                 word.replace(PLACEHOLDER, file.replace("%", "%%") if self._preset else file) for word in self._words
             ]
-            said = self._program.run(words, limit_s=TIMEOUT_S, if_late="Is the camera on and awake?")
+            output = self._program.run(words, limit_s=TIMEOUT_S, if_late="Is the camera on and awake?")
             files = sorted(Path(folder).iterdir(), key=lambda path: path.suffix.lower() not in (".jpg", ".jpeg"))
             for path in files:  # a camera that is set to RAW+JPEG gives two
                 if photo := Photo.decode(path.read_bytes()):
                     return photo
         cause = "a file that is cut off or no image (set the camera to JPEG)" if files else "no photograph"
-        raise DeviceError(f"{self.name} wrote {cause}.{said}")
+        raise DeviceError(f"{self.name} wrote {cause}.{output}")
 
-    def _place_lens(self, focus: float | None, *, calibrated: bool) -> None:
+    def _fix_focus(self, focus: float | None, *, calibrated: bool) -> None:
         """In manual focus, rpicam-still moves the lens only if it is told where to."""
-        if (own := self._given("--lens-position")) is not None:
+        if (own := self._option_value("--lens-position")) is not None:
             self.focus = float(own) if own.replace(".", "", 1).isdecimal() else None
             if focus is not None and not (self.focus is not None and math.isclose(self.focus, focus)):
                 raise DeviceError(
@@ -75,7 +75,8 @@ class StillCamera(Camera):
                     f"{focus:g}. Leave one out, or calibrate again."
                 )
         elif (
-            self._given("--autofocus-mode") not in (None, "manual") or self._given("--autofocus-on-capture") is not None
+            self._option_value("--autofocus-mode") not in (None, "manual")
+            or self._option_value("--autofocus-on-capture") is not None
         ):
             self.notes = (f"{self.name} focuses for itself, which changes the lens between photographs.",)
         elif focus is None and calibrated:
@@ -84,7 +85,7 @@ class StillCamera(Camera):
             self.focus = USUAL_LENS_POSITION if focus is None else focus
             self._words += ["--lens-position", f"{self.focus:g}"]
 
-    def _given(self, *spellings: str) -> str | None:
+    def _option_value(self, *spellings: str) -> str | None:
         """The value of an option of the user's, written as `--name value`, `--name=value` or `-nvalue`."""
         words = self._program.arguments
         for word, following in zip(words, [*words[1:], ""], strict=False):

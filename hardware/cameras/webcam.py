@@ -15,6 +15,11 @@ LARGEST = (10_000, 10_000)  # a driver answers with the nearest size that it has
 FOCUS_ENDS = (1023, 1000, 255, 250, 127, 100, 40, 15)  # a range's top is not reported, so these are tried
 FOCUS_STEPS = 10  # in each of the two sweeps, coarse and fine
 MIN_SHARPNESS_GAIN = 1.2  # of the best focus over the worst; with less, there is nothing to focus on
+READBACK_SHARE, READBACK_UNITS = 0.02, 0.5  # a driver rounds a control's value; within their sum, it has accepted it
+EXPOSURE_ROUNDS = 4  # of correcting the exposure by the picture's brightness
+GAMMA = 2.2  # takes a ratio of pixel values to one of light
+EXPOSURE_TOLERANCE_STOPS = 0.6  # over half a stop, since some drivers set only whole ones
+LISTED_WEBCAMS = 6  # device numbers that are tried, since OpenCV cannot list them
 
 os.environ.setdefault("OPENCV_VIDEOIO_V4L_SELECT_TIMEOUT", "3")  # seconds for which a dead camera blocks a read
 
@@ -38,7 +43,7 @@ class Webcam(Camera):
             self._backend = self._capture.getBackendName()
             self._set_size(size)
             if self._backend == "AVFOUNDATION":
-                self._fresh(ADAPTING_FRAMES)
+                self._read_after(ADAPTING_FRAMES)
                 self.notes = (
                     f"{self.name} cannot be locked on macOS, so `focus` and `exposure` do nothing. A lens that "
                     "refocuses spoils the calibration: lock it with its maker's program, or use a phone as the camera.",
@@ -50,12 +55,13 @@ class Webcam(Camera):
             raise
 
     def take(self) -> Photo:
-        return Photo.of(self._fresh(STALE_FRAMES))
+        return Photo.of(self._read_after(STALE_FRAMES))
 
     def close(self) -> None:
         self._capture.release()
 
-    def _fresh(self, skipped: int) -> np.ndarray:
+    def _read_after(self, skipped: int) -> np.ndarray:
+        """The frame that follows so many skipped ones."""
         if all(self._capture.grab() for _ in range(skipped)):
             delivered, frame = self._capture.read()
             if delivered:
@@ -66,7 +72,7 @@ class Webcam(Camera):
         self._capture.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG"))  # USB is too slow for large raw frames
         self._capture.set(cv2.CAP_PROP_FRAME_WIDTH, (size or LARGEST)[0])
         self._capture.set(cv2.CAP_PROP_FRAME_HEIGHT, (size or LARGEST)[1])
-        height, width = self._fresh(0).shape[:2]
+        height, width = self._read_after(0).shape[:2]
         if size and size != (width, height):
             raise DeviceError(f"{self.name} delivers {width} x {height} pixels when asked for {size[0]} x {size[1]}.")
 
@@ -76,14 +82,14 @@ class Webcam(Camera):
         self._capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, automatic)  # the camera remembers the last program's locks
         self._capture.set(cv2.CAP_PROP_AUTO_WB, 1)
         has_autofocus = focus is None and self._capture.set(cv2.CAP_PROP_AUTOFOCUS, 1)
-        brightness = float(self._fresh(ADAPTING_FRAMES).mean())
-        held = self._hold(cv2.CAP_PROP_AUTO_EXPOSURE, manual, cv2.CAP_PROP_EXPOSURE, exposure)
+        brightness = float(self._read_after(ADAPTING_FRAMES).mean())
+        held = self._lock_control(cv2.CAP_PROP_AUTO_EXPOSURE, manual, cv2.CAP_PROP_EXPOSURE, exposure)
         if held is not None and exposure is None:
-            self._expose_for(brightness, held, logarithmic=not v4l2)
+            self._match_brightness(brightness, held, logarithmic=not v4l2)
         if focus is None and self._backend == "MSMF":
             self.focus = self._find_focus()
         else:
-            self.focus = self._hold(cv2.CAP_PROP_AUTOFOCUS, 0, cv2.CAP_PROP_FOCUS, focus)
+            self.focus = self._lock_control(cv2.CAP_PROP_AUTOFOCUS, 0, cv2.CAP_PROP_FOCUS, focus)
         if self.focus is None and focus is not None:
             raise DeviceError(f"{self.name} will not take the focus {focus:g}. Is it the camera that was calibrated?")
         locked = {
@@ -91,10 +97,10 @@ class Webcam(Camera):
             "white balance": self._capture.set(cv2.CAP_PROP_AUTO_WB, 0),
             "focus": self.focus is not None or not has_autofocus,  # or its lens is fixed
         }
-        if loose := [control for control, is_locked in locked.items() if not is_locked]:
-            self.notes = (f"{self.name} does not let its {' or '.join(loose)} be locked. Keep the light steady.",)
+        if unlocked := [control for control, is_locked in locked.items() if not is_locked]:
+            self.notes = (f"{self.name} does not let its {' or '.join(unlocked)} be locked. Keep the light steady.",)
 
-    def _hold(self, mode: int, manual: int, control: int, value: float | None) -> float | None:
+    def _lock_control(self, mode: int, manual: int, control: int, value: float | None) -> float | None:
         """Lock a control, by default where it reads. Returns its value, or None if the camera refuses.
 
         On Windows' MSMF, `get` gives a control's default whatever its value, and setting a value also selects manual.
@@ -104,13 +110,13 @@ class Webcam(Camera):
         if self._backend == "MSMF":
             return value if self._capture.set(control, value) else None
         accepted, read = is_manual and self._capture.set(control, value), self._capture.get(control)
-        return read if accepted and abs(read - value) <= 0.02 * abs(value) + 0.5 else None
+        return read if accepted and abs(read - value) <= READBACK_SHARE * abs(value) + READBACK_UNITS else None
 
-    def _expose_for(self, brightness: float, value: float, *, logarithmic: bool) -> None:
+    def _match_brightness(self, brightness: float, value: float, *, logarithmic: bool) -> None:
         """Many cameras do not report the exposure that they chose, so find it again by the picture's brightness."""
-        for _ in range(4):
-            stops = 2.2 * float(np.log2((brightness + 1) / (self._fresh(2 * STALE_FRAMES).mean() + 1)))
-            if abs(stops) < 0.6:
+        for _ in range(EXPOSURE_ROUNDS):
+            stops = GAMMA * float(np.log2((brightness + 1) / (self._read_after(2 * STALE_FRAMES).mean() + 1)))
+            if abs(stops) < EXPOSURE_TOLERANCE_STOPS:
                 return
             wanted = round(value + stops if logarithmic else max(value * 2**stops, 1))
             while wanted != round(value) and not self._capture.set(cv2.CAP_PROP_EXPOSURE, wanted):  # out of range
@@ -123,15 +129,14 @@ class Webcam(Camera):
         sharpness: dict[int, float] = {}
         best, reach = top // 2, top / 2
         for _ in range(2):
-            for value in (
-                np.linspace(best - reach, best + reach, FOCUS_STEPS + 1).clip(0, top).round().astype(int).tolist()
-            ):
+            sweep = np.linspace(best - reach, best + reach, FOCUS_STEPS + 1).clip(0, top)
+            for value in sweep.round().astype(int).tolist():
                 if value not in sharpness and self._capture.set(cv2.CAP_PROP_FOCUS, value):
-                    sharpness[value] = _sharpness(self._fresh(2 * STALE_FRAMES))
+                    sharpness[value] = _sharpness(self._read_after(2 * STALE_FRAMES))
             best, reach = max(sharpness, key=sharpness.__getitem__, default=0), 2 * reach / FOCUS_STEPS
         if sharpness and sharpness[best] > MIN_SHARPNESS_GAIN * min(sharpness.values()):
             self._capture.set(cv2.CAP_PROP_FOCUS, best)
-            self._fresh(STALE_FRAMES)
+            self._read_after(STALE_FRAMES)
             return float(best)
         self._capture.set(cv2.CAP_PROP_AUTOFOCUS, 1)
         return None
@@ -148,7 +153,7 @@ def _sharpness(image: np.ndarray) -> float:
 def list_webcams() -> dict[str, str]:
     """Each camera that opens, by number, with the frame size that it starts at."""
     found = {}
-    for number in map(str, range(6)):
+    for number in map(str, range(LISTED_WEBCAMS)):
         capture = _open(number)
         if capture.isOpened():
             size = capture.get(cv2.CAP_PROP_FRAME_WIDTH), capture.get(cv2.CAP_PROP_FRAME_HEIGHT)

@@ -4,8 +4,11 @@ import bisect
 from abc import ABC, abstractmethod
 
 FAULTS = ("silent", "alarm", "reset", "stall", "slip", "unplug")
-STEPS_PER_TURN = 3200
-BACKLASH_DEG = 0.3
+STEPS_PER_TURN = 3200  # a 200-step motor at 16 microsteps
+BACKLASH_DEG = 0.3  # the play between motor and table, each way
+LATENCY_S = 0.002  # before any reply
+RAMP_S = 0.1  # that accelerating and braking add to a move
+TRAVEL_SHARES = {"stall": 0, "slip": 0.6}  # of a move that the table makes under these faults
 
 
 class Clock:
@@ -78,21 +81,20 @@ class Controller(ABC):
 
     def say(self, text: str, *, at: float = 0.0) -> None:
         if not self.halted:
-            entry = max(at, self.clock.now + 0.002), text.encode("latin-1")
+            entry = max(at, self.clock.now + LATENCY_S), text.encode("latin-1")
             bisect.insort(self._output, entry, key=lambda entry: entry[0])
 
     def run_to(self, steps: int, steps_per_s: float) -> None:
         """Start a move, after any that is under way."""
         self._moves_to_fault -= 1
-        fault = (
-            self._fault if self._moves_to_fault == 0 or (self._fault == "stall" and self._moves_to_fault < 0) else None
-        )
+        strikes = self._moves_to_fault == 0 or (self._fault == "stall" and self._moves_to_fault < 0)
+        fault = self._fault if strikes else None
         cut_short = fault in ("silent", "alarm", "reset", "unplug")
         count = (steps - self.steps) // 2 if cut_short else steps - self.steps
         self._started_at, self._from_deg = max(self.clock.now, self.still_at), self._table_deg
-        self.still_at = self._started_at + abs(count) / steps_per_s + 0.1
+        self.still_at = self._started_at + abs(count) / steps_per_s + RAMP_S
         self._from_steps = self.steps
-        self._deg_per_step = self.degrees_per_step * {"stall": 0, "slip": 0.6}.get(fault or "", 1)
+        self._deg_per_step = self.degrees_per_step * TRAVEL_SHARES.get(fault or "", 1)
         self._end_at(self.steps + count)
         if cut_short:
             self.say({"alarm": self.alarm_text, "reset": self.reset_text}.get(fault or "", ""), at=self.still_at)

@@ -1,10 +1,12 @@
-"""The firmwares at their factory settings, each with its awkward habits, on a 3,200-step table."""
+"""The firmwares at their factory settings, with the quirks that a driver must handle, on a 3,200-step table."""
 
 import re
 
 from hardware.simulated.controller import FAULTS, Controller
 
-BRAKING_S = 0.3
+BRAKING_S = 0.3  # from a feed hold to rest
+MARLIN_BOOT_S = 2  # for which Marlin shows its logo, and ignores its port
+SOFT_RESET = 0x18  # GRBL's Ctrl-X
 
 
 def _words(line: str) -> list[tuple[str, float]]:
@@ -13,7 +15,7 @@ def _words(line: str) -> list[tuple[str, float]]:
 
 
 class Grbl(Controller):
-    """`ok` means queued, CR and LF each earn a reply, a unit is 250 steps, and a hold keeps its move for later."""
+    """`ok` means queued, CR and LF each get a reply, a unit is 250 steps, and a hold keeps its move for later."""
 
     line_ends = b"\r\n"
     welcome = "\r\nGrbl 1.1h ['$' for help]\r\n"
@@ -25,6 +27,8 @@ class Grbl(Controller):
 
     def __init__(self, *, fault: str | None = None, move: int = 0) -> None:
         super().__init__(fault=fault, move=move)
+        # By their $ numbers: idle delay, report mask, inches, soft limits, homing, and X's steps a unit, top speed,
+        # acceleration and travel.
         self.stored = {1: 25.0, 10: 1, 13: 0, 20: 0, 22: 0, 100: 250, 110: 500, 120: 10, 130: 200}
         self.locked, self.offset = False, 0.0
 
@@ -33,7 +37,7 @@ class Grbl(Controller):
         self._restart(at=1.5)
 
     def receive(self, byte: int) -> None:
-        if byte == 0x18 and not self.halted:
+        if byte == SOFT_RESET and not self.halted:
             self._line = b""
             if self.clock.now < self.still_at:
                 self.stop()
@@ -193,7 +197,7 @@ class Marlin(Controller):
         self.say(self.reset_text, at=1.0)
 
     def execute(self, line: str) -> None:
-        if not line or self.clock.now < 2:  # deaf while it shows its logo
+        if not line or self.clock.now < MARLIN_BOOT_S:
             return
         code, values = line.split()[0], dict(_words(line)[1:])
         if code == "M410":

@@ -12,9 +12,9 @@ def rasterise(
     Both are (height, width, S). Where there is no face they are -1 and 0.
     """
     shape = (size[1], size[0], len(offsets_px))
-    nearest, nearness = np.full(shape, -1, np.int32), np.zeros(shape, np.float32)
-    _rasterise(np.column_stack([pixels, 1 / depths]), faces, offsets_px, nearest, nearness)
-    return nearest, nearness
+    nearest, inverse_depth = np.full(shape, -1, np.int32), np.zeros(shape, np.float32)
+    _rasterise(np.column_stack([pixels, 1 / depths]), faces, offsets_px, nearest, inverse_depth)
+    return nearest, inverse_depth
 
 
 def surface_at(samples_px: np.ndarray, corners: np.ndarray, pixels: np.ndarray, attributes: np.ndarray) -> np.ndarray:
@@ -33,7 +33,7 @@ def solid_noise(lattice: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _rasterise(
-    vertices: np.ndarray, faces: np.ndarray, offsets: np.ndarray, nearest: np.ndarray, nearness: np.ndarray
+    vertices: np.ndarray, faces: np.ndarray, offsets: np.ndarray, nearest: np.ndarray, inverse_depth: np.ndarray
 ) -> None:
     height, width, samples = nearest.shape
     for face in range(len(faces)):
@@ -52,8 +52,9 @@ def _rasterise(
                 for sample in range(samples):
                     x, y = column + offsets[sample, 0] - ax, row + offsets[sample, 1] - ay
                     u, v = ux * x + uy * y, vx * x + vy * y
-                    if min(u, v, 1 - u - v) >= -1e-9 and az + u * bz + v * cz > nearness[row, column, sample]:
-                        nearness[row, column, sample] = az + u * bz + v * cz
+                    inside = min(u, v, 1 - u - v) >= -1e-9
+                    if inside and az + u * bz + v * cz > inverse_depth[row, column, sample]:
+                        inverse_depth[row, column, sample] = az + u * bz + v * cz
                         nearest[row, column, sample] = face
 
 

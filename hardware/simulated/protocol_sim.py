@@ -10,6 +10,7 @@ from hardware.simulated.controller import FAULTS
 from hardware.simulated.firmware import FIRMWARES
 
 USAGE = f"a simulated port is sim://{'|'.join(FIRMWARES)}, optionally with ?fault={'|'.join(FAULTS)}&move=N or ?baud=N"
+CHUNK_BYTES, READS_PER_PAUSE = 24, 7  # replies arrive in pieces, so that a driver cannot count on whole lines
 
 
 class Serial(serial.SerialBase):
@@ -36,10 +37,10 @@ class Serial(serial.SerialBase):
         self._check_cable()
         said = self.controller.transmit()
         self._arrived += said if self.baudrate == self.controller.baud else bytes(byte | 0x80 for byte in said)
-        return min(len(self._arrived), 24)
+        return min(len(self._arrived), CHUNK_BYTES)
 
     def read(self, size: int = 1) -> bytes:
-        if not self.in_waiting or next(self._reads) % 7 == 0:
+        if not self.in_waiting or next(self._reads) % READS_PER_PAUSE == 0:
             self.clock.sleep(self.timeout or 0.001)
             return b""
         data, self._arrived = self._arrived[:size], self._arrived[size:]

@@ -7,6 +7,7 @@ from calibration.camera import Pose, Rig, View, turn
 from hardware.simulated.kernels import rasterise, surface_at
 from hardware.simulated.scene import CUT_OUT, Scene, Sheet
 from hardware.simulated.skin import LIGHTS, MATERIALS, albedo, lighting
+from modelling.mesh import Mesh
 
 TABLE_RADIUS_MM = 115
 TABLE_PX_PER_MM = 3
@@ -16,6 +17,12 @@ NOISE_LEVELS = 1.2  # of 255
 GAMMA = 2.2
 # Nine places in a pixel, its centre first. No two share a row or a column, and their mean is the centre.
 SAMPLES_PX = ((np.arange(9)[:, None] * [1, 4] + 4) % 9 - 4) / 9
+FLICKER = 0.004  # the sigma of a photograph's gain
+PENUMBRA_MM = 3  # the sigma of a shadow's edge
+INK, PAPER_OVER_INK = 0.03, 0.7  # a print's reflectance where it is black, and what white adds
+EDGE_JUMP_PX = 12  # a step in depth of this many pixels' width within one pixel is an occluding edge
+MIN_FACING = 0.15  # the cosine of the view's slant at which a pixel's footprint stops growing
+LIT_CENTRE_MM = (0, 0, 40)  # about a fruit's middle, from which the directions to the lamps and the camera are taken
 
 
 class Renderer:
@@ -30,7 +37,7 @@ class Renderer:
         self._table_mm, self._table_share = _table_top(self._rays, rig.camera_from_table)
         side = 2 * TABLE_RADIUS_MM * TABLE_PX_PER_MM + 9
         tone = {"white": 0.62, CUT_OUT: 0.0}.get(scene.background, 0.11)
-        self._table = tone * (1 + 0.03 * _mottle((side, side), (48, 14, 4), random))
+        self._table = tone * (1 + 0.03 * _value_noise((side, side), (48, 14, 4), random))
         room = _room(scene.background, self._size, random)
         self._room = (_with_card(room, random) if scene.card else room) * (1 - self._table_share[..., None])
         vignette = (1 + np.sum(self._rays[:2] ** 2, axis=0)) ** -2
@@ -51,13 +58,13 @@ class Renderer:
         encoded = np.power(light, np.float32(1 / GAMMA), out=light)
         # Uniform bytes are several times faster to draw than normal deviates, and JPEG mixes them anyway.
         noise = random.bit_generator.random_raw(light.size // 8 + 1).view(np.int8)[: light.size].reshape(light.shape)
-        gain = 255 * random.normal(1, 0.004)
+        gain = 255 * random.normal(1, FLICKER)
         return cv2.addWeighted(encoded, gain, noise, NOISE_LEVELS * 12**0.5 / 256, 0, dtype=cv2.CV_8U)
 
     def _table_light(self, angle_deg: float) -> np.ndarray:
         object_from_table = turn(-angle_deg).rotation[:2, :2]
-        texture = _look_up(self._table, self._table_mm, object_from_table * TABLE_PX_PER_MM)
-        shadows = _look_up(self._shadows(angle_deg), self._table_mm, np.eye(2) / SHADOW_CELL_MM)
+        texture = _sample(self._table, self._table_mm, object_from_table * TABLE_PX_PER_MM)
+        shadows = _sample(self._shadows(angle_deg), self._table_mm, np.eye(2) / SHADOW_CELL_MM)
         return texture * shadows * self._table_share
 
     def _shadows(self, angle_deg: float) -> np.ndarray:
@@ -71,16 +78,13 @@ class Renderer:
                 stretch = lamp[2] / (lamp[2] - z)
                 cast_mm = np.array([lamp[1] + (y - lamp[1]) * stretch, lamp[0] + (x - lamp[0]) * stretch])
                 hidden[tuple((cast_mm / SHADOW_CELL_MM + side / 2).astype(int).clip(0, side - 1))] = 1
-            lit -= power * cv2.GaussianBlur(hidden, (0, 0), 3 / SHADOW_CELL_MM)
+            lit -= power * cv2.GaussianBlur(hidden, (0, 0), PENUMBRA_MM / SHADOW_CELL_MM)
         return lit
 
     def _draw_sheet(self, light: np.ndarray, sheet: Sheet, view: View) -> None:
         """Warp it to an undistorted image three times as fine, average that down, and distort it."""
-        pose, (height, width), focal_px = (
-            view.camera_from_object @ sheet.pose,
-            sheet.picture.shape,
-            view.camera.focal_px,
-        )
+        pose, focal_px = view.camera_from_object @ sheet.pose, view.camera.focal_px
+        height, width = sheet.picture.shape
         sheet_from_picture = np.array([[1, 0, (1 - width) / 2], [0, 1, (1 - height) / 2], [0, 0, sheet.px_per_mm]])
         camera_from_picture = np.column_stack([pose.rotation[:, :2], pose.translation_mm]) @ sheet_from_picture
         half = np.ceil(np.abs(self._rays[:2]).max(axis=(1, 2)) * focal_px).astype(int) + 2
@@ -90,28 +94,24 @@ class Renderer:
             size = 2 * half + 1
             fine = cv2.warpPerspective(picture, fine_from_camera @ camera_from_picture, (3 * size).tolist())
             ideal = cv2.resize(fine, size.tolist(), interpolation=cv2.INTER_AREA).astype(np.float32) / 255
-            return _look_up(ideal, self._rays[:2], np.eye(2) * focal_px)[..., None]
+            return _sample(ideal, self._rays[:2], np.eye(2) * focal_px)[..., None]
 
         paper = seen(np.full_like(sheet.picture, 255))
-        light += paper * (0.03 - light) + 0.7 * seen(sheet.picture)
+        light += paper * (INK - light) + PAPER_OVER_INK * seen(sheet.picture)
 
     def _draw_things(self, light: np.ndarray, angle_deg: float) -> None:
         """Shade a pixel once, at its centre, or at all its samples if an outline crosses it."""
-        view, things = self.rig.view(angle_deg), self.scene.things
-        starts = np.cumsum([0, *(len(thing.vertices_mm) for thing in things.values())])
-        vertices = np.vstack([np.hstack([thing.vertices_mm, thing.normals]) for thing in things.values()])
-        faces = np.vstack([thing.faces + start for thing, start in zip(things.values(), starts, strict=False)])
+        view = self.rig.view(angle_deg)
+        vertices, faces, starts = _joined(list(self.scene.things.values()))
         in_camera = view.camera_from_object.apply(vertices[:, :3])
         pixels = view.camera.project(in_camera)
-        left, top, width, height = cv2.boundingRect(pixels.astype(np.float32))
-        corner = np.maximum([left, top], 0)
-        window = light[corner[1] : max(top + height + 1, 0), corner[0] : max(left + width + 1, 0)]
+        window, corner = _window_round(light, pixels)
         pixels -= corner
-        nearest, nearness = rasterise(pixels, in_camera[:, 2], faces, window.shape[1::-1], SAMPLES_PX)
+        nearest, inverse_depth = rasterise(pixels, in_camera[:, 2], faces, window.shape[1::-1], SAMPLES_PX)
 
         pixel_mm = float(in_camera[:, 2].mean()) / view.camera.focal_px
-        jump = np.abs(nearness - nearness[..., :1]) @ np.ones(len(SAMPLES_PX), np.float32)
-        crossed = jump > 12 * pixel_mm / in_camera[:, 2].mean() ** 2
+        jump = np.abs(inverse_depth - inverse_depth[..., :1]) @ np.ones(len(SAMPLES_PX), np.float32)
+        crossed = jump > EDGE_JUMP_PX * pixel_mm / in_camera[:, 2].mean() ** 2
         whole = np.nonzero(~crossed & (nearest[..., 0] >= 0))
         rows, columns = (index.repeat(len(SAMPLES_PX)) for index in np.nonzero(crossed))
         samples = np.arange(len(rows)) % len(SAMPLES_PX)
@@ -131,10 +131,10 @@ class Renderer:
         """(N, 3) light from rows of object point and normal, each on the thing that `owners` numbers."""
         points, normals = surface[:, :3], surface[:, 3:]
         normals = normals / np.sqrt(np.einsum("ij,ij->i", normals, normals))[:, None]
-        sources = np.vstack([self.rig.view(0).centre_mm, self._light.lamps_mm]) - [0, 0, 40]
+        sources = np.vstack([self.rig.view(0).centre_mm, self._light.lamps_mm]) - LIT_CENTRE_MM
         towards = turn(-angle_deg).apply(sources / np.linalg.norm(sources, axis=1, keepdims=True)).astype(np.float32)
         diffuse, highlight = lighting(self._light, normals, towards[0], towards[1:], self.scene.gloss)
-        footprint_mm = pixel_mm / np.maximum(normals @ towards[0], 0.15)
+        footprint_mm = pixel_mm / np.maximum(normals @ towards[0], MIN_FACING)
         colour = self._skin(points, footprint_mm)
         for owner, name in enumerate(list(self.scene.things)[1:], start=1):
             own = owners == owner
@@ -151,6 +151,20 @@ class Renderer:
         for material, cover in (("blush", paint.blush(points_mm)), ("spot", paint.spots(points_mm))):
             colour += cover[:, None] * (of(material) - colour)
         return colour
+
+
+def _joined(meshes: list[Mesh]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(V, 6) points with their normals, the faces, and the index of each mesh's first vertex."""
+    starts = np.cumsum([0, *(len(mesh.vertices_mm) for mesh in meshes)])
+    vertices = np.vstack([np.hstack([mesh.vertices_mm, mesh.normals]) for mesh in meshes])
+    return vertices, np.vstack([mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)]), starts
+
+
+def _window_round(image: np.ndarray, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A view of the image's part that holds these pixels, and its top-left corner."""
+    left, top, width, height = cv2.boundingRect(pixels.astype(np.float32))
+    corner = np.maximum([left, top], 0)
+    return image[corner[1] : max(top + height + 1, 0), corner[0] : max(left + width + 1, 0)], corner
 
 
 def _pixel_rays(rig: Rig) -> np.ndarray:
@@ -173,14 +187,14 @@ def _table_top(rays: np.ndarray, camera_from_table: Pose) -> tuple[np.ndarray, n
     return table_mm.clip(-2 * TABLE_RADIUS_MM, 2 * TABLE_RADIUS_MM), share
 
 
-def _look_up(picture: np.ndarray, places: np.ndarray, to_pixels: np.ndarray) -> np.ndarray:
+def _sample(picture: np.ndarray, places: np.ndarray, to_pixels: np.ndarray) -> np.ndarray:
     """A picture at (2, height, width) places, which a 2x2 matrix takes to pixels from its middle."""
     middle = (np.array(picture.shape[::-1]) - 1) / 2
     x, y = (cv2.addWeighted(places[0], a, places[1], b, c) for a, b, c in np.column_stack([to_pixels, middle]))
     return cv2.remap(picture, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
-def _mottle(size: tuple[int, int], grains_px: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+def _value_noise(size: tuple[int, int], grains_px: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
     cells = [random.standard_normal((size[1] // grain + 2, size[0] // grain + 2), np.float32) for grain in grains_px]
     return np.sum([cv2.resize(values, size, interpolation=cv2.INTER_CUBIC) for values in cells], axis=0)
 
@@ -190,12 +204,12 @@ def _room(background: str, size: tuple[int, int], random: np.random.Generator) -
     tone = {"dark": 0.03, "clutter": 0.25, "white": 0.75, CUT_OUT: 0.0}[background]
     room = np.full((size[1], size[0], 3), tone, np.float32)
     if background != "clutter":
-        return room * (1 + 0.01 * _mottle(size, (max(size) // 6,), random))[..., None]
+        return room * (1 + 0.01 * _value_noise(size, (max(size) // 6,), random))[..., None]
     for _ in range(70):
         box = (random.uniform(0, size).tolist(), (random.uniform(0.01, 0.25, 2) * max(size)).tolist(), 0.0)
         corners = cv2.boxPoints((*box[:2], random.normal(0, 15))).astype(np.int32)
         cv2.fillConvexPoly(room, corners, (random.uniform(0.04, 0.4) * random.uniform(0.4, 1.4, 3)).tolist())
-    return cv2.GaussianBlur(room * np.exp(0.12 * _mottle(size, (40, 12, 4), random))[..., None], (0, 0), 1)
+    return cv2.GaussianBlur(room * np.exp(0.12 * _value_noise(size, (40, 12, 4), random))[..., None], (0, 0), 1)
 
 
 def _with_card(room: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -6,6 +6,7 @@ from scipy.interpolate import CubicSpline
 from modelling.mesh import Mesh
 
 RINGS, SPOKES = 150, 200  # facets of about 1 mm, which stay within 0.01 mm of the smooth shape
+STRAIGHT_STEP_MM = 0.7  # along a straight profile: short enough for lens distortion to bend it
 
 # (radius, height) in mm, from the calyx to the stem
 FRUIT_PROFILES = {
@@ -80,8 +81,8 @@ def _smooth_profile(knots_mm: np.ndarray) -> np.ndarray:
 
 
 def _straight_profile(corners_mm: list) -> np.ndarray:
-    """Straight between the corners, in steps short enough for lens distortion to bend them."""
+    """Straight between the corners, in short steps."""
     corners = np.array(corners_mm, float)
-    steps = np.ceil(np.linalg.norm(np.diff(corners, axis=0), axis=1) / 0.7).astype(int)
+    steps = np.ceil(np.linalg.norm(np.diff(corners, axis=0), axis=1) / STRAIGHT_STEP_MM).astype(int)
     sides = [np.linspace(corners[i], corners[i + 1], count, endpoint=False) for i, count in enumerate(steps)]
     return np.vstack([*sides, corners[-1]])

@@ -10,8 +10,8 @@ from hardware.errors import DeviceError
 from hardware.turntables.link import Link
 
 REPLY_S = 3.0  # for an answer that waits for no motion
-LAST_WORDS_S = 0.1  # for the message that follows an error
-MOST_REMARKS = 3  # of a controller's own, in one error
+TRAILING_REPLY_S = 0.1  # for the message that follows an error
+MAX_MESSAGES = 3  # of a controller's own, in one error
 STEPS_PER_TURN = 3200  # a 200-step motor at 16 microsteps with no gears, which turns furthest for a step
 
 
@@ -33,12 +33,12 @@ class SerialTable(Turntable):
     greeting: bytes  # a pattern that only this firmware prints
     prompt: bytes  # makes it print that, and moves nothing
     halt: bytes  # stops a move at once
-    farewell = b""  # sent on closing, to undo what `_prepare` did
-    remark: str | None = None  # a pattern whose one group is a message of the firmware's, meant for people
+    on_close = b""  # sent on closing, to undo what `_prepare` did
+    message_pattern: str | None = None  # a pattern whose one group is a message of the firmware's, meant for people
 
     def __init__(self, link: Link, drive: Drive) -> None:
         self.link, self.drive, self.name = link, drive, f"{self.title} on {link.url}"
-        self._remarks_from = 0
+        self._messages_from = 0
         try:
             self._prepare()
         except BaseException:
@@ -47,7 +47,7 @@ class SerialTable(Turntable):
         self.degrees_per_unit = drive.degrees_per_unit or self.degrees_per_unit
 
     def move_to(self, position: float) -> float:
-        self._forget_remarks()
+        self._forget_messages()
         try:
             self.position = self._move(position, self.drive.speed_deg_s / abs(self.degrees_per_unit))
         except BaseException:
@@ -59,10 +59,10 @@ class SerialTable(Turntable):
         return self.position
 
     def close(self) -> None:
-        if self.farewell:
+        if self.on_close:
             with suppress(DeviceError):
-                self.link.send(self.farewell)
-                self.link.drain(LAST_WORDS_S)
+                self.link.send(self.on_close)
+                self.link.drain(TRAILING_REPLY_S)
         self.link.close()
 
     @abstractmethod
@@ -75,7 +75,7 @@ class SerialTable(Turntable):
 
     def _drop_move(self) -> None:
         """After `halt`, see that the rest of the move can never run."""
-        self.link.drain(LAST_WORDS_S)
+        self.link.drain(TRAILING_REPLY_S)
 
     def _reply(self, to: str, deadline: float, *, end: bytes = b"\n") -> str:
         if (data := self.link.until(end, deadline)) is None:
@@ -83,24 +83,28 @@ class SerialTable(Turntable):
         return data.decode("ascii", errors="ignore").strip()
 
     def _unanswered(self, command: str) -> DeviceError:
-        if self._remarks():
+        if self._messages():
             return self._fault(f"did not answer `{command}` in time.")
         return self._fault(f"fell silent: it did not answer `{command}` in time. Check its cable and power.")
 
     def _fault(self, what: str) -> DeviceError:
         """An error that ends with whatever the controller had to say."""
         with suppress(DeviceError):
-            self.link.drain(LAST_WORDS_S)
-        said = " ".join(f'"{remark}"' for remark in self._remarks()[-MOST_REMARKS:] if remark not in what)
+            self.link.drain(TRAILING_REPLY_S)
+        said = " ".join(f'"{message}"' for message in self._messages()[-MAX_MESSAGES:] if message not in what)
         return DeviceError(f"{self.name} {what}" + (f" It said: {said}." if said else ""))
 
-    def _remarks(self) -> list[str]:
-        heard = b"".join(data for way, data in self.link.exchanges[self._remarks_from :] if way == "received")
-        found = re.findall(self.remark, heard.decode("ascii", errors="ignore"), re.MULTILINE) if self.remark else []
+    def _messages(self) -> list[str]:
+        """The firmware's distinct messages since `_forget_messages`."""
+        if self.message_pattern is None:
+            return []
+        exchanges = self.link.exchanges[self._messages_from :]
+        received = b"".join(data for direction, data in exchanges if direction == "received")
+        found = re.findall(self.message_pattern, received.decode("ascii", errors="ignore"), re.MULTILINE)
         return list(dict.fromkeys(filter(None, map(str.strip, found))))
 
-    def _forget_remarks(self) -> None:
-        self._remarks_from = len(self.link.exchanges)
+    def _forget_messages(self) -> None:
+        self._messages_from = len(self.link.exchanges)
 
     def _was_reset(self) -> DeviceError:
         return self._fault("was reset and has lost its position. A weak supply or a loose cable can do this.")

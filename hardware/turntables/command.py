@@ -8,10 +8,9 @@ from hardware.turntables.base import Drive
 
 PLACEHOLDER = "{degrees}"
 STARTING_S = 20.0  # allowed for each run, beside the turn itself
-SLOWNESS = (
-    4  # a turn may take this many times as long as at `speed_deg_s`; tables with a remote make 5 degrees a second
-)
-DECIMALS = 3
+# A turn may take this many times as long as at `speed_deg_s`; tables with a remote make 5 degrees a second.
+SLOWNESS = 4
+DECIMALS = 3  # of the degrees in the command
 
 
 class CommandTable(Turntable):

@@ -5,7 +5,10 @@ import re
 from hardware.turntables.base import REPLY_S, SerialTable
 
 PAUSE_S = 0.3  # between commands
-FIRST_TURN_S = 12.0  # for up to 30 degrees at the slowest level
+BOOT_S = 1  # for the noise and the error that it sends as it starts
+FIRST_TURN_DEG, FIRST_TURN_S = 30, 12.0  # allowed until a turn has been timed: enough at the slowest level
+TIME_FACTOR = 1.5  # a turn may take this many times as long as the longest so far predicts
+MAX_MISS_DEG = 1  # between a turn and the table's report of it; with more, it stopped early
 
 
 class Comxim(SerialTable):
@@ -17,7 +20,7 @@ class Comxim(SerialTable):
 
     def _prepare(self) -> None:
         self._longest_turn = 0.0, FIRST_TURN_S
-        self.link.drain(1)
+        self.link.drain(BOOT_S)
         for command in ("ACK(1)", "EVENT(1)", "HEARTBEAT(0)", "GETOFFSETANGLE()"):  # older tables refuse some
             self.link.send(f"CT+{command};".encode())
             answer = self.link.drain(PAUSE_S)
@@ -37,16 +40,17 @@ class Comxim(SerialTable):
         if self._offset_deg is None:
             raise self._fault("no longer reports its angle.")
         change = self._offset_deg - before  # which way it counts is not known
-        excess_deg = min(((way * change - turn_deg + 180) % 360 - 180 for way in (1, -1)), key=abs)
-        if abs(excess_deg) > 1:
+        excess_deg = min(((sign * change - turn_deg + 180) % 360 - 180 for sign in (1, -1)), key=abs)
+        if abs(excess_deg) > MAX_MISS_DEG:
             raise self._fault(f"stopped {abs(excess_deg):.1f} degrees from the end of a {turn_deg:g}-degree turn.")
         return self.position + turn_deg + excess_deg
 
     def _await_end(self, command: str, turn_deg: float) -> None:
         """The table's speed is unknown, so the longest turn so far shows how long to wait."""
-        longest_deg, its_seconds = self._longest_turn
+        longest_deg, longest_s = self._longest_turn
         started = self.link.clock.monotonic()
-        self._await("CR+EVENT=TB_END", command, REPLY_S + 1.5 * its_seconds * max(turn_deg / (longest_deg or 30), 1))
+        allowed_s = REPLY_S + TIME_FACTOR * longest_s * max(turn_deg / (longest_deg or FIRST_TURN_DEG), 1)
+        self._await("CR+EVENT=TB_END", command, allowed_s)
         self._longest_turn = max(self._longest_turn, (turn_deg, self.link.clock.monotonic() - started))
 
     def _command(self, command: str) -> str:

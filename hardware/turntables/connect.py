@@ -12,7 +12,9 @@ from hardware.turntables.marlin import Marlin
 DRIVERS: dict[str, type[SerialTable]] = {driver.title.lower(): driver for driver in (Grbl, Horus, Marlin, Comxim)}
 ANY_GREETING = b"|".join(driver.greeting for driver in DRIVERS.values())
 BOOT_S = 2.5  # opening the port resets most boards
-PROMPT_S = 0.8
+PROMPT_S = 0.8  # for the answer to each prompt, when several firmwares are tried
+NAMED_FIRMWARE_FACTOR = 2.5  # one that was named gets this many times as long
+MAX_UNPRINTABLE_SHARE = 0.25  # of an answer's bytes: with more, the baud rate is wrong
 
 
 def connect(port: str, *, firmware: str | None = None, baud: int | None = None, drive: Drive) -> SerialTable:
@@ -34,29 +36,30 @@ def connect(port: str, *, firmware: str | None = None, baud: int | None = None, 
 
 
 def _recognise(link: Link, expected: list[type[SerialTable]], bauds: list[int]) -> type[SerialTable]:
-    heard = link.until(ANY_GREETING, link.deadline(BOOT_S))
+    prompt_s = PROMPT_S * (1 if len(expected) > 1 else NAMED_FIRMWARE_FACTOR)
+    received = link.until(ANY_GREETING, link.deadline(BOOT_S))
     for baud in bauds:
-        if heard is None and baud != bauds[0] and not link.set_baud(baud):
+        if received is None and baud != bauds[0] and not link.set_baud(baud):
             continue
         for prompt in dict.fromkeys(driver.prompt for driver in expected if len(bauds) == 1 or baud in driver.bauds):
-            if heard is None:
+            if received is None:
                 link.send(prompt)
-                heard = link.until(ANY_GREETING, link.deadline(PROMPT_S * (1 if len(expected) > 1 else 2.5)))
-    if heard is None:
+                received = link.until(ANY_GREETING, link.deadline(prompt_s))
+    if received is None:
         raise DeviceError(_unrecognised(link, bauds))
-    return next(driver for driver in DRIVERS.values() if re.search(driver.greeting, heard))
+    return next(driver for driver in DRIVERS.values() if re.search(driver.greeting, received))
 
 
 def _unrecognised(link: Link, bauds: list[int]) -> str:
-    heard, rates = link.drain(0), " or ".join(map(str, bauds))
-    if not heard:
+    received, rates = link.drain(0), " or ".join(map(str, bauds))
+    if not received:
         return (
             f"The turntable on {link.url} is silent at {rates} baud. "
             f"Check its power and cable, the port and the baud rate. {ports_here()}"
         )
-    if sum(not 9 <= byte < 127 for byte in heard) > len(heard) / 4:
+    if sum(not 9 <= byte < 127 for byte in received) > MAX_UNPRINTABLE_SHARE * len(received):
         return (
-            f"The turntable on {link.url} answers with noise at {rates} baud ({heard[:16]!r}), "
+            f"The turntable on {link.url} answers with noise at {rates} baud ({received[:16]!r}), "
             "so the baud rate is wrong. Give the firmware's rate with --baud."
         )
-    return f"The device on {link.url} answers {heard[:80]!r}, which is not the greeting of the firmware looked for."
+    return f"The device on {link.url} answers {received[:80]!r}, which is not the greeting of the firmware looked for."

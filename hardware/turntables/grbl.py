@@ -8,6 +8,20 @@ from hardware.turntables.base import REPLY_S, STEPS_PER_TURN, SerialTable
 STATUS = r"<(\w+(?::\d+)?).*?[MW]Pos:(-?\d+\.?\d*)"
 STATUS_S = 0.25  # between requests for it: GRBL asks for five a second at most
 BRAKING_S = 2.0  # a hold that takes longer is cut short by the reset
+GREETING_S = 0.3  # for the lines that follow the greeting
+
+# GRBL's settings, by their $ numbers, and the factory's values of those that are needed.
+IDLE_DELAY, REPORT_INCHES, X_STEPS_PER_UNIT, X_UNITS_PER_MIN, X_ACCELERATION = 1, 13, 100, 110, 120
+FACTORY = {X_STEPS_PER_UNIT: 250.0, X_UNITS_PER_MIN: 500.0, X_ACCELERATION: 10.0}
+NEVER_IDLE = 255  # the idle delay that keeps the motor powered
+TIME_FACTOR = 1.2  # a move may take this many times as long as its speed and acceleration predict
+MISS_STEPS, MISS_UNITS = 1.5, 0.005  # a move ends within their sum: rounding to steps, and in the report
+
+HORUS_ENERGISE_S = 1  # the motor snaps to a step when it is powered
+HORUS_TOP_SPEED_DEG_S = 180  # the firmware moves no faster, whatever the feed
+HORUS_TIME_FACTOR = 1.5  # more than GRBL's, since its acceleration is not known
+HORUS_MISS_DEG = 1  # a move that ends further from its target was cut short
+
 UNWIRED = "grblHAL takes an unwired input as active: if the board has no such switch, set $14=73"
 CAUSES = {
     "ALARM:1": "a limit switch tripped. A table needs none, so set $21=0",
@@ -25,18 +39,18 @@ CAUSES = {
 
 
 class GrblFamily(SerialTable):
-    """Each line earns one `ok` or one error, and `?` earns a status report."""
+    """Each line gets one `ok` or one error, and `?` gets a status report."""
 
     prompt = b"\x18"
     halt = b"!"
-    remark = r"^\[(?:MSG:)?([^\]\r\n]*)\]"
+    message_pattern = r"^\[(?:MSG:)?([^\]\r\n]*)\]"
 
     def _unlock(self) -> None:
         """A board that expects homing, or was reset in motion, starts locked. A table has no home."""
-        self.link.drain(0.3)
+        self.link.drain(GREETING_S)
         if self._status()[0].startswith("Alarm"):
             self._command("$X")
-            self._forget_remarks()
+            self._forget_messages()
 
     def _drop_move(self) -> None:
         """A hold keeps the move for later, and a reset drops it. At rest, that reset costs no position.
@@ -74,7 +88,7 @@ class GrblFamily(SerialTable):
         found = re.findall(STATUS, self.link.drain(STATUS_S).decode("ascii", errors="ignore"))
         return found[-1] if found else None
 
-    def _resting_place(self) -> float:
+    def _idle_position(self) -> float:
         state, x = self._status()
         if state != "Idle":
             raise self._not_idle(state)
@@ -106,18 +120,19 @@ class Grbl(GrblFamily):
 
     title = "GRBL"
     greeting = rb"Grbl\w* \d"
-    farewell = b"G90\n"
+    on_close = b"G90\n"
 
     def _prepare(self) -> None:
         self._unlock()
-        self._zero, self._target = self._resting_place(), 0.0
+        self._zero, self._target = self._idle_position(), 0.0
         listed = re.findall(r"^\$(\d+)=(\d+\.?\d*)", "\n".join(self._command("$$")), re.MULTILINE)
         stored = {int(number): float(value) for number, value in listed}
-        self._steps_per_unit = stored.get(100) or 250.0
-        self._top_speed, self._acceleration = (stored.get(110) or 500.0) / 60, stored.get(120) or 10.0
-        self._units_per_reported = 25.4 if stored.get(13) else 1.0
+        motion = {number: stored.get(number) or factory for number, factory in FACTORY.items()}
+        self._steps_per_unit = motion[X_STEPS_PER_UNIT]
+        self._top_speed, self._acceleration = motion[X_UNITS_PER_MIN] / 60, motion[X_ACCELERATION]
+        self._units_per_reported = 25.4 if stored.get(REPORT_INCHES) else 1.0
         self.degrees_per_unit = 360 * self._steps_per_unit / STEPS_PER_TURN
-        if stored.get(1, 255) != 255:
+        if stored.get(IDLE_DELAY, NEVER_IDLE) != NEVER_IDLE:
             self.notes = (
                 f"{self.name} releases the motor between moves, so the table can slip. "
                 "To hold it, send $1=255 once from a G-code terminal.",
@@ -129,9 +144,9 @@ class Grbl(GrblFamily):
         distance = round(position - self._target, 4)  # the board adds these up before it rounds to steps
         self._target += distance
         self._command(f"G1 X{distance:.4f} F{60 * speed:.3f}")  # this `ok` only means queued
-        self._command("G4 P0.01", REPLY_S + 1.2 * (abs(distance) / speed + speed / self._acceleration))
-        reported = (self._resting_place() - self._zero) * self._units_per_reported
-        if abs(reported - position) > 1.5 / self._steps_per_unit + 0.005:
+        self._command("G4 P0.01", REPLY_S + TIME_FACTOR * (abs(distance) / speed + speed / self._acceleration))
+        reported = (self._idle_position() - self._zero) * self._units_per_reported
+        if abs(reported - position) > MISS_STEPS / self._steps_per_unit + MISS_UNITS:
             raise self._fault(f"stopped at {reported:.3f} on its way to {position:.3f}.")
         return round(reported * self._steps_per_unit) / self._steps_per_unit  # a report has only three decimals
 
@@ -140,20 +155,21 @@ class Horus(GrblFamily):
     title = "Horus"
     bauds = (115200, 19200)
     greeting = rb"Horus \d"
-    farewell = b"M18\n"
+    on_close = b"M18\n"
     counts_degrees = True
 
     def _prepare(self) -> None:
         self._unlock()
         self._command("M17")
-        self.link.clock.sleep(1)  # the motor snaps to a step as it takes hold
+        self.link.clock.sleep(HORUS_ENERGISE_S)
         self._command("G50")
-        self._zero = self._resting_place()
+        self._zero = self._idle_position()
 
     def _move(self, position: float, units_per_s: float) -> float:
         self._command(f"G1 F{units_per_s:.3f}")
-        self._command(f"G1 X{position:.4f}", REPLY_S + 1.5 * abs(position - self.position) / min(units_per_s, 180))
-        reported = self._resting_place() - self._zero
-        if abs(reported - position) > 1:
+        speed = min(units_per_s, HORUS_TOP_SPEED_DEG_S)
+        self._command(f"G1 X{position:.4f}", REPLY_S + HORUS_TIME_FACTOR * abs(position - self.position) / speed)
+        reported = self._idle_position() - self._zero
+        if abs(reported - position) > HORUS_MISS_DEG:
             raise self._fault(f"stopped at {reported:.3f} on its way to {position:.3f}.")
         return reported

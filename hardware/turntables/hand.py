@@ -3,7 +3,7 @@
 from hardware.devices import Turntable
 from hardware.errors import DeviceError
 
-MAX_MISS_DEG = 15  # an answer further off is a slip of the finger
+MAX_MISS_DEG = 15  # an answer further off is taken for a typing error
 
 
 class HandTable(Turntable):

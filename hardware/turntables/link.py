@@ -11,8 +11,8 @@ from serial.tools.list_ports import comports
 
 from hardware.errors import DeviceError
 
-POLL_S = 0.05
-WRITE_S = 2.0
+POLL_S = 0.05  # the longest that one read blocks, so that deadlines are kept
+WRITE_S = 2.0  # a write that takes longer means that the port is gone
 
 serial.protocol_handler_packages.append("hardware.simulated")  # gives sim:// URLs
 
