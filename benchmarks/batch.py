@@ -9,7 +9,7 @@ from pathlib import Path
 
 from acquisition.simulated import write_simulated_scan
 from hardware.simulated.scene import FRUITS, Scene, simulated_rig
-from turnscan.batches.crate import run_batch
+from turnscan.batches.running import run_batch
 
 SCANS = 20
 SIZE = (480, 360)

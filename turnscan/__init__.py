@@ -10,7 +10,7 @@ from turnscan.runtime.kernel_cache import ensure_kernel_cache
 
 if TYPE_CHECKING:
     from turnscan.api import model, reconstruct, register
-    from turnscan.batches.crate import run_batch as batch
+    from turnscan.batches.running import run_batch as batch
     from turnscan.elements.meshing import mesh_result as mesh
     from turnscan.exchange.stored import geomdl_surface as surface
 
@@ -20,7 +20,7 @@ _FUNCTIONS = {
     "reconstruct": ("turnscan.api", "reconstruct"),
     "model": ("turnscan.api", "model"),
     "register": ("turnscan.api", "register"),
-    "batch": ("turnscan.batches.crate", "run_batch"),
+    "batch": ("turnscan.batches.running", "run_batch"),
     "mesh": ("turnscan.elements.meshing", "mesh_result"),
     "surface": ("turnscan.exchange.stored", "geomdl_surface"),
 }

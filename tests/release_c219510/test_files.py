@@ -18,7 +18,7 @@ from acquisition.folder import read_record
 from acquisition.recorded import read_scan
 from acquisition.rig_file import read_rig_file
 from modelling.nurbs.measure import volume
-from turnscan.batches import crate
+from turnscan.batches import ledger
 from turnscan.exchange.geomdl_json import read_curve_json
 from turnscan.exchange.reading import read_cloud
 from turnscan.exchange.stored import read_report, read_surface
@@ -78,7 +78,7 @@ def test_the_batch_resumes_and_its_table_only_grows(tmp_path, monkeypatch):
     for name, size in stored(out / "batch.json")["scans"]["pear"]["sizes"].items():
         if not (out / "pear" / name).exists():
             (out / "pear" / name).write_bytes(bytes(size))
-    monkeypatch.setattr(crate, "version", lambda name: "0.2.0")  # any other release measures it again
+    monkeypatch.setattr(ledger, "version", lambda name: "0.2.0")  # any other release measures it again
     heard = []
     done = turnscan.batch(FILES / "pear", out=out, tolerance_mm=1, progress=lambda *said: heard.append(said))
     (then,), (now,) = table(FILES / "batch"), table(out)

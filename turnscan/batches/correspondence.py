@@ -15,12 +15,15 @@ from modelling.skin.fitting import fit_curve
 from modelling.skin.skinning import skin_sections
 from turnscan.reconstruction.body import Body, frame_about
 
-AROUND, RINGS = 96, 49
-CONTROL_AROUND = 64
-TURNS = 1440  # tried, round the axis
+AROUND, RINGS = 96, 49  # nodes, which are then 3.75 degrees apart both ways
+CONTROL_AROUND = 64  # control points of the skin through them
+TRIAL_TURNS = 1440  # about the axis, in aligning two fruit: a quarter of a degree apart
 BEND_DEGREE = 4  # of the polynomial that straightens a fruit
-ROUND, SLENDER = 1.3, 2.0  # length over width: a round fruit is not straightened, which keeps its poles on its axis
-STEEPEST = 3.0  # the most that the skin is taken to slope against a ray, between a vertex and the node beside it
+ROUND_RATIO, SLENDER_RATIO = (
+    1.3,
+    2.0,
+)  # length over width: a round fruit is not straightened, which keeps its poles on its axis
+MAX_SLOPE = 3.0  # the most that the skin is taken to slope against a ray, between a vertex and the node beside it
 
 AZIMUTHS = np.arange(AROUND)[:, None] * 2 * np.pi / AROUND
 _POLAR = np.linspace(0, np.pi, RINGS)
@@ -31,33 +34,36 @@ _RAYS = np.dstack(
 
 
 def nodes_of(body: Body, axis: np.ndarray) -> np.ndarray:
-    """About the centroid, with z along `axis`, and turned anyhow about it."""
+    """A fruit's nodes about its centroid, with z along `axis`. Their turn about that axis is arbitrary."""
     frame = frame_about(axis)
-    points = (body.vertices_mm - body.moments[2]) @ frame.T
-    second = frame @ body.moments[3] @ frame.T / body.moments[0]
-    spread_mm = np.sqrt(second[2, 2])
+    volume_mm3, _, centroid_mm, second_moments = body.moments
+    points = (body.vertices_mm - centroid_mm) @ frame.T
+    covariance = frame @ second_moments @ frame.T / volume_mm3
+    spread_mm = np.sqrt(covariance[2, 2])
     powers = np.vander(points[:, 2] / spread_mm, BEND_DEGREE + 1)
-    bend, across = _bend(points, body.normals @ frame.T * body.vertex_areas[:, None], powers, second)
+    bend, across = _fit_bend(points, body.normals @ frame.T * body.vertex_areas[:, None], powers, covariance)
     values, vectors = np.linalg.eigh(across)
-    widths = vectors * np.sqrt(values) @ vectors.T
+    widths = vectors * np.sqrt(values) @ vectors.T  # the matrix square root, which whitens the cross-sections
     ball = np.c_[(points[:, :2] - powers @ bend) @ np.linalg.inv(widths), points[:, 2] / spread_mm]
     hits = _RAYS * _radii(Body(ball, body.faces, body.seen, body.sigma_mm))[:, None]
-    level = (hits[:, :2] @ widths + np.vander(hits[:, 2], BEND_DEGREE + 1) @ bend) @ [1, 1j]
-    spokes = level.reshape(AROUND, RINGS) * np.exp(-1j * AZIMUTHS)
-    return np.dstack([spokes.real, spokes.imag, spread_mm * hits[:, 2].reshape(AROUND, RINGS)]).astype(np.float32)
+    xy = (hits[:, :2] @ widths + np.vander(hits[:, 2], BEND_DEGREE + 1) @ bend) @ [1, 1j]
+    meridional = xy.reshape(AROUND, RINGS) * np.exp(-1j * AZIMUTHS)
+    return np.dstack([meridional.real, meridional.imag, spread_mm * hits[:, 2].reshape(AROUND, RINGS)]).astype(
+        np.float32
+    )
 
 
-def _bend(
-    points: np.ndarray, areas: np.ndarray, powers: np.ndarray, second: np.ndarray
+def _fit_bend(
+    points: np.ndarray, areas: np.ndarray, powers: np.ndarray, covariance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The polynomials in z that fit x and y over the volume, and the covariance of x and y about them."""
     flux = points[:, :2] * areas[:, :2]  # by the divergence theorem, each column integrates a function of z
     products = powers.T * flux.mean(axis=1) @ powers / flux[:, 0].sum()
     bend = np.linalg.solve(products, powers.T @ (flux * points[:, :2] / 2) / flux[:, 0].sum())
     explained = bend.T @ products @ bend
-    length_over_width = np.sqrt(2 * second[2, 2] / np.trace(second[:2, :2] - explained))
-    share = np.interp(length_over_width, [ROUND, SLENDER], [0, 1])
-    return share * bend, second[:2, :2] - share * (2 - share) * explained
+    length_over_width = np.sqrt(2 * covariance[2, 2] / np.trace(covariance[:2, :2] - explained))
+    share = np.interp(length_over_width, [ROUND_RATIO, SLENDER_RATIO], [0, 1])
+    return share * bend, covariance[:2, :2] - share * (2 - share) * explained
 
 
 def _radii(ball: Body) -> np.ndarray:
@@ -67,13 +73,13 @@ def _radii(ball: Body) -> np.ndarray:
     apart, nearest = cKDTree(directions, balanced_tree=False, compact_nodes=False).query(_RAYS)
     normals = ball.normals[nearest]
     rise = np.sum((directions[nearest] - _RAYS) * normals, axis=1) / np.maximum(np.sum(_RAYS * normals, axis=1), 1e-3)
-    return radii[nearest] * (1 + np.clip(rise, -STEEPEST * apart, STEEPEST * apart))
+    return radii[nearest] * (1 + np.clip(rise, -MAX_SLOPE * apart, MAX_SLOPE * apart))
 
 
 def points_of(nodes: np.ndarray) -> np.ndarray:
     """The nodes as x, y and z."""
-    level = (nodes[..., 0] + 1j * nodes[..., 1]) * np.exp(1j * AZIMUTHS)
-    return np.dstack([level.real, level.imag, nodes[..., 2]])
+    xy = (nodes[..., 0] + 1j * nodes[..., 1]) * np.exp(1j * AZIMUTHS)
+    return np.dstack([xy.real, xy.imag, nodes[..., 2]])
 
 
 def surface_of(nodes: np.ndarray) -> Surface:
@@ -108,8 +114,8 @@ def turned(nodes: np.ndarray, angle: float) -> np.ndarray:
 
 
 def aligned(nodes: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, bool]:
-    """With the end up and the turn that fit the reference best; and whether that is the other end."""
+    """The nodes turned, and perhaps inverted, to fit the reference best by cross-correlation; and whether inverted."""
     ends, target = np.array([nodes, upside_down(nodes)]), fft.rfft(reference * WEIGHTS[:, None], axis=0).conj()
     spectra = np.sum(fft.rfft(ends, axis=1) * target, axis=(2, 3), dtype=complex)
-    end, turn = divmod(int(fft.irfft(spectra, TURNS).argmax()), TURNS)
-    return turned(ends[end], 2 * np.pi * turn / TURNS), bool(end)
+    end, turn = divmod(int(fft.irfft(spectra, TRIAL_TURNS).argmax()), TRIAL_TURNS)
+    return turned(ends[end], 2 * np.pi * turn / TRIAL_TURNS), bool(end)

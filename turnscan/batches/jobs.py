@@ -16,8 +16,8 @@ from acquisition.errors import InputError
 
 THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
 MOST_WORKERS = 8  # by default, since each may need over a gigabyte
-CONNECT_S = 10
-PATIENCE_S = 60  # with a cluster that has no workers
+CONNECT_S = 10  # for a scheduler to answer
+NO_WORKERS_S = 60  # after this long with no workers, a cluster is given up
 
 Arguments = Sequence[str]
 Runner = Callable[[Mapping[str, Arguments]], Iterator[tuple[str, str | None]]]
@@ -31,10 +31,12 @@ def run_python(arguments: Arguments, threads: int | None = None) -> str | None:
     done = subprocess.run([sys.executable, "-P", *arguments], env=environment, capture_output=True, check=False)
     if done.returncode == 0:
         return None
-    said = done.stderr.decode(errors="replace").strip()
-    if done.returncode < 0 or not said:
+    stderr = done.stderr.decode(errors="replace").strip()
+    if done.returncode < 0 or not stderr:
         return f"Its process was stopped with status {done.returncode}, perhaps for want of memory."
-    return " ".join(said.rpartition("Error: ")[2].split()) if "\nError: " in f"\n{said}" else said.splitlines()[-1]
+    return (
+        " ".join(stderr.rpartition("Error: ")[2].split()) if "\nError: " in f"\n{stderr}" else stderr.splitlines()[-1]
+    )
 
 
 def on_this_machine(jobs: Mapping[str, Arguments], workers: int | None) -> Iterator[tuple[str, str | None]]:
@@ -62,13 +64,13 @@ def on_cluster(jobs: Mapping[str, Arguments], scheduler: str) -> Iterator[tuple[
         raise InputError(f"No Dask scheduler answers at {scheduler}. Give it as tcp://HOST:PORT.") from error
     with client:
         names = {client.submit(run_python, job, pure=False): name for name, job in jobs.items()}
-        deserted = False
+        no_workers = False
         while names:
             try:
-                distributed.wait(list(names), timeout=PATIENCE_S / 2, return_when="FIRST_COMPLETED")
+                distributed.wait(list(names), timeout=NO_WORKERS_S / 2, return_when="FIRST_COMPLETED")
             except TimeoutError:
-                was_deserted, deserted = deserted, not client.nthreads()
-                if deserted and was_deserted:
+                had_no_workers, no_workers = no_workers, not client.nthreads()
+                if no_workers and had_no_workers:
                     yield from ((name, f"The cluster at {scheduler} has no workers.") for name in names.values())
                     return
             except distributed.client.CancelledError:

@@ -1,4 +1,4 @@
-"""The mean fruit of a batch: which results count, and what becomes of them."""
+"""The mean fruit of a batch: which results are included, their alignment, and the surface through their mean."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -14,9 +14,9 @@ from turnscan.batches.correspondence import nodes_of, surface_of, volume_of
 from turnscan.batches.stored import Report, is_doubtful, stored_body
 from turnscan.batches.variation import Variation, align, variation
 
-VOLUME_KEPT = 0.02  # nodes that miss a fruit's volume by more than this share do not follow it
+MAX_VOLUME_ERROR = 0.02  # nodes that miss a fruit's volume by more than this share do not follow it
 WIDE_SPREAD = 0.09  # of the radius; a kiwi is 0.10 to 0.19 from a pear, and bananas may differ as much
-SAME_AXIS_DEG = 25
+SAME_AXIS_DEG = 25  # a principal axis this near to the stem axis is no alternative to it
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class MeanFruit:
 
 def mean_fruit(reports: Mapping[str, Report]) -> MeanFruit:
     """Of the good, metric NURBS results. Raises `FitError`, with a sentence for the user, if they have no mean."""
-    left_out = {name: reason for name, report in reports.items() if (reason := _unfit(report))}
+    left_out = {name: reason for name, report in reports.items() if (reason := _reason_to_leave_out(report))}
     compared, fruit = [], []
     for name in sorted(reports.keys() - left_out.keys()):
         try:
@@ -55,11 +55,11 @@ def mean_fruit(reports: Mapping[str, Report]) -> MeanFruit:
         raise FitError(
             f"The {len(fruit)} fruit differ too much in shape or size. Give each kind of fruit a batch of its own."
         )
-    strangers = [name for name, counted in zip(compared, found.counted, strict=True) if not counted]
-    return MeanFruit(surface, found, compared, left_out | dict.fromkeys(strangers, "It is too unlike the others."))
+    outliers = [name for name, counted in zip(compared, found.counted, strict=True) if not counted]
+    return MeanFruit(surface, found, compared, left_out | dict.fromkeys(outliers, "It is too unlike the others."))
 
 
-def _unfit(report: Report) -> str | None:
+def _reason_to_leave_out(report: Report) -> str | None:
     reasons = {
         "Its verdict is doubtful.": is_doubtful(report),
         "It has no scale.": not report["metric"],
@@ -71,7 +71,7 @@ def _unfit(report: Report) -> str | None:
 def _nodes(report: Report) -> np.ndarray:
     body = stored_body(Path(report["folder"]), report)
     nodes = nodes_of(body, np.array(report["axes"]["length"]))
-    if not abs(volume_of(nodes) / body.moments[0] - 1) < VOLUME_KEPT:
+    if not abs(volume_of(nodes) / body.moments[0] - 1) < MAX_VOLUME_ERROR:
         raise FitError("It is too bent or too lobed to be compared with others.")
     return nodes
 

@@ -31,23 +31,25 @@ from turnscan.traits.axes import Axis
 from turnscan.traits.measurements import measure
 
 STEM = Axis(np.array([0.0, 0, 1]), "axis on which the fruit were aligned")
+T_QUANTILE = 0.975  # of Student's t, for a two-sided 95% interval
+MAX_MISSING_SHARE = 0.5  # the mean has a cavity's depth only if no more of its fruit than this lack one
 
 
 def mean_folder(out: Path, scans: Collection[str]) -> Path:
     """`mean`, unless a scan's result or something else has that name: then `mean-2`, and so on."""
     taken = {name.casefold() for name in scans}
     folders = (out / ("mean" if number == 1 else f"mean-{number}") for number in itertools.count(1))
-    return next(one for one in folders if one.name not in taken and (not one.exists() or _is_ours(one)))
+    return next(one for one in folders if one.name not in taken and (not one.exists() or _may_replace(one)))
 
 
-def _is_ours(folder: Path) -> bool:
-    """A mean that we may replace, or a folder in which we have nothing that could be lost."""
+def _may_replace(folder: Path) -> bool:
+    """Whether it is a mean that we wrote, or an empty folder."""
     return (is_mean(folder) and (folder / MANIFEST).is_file()) or (folder.is_dir() and not any(folder.iterdir()))
 
 
 def remove_mean(folder: Path) -> None:
-    """A mean of other fruit must not pass for that of these. Files that are not ours stay."""
-    if is_mean(folder) and _is_ours(folder):
+    """Remove an earlier mean, which would be taken for that of this batch. Files that we did not write stay."""
+    if is_mean(folder) and _may_replace(folder):
         with whole_folder(folder):
             pass
         (folder / MANIFEST).unlink()
@@ -60,7 +62,7 @@ def write_mean(folder: Path, mean: MeanFruit, reports: Mapping[str, Report]) -> 
     members = [reports[name] for name in mean.names]
     body = Body.exact(mean.surface)
     report = _report(mean, body, members)
-    with whole_folder(folder, keep_earlier=_holds(folder, mean)) as staged:
+    with whole_folder(folder, keep_earlier=_has_same_surface(folder, mean)) as staged:
         write_surfaces(staged, [mean.surface], name="mean")
         write_stl(staged / "model.stl", body.vertices_mm, body.faces)
         (staged / "report.json").write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
@@ -77,7 +79,7 @@ def write_mean(folder: Path, mean: MeanFruit, reports: Mapping[str, Report]) -> 
     return {**report, "folder": str(folder)}
 
 
-def _holds(folder: Path, mean: MeanFruit) -> bool:
+def _has_same_surface(folder: Path, mean: MeanFruit) -> bool:
     with tempfile.TemporaryDirectory() as scratch, suppress(OSError):
         write_surface_json(new := Path(scratch, "model.json"), [mean.surface])
         return filecmp.cmp(new, folder / "model.json", shallow=False)
@@ -105,21 +107,21 @@ def _report(mean: MeanFruit, body: Body, members: list[Report]) -> dict[str, Any
 
 
 def _measurements(body: Body, members: list[Report]) -> dict[str, Any]:
-    """The mean solid's own. What was seen of it, and how sure it is, come from its fruit."""
+    """The mean solid's measurements. Their uncertainties, and what rests on unseen skin, come from its fruit."""
 
     def of_fruit(key: str) -> np.ndarray:
         return np.array([member.get(key) for member in members], float)
 
     rough = replace(body, roughness_mm=float(of_fruit("skin_roughness_mm").mean()))
     entries = asdict(measure(rough, stem=STEM))
-    marks = [key for key in entries if any(key in member["rests_on_unseen"] for member in members)]
-    standard_errors = stdtrit(len(members) - 1, 0.975) / np.sqrt(len(members))
+    on_unseen = [key for key in entries if any(key in member["rests_on_unseen"] for member in members)]
+    interval_per_sd = stdtrit(len(members) - 1, T_QUANTILE) / np.sqrt(len(members))
     for key in [key for key in entries if uncertainty_key(key) in entries]:
-        own, scatter = of_fruit(uncertainty_key(key)).mean(), standard_errors * of_fruit(key).std(ddof=1)
+        own, scatter = of_fruit(uncertainty_key(key)).mean(), interval_per_sd * of_fruit(key).std(ddof=1)
         entries[uncertainty_key(key)] = float(np.hypot(own, scatter))  # one rig's errors do not average out
     for key in ("stem_cavity_depth_mm", "calyx_basin_depth_mm"):
-        entries[key] = None if np.isnan(of_fruit(key)).mean() > 0.5 else entries[key]
+        entries[key] = None if np.isnan(of_fruit(key)).mean() > MAX_MISSING_SHARE else entries[key]
     for point in entries["loading_points"]:
-        point["seen"] = f"{point['along']}_mm" not in marks
-    marks = [key for key in marks if key not in ("density_kg_m3", "inertia_g_mm2")]  # it has no mass
-    return entries | {"seen_share": float(of_fruit("seen_share").mean()), "rests_on_unseen": marks}
+        point["seen"] = f"{point['along']}_mm" not in on_unseen
+    on_unseen = [key for key in on_unseen if key not in ("density_kg_m3", "inertia_g_mm2")]  # it has no mass
+    return entries | {"seen_share": float(of_fruit("seen_share").mean()), "rests_on_unseen": on_unseen}

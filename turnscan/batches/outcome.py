@@ -16,7 +16,7 @@ from turnscan.report.page import Drawing
 from turnscan.runtime.threads import own_threads_only
 
 
-def sum_up(
+def write_summary(
     out: Path, reports: Mapping[str, Report], failures: dict[str, str], diagnoses: dict[str, str]
 ) -> dict[str, Any]:
     """The table comes first, so that it is there even if the mean is interrupted."""

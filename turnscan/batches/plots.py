@@ -12,21 +12,22 @@ from turnscan.report.page import Drawing
 DRAWN_SD = 2  # a mode is drawn this many standard deviations each way
 WIDTH, HEIGHT, MARGIN = 600, 380, 50  # of a plot, in its own units
 PANEL = WIDTH // 3
-LABEL = 140, 14  # the room for a name
+LABEL_SIZE = 140, 14  # the room for a name
 MOST_NAMED = 12  # in a larger batch only the odd fruit are named, and the others when the pointer is on them
 LESS, MEAN, MORE, ODD, GRID = "#1f6fb5", "#20242a", "#d96b00", "#b3261e", "#dfe3e8"
+DRAWN_RADIUS = 0.46  # of a panel's width, which leaves a gap between two outlines
 
 
 def mode_drawings(found: Variation) -> dict[str, Drawing]:
     """By caption: for each mode, three cuts through the mean and through a fruit on either side of it."""
     shapes = [[points_of(found.mean + sd * mode) for sd in (-DRAWN_SD, DRAWN_SD, 0)] for mode in found.modes]
-    scale = 0.46 * PANEL / np.abs(shapes).max(initial=1e-9)
+    scale = DRAWN_RADIUS * PANEL / np.abs(shapes).max(initial=1e-9)
     drawings = {}
     for number, (three, share, mode) in enumerate(zip(shapes, found.shares, found.modes, strict=True), 1):
         parts = [
             _outline(cut * [scale, -scale] + [PANEL * (panel + 0.5), PANEL / 2], colour)
             for points, colour in zip(three, (LESS, MORE, MEAN), strict=True)
-            for panel, cut in enumerate(_cuts(points))
+            for panel, cut in enumerate(_sections(points))
         ]
         for panel, title in enumerate(("length and width", "length and thickness", "from the stem")):
             parts.append(_text(PANEL * (panel + 0.5), PANEL + 12, title))
@@ -49,7 +50,7 @@ def fruit_plots(found: Variation, names: Sequence[str]) -> dict[str, Drawing]:
     return {caption: _scatter(found, names, *pair) for caption, pair in plots.items()}
 
 
-def _cuts(points: np.ndarray) -> list[np.ndarray]:
+def _sections(points: np.ndarray) -> list[np.ndarray]:
     """Closed outlines: the meridians towards x, those towards y, and the equator."""
     front, side = (np.r_[points[at], points[at + AROUND // 2, ::-1]] for at in (0, AROUND // 4))
     return [front[:, [0, 2]], side[:, [1, 2]], points[:, RINGS // 2, :2]]
@@ -72,7 +73,7 @@ def _scatter(
         colour = ODD if odd else LESS
         paint = f'stroke="{colour}" fill="{colour if counted else "white"}" fill-opacity="0.6"'
         parts.append(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4.5" {paint}><title>{html.escape(name)}</title></circle>')
-        crowded = any(abs(x - at[0]) < LABEL[0] and abs(y - at[1]) < LABEL[1] for at in labelled)
+        crowded = any(abs(x - at[0]) < LABEL_SIZE[0] and abs(y - at[1]) < LABEL_SIZE[1] for at in labelled)
         if (odd or len(names) <= MOST_NAMED) and not crowded:
             labelled.append((x, y))
             parts.append(_text(x, y - 8, name, "start" if x < WIDTH / 2 else "end"))

@@ -17,14 +17,16 @@ def statistics(reports: Mapping[str, Report]) -> dict[str, dict[str, float | Non
     for key, (_, unit, _) in QUANTITIES.items():
         values = [report.get(key) for report in trusted if report["metric"] or "mm" not in unit]
         if numbers := [value for value in values if isinstance(value, int | float)]:
-            found[key] = _summed_up(np.array(numbers, float), circular=key.endswith("_deg"))
+            found[key] = _describe(np.array(numbers, float), circular=key.endswith("_deg"))
     return found
 
 
-def _summed_up(values: np.ndarray, *, circular: bool) -> dict[str, float | None]:
+def _describe(values: np.ndarray, *, circular: bool) -> dict[str, float | None]:
     if circular:  # 359 and 1 degrees are 2 apart
         middle = np.angle(np.exp(1j * np.radians(values)).sum(), deg=True) % 360
         values = middle + (values - middle + 180) % 360 - 180
     sd = float(values.std(ddof=1)) if len(values) > 1 else None
-    low, mean, high = (float(each % 360 if circular else each) for each in (values.min(), values.mean(), values.max()))
+    low, mean, high = (
+        float(value % 360 if circular else value) for value in (values.min(), values.mean(), values.max())
+    )
     return {"count": len(values), "mean": mean, "sd": sd, "min": low, "max": high}

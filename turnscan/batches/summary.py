@@ -71,7 +71,7 @@ def write_index(folder: Path, batch: Mapping[str, Any], drawings: Mapping[str, D
 
 
 def doubt(name: str, report: Report) -> str:
-    """The first warning has the cause."""
+    """A sentence on a doubtful result, with its first warning, which gives the cause."""
     return " ".join([f"{name} is doubtful.", *report["warnings"][:1]])
 
 

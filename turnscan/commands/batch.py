@@ -25,7 +25,7 @@ def batch(
     support_mm: Annotated[float | None, typer.Option(help=AS_RECONSTRUCT)] = None,
 ) -> None:
     """Reconstruct many scans, and make their table, their statistics and their mean fruit."""
-    from turnscan.batches.crate import run_batch
+    from turnscan.batches.running import run_batch
     from turnscan.batches.stored import is_doubtful
     from turnscan.batches.summary import doubt
 

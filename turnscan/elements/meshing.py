@@ -12,18 +12,21 @@ from numpy.typing import ArrayLike
 from acquisition.errors import InputError
 from modelling.errors import FitError
 from turnscan.elements.files import write_inp, write_msh, write_vtu
-from turnscan.elements.sizes import Sizes
+from turnscan.elements.sizes import SizeField
 from turnscan.elements.solids import Solid, read_solid
 from turnscan.elements.tetrahedra import Tetrahedra
 from turnscan.exchange.results import PathLike, numbered, whole_folder
 from turnscan.exchange.stored import read_report
 
 VERSION = 1
-ELEMENTS_ACROSS = 12  # by default, over the diameter of the ball of the same volume
-FEWEST_ACROSS, MOST_ACROSS = 3, 1000  # whatever is asked for; and at a contact
-CONTACT_SHARE = 1 / 5  # of the size, by default
-MOST_ELEMENTS = 5_000_000
-VOLUME_TOLERANCE_PCT = 0.3
+# Elements across the diameter of the ball of the same volume.
+ELEMENTS_ACROSS = 12  # by default
+FEWEST_ACROSS = 3  # a larger size is reduced to this
+MOST_ACROSS = 1000  # a finer contact size is refused
+CONTACT_SHARE = 1 / 5  # the default size at a contact, as a share of the size elsewhere
+MOST_ELEMENTS = 5_000_000  # a size that would make more is refused, for memory's sake
+VOLUME_TOLERANCE_PCT = 0.3  # a mesh that is further from the solid's volume gets a warning
+MOVED_MM = 1e-6  # a node that moved by less did so by rounding
 
 
 def mesh_result(
@@ -42,29 +45,36 @@ def mesh_result(
     Raises `InputError` for bad input and `FitError` if there is no sound mesh; nothing is written then.
     """
     result, out, contacts_mm = Path(result), Path(out) if out else numbered("mesh"), _points(contact)
-    for flag, length in (("--size-mm", size_mm), ("--contact-size-mm", contact_size_mm)):
-        if length is not None and not 0 < length < np.inf:
-            raise InputError(f"{flag} must be a positive length, not {length:g}.")
-    if contact_size_mm and not len(contacts_mm):
-        raise InputError("--contact-size-mm applies around the points of --contact, and none was given.")
+    _check_options(size_mm, contacts_mm, contact_size_mm)
     solid = read_solid(result)
     report = read_report(result) if (result / "report.json").exists() else {}
     mesh_from_result = _fruit_frame(report, result) if centred else np.eye(4)
     sizes = _sizes(solid, size_mm, contacts_mm, contact_size_mm)
-    curved = solid.filled(sizes)
+    curved = solid.tetrahedralise(sizes)
     mesh = curved.untangled()
     figures = _figures(mesh, curved, solid.volume_mm3)
     if figures["min_jacobian_ratio"] <= 0:
         raise FitError(f"The mesh of {result} has inverted elements. Try a smaller --size-mm.")
     figures = {"version": VERSION, "size_mm": sizes.size_mm, **figures, "mesh_from_result": mesh_from_result.tolist()}
     figures["warnings"] = _warnings(figures, report)
-    mesh = replace(mesh, nodes_mm=mesh.nodes_mm @ mesh_from_result[:3, :3].T + mesh_from_result[:3, 3])
+    _write(out, replace(mesh, nodes_mm=mesh.nodes_mm @ mesh_from_result[:3, :3].T + mesh_from_result[:3, 3]), figures)
+    return {**figures, "folder": str(out)}
+
+
+def _check_options(size_mm: float | None, contacts_mm: np.ndarray, contact_size_mm: float | None) -> None:
+    for flag, length in (("--size-mm", size_mm), ("--contact-size-mm", contact_size_mm)):
+        if length is not None and not 0 < length < np.inf:
+            raise InputError(f"{flag} must be a positive length, not {length:g}.")
+    if contact_size_mm and not len(contacts_mm):
+        raise InputError("--contact-size-mm applies around the points of --contact, and none was given.")
+
+
+def _write(out: Path, mesh: Tetrahedra, figures: dict[str, Any]) -> None:
     with whole_folder(out, keep_earlier=True) as folder:
         write_inp(folder / "mesh.inp", mesh)
         write_msh(folder / "mesh.msh", mesh)
         write_vtu(folder / "mesh.vtu", mesh)
         (folder / "mesh.json").write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")
-    return {**figures, "folder": str(out)}
 
 
 def _points(contact: ArrayLike) -> np.ndarray:
@@ -84,7 +94,7 @@ def _fruit_frame(report: dict[str, Any], result: Path) -> np.ndarray:
         raise InputError(f"--centred needs the axes that `reconstruct` writes, and {result} has none.") from error
 
 
-def _sizes(solid: Solid, size_mm: float | None, contacts_mm: np.ndarray, contact_size_mm: float | None) -> Sizes:
+def _sizes(solid: Solid, size_mm: float | None, contacts_mm: np.ndarray, contact_size_mm: float | None) -> SizeField:
     diameter_mm = float(np.cbrt(6 / np.pi * solid.volume_mm3))
     size_mm = min(size_mm or diameter_mm / ELEMENTS_ACROSS, diameter_mm / FEWEST_ACROSS)
     if size_mm < (least_mm := np.cbrt(6 * solid.volume_mm3 / MOST_ELEMENTS)):
@@ -93,9 +103,9 @@ def _sizes(solid: Solid, size_mm: float | None, contacts_mm: np.ndarray, contact
         raise InputError(f"--contact-size-mm {contact_size_mm:g} is too fine. Give at least {least_mm:.2g}.")
     for contact in contacts_mm:
         if (gap_mm := solid.distance_mm(contact)) > size_mm:
-            place = ",".join(f"{each:g}" for each in contact)
+            place = ",".join(f"{coordinate:g}" for coordinate in contact)
             raise InputError(f"--contact {place} is {gap_mm:.3g} mm from the surface. Give it in the result's frame.")
-    return Sizes.around(contacts_mm, contact_size_mm or CONTACT_SHARE * size_mm, size_mm)
+    return SizeField.around(contacts_mm, contact_size_mm or CONTACT_SHARE * size_mm, size_mm)
 
 
 def _figures(mesh: Tetrahedra, curved: Tetrahedra, solid_mm3: float) -> dict[str, Any]:
@@ -108,7 +118,7 @@ def _figures(mesh: Tetrahedra, curved: Tetrahedra, solid_mm3: float) -> dict[str
         "min_jacobian_ratio": float(mesh.jacobian_ratios().min()),
         "min_shape": float(shapes.min()),
         "median_shape": float(np.median(shapes)),
-        "straightened_nodes": int(np.sum(moved_mm > 1e-6)),
+        "straightened_nodes": int(np.sum(moved_mm > MOVED_MM)),
         "max_straightening_mm": float(moved_mm.max()),
     }
 

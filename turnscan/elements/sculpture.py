@@ -23,18 +23,18 @@ def sculpted(points: np.ndarray, normals: np.ndarray) -> np.ndarray:
     to_centre = np.linalg.solve(edges, np.sum(edges**2, axis=2, keepdims=True) / 2)[..., 0]  # of the circumsphere
     from_corners = to_centre[:, None] - np.pad(edges, ((0, 0), (1, 0), (0, 0)))
     outside = np.sum(from_corners * normals[hull.simplices], axis=(1, 2))
-    gone = _carve(hull.simplices.tolist(), hull.neighbors.tolist(), outside.tolist())
-    body, corner = np.nonzero(~gone[:-1, None] & gone[hull.neighbors])
+    removed = _carve(hull.simplices.tolist(), hull.neighbors.tolist(), outside.tolist())
+    body, corner = np.nonzero(~removed[:-1, None] & removed[hull.neighbors])
     triangles = hull.simplices[body[:, None], OPPOSITE[corner]]
     return np.where(np.linalg.det(edges[body])[:, None] > 0, triangles, triangles[:, ::-1])
 
 
 def _carve(corners: list[list[int]], neighbours: list[list[int]], outside: list[float]) -> np.ndarray:
-    """Which tetrahedra go, the furthest outside first. One more entry, for neighbour -1, is the space around them.
+    """Which tetrahedra are removed, the furthest outside first. One more entry, for neighbour -1, is the outside.
 
-    One may go if what its hidden sides share, a corner or an edge, is not yet on the surface.
+    One may be removed if the corner or edge that its inner sides share is not yet on the surface.
     """
-    gone, exposed, queue = [False] * len(corners) + [True], set[frozenset[int]](), list[tuple[float, int]]()
+    removed, exposed, queue = [False] * len(corners) + [True], set[frozenset[int]](), list[tuple[float, int]]()
 
     def uncover(at: int, side: int) -> None:
         triangle = corners[at][:side] + corners[at][side + 1 :]
@@ -46,10 +46,12 @@ def _carve(corners: list[list[int]], neighbours: list[list[int]], outside: list[
         uncover(at, side)
     while queue:
         at = heapq.heappop(queue)[1]
-        shared = frozenset(corner for corner, beyond in zip(corners[at], neighbours[at], strict=True) if gone[beyond])
-        if not gone[at] and shared not in exposed:
-            gone[at] = True
+        shared = frozenset(
+            corner for corner, beyond in zip(corners[at], neighbours[at], strict=True) if removed[beyond]
+        )
+        if not removed[at] and shared not in exposed:
+            removed[at] = True
             for beyond in neighbours[at]:
-                if not gone[beyond]:
+                if not removed[beyond]:
                     uncover(beyond, neighbours[beyond].index(at))
-    return np.array(gone)
+    return np.array(removed)

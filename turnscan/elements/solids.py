@@ -15,15 +15,16 @@ from modelling.nurbs.measure import volume
 from modelling.nurbs.surface import Surface
 from turnscan.elements.nodes import spread_nodes
 from turnscan.elements.sculpture import sculpted
-from turnscan.elements.sizes import GRADING, Sizes
+from turnscan.elements.sizes import GRADING, SizeField
 from turnscan.elements.tetrahedra import Tetrahedra
 from turnscan.exchange.geomdl_json import read_surface_json
 
 NETGEN_ORDER = [0, 2, 1, 3, 5, 7, 4, 6, 9, 8]  # its tetrahedra are left-handed, and it lists their edges otherwise
 NOT_FILLED = "Netgen could not fill the solid. Try another --size-mm, or a model with a wider tolerance."
+OPTIMISER_STEPS, REOPTIMISER_STEPS = 5, 3  # Netgen's passes over the first mesh, and over the one with split chords
 
 
-class Skinned:
+class NurbsSolid:
     """One NURBS surface from pole to pole. Netgen's own surface mesher fails or never ends on a scan's creases."""
 
     def __init__(self, surface: Surface) -> None:
@@ -33,31 +34,43 @@ class Skinned:
     def distance_mm(self, point_mm: np.ndarray) -> float:
         return float(abs(distances(self.surface, point_mm[None])[0]))
 
-    def filled(self, sizes: Sizes) -> Tetrahedra:
+    def tetrahedralise(self, sizes: SizeField) -> Tetrahedra:
+        return self._optimised(self._first_mesh(sizes), sizes)
+
+    def _first_mesh(self, sizes: SizeField) -> Tetrahedra:
+        """Our own triangles on the surface, filled by Netgen."""
         from netgen import meshing
 
         nodes_mm, normals = spread_nodes(self.surface, sizes)
         used, triangles = np.unique(sculpted(nodes_mm, normals), return_inverse=True)
-        mesh = _bounded(nodes_mm[used], triangles.reshape(-1, 3), sizes)
+        mesh = _boundary_mesh(nodes_mm[used], triangles.reshape(-1, 3), sizes)
         with suppress(meshing.NgException):
             mesh.GenerateVolumeMesh(_settings(sizes))
-        first = self._curved(mesh)
-        if len(sides := first.outer_triangles()[:, :3]) != triangles.size // 3:
+        curved = self._curved(mesh)
+        if len(curved.outer_triangles()) != triangles.size // 3:
             raise FitError(NOT_FILLED)
-        mesh, corners = _bounded(first.nodes_mm, sides, sizes), first.split_at_chords()[:, NETGEN_ORDER[:4]]
+        return curved
+
+    def _optimised(self, first: Tetrahedra, sizes: SizeField) -> Tetrahedra:
+        """With its flat elements along the surface split, and then moved, swapped and moved again by Netgen."""
+        from netgen import meshing
+
+        mesh = _boundary_mesh(first.nodes_mm, first.outer_triangles()[:, :3], sizes)
+        corners = first.split_at_chords()[:, NETGEN_ORDER[:4]]
         mesh.AddElements(dim=3, index=1, data=np.ascontiguousarray(corners, np.int32), base=0)
         mesh.Compress()
-        mesh.OptimizeVolumeMesh(meshing.MeshingParameters(optimize3d="msm", optsteps3d=3))  # move, swap, move
+        mesh.OptimizeVolumeMesh(meshing.MeshingParameters(optimize3d="msm", optsteps3d=REOPTIMISER_STEPS))
         return self._curved(mesh)
 
     def _curved(self, mesh: Any) -> Tetrahedra:
+        """Second-order elements, with the outer mid-edge nodes projected onto the surface."""
         straight = _second_order(mesh)
         nodes_mm, middles = straight.nodes_mm.copy(), np.unique(straight.outer_triangles()[:, 3:])
         nodes_mm[middles] = self.surface.at(closest(self.surface, nodes_mm[middles]))
         return Tetrahedra(nodes_mm, straight.elements)
 
 
-class Faceted:
+class StepSolid:
     """Faces that meet in edges, as in a machine part, read from STEP."""
 
     def __init__(self, path: Path) -> None:
@@ -77,7 +90,7 @@ class Faceted:
 
         return min(occ.Vertex(occ.Pnt(*point_mm)).Distance(face) for face in self._geometry.shape.faces)
 
-    def filled(self, sizes: Sizes) -> Tetrahedra:
+    def tetrahedralise(self, sizes: SizeField) -> Tetrahedra:
         from netgen import meshing
 
         settings, mesh = _settings(sizes), None
@@ -88,7 +101,7 @@ class Faceted:
         return _second_order(mesh)
 
 
-Solid = Skinned | Faceted
+Solid = NurbsSolid | StepSolid
 
 
 def read_solid(result: Path) -> Solid:
@@ -101,11 +114,11 @@ def read_solid(result: Path) -> Solid:
     meshing.SetMessageImportance(0)
     surfaces = read_surface_json(result / "model.json") if (result / "model.json").exists() else []
     if len(surfaces) == 1 and surfaces[0].closed and all(surfaces[0].poles):
-        return Skinned(surfaces[0])
-    return Faceted(result / "model.step")
+        return NurbsSolid(surfaces[0])
+    return StepSolid(result / "model.step")
 
 
-def _bounded(nodes_mm: np.ndarray, triangles: np.ndarray, sizes: Sizes) -> Any:
+def _boundary_mesh(nodes_mm: np.ndarray, triangles: np.ndarray, sizes: SizeField) -> Any:
     """A Netgen mesh that has its outer triangles and its sizes."""
     from netgen import meshing
 
@@ -120,10 +133,12 @@ def _bounded(nodes_mm: np.ndarray, triangles: np.ndarray, sizes: Sizes) -> Any:
     return mesh
 
 
-def _settings(sizes: Sizes) -> Any:
+def _settings(sizes: SizeField) -> Any:
     from netgen import meshing
 
-    return meshing.MeshingParameters(maxh=sizes.size_mm, curvaturesafety=1, grading=GRADING, filldist=0, optsteps3d=5)
+    return meshing.MeshingParameters(
+        maxh=sizes.size_mm, curvaturesafety=1, grading=GRADING, filldist=0, optsteps3d=OPTIMISER_STEPS
+    )
 
 
 def _second_order(mesh: Any) -> Tetrahedra:

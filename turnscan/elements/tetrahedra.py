@@ -8,7 +8,9 @@ import numpy as np
 
 EDGES = np.array([(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)])  # the corners between which nodes 4 to 9 lie
 SIDES = np.array([(0, 2, 1, 6, 5, 4), (0, 1, 3, 4, 8, 7), (1, 2, 3, 5, 9, 8), (2, 0, 3, 6, 7, 9)])  # S1 to S4, outward
-LEAST_JACOBIAN_RATIO = 0.1
+MIN_JACOBIAN_RATIO = 0.1  # an element with less is nearly inverted
+STRAIGHTENING_SHARE, MAX_STRAIGHTENINGS = 0.2, 100  # of an edge's bulge in one step; small, so that little is lost
+RESTORED_SHARES = np.linspace(1, 0.1, 10)  # of a node's way back to the surface, tried in this order
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ class Tetrahedra:
         Such an element lies flat along the surface. Its new corner is free to move inwards.
         """
         outer = np.isin(np.arange(len(self.nodes_mm)), self.outer_triangles())
-        folded, corners = self.elements[self.jacobian_ratios() < LEAST_JACOBIAN_RATIO], self.elements[:, :4]
+        folded, corners = self.elements[self.jacobian_ratios() < MIN_JACOBIAN_RATIO], self.elements[:, :4]
         chords = outer[folded[:, EDGES]].all(axis=2) & ~outer[folded[:, 4:]]
         for middle, (one, other) in dict(zip(folded[:, 4:][chords], folded[:, EDGES][chords], strict=True)).items():
             around = np.any(corners == one, axis=1) & np.any(corners == other, axis=1)
@@ -69,27 +71,27 @@ class Tetrahedra:
         return corners
 
     def untangled(self) -> "Tetrahedra":
-        """Where following the surface has nearly folded an element, its most bent edge is straightened by degrees."""
+        """Where following the surface has nearly folded an element, its most bent edge is straightened in steps."""
         nodes, suspects = self.nodes_mm.copy(), self.elements
-        for _ in range(100):
-            folded = suspects[Tetrahedra(nodes, suspects).jacobian_ratios() < LEAST_JACOBIAN_RATIO]
+        for _ in range(MAX_STRAIGHTENINGS):
+            folded = suspects[Tetrahedra(nodes, suspects).jacobian_ratios() < MIN_JACOBIAN_RATIO]
             if not len(folded):
                 break
             bulges = nodes[folded[:, 4:]] - nodes[folded[:, EDGES]].mean(axis=2)
             chords = np.linalg.norm(np.diff(nodes[folded[:, EDGES]], axis=2)[:, :, 0], axis=2)
             worst = np.arange(len(folded)), np.argmax(np.linalg.norm(bulges, axis=2) / chords, axis=1)
-            nodes[folded[:, 4:][worst]] -= 0.2 * bulges[worst]
+            nodes[folded[:, 4:][worst]] -= STRAIGHTENING_SHARE * bulges[worst]
             suspects = self.elements[np.isin(self.elements[:, 4:], folded[:, 4:]).any(axis=1)]
-        return replace(self, nodes_mm=self._bent_back(nodes))
+        return replace(self, nodes_mm=self._curvature_restored(nodes))
 
-    def _bent_back(self, nodes: np.ndarray) -> np.ndarray:
+    def _curvature_restored(self, nodes: np.ndarray) -> np.ndarray:
         """Straightening one edge may have made another's needless. Each node returns as far as its elements allow."""
-        moved, shares = np.linalg.norm(nodes - self.nodes_mm, axis=1), np.linspace(1, 0.1, 10)
+        moved = np.linalg.norm(nodes - self.nodes_mm, axis=1)
         for node in np.argsort(-moved)[: np.count_nonzero(moved)]:
             around = self.elements[np.any(self.elements == node, axis=1)]
-            steps = shares[:, None] * (self.nodes_mm[node] - nodes[node])
+            steps = RESTORED_SHARES[:, None] * (self.nodes_mm[node] - nodes[node])
             trials = nodes[around] + (around == node)[..., None] * steps[:, None, None]
             ratios = Tetrahedra(trials.reshape(-1, 3), np.arange(trials.size // 3).reshape(-1, 10)).jacobian_ratios()
-            sound = ratios.reshape(len(shares), -1).min(axis=1) >= LEAST_JACOBIAN_RATIO
-            nodes[node] += steps[sound.argmax()] * sound.any()
+            valid = ratios.reshape(len(RESTORED_SHARES), -1).min(axis=1) >= MIN_JACOBIAN_RATIO
+            nodes[node] += steps[valid.argmax()] * valid.any()
         return nodes

@@ -12,6 +12,7 @@ from acquisition.headings import Unit
 MAX_POINTS = 50_000_000  # also of a mesh's faces, and of a range image's pixels
 NO_MEASUREMENT = 1e30  # some scanners write the largest float for a point that they missed
 _BLOCK_BYTES = 1 << 22
+EMPTY_FLOAT, EMPTY_INTEGERS = -9999, (0, -9999, -32768, 65535)  # the usual marks for a range image's empty pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +106,8 @@ def from_range_image(values: np.ndarray) -> Cloud:
     """The points (column, row, value), less the pixels that are masked or bear a usual mark for an empty one."""
     measured, values = ~np.ma.getmaskarray(values), np.asarray(values)
     if values.dtype.kind == "f":
-        measured &= (np.abs(values) < np.float64(NO_MEASUREMENT)) & (values != -9999)
+        measured &= (np.abs(values) < np.float64(NO_MEASUREMENT)) & (values != EMPTY_FLOAT)
     else:
-        measured &= ~np.isin(values, (0, -9999, -32768, 65535))
+        measured &= ~np.isin(values, EMPTY_INTEGERS)
     rows, columns = np.nonzero(measured)
     return Cloud(np.column_stack([columns, rows, values[measured]]).astype(float), measured=measured)

@@ -1,4 +1,4 @@
-"""A second process for OpenCascade, which on awkward surfaces may crash or never return, and prints as it works."""
+"""A second process for OpenCascade, the CAD kernel, which prints as it works and on some surfaces crashes or hangs."""
 
 import atexit
 import faulthandler

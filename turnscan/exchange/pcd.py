@@ -10,11 +10,13 @@ from acquisition.text import MAX_DATA_BYTES, read_text
 from turnscan.exchange.cloud import Cloud, check_count, check_whole, from_columns
 
 _LAST_HEADER_LINE = r"DATA +(ascii|binary_compressed|binary)[ \t]*(?:\r\n|\n|\r)"
+_HEADER_BYTES = 1 << 14  # the header is sought in so many
+_PACKED_COLOUR_BELOW = 1e-37  # 24 bits of colour, read as a float, are smaller than this
 
 
 def read_pcd(path: Path) -> Cloud:
     with path.open("rb") as file:
-        start = file.read(1 << 14).replace(b"\0", b"").decode("latin-1")
+        start = file.read(_HEADER_BYTES).replace(b"\0", b"").decode("latin-1")
     end = re.search(_LAST_HEADER_LINE, start)
     if not end:
         raise InputError("it does not begin with a PCD header.")
@@ -60,7 +62,7 @@ def _text_fields(text: str, layout: np.dtype, count: int) -> list[np.ndarray]:
 
 def _as_declared(field: np.ndarray, kind: np.dtype) -> np.ndarray:
     """Text keeps all its digits, unless it is a colour packed into the bits of a tiny float, or an integer."""
-    return field.astype(kind) if kind.kind != "f" or (np.abs(field) < 1e-37).all() else field
+    return field.astype(kind) if kind.kind != "f" or (np.abs(field) < _PACKED_COLOUR_BELOW).all() else field
 
 
 def _compressed_fields(data: bytes, layout: np.dtype, count: int) -> list[np.ndarray]:

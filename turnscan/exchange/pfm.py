@@ -9,6 +9,7 @@ from acquisition.errors import InputError
 from turnscan.exchange.cloud import check_count, check_whole
 
 _HEADER = re.compile(rb"(P[fF])\s+(\d+)\s+(\d+)\s+([-+.\deE]+)[ \t]*\r?\n")
+_HEADER_BYTES = 256  # the header is sought in so many
 
 
 def write_pfm(path: Path, image: np.ndarray) -> None:
@@ -19,7 +20,7 @@ def write_pfm(path: Path, image: np.ndarray) -> None:
 def read_pfm(path: Path) -> np.ndarray:
     """The values as stored. Of the header's scale only the sign counts, which gives the byte order."""
     with path.open("rb") as file:
-        header = _HEADER.match(file.read(256))
+        header = _HEADER.match(file.read(_HEADER_BYTES))
     if not header:
         raise InputError("it does not begin like a PFM file.")
     if header[1] == b"PF":

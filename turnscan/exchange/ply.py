@@ -17,6 +17,7 @@ _TYPES = {
 }  # fmt: skip
 _BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 _SINGLE_PRECISION_MM = 10_000  # beyond this, a float is coarser than a micrometre
+_HEADER_BYTES = 1 << 16  # the header is sought in so many
 
 
 def write_ply(
@@ -66,7 +67,7 @@ class _Element:
 
 def read_ply(path: Path) -> Cloud:
     with path.open("rb") as file:
-        start = file.read(1 << 16)
+        start = file.read(_HEADER_BYTES)
     header = re.match(rb"(?s).{0,3}ply\s.*?end_header[ \t]*(\r\n|\n|\r)", start.replace(b"\0", b""))
     if not header:
         raise InputError("it does not begin with a PLY header.")
@@ -110,7 +111,7 @@ def _read_element(data: bytes, position: int, element: _Element, byte_order: str
     """The element's columns, and where it ends. All at once if its lists are equally long, else record by record."""
     if not element.count or not element.properties:
         return {name: np.empty(0) for name, _, length in element.properties if not length}, position
-    layout = _layout(data, position, element, byte_order)
+    layout = _record_dtype(data, position, element, byte_order)
     stored = (len(data) - position) // layout.itemsize
     lists = [name for name, _, length in element.properties if length]
     records = np.frombuffer(data, layout, min(stored, element.count), position)
@@ -119,7 +120,7 @@ def _read_element(data: bytes, position: int, element: _Element, byte_order: str
         return {name: records[name] for name, _, _ in element.properties}, position + records.nbytes
     rows = []
     for _ in range(element.count):
-        layout = _layout(data, position, element, byte_order)
+        layout = _record_dtype(data, position, element, byte_order)
         if position + layout.itemsize > len(data):
             break
         rows.append(np.frombuffer(data, layout, 1, position)[0])
@@ -128,8 +129,8 @@ def _read_element(data: bytes, position: int, element: _Element, byte_order: str
     return {name: [row[name] for row in rows] for name, _, _ in element.properties}, position
 
 
-def _layout(data: bytes, position: int, element: _Element, byte_order: str) -> np.dtype:
-    """The record that begins at `position`."""
+def _record_dtype(data: bytes, position: int, element: _Element, byte_order: str) -> np.dtype:
+    """The layout of the record that begins at `position`, with the lengths that its lists have there."""
     fields: list[tuple] = []
     for name, kind, length_kind in element.properties:
         shape: tuple[int, ...] = ()

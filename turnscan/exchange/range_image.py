@@ -8,10 +8,11 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.tiff import is_tiff, read_tiff_header, read_tiff_values
 from turnscan.exchange.cloud import Cloud, check_count, from_range_image
-from turnscan.exchange.nameless import from_rows
 from turnscan.exchange.pfm import read_pfm
+from turnscan.exchange.unnamed_columns import from_rows
 
-_MOST_COLUMNS = 12  # of an array of points
+# An array holds points if it is too narrow for a range image, or if it has few columns and many times as many rows.
+_MIN_IMAGE_SIDE, _MOST_COLUMNS, _MIN_ROWS_PER_COLUMN = 8, 12, 10
 
 
 def read_range_image(path: Path) -> Cloud:
@@ -56,7 +57,7 @@ def read_npy(path: Path) -> Cloud:
     if array.ndim != 2 or min(array.shape) < 3:
         raise InputError(f"its shape {shape} is neither (points, 3) nor that of a range image.")
     short, long = sorted(array.shape)
-    if short < 8 or (short <= _MOST_COLUMNS and long > 10 * short):
+    if short < _MIN_IMAGE_SIDE or (short <= _MOST_COLUMNS and long > _MIN_ROWS_PER_COLUMN * short):
         check_count(long, "points")
         return from_rows(np.array(array if array.shape[1] == short else array.T, float))
     check_count(array.size, "pixels")

@@ -1,4 +1,4 @@
-"""The one way in for clouds, meshes and range images: any format, cleaned, in millimetres."""
+"""Read a cloud, a mesh or a range image of any format, clean it, and scale it to millimetres."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,6 +25,12 @@ READERS: dict[str, Callable[[Path], Cloud]] = {
     **dict.fromkeys((".xyz", ".pts", ".csv", ".tsv", ".txt", ".asc"), read_xyz),
     **dict.fromkeys((".pfm", ".png", ".tif", ".tiff"), read_range_image),
 }
+UNIT_RANGE_MM = (1e-9, 1e9)  # of --unit-mm and --pixel-mm: wider than any real unit, and safe from overflow
+MIN_POINTS = 3  # span a surface
+SIZE_PERCENTILES = (2, 98)  # of each coordinate give a cloud's size, without its outliers
+MIN_SIZE_MM = 1  # nothing smaller is modelled, so a smaller cloud with no unit is in metres
+MAX_ZERO_SHARE = 0.01  # of a range image's pixels: if more are exactly 0, that may mark empty ones
+_ROW_AS_BYTES = "V24"  # three 8-byte numbers as one value, which `np.unique` sorts faster than rows
 
 
 def read_cloud(path: Path, *, unit_mm: float | None = None, pixel_mm: float | None = None) -> Cloud:
@@ -33,14 +39,14 @@ def read_cloud(path: Path, *, unit_mm: float | None = None, pixel_mm: float | No
     `unit_mm` is the length of the file's unit, and `pixel_mm` the spacing of a range image's pixels.
     """
     for flag, length in (("--unit-mm", unit_mm), ("--pixel-mm", pixel_mm)):
-        if length is not None and not 1e-9 <= length <= 1e9:
+        if length is not None and not UNIT_RANGE_MM[0] <= length <= UNIT_RANGE_MM[1]:
             raise InputError(f"{flag} must be a positive length, not {length:g}.")
     with np.errstate(invalid="ignore", over="ignore"):  # casting a file's NaN or garbage
         cloud = replace(_parsed(path), name=path.name)
     if cloud.measured is None and pixel_mm is not None:
         raise InputError(f"{path} holds points, and --pixel-mm is for range images. Use --unit-mm.")
     cloud = _cleaned(cloud) if cloud.measured is None else cloud
-    if len(cloud.points_mm) < 3:
+    if len(cloud.points_mm) < MIN_POINTS:
         raise InputError(f"{path} holds {len(cloud.points_mm)} usable points, which is too few for a surface.")
     return _scaled(cloud, unit_mm) if cloud.measured is None else _scaled_image(cloud, unit_mm, pixel_mm)
 
@@ -69,41 +75,52 @@ def _parsed(path: Path) -> Cloud:
 
 def _cleaned(cloud: Cloud) -> Cloud:
     """Drop rows that are not numbers and merge equal points, which also welds a mesh."""
-    usable = np.flatnonzero((np.abs(cloud.points_mm) < NO_MEASUREMENT).all(axis=1))
-    rows = np.ascontiguousarray(cloud.points_mm[usable] + 0.0)  # adding zero turns -0.0 into 0.0
-    _, first, group = np.unique(rows.view("V24").ravel(), return_index=True, return_inverse=True)
-    kept = usable[np.sort(first)]
-    faces = None
-    if cloud.faces is not None:
-        renumbered = np.full(len(cloud.points_mm), -1)
-        renumbered[usable] = np.argsort(np.argsort(first))[group]
-        faces = _proper_faces(renumbered[cloud.faces])
+    finite = np.flatnonzero((np.abs(cloud.points_mm) < NO_MEASUREMENT).all(axis=1))
+    kept, new_numbers = _distinct(cloud.points_mm, finite)
+    faces = None if cloud.faces is None else _proper_faces(new_numbers[cloud.faces])
 
     warnings = list(cloud.warnings)
-    if missing := len(cloud.points_mm) - len(usable):
+    if missing := len(cloud.points_mm) - len(finite):
         warnings.append(f"{cloud.name}: {missing:,} points with no finite position were left out.")
-    if faces is None and len(kept) < len(usable):
-        warnings.append(f"{cloud.name}: {len(usable) - len(kept):,} duplicate points were left out.")
-    normals, colours = (None if values is None else values[kept] for values in (cloud.normals, cloud.colours))
-    if normals is not None:
-        with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-            normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
-        normals = normals if np.isfinite(normals).all() else None
-    points = cloud.points_mm[kept]
-    return replace(cloud, points_mm=points, faces=faces, normals=normals, colours=colours, warnings=tuple(warnings))
+    if faces is None and len(kept) < len(finite):
+        warnings.append(f"{cloud.name}: {len(finite) - len(kept):,} duplicate points were left out.")
+    return replace(
+        cloud,
+        points_mm=cloud.points_mm[kept],
+        faces=faces,
+        normals=None if cloud.normals is None else _unit_normals(cloud.normals[kept]),
+        colours=None if cloud.colours is None else cloud.colours[kept],
+        warnings=tuple(warnings),
+    )
+
+
+def _distinct(points: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first index of each distinct point among these; and every point's new number, -1 for the others."""
+    rows = np.ascontiguousarray(points[among] + 0.0)  # adding zero turns -0.0 into 0.0
+    _, first, group = np.unique(rows.view(_ROW_AS_BYTES).ravel(), return_index=True, return_inverse=True)
+    new_numbers = np.full(len(points), -1)
+    new_numbers[among] = np.argsort(np.argsort(first))[group]
+    return among[np.sort(first)], new_numbers
+
+
+def _unit_normals(normals: np.ndarray) -> np.ndarray | None:
+    """None if any of them has no direction."""
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    return normals if np.isfinite(normals).all() else None
 
 
 def _proper_faces(faces: np.ndarray) -> np.ndarray | None:
     """Each face once, if it has three different vertices."""
     ordered = np.sort(faces, axis=1)
-    first = np.sort(np.unique(ordered.view("V24").ravel(), return_index=True)[1])
+    first = np.sort(np.unique(ordered.view(_ROW_AS_BYTES).ravel(), return_index=True)[1])
     proper = first[(np.diff(ordered[first], axis=1, prepend=-1) > 0).all(axis=1)]
     return faces[proper] if len(proper) else None
 
 
 def _scaled(cloud: Cloud, unit_mm: float | None) -> Cloud:
-    """Nothing that we model is smaller than a millimetre, so a cloud of size below 1, strays apart, is in metres."""
-    size = float(np.linalg.norm(np.ptp(np.percentile(cloud.points_mm, [2, 98], axis=0), axis=0)))
+    """In millimetres, by --unit-mm, or else by the unit that the file states, or else by the cloud's size."""
+    size = float(np.linalg.norm(np.ptp(np.percentile(cloud.points_mm, SIZE_PERCENTILES, axis=0), axis=0)))
     warnings = cloud.warnings
     if unit_mm is not None:
         scale, unit = [unit_mm], f"units of {unit_mm:g} mm, as --unit-mm says"
@@ -112,7 +129,7 @@ def _scaled(cloud: Cloud, unit_mm: float | None) -> Cloud:
     elif units := cloud.stated_units:
         names = [one.name for one in (units if len(set(units)) > 1 else units[:1])]
         scale, unit = [one.size for one in units], f"{', '.join(names)}, as the file says"
-    elif size >= 1:
+    elif size >= MIN_SIZE_MM:
         scale, unit = [1], "millimetres, since no unit is given"
     else:
         scale, unit = [1000], "metres, to judge by its size"
@@ -129,7 +146,7 @@ def _scaled_image(cloud: Cloud, unit_mm: float | None, pixel_mm: float | None) -
     warnings = cloud.warnings
     if pixel_mm is None:
         warnings += (f"{cloud.name}: with no --pixel-mm, a pixel is one unit wide, and the result is not metric.",)
-    if (share := np.mean(cloud.points_mm[:, 2] == 0)) > 0.01:
+    if (share := np.mean(cloud.points_mm[:, 2] == 0)) > MAX_ZERO_SHARE:
         warnings += (f"{cloud.name}: {share:.0%} of the pixels are 0, taken as measured. Mark empty ones with NaN.",)
     scale = np.array([pixel_mm or 1, pixel_mm or 1, unit_mm or 1])
     return replace(cloud, points_mm=cloud.points_mm * scale, metric=pixel_mm is not None, warnings=warnings)

@@ -36,13 +36,13 @@ def whole_folder(out: Path, *, keep_earlier: bool = False) -> Iterator[Path]:
         staged = Path(scratch, "result")
         staged.mkdir()
         yield staged
-        new, earlier = _files(staged), _our_files(out)
+        new, earlier = _files(staged), _manifest_files(out)
         if taken := sorted(name for name in new - earlier if (out / name).exists()):
             raise InputError(f"{out / taken[0]} is not from an earlier result, so it stays. Give another --out.")
         listed = {"version": MANIFEST_VERSION, "files": sorted(new | earlier if keep_earlier else new)}
         (staged / MANIFEST).write_text(json.dumps(listed), encoding="utf-8")
         if out.is_dir():
-            _swap(staged, out, leaving=new & earlier if keep_earlier else earlier)
+            _swap(staged, out, replaced=new & earlier if keep_earlier else earlier)
         else:
             staged.rename(out)
 
@@ -52,7 +52,7 @@ def _files(folder: Path) -> set[str]:
     return {path.relative_to(folder).as_posix() for path in (*folder.glob("*"), *folder.glob("*/*")) if path.is_file()}
 
 
-def _our_files(folder: Path) -> set[str]:
+def _manifest_files(folder: Path) -> set[str]:
     try:
         listed = set(json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["files"])
         return listed & _files(folder)
@@ -60,11 +60,11 @@ def _our_files(folder: Path) -> set[str]:
         return set()
 
 
-def _swap(staged: Path, out: Path, leaving: set[str]) -> None:
+def _swap(staged: Path, out: Path, replaced: set[str]) -> None:
     """Exchange the files by renaming alone, which needs no disk space, and undo it if interrupted."""
-    aside = staged.with_name("earlier")
-    aside.mkdir()
-    moves = [(out / name, aside / name) for name in (*sorted(leaving), MANIFEST) if (out / name).exists()]
+    backup = staged.with_name("earlier")
+    backup.mkdir()
+    moves = [(out / name, backup / name) for name in (*sorted(replaced), MANIFEST) if (out / name).exists()]
     moves += [(staged / name, out / name) for name in sorted(_files(staged))]
     done = 0
     try:
@@ -78,6 +78,6 @@ def _swap(staged: Path, out: Path, leaving: set[str]) -> None:
                 shutil.move(target, source)
         raise
     finally:
-        for folder in {path.parent for move in moves for path in move} - {out, staged, aside}:
-            with suppress(OSError):  # unless it is empty
+        for folder in {path.parent for move in moves for path in move} - {out, staged, backup}:
+            with suppress(OSError):  # only an empty one is removed
                 folder.rmdir()

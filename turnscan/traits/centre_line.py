@@ -5,13 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
+from modelling.neighbourhoods import cube_numbers
 from modelling.nurbs.basis import Basis
 from modelling.nurbs.curve import Curve
 from modelling.skin.fitting import fit_curve
 from turnscan.reconstruction.body import Body, frame_about
 
 PATCHES = 2500  # about so many stand for the surface
-STATIONS = 41
+CUBES_PER_AREA = 1.5  # a surface of random slant crosses this many unit cubes for each unit of its area
+OBLIQUE = np.array([2, 3, 6]) / 7  # a unit vector along no axis or diagonal of the grid
+STATIONS = 41  # cross-sections along the line
+BAND_SIGMA = 0.7  # in widths of a patch: a section is integrated over a Gaussian band, wide enough to hide the grid
+BAND_REACH, MAX_SQUARED_SIGMAS = 3, 60  # in those sigmas: the band's extent, and a cap that keeps `exp` from underflow
 ROUNDS = 6  # a half circle is followed to its ends in five
 TAIL_STEPS = 4  # from the trunk to each end
 SPAN_RADII = 3.0  # the length of a piece of the line; shorter ones would follow bumps
@@ -30,9 +35,9 @@ class Patches:
     @staticmethod
     def of(body: Body, axis: np.ndarray) -> "Patches":
         """The grid lies oblique to the axis, or its layers would beat with the rings of the mesh."""
-        oblique = frame_about(axis).T @ frame_about(np.array([2, 3, 6]) / 7)
-        width_mm = float(np.sqrt(1.5 * body.moments[1] / PATCHES))
-        cells, weights = grid_cells(body.vertices_mm @ oblique, width_mm), body.vertex_areas + 1e-300
+        oblique = frame_about(axis).T @ frame_about(OBLIQUE)
+        width_mm = cube_width_mm(body, PATCHES)
+        cells, weights = cube_numbers(body.vertices_mm @ oblique / width_mm), body.vertex_areas + 1e-300
 
         def summed(vectors: np.ndarray) -> np.ndarray:
             return np.column_stack([np.bincount(cells, weights * part) for part in vectors.T])
@@ -41,10 +46,9 @@ class Patches:
         return Patches(centres_mm, summed(body.normals), np.bincount(cells, weights * ~body.seen), width_mm)
 
 
-def grid_cells(points_mm: np.ndarray, width_mm: float) -> np.ndarray:
-    """For each point, the number of its cube among those that hold any."""
-    keys = np.floor(points_mm / width_mm) @ [1, 2**12, 2**24]
-    return np.unique(keys, return_inverse=True)[1]
+def cube_width_mm(body: Body, count: int) -> float:
+    """The width of a grid in which the body's surface crosses about `count` cubes."""
+    return float(np.sqrt(CUBES_PER_AREA * body.moments[1] / count))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +85,12 @@ def centre_line(body: Body, axis: np.ndarray) -> CentreLine:
     """Between the planes that touch the body's ends. It is the stem `axis` if the trunk is shorter than its radius."""
     patches, centroid = Patches.of(body, axis), body.moments[2]
     heights = (body.vertices_mm - centroid) @ axis
-    line = _cut(patches, centroid + np.linspace(heights.min(), heights.max(), STATIONS)[:, None] * axis)
+    line = _cross_sections(patches, centroid + np.linspace(heights.min(), heights.max(), STATIONS)[:, None] * axis)
     for _ in range(ROUNDS):
         if len(line.trunk) * line.along_mm[1] <= line.radii_mm.max():
             break
-        moved = _cut(patches, _to_the_ends(body, _through_centroids(line)))
-        if not moved.off_centre < line.off_centre:  # it has settled, or the body has limbs and no one line
+        moved = _cross_sections(patches, _extended_stations(body, _through_centroids(line)))
+        if not moved.off_centre < line.off_centre:  # it has converged, or the body has limbs and no one line
             break
         line = moved
     return line
@@ -100,27 +104,33 @@ def _through_centroids(line: CentreLine) -> Curve:
     return fit_curve(centroids_mm, along_mm / along_mm[-1], basis, weight_ratio=1)
 
 
-def _cut(patches: Patches, stations_mm: np.ndarray) -> CentreLine:
+def _cross_sections(patches: Patches, stations_mm: np.ndarray) -> CentreLine:
     """Each section's area and centroid, by the divergence theorem on a band of the surface round its plane."""
     tangents = np.gradient(stations_mm, axis=0, edge_order=2)
     tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
-    origin = stations_mm.mean(axis=0)
+    origin, sigma_mm = stations_mm.mean(axis=0), BAND_SIGMA * patches.width_mm
     stations, centres, areas = stations_mm - origin, patches.centres_mm - origin, patches.areas
-    heights = tangents @ centres.T - np.sum(tangents * stations, axis=1)[:, None]
-    apart = np.sum(stations**2, axis=1)[:, None] - 2 * stations @ centres.T + np.sum(centres**2, axis=1)
-    along_mm, blur_mm = _arc_lengths(stations), 0.7 * patches.width_mm
-    reach_mm = NEARBY_RADII * np.sqrt(np.median(apart.min(axis=0))) + 3 * blur_mm
-    nearby = np.abs(along_mm[:, None] - along_mm[apart.argmin(axis=0)]) < reach_mm
-    band = nearby * np.exp(-0.5 * np.minimum((heights / blur_mm) ** 2, 60)) / (blur_mm * np.sqrt(2 * np.pi))
+    heights = tangents @ centres.T - np.sum(tangents * stations, axis=1)[:, None]  # (K, P), above each plane
+    band = _band_weights(stations, centres, heights, sigma_mm)
     flux = band * (np.sum(centres * areas, axis=1) - stations @ areas.T - heights * (tangents @ areas.T))
-    areas_mm2 = np.maximum(flux.sum(axis=1) / 2, 1e-12 * blur_mm**2)
+    areas_mm2 = np.maximum(flux.sum(axis=1) / 2, 1e-12 * sigma_mm**2)
     offsets = flux @ centres - flux.sum(axis=1)[:, None] * stations
     offsets -= np.sum(offsets * tangents, axis=1)[:, None] * tangents
     unseen = band @ patches.unseen_mm2 / (band @ np.linalg.norm(areas, axis=1) + 1e-300)
     return CentreLine(stations_mm, stations_mm + offsets / (3 * areas_mm2[:, None]), areas_mm2, unseen)
 
 
-def _to_the_ends(body: Body, trunk: Curve) -> np.ndarray:
+def _band_weights(stations: np.ndarray, centres: np.ndarray, heights: np.ndarray, sigma_mm: float) -> np.ndarray:
+    """(K, P) the Gaussian density of each patch's height above each plane; 0 for a patch far along the line."""
+    squared_mm2 = np.sum(stations**2, axis=1)[:, None] - 2 * stations @ centres.T + np.sum(centres**2, axis=1)
+    along_mm, radius_mm = _arc_lengths(stations), np.sqrt(np.median(squared_mm2.min(axis=0)))
+    reach_mm = NEARBY_RADII * radius_mm + BAND_REACH * sigma_mm
+    nearby = np.abs(along_mm[:, None] - along_mm[squared_mm2.argmin(axis=0)]) < reach_mm
+    gaussian = np.exp(-0.5 * np.minimum((heights / sigma_mm) ** 2, MAX_SQUARED_SIGMAS))
+    return nearby * gaussian / (sigma_mm * np.sqrt(2 * np.pi))
+
+
+def _extended_stations(body: Body, trunk: Curve) -> np.ndarray:
     """Stations along the trunk and on from both its ends, as far as each half of the body reaches."""
     trunk_mm = trunk.at(np.linspace(0, 1, 4 * STATIONS))
     middle, forwards = (term[0] for term in trunk.derivatives(np.array([0.5]), order=1))

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from modelling.neighbourhoods import cube_numbers
 from turnscan.reconstruction.body import Body, frame_about
-from turnscan.traits.centre_line import CentreLine, centre_line, grid_cells
+from turnscan.traits.centre_line import CentreLine, centre_line, cube_width_mm
 
 SHAPE_TRAITS = ("centre_line_length_mm", "crookedness", "widest_at", "convexity")
 PLATEAU = 0.02  # sections within this share of the largest area are all the widest, so that a bump does not decide
@@ -69,11 +70,11 @@ def _under_ruler(along_mm: np.ndarray, profile_mm: np.ndarray) -> tuple[np.ndarr
 
 
 def _hull_volume(body: Body) -> float:
-    """From the outermost vertex of each cell of two grids. What such a hull lacks goes with the square of the cell."""
+    """The convex hull's volume, by Richardson extrapolation from the outermost vertex of each cell of two grids."""
     points, normals = body.vertices_mm - body.moments[2], body.normals
-    width_mm, volumes = np.sqrt(1.5 * body.moments[1] / HULL_CELLS), []
+    width_mm, volumes = cube_width_mm(body, HULL_CELLS), []
     for cell_mm in (width_mm, 2 * width_mm):
-        cells = grid_cells(points, cell_mm)
+        cells = cube_numbers(points / cell_mm)
         outwards = np.column_stack([np.bincount(cells, part) for part in normals.T])
         order = np.lexsort((-np.einsum("ij,ij->i", points, outwards[cells]), cells))
         outermost = order[np.unique(cells[order], return_index=True)[1]]

@@ -13,7 +13,7 @@ import pytest
 
 from benchmarks.fruit_shapes import store
 from modelling.nurbs.shapes import ellipsoid
-from turnscan.batches import crate, jobs
+from turnscan.batches import jobs, running
 
 STAND_IN = """
 import os, sys, time
@@ -48,7 +48,7 @@ def started(tmp_path, monkeypatch, result):
     """Gives the parent process and the scan of each job that has started."""
     stored = shutil.copy(result / "report.json", tmp_path / "report")
     shutil.copy(result / "model.json", tmp_path / "report.model")
-    monkeypatch.setattr(crate, "PROGRAM", ("-S", "-c", STAND_IN, str(stored)))
+    monkeypatch.setattr(running, "PROGRAM", ("-S", "-c", STAND_IN, str(stored)))
     (log := tmp_path / "report.log").touch()
     return lambda: [line.split(" ", 1) for line in log.read_text().splitlines()]
 
@@ -90,11 +90,11 @@ def test_one_broken_scan_of_twenty_and_a_second_run(run, started):
 
 def test_the_function_gives_plain_values_and_shares_the_commands_results(run, started):
     heard = []
-    done = crate.run_batch([*scans("a"), Path("gone")], step_deg=5, progress=lambda *said: heard.append(said))
+    done = running.run_batch([*scans("a"), Path("gone")], step_deg=5, progress=lambda *said: heard.append(said))
     assert json.loads(json.dumps(done)) == done and sorted(heard) == [("a", "done"), ("gone", "failed")]
     assert (done["folder"], list(done["failures"])) == ("batch-001", ["gone"])
     assert Path(done["reports"]["a"]["folder"], "report.json").is_file()
-    assert list(crate.run_batch("a", out="batch-001", step_deg=5)["reports"]) == ["a"]
+    assert list(running.run_batch("a", out="batch-001", step_deg=5)["reports"]) == ["a"]
     assert "kept" in run("batch", "a", "--out", "batch-001", "--step", 5)[1] and len(started()) == 1
 
 
@@ -104,7 +104,7 @@ def test_a_doubtful_fruit_has_its_row_and_stays_out_of_the_statistics(run, start
     assert [row["verdict"] for row in rows()] == ["good", "good", "doubtful"]
     page = Path("out/index.html").read_text(encoding="utf-8")
     assert "<td>doubtful</td>" in page and "leave out 1 doubtful" in page
-    volume = crate.run_batch(["a", "b", "c"], out="out")["statistics"]["volume_mm3"]
+    volume = running.run_batch(["a", "b", "c"], out="out")["statistics"]["volume_mm3"]
     assert (volume["count"], volume["mean"], volume["sd"]) == (2, pytest.approx(1507.964), 0)
 
 
@@ -171,9 +171,9 @@ def test_a_cluster_outlives_a_killed_worker(run, started, monkeypatch):
     settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
     with distributed.LocalCluster(n_workers=0, **settings) as cluster:
         address = cluster.scheduler_address
-        monkeypatch.setattr(jobs, "PATIENCE_S", 0.2)
+        monkeypatch.setattr(jobs, "NO_WORKERS_S", 0.2)
         assert "has no workers" in run("batch", *scans("a"), "--scheduler", address)[1]
-        monkeypatch.setattr(jobs, "PATIENCE_S", 600)
+        monkeypatch.setattr(jobs, "NO_WORKERS_S", 600)
         command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1"]
         command += ["--nthreads", "1", "--no-nanny", "--no-dashboard"]
         workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]

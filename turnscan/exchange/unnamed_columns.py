@@ -1,4 +1,4 @@
-"""Points from columns that have no names, so that their values must tell what they are."""
+"""Points from columns with no names. Their values tell positions, normals and colours apart."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.errors import InputError
 from turnscan.exchange.cloud import Cloud, from_columns
 
-SAMPLE_ROWS = 10_000
+SAMPLE_ROWS = 10_000  # about so many are looked at, for speed
 NORMAL_TOLERANCE = 0.02  # of its length: lets through a normal with two decimals
 ADVICE = "Add a header that names the columns, such as: id x y z nx ny nz"
 
@@ -26,7 +26,9 @@ def from_rows(rows: np.ndarray, *, intensity_first: bool = False) -> Cloud:
         others = [at for at in others if not normals <= at < normals + 3]
     if colours := _colour_columns(sample, others, intensity_first):
         named |= dict(zip("rgb", rows.T[colours], strict=True))
-    return replace(from_columns(named), warnings=_doubts(sample, [at for at in others if at not in colours]))
+    return replace(
+        from_columns(named), warnings=_check_first_columns(sample, [at for at in others if at not in colours])
+    )
 
 
 def _are_normals(three: np.ndarray) -> bool:
@@ -39,12 +41,12 @@ def _are_bytes(values: np.ndarray) -> bool:
     return bool(((values == np.round(values.clip(0, 255))) | np.isnan(values)).all())
 
 
-def _are_shares(values: np.ndarray) -> bool:
+def _are_fractions(values: np.ndarray) -> bool:
     return bool(((values >= 0) & (values <= 1)).all())
 
 
 def _colour_columns(sample: np.ndarray, others: list[int], intensity_first: bool) -> list[int]:
-    for are_channels, opaque in ((_are_bytes, 255), (_are_shares, 1)):
+    for are_channels, opaque in ((_are_bytes, 255), (_are_fractions, 1)):
         channels = {at for at in others if are_channels(sample[:, at])}
         if starts := [at for at in others if {at, at + 1, at + 2} <= channels]:
             last = sample[:, starts[-1] + 2]
@@ -53,8 +55,8 @@ def _colour_columns(sample: np.ndarray, others: list[int], intensity_first: bool
     return []
 
 
-def _doubts(sample: np.ndarray, unexplained: list[int]) -> tuple[str, ...]:
-    """Refuse or doubt first columns that look like something else, where later ones could be the positions."""
+def _check_first_columns(sample: np.ndarray, unexplained: list[int]) -> tuple[str, ...]:
+    """Refuse or warn of first columns that look like something else, where later ones could be the positions."""
     fractional = (np.nan_to_num(sample) % 1).any(axis=0)
     if any({at, at + 1, at + 2} <= set(unexplained) for at in unexplained) and _are_normals(sample[:, :3]):
         raise InputError(f"its first three columns look like normals. {ADVICE}.")
