@@ -48,10 +48,7 @@ def capture(
                 for warning in frame_warnings(before, photo.image, angle_deg - before_deg, table_pose):
                     report(warning)
             elif seen_moving:
-                raise DeviceError(
-                    f"{table.name} has stalled: the picture did not change on the way to {angle_deg:.0f} degrees. "
-                    "Check the motor's power, current and coupling, or lower speed_deg_s."
-                )
+                raise _stalled(table, angle_deg)
             else:
                 report(NOTHING_MOVES)
         yield folder.store(photo, angle_deg), angle_deg
@@ -67,6 +64,13 @@ def _resume(folder: ScanFolder, table: Turntable, camera: Camera, last: np.ndarr
     if done > 1 and last_deg * sign < 0:
         raise InputError(f"The scan in {folder.path} turned the other way. Restore degrees_per_unit to resume it.")
     return track_from_photograph(table, camera, last, sign * last_deg, [*folder.record.plan.angles_deg, 360][done])
+
+
+def _stalled(table: Turntable, angle_deg: float) -> DeviceError:
+    return DeviceError(
+        f"{table.name} has stalled: the picture did not change on the way to {angle_deg:.0f} degrees. "
+        "Check the motor's power, current and coupling, or lower speed_deg_s."
+    )
 
 
 def _new_photo(camera: Camera, before: np.ndarray | None, rig: RigFile | None, report: Callable[[str], None]) -> Photo:

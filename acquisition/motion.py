@@ -14,7 +14,7 @@ TREMOR_SHARE, NOISE_FACTOR = 0.45, 3  # a change exceeds this share of the local
 # Tracking
 MAX_CORNERS, CORNER_QUALITY = 200, 0.002  # the quality is a share of the best corner's; it is low, since skin is faint
 CORNERS_ACROSS = 100  # the frame's longer side over the least distance between corners, which spreads them out
-TRACKER_WINDOW_PX = (15, 15)
+TRACKER_WINDOW_PX = (15, 15)  # of Lucas-Kanade
 MAX_ROUND_TRIP_PX = 0.5  # a corner that is tracked there and back must return to within this
 MIN_FLOW_PX, MIN_FLOW_SHARE = 0.3, 0.15  # the share is of the longest flow; a shorter one gives no position
 INLIER_PX, INLIER_FLOW_SHARE = 0.3, 0.08  # an inlier's residual is below this, plus this share of its flow

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from acquisition.errors import InputError
 
-MIN_VIEWS, MAX_VIEWS = 3, 360
-MIN_PAIR_ANGLE_DEG = 0.5
+MIN_VIEWS, MAX_VIEWS = 3, 360  # pairs of photographs; the most leaves each pair one degree
+MIN_PAIR_ANGLE_DEG = 0.5  # within a pair, and from one pair to the next, so that no two photographs coincide
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mts")
 MAX_FRAMES = 20_000  # every frame is decoded, so this bounds the time
 MOST_TURNS = 1.25  # at most one turn is used of a video, so a --step that adds up to more is not per frame
 UNDECODED = -1  # OpenCV's format for a stream's packets as they are
-THUMBNAIL_PX = (64, 48)
+THUMBNAIL_PX = (64, 48)  # small enough to hold one for every frame
 
 
 def is_video(path: Path) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-JPEG_QUALITY = 95
+JPEG_QUALITY = 95  # of 100: high, since matching needs the skin's fine texture
 SIGNATURES = {b"\xff\xd8": ".jpg", b"\x89PNG": ".png"}  # files that are kept byte for byte
 
 

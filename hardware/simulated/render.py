@@ -10,9 +10,9 @@ from hardware.simulated.skin import LIGHTS, MATERIALS, albedo, lighting
 from modelling.mesh import Mesh
 
 TABLE_RADIUS_MM = 115
-TABLE_PX_PER_MM = 3
-SHADOW_CELL_MM = 2.0
-BLUR_PX = 0.55
+TABLE_PX_PER_MM = 3  # the resolution of the table top's texture
+SHADOW_CELL_MM = 2.0  # that of the shadow map, which is blurred anyway
+BLUR_PX = 0.55  # the sigma of the lens's blur
 NOISE_LEVELS = 1.2  # of 255
 GAMMA = 2.2
 # Nine places in a pixel, its centre first. No two share a row or a column, and their mean is the centre.

@@ -7,7 +7,7 @@ import numpy as np
 from hardware.simulated.kernels import solid_noise
 
 BLUSH_MM = 14.0  # the size of the patches in which a skin's two colours mix
-GRAINS_MM = (3.1, 1.4, 0.65, 0.3)
+GRAINS_MM = (3.1, 1.4, 0.65, 0.3)  # the sizes of the texture's octaves
 BLUSH_EDGE_MM, SPOT_EDGE_MM = 1.5, 0.15  # over which paint fades
 
 

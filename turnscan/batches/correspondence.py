@@ -19,10 +19,8 @@ AROUND, RINGS = 96, 49  # nodes, which are then 3.75 degrees apart both ways
 CONTROL_AROUND = 64  # control points of the skin through them
 TRIAL_TURNS = 1440  # about the axis, in aligning two fruit: a quarter of a degree apart
 BEND_DEGREE = 4  # of the polynomial that straightens a fruit
-ROUND_RATIO, SLENDER_RATIO = (
-    1.3,
-    2.0,
-)  # length over width: a round fruit is not straightened, which keeps its poles on its axis
+# Length over width. A round fruit is not straightened, which keeps its poles on its axis, and a slender one fully.
+ROUND_RATIO, SLENDER_RATIO = 1.3, 2.0
 MAX_SLOPE = 3.0  # the most that the skin is taken to slope against a ray, between a vertex and the node beside it
 
 AZIMUTHS = np.arange(AROUND)[:, None] * 2 * np.pi / AROUND

@@ -16,6 +16,7 @@ LABEL_SIZE = 140, 14  # the room for a name
 MOST_NAMED = 12  # in a larger batch only the odd fruit are named, and the others when the pointer is on them
 LESS, MEAN, MORE, ODD, GRID = "#1f6fb5", "#20242a", "#d96b00", "#b3261e", "#dfe3e8"
 DRAWN_RADIUS = 0.46  # of a panel's width, which leaves a gap between two outlines
+TICK_INTERVALS = 6  # about so many on an axis, and at most one more before its ends are rounded outwards
 
 
 def mode_drawings(found: Variation) -> dict[str, Drawing]:
@@ -83,8 +84,8 @@ def _scatter(
 def _axis(values: np.ndarray, start: float, end: float) -> tuple[np.ndarray, dict[str, float]]:
     """The places of the values on an axis that holds them and 0; and by label, those of its round numbers."""
     low, high = min(values.min(), 0.0), max(values.max(), 1e-9)
-    power = 10 ** np.floor(np.log10((high - low) / 6))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= (high - low) / 7)
+    power = 10 ** np.floor(np.log10((high - low) / TICK_INTERVALS))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= (high - low) / (TICK_INTERVALS + 1))
     ticks = step * np.arange(np.floor(low / step), np.ceil(high / step) + 1)
     places = [np.interp(each, ticks[[0, -1]], [start, end]) for each in (values, ticks)]
     return places[0], {f"{tick:zg}": place for tick, place in zip(ticks, places[1], strict=True)}

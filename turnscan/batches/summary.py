@@ -83,15 +83,15 @@ def statistics_note(reports: Mapping[str, Report]) -> str:
 
 
 def mean_note(mean: Report) -> str:
-    folder, left_out = Path(mean["folder"]).name, len(mean["left_out"])
-    odd = [name for name, place in mean["fruit"].items() if place["odd"]]
-    named = ", ".join(odd[:MOST_NAMED]) + f" and {len(odd) - MOST_NAMED} more" * (len(odd) > MOST_NAMED)
-    return (
-        f"The mean of {len(mean['mean_of'])} fruit is in {folder}/{', since mean/ is taken' * (folder != 'mean')}."
-        + f" It leaves out {left_out}." * bool(left_out)
-        + f" Odd in shape or size: {named}." * bool(odd)
-        + "".join(f" {warning}" for warning in mean["warnings"])
-    )
+    folder = Path(mean["folder"]).name
+    why_there = "" if folder == "mean" else ", since mean/ is taken"
+    sentences = [f"The mean of {len(mean['mean_of'])} fruit is in {folder}/{why_there}."]
+    if mean["left_out"]:
+        sentences.append(f"It leaves out {len(mean['left_out'])}.")
+    if odd := [name for name, fruit in mean["fruit"].items() if fruit["odd"]]:
+        more = f" and {len(odd) - MOST_NAMED} more" if len(odd) > MOST_NAMED else ""
+        sentences.append(f"Odd in shape or size: {', '.join(odd[:MOST_NAMED])}{more}.")
+    return " ".join([*sentences, *mean["warnings"]])
 
 
 def _cell(value: object) -> object:

@@ -26,6 +26,7 @@ MOST_ACROSS = 1000  # a finer contact size is refused
 CONTACT_SHARE = 1 / 5  # the default size at a contact, as a share of the size elsewhere
 MOST_ELEMENTS = 5_000_000  # a size that would make more is refused, for memory's sake
 VOLUME_TOLERANCE_PCT = 0.3  # a mesh that is further from the solid's volume gets a warning
+ELEMENTS_PER_CUBE = 6  # of the element size: as a cube splits into tetrahedra
 MOVED_MM = 1e-6  # a node that moved by less did so by rounding
 
 
@@ -97,7 +98,7 @@ def _fruit_frame(report: dict[str, Any], result: Path) -> np.ndarray:
 def _sizes(solid: Solid, size_mm: float | None, contacts_mm: np.ndarray, contact_size_mm: float | None) -> SizeField:
     diameter_mm = float(np.cbrt(6 / np.pi * solid.volume_mm3))
     size_mm = min(size_mm or diameter_mm / ELEMENTS_ACROSS, diameter_mm / FEWEST_ACROSS)
-    if size_mm < (least_mm := np.cbrt(6 * solid.volume_mm3 / MOST_ELEMENTS)):
+    if size_mm < (least_mm := np.cbrt(ELEMENTS_PER_CUBE * solid.volume_mm3 / MOST_ELEMENTS)):
         raise InputError(f"--size-mm {size_mm:g} would make millions of elements. Give at least {least_mm:.2g}.")
     if contact_size_mm and contact_size_mm < (least_mm := diameter_mm / MOST_ACROSS):
         raise InputError(f"--contact-size-mm {contact_size_mm:g} is too fine. Give at least {least_mm:.2g}.")

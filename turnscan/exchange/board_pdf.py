@@ -3,9 +3,9 @@
 from calibration.board import Board
 
 PAPERS_MM = {"A4": (210, 297), "A3": (297, 420), "A2": (420, 594), "A1": (594, 841), "A0": (841, 1189)}
-MARGIN_MM = 8
-CAPTION_MM = 18
-RULER_MM = 100
+MARGIN_MM = 8  # printers leave a page's edge blank
+CAPTION_MM = 18  # the height kept for the ruler and the text
+RULER_MM = 100  # a line by which the user checks the print's scale
 POINTS_PER_MM = 72 / 25.4
 
 

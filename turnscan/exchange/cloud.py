@@ -11,7 +11,7 @@ from acquisition.headings import Unit
 
 MAX_POINTS = 50_000_000  # also of a mesh's faces, and of a range image's pixels
 NO_MEASUREMENT = 1e30  # some scanners write the largest float for a point that they missed
-_BLOCK_BYTES = 1 << 22
+_BLOCK_BYTES = 1 << 22  # text is counted in blocks of this size, which bounds the memory
 EMPTY_FLOAT, EMPTY_INTEGERS = -9999, (0, -9999, -32768, 65535)  # the usual marks for a range image's empty pixels
 
 

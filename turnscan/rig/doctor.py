@@ -29,7 +29,7 @@ from turnscan.rig.settings import Settings, settings_file
 TRIAL_TURN_DEG = 10  # visible in the picture, and within the turn over which `frame_warnings` judges a frame
 SHOWN_BYTES = 150  # of each exchange with the controller
 PREVIEW_WIDTH_SHARE, CAPTION_ROWS = 0.6, 4  # of the terminal: the whole frame's columns, and the rows kept for text
-GUIDE_BGR = (0, 255, 255)
+GUIDE_BGR = (0, 255, 255)  # yellow
 
 
 def list_devices(console: Console) -> None:
