@@ -43,6 +43,7 @@ def _between_layers(found: Recognition, layering: Layering) -> list[InferredPlan
     axes, gap_mm = frame(layering.normal), layering.gap_mm
     heights = np.concatenate([layering.heights_mm[:1] - gap_mm, layering.heights_mm, layering.heights_mm[-1:] + gap_mm])
     layers = np.searchsorted((heights[1:] + heights[:-1]) / 2, found.points_mm @ axes[2])
+    layers = layers.clip(1, len(heights) - 2)  # a stray point beyond the last layer belongs to it
     gaps = [_gaps_at_ends(found, label, axes, heights, layers) for label in range(len(found.surfaces))]
     planes = []
     for gap, ends in enumerate(members(np.concatenate(gaps), len(heights) - 1)):

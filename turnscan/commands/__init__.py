@@ -21,16 +21,26 @@ from turnscan.commands.flags import command
 COMMANDS = ("reconstruct", "scan", "board", "calibrate", "doctor", "match", "model", "register", "mesh", "batch")
 BAD_INPUT = (InputError, NoObjectError)
 FAILURES = (DeviceError, CalibrationError, FitError, OSError)
+INTERRUPTED = 130  # the exit status that shells give for Ctrl-C
 SWITCH_S = 2e-4  # a thread that returns from array work waits this long for one that runs Python
 
-app = click.Group(
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            ctx.exit(INTERRUPTED)
+
+
+app = _Commands(
     help="Photographs of a fruit on a turntable go in. A closed NURBS solid in millimetres comes out.",
     commands=[command(getattr(importlib.import_module(f"{__name__}.{name}"), name)) for name in COMMANDS],
 )
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command and exit: 0 done, 2 bad input or usage, 1 a device or a fit failed."""
+    """Run a command and exit: 0 done, 2 bad input or usage, 1 a device or a fit failed, 130 interrupted."""
     if arguments is None:  # the process is ours
         gc.set_threshold(200_000, 100, 100)  # or the collector would walk the libraries' objects again and again
         sys.setswitchinterval(SWITCH_S)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
@@ -61,6 +62,7 @@ def _type(kind: Any) -> Any:
 
 def integer(text: str) -> int:
     """Scripts write 12.0 as well as 12."""
-    if not (value := float(text)).is_integer():
-        raise ValueError(f"{text!r} is not a whole number.")
-    return int(value)
+    with suppress(ValueError):
+        if (value := float(text)).is_integer():
+            return int(value)
+    raise ValueError(f"{text!r} is not a whole number.")

@@ -24,7 +24,7 @@ def from_rows(rows: np.ndarray, *, intensity_first: bool = False) -> Cloud:
     if normals is not None:
         named |= dict(zip(("nx", "ny", "nz"), rows.T[normals:], strict=False))
         others = [at for at in others if not normals <= at < normals + 3]
-    if colours := _colour_columns(sample, others, intensity_first):
+    if colours := _colour_columns(sample, others, intensity_first) if len(sample) else []:
         named |= dict(zip("rgb", rows.T[colours], strict=True))
     return replace(
         from_columns(named), warnings=_check_first_columns(sample, [at for at in others if at not in colours])
