@@ -47,7 +47,7 @@ def main(shared: Path | None) -> None:
         survey = survey_scan(read_scan(shared / "scans" / case["scan"]), Stages())
         support_mm = float(flags[1]) if flags else None
         solid = model_survey(survey, Stages(), ruler=None, support_mm=support_mm)[1]
-        rows.append([solid.body.moments[0] / truth.volume - 1, *split(truth, data["seen"], survey, solid)])
+        rows.append([solid.body.moments.volume_mm3 / truth.volume - 1, *split(truth, data["seen"], survey, solid)])
         print(_line(name, rows[-1]), flush=True)
     print(_line("mean", np.mean(rows, axis=0).tolist()))
 

@@ -20,7 +20,7 @@ DERIVATIVES = np.array(
     [[[2.0, 0, 0], [0, 1, 0], [0, 0, 0], [0, 0, 1], [0, 0, 0]], [[0, 0, 0], [1, 0, 0], [0, 2, 0], [0, 0, 0], [0, 0, 1]]]
 )
 PARABOLIC = 0.01  # below this ratio of its principal coefficients, a conic is called a parabola
-LEAST_GRADIENT = 0.2  # of its mean. A conic whose gradient falls below this is two crossing lines in disguise
+LEAST_GRADIENT = 0.2  # of its mean. A conic whose gradient falls below this is nearly a pair of crossing lines
 
 
 @dataclass(frozen=True, eq=False)

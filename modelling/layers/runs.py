@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 NEIGHBOURS = 10
 FEWEST = 5  # points in a run
 WIDTH_SIGMAS = 8.0  # how far a point may lie beside its run
+LONGEST_LINK = 1.5  # times the usual distance to the last of the NEIGHBOURS. A longer link would join two runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ def find_runs(points_mm: np.ndarray, noise_mm: float) -> list[Run]:
 def _spanning_tree(points_mm: np.ndarray, noise_mm: float) -> tuple[csr_array, float]:
     count, wanted = len(points_mm), min(NEIGHBOURS, len(points_mm) - 1)
     lengths, neighbours = (found[:, 1:] for found in KDTree(points_mm).query(points_mm, wanted + 1))
-    longest_link = max(1.5 * float(np.median(lengths[:, -1])), WIDTH_SIGMAS * noise_mm)
+    longest_link = max(LONGEST_LINK * float(np.median(lengths[:, -1])), WIDTH_SIGMAS * noise_mm)
     weights = np.where(lengths <= longest_link, lengths + 1e-9, 0)
     graph = csr_array((weights.ravel(), neighbours.ravel(), np.arange(count + 1) * wanted), shape=(count, count))
     graph.eliminate_zeros()

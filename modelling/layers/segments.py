@@ -46,7 +46,9 @@ def split_run(points_mm: np.ndarray, order: np.ndarray, tolerance_mm: float, *, 
     return [_simplest(points_mm, segment, tolerance_mm) for segment in segments]
 
 
-def reach(points_mm: np.ndarray, family: str, tolerance_mm: float, *, at_least: int = FEWEST, below: int = 0) -> int:
+def longest_fit(
+    points_mm: np.ndarray, family: str, tolerance_mm: float, *, at_least: int = FEWEST, below: int = 0
+) -> int:
     """The most leading points, of a few lengths tried, that one curve of the family follows; or 0."""
     ratio = ((below or len(points_mm)) / at_least) ** np.linspace(0, 1, PROBES)
     lengths = np.rint(at_least * ratio).astype(int)
@@ -59,9 +61,11 @@ def _longest_curve(points_mm: np.ndarray, tolerance_mm: float) -> tuple[str, int
     best, longest = "", 0
     for family, basis in FAMILIES.items():
         needed = max(min(int(WORTHWHILE * longest), count), FEWEST, 2 * basis.shape[1])
-        if longest < needed <= count and (length := reach(points_mm, family, tolerance_mm, at_least=needed)):
+        if longest < needed <= count and (length := longest_fit(points_mm, family, tolerance_mm, at_least=needed)):
             if length < count:
-                length = reach(points_mm, family, tolerance_mm, at_least=length, below=min(int(length * step), count))
+                length = longest_fit(
+                    points_mm, family, tolerance_mm, at_least=length, below=min(int(length * step), count)
+                )
             best, longest = (family, length) if length > longest else (best, longest)
     return best, longest
 
@@ -71,7 +75,7 @@ def _segment(points_mm: np.ndarray, indices: np.ndarray, family: str) -> Segment
 
 
 def _simplest(points_mm: np.ndarray, segment: Segment, tolerance_mm: float) -> Segment:
-    """Once its ends have settled, a simpler curve may do."""
+    """The segment with the simplest family of curves that fits it, now that its ends are final."""
     points = points_mm[segment.indices]
     for family in takewhile(segment.conic.family.__ne__, FAMILIES):
         conic = fit_conic(points, family)
@@ -81,7 +85,7 @@ def _simplest(points_mm: np.ndarray, segment: Segment, tolerance_mm: float) -> S
 
 
 def _refine_joint(points_mm: np.ndarray, before: Segment, after: Segment) -> tuple[Segment, Segment]:
-    """Move a joint to where the two curves leave the least. A segment overshoots, most of all at a common tangent."""
+    """Move a joint to where the squared residuals are least. A segment overshoots, most of all at a common tangent."""
     indices = np.concatenate([before.indices, after.indices])
     points = points_mm[indices]
     for _ in range(3):

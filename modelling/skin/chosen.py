@@ -17,7 +17,15 @@ from modelling.nurbs.curve import Curve
 from modelling.nurbs.measure import quadrature
 from modelling.skin.fitting import fit_curve
 from modelling.skin.parameters import chain_parameters
-from modelling.skin.sections import Trace, evened_out, is_sound, one_way, pooled_basis, trace_arc, trace_loop
+from modelling.skin.sections import (
+    Trace,
+    consistently_oriented,
+    is_sound,
+    pooled_basis,
+    trace_arc,
+    trace_loop,
+    without_overhangs,
+)
 from modelling.skin.skinning import Skin, skin_sections
 from modelling.solid.crossing import crosses_itself
 
@@ -59,7 +67,9 @@ def skin_planes(
     if len(found) < 2:
         raise FitError(f"Only {len(found)} of the {len(heights_mm)} planes hold a section. Try fewer, or a wider slab.")
     traces = [trace for _, trace, _ in found]
-    sections = _fit_sections(evened_out(one_way(traces)) if choices.shape == "open" else traces, choices)
+    sections = _fit_sections(
+        without_overhangs(consistently_oriented(traces)) if choices.shape == "open" else traces, choices
+    )
     layers = [(layer, segments) for layer, _, segments in found]
     if choices.shape != "closed":
         return skin_curves(sections, points_mm, choices, layers, base=direction)
@@ -105,7 +115,7 @@ def skin_rows(rows: Sequence[np.ndarray], points_mm: np.ndarray, choices: Choice
         trace, segments = _trace(row, layer, choices)
         traces.append(trace)
         layers.append((layer, segments))
-    sections = _fit_sections(one_way(traces) if choices.shape == "open" else traces, choices)
+    sections = _fit_sections(consistently_oriented(traces) if choices.shape == "open" else traces, choices)
     return skin_curves(sections, points_mm, choices, layers=layers)
 
 

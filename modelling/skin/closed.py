@@ -23,6 +23,13 @@ FEWEST, MOST, MOST_FOR_SPINE = 200, 30_000, 5000  # points
 SECTORS, PER_SECTOR = 72, 4  # a layer takes, in each sector, the few points nearest to its level
 ROUGHNESS = 0.006  # of a layer's radius: its conics need follow no finer than its section can
 BLURS = (0, 0.5, 1, 2, 4, 8, 32)  # in sections
+FEWEST_IN_SECTOR = 3  # raw points, for their median to survive an outlier
+LEAST_RADIUS = 0.05  # of the profile's, so that no section collapses onto the spine
+COPLANAR, COLLINEAR = 1e-5, 1e-8  # ratios of principal variances below which the points span no volume, or no area
+DISC, THICKENED_DISC = 1.5 * SLENDER, 1.2 * SLENDER  # width over thickness: a flatter body is stretched to the second
+NEIGHBOURS = 10  # whose distance measures how sparse the points are
+SPARSE, SPARSE_QUANTILE = 1.8, 0.7  # a point may be an outlier where that distance is so many times this quantile
+PLANAR = 0.01  # but not if its neighbours' two least variances are within this ratio: that is thinly covered surface
 
 
 def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
@@ -31,35 +38,50 @@ def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
     They may hold outliers and gaps, and lack an underside. `up` is the axis of a body too round to show one. A body
     that is not all in sight of its centre line, such as one with limbs, gets a blurred skin.
     """
-    chosen = np.random.default_rng(0).permutation(len(points_mm))[:MOST]
-    sample, room_mm = dense_points(points_mm[chosen[:MOST_FOR_SPINE]])
-    chosen = chosen[np.isfinite(cKDTree(sample).query(points_mm[chosen], distance_upper_bound=room_mm)[0])]
-    variances, axes = np.linalg.eigh(np.cov(sample.T))
-    if variances[0] <= 1e-5 * variances[2]:
-        raise FitError("The points lie in one plane, so they enclose nothing.")
-    flatness, length = np.sqrt(variances[1:] / variances[:-1])
-    if length < LONG and flatness > 1.5 * SLENDER:  # a thin disc is skinned as a thicker one
-        stretch = np.eye(3) + (flatness / (1.2 * SLENDER) - 1) * np.outer(axes[:, 0], axes[:, 0])
+    inliers, sample = _inliers(points_mm)
+    if (stretch := _disc_stretch(sample)) is not None:
         return _mapped(closed_skin(points_mm @ stretch), np.linalg.inv(stretch))
     spine = choose_spine(sample, up)
+    profile, levels, layers = _slice_along(spine, points_mm, inliers)
+    loops = [_loop(layer) for layer in layers]
+    table = _radius_table(spine, levels, profile, layers, loops)
+    traces = [trace_loop(layer.points_mm, loop) if loop else None for layer, loop in zip(layers, loops, strict=True)]
+    segmented = [(layer, loop.segments if loop else []) for layer, loop in zip(layers, loops, strict=True)]
+    return Skin(*_unfolded_skin(spine, levels, table, traces), segmented)
+
+
+def _inliers(points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the points to skin, and a smaller sample of the points themselves for the spine."""
+    chosen = np.random.default_rng(0).permutation(len(points_mm))[:MOST]
+    sample, reach_mm = dense_points(points_mm[chosen[:MOST_FOR_SPINE]])
+    return chosen[np.isfinite(cKDTree(sample).query(points_mm[chosen], distance_upper_bound=reach_mm)[0])], sample
+
+
+def _disc_stretch(points_mm: np.ndarray) -> np.ndarray | None:
+    """For a thin disc, the matrix that thickens it enough to be skinned. None for any other body."""
+    variances, axes = np.linalg.eigh(np.cov(points_mm.T))
+    if variances[0] <= COPLANAR * variances[2]:
+        raise FitError("The points lie in one plane, so they enclose nothing.")
+    flatness, length = np.sqrt(variances[1:] / variances[:-1])
+    if length < LONG and flatness > DISC:
+        return np.eye(3) + (flatness / THICKENED_DISC - 1) * np.outer(axes[:, 0], axes[:, 0])
+    return None
+
+
+def _slice_along(spine: Spine, points_mm: np.ndarray, chosen: np.ndarray) -> tuple[Profile, np.ndarray, list[Layer]]:
+    """The body's profile, the levels of its poles and sections, and a layer of the chosen points for each section."""
     own_levels, angles, radii = spine.coordinates(points_mm[chosen])
     profile = measure_profile(spine, own_levels, radii)
     levels = section_levels(spine, profile, SECTIONS)
     nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, own_levels)
     radii = radii * profile.at(levels)[nearest] / profile.at(own_levels)  # slid along the surface into the level
-
-    layers, loops = [], []
+    layers = []
     for level, indices in zip(levels[1:-1], members(nearest, len(levels))[1:-1], strict=True):
         indices = indices[_nearest_in_sectors(angles[indices], np.abs(own_levels[indices] - level))]
         apex, axes, rise = spine.place(level)
         origin = apex + profile.at(level) * np.sin(rise) * axes[2]
-        layers.append(Layer(origin, axes, chosen[indices], _flat(angles[indices], radii[indices] * np.cos(rise))))
-        loops.append(_loop(layers[-1]))
-    traced = [(layer, loop.segments if loop else []) for layer, loop in zip(layers, loops, strict=True)]
-    table = _radius_table(spine, levels, profile, layers, loops)
-
-    traces = [trace_loop(layer.points_mm, loop) if loop else None for layer, loop in zip(layers, loops, strict=True)]
-    return Skin(*_sound_skin(spine, levels, table, traces), traced)
+        layers.append(Layer(origin, axes, chosen[indices], _from_polar(angles[indices], radii[indices] * np.cos(rise))))
+    return profile, levels, layers
 
 
 def _mapped(skin: Skin, matrix: np.ndarray) -> Skin:
@@ -72,7 +94,7 @@ def _mapped(skin: Skin, matrix: np.ndarray) -> Skin:
     )
 
 
-def _sound_skin(
+def _unfolded_skin(
     spine: Spine, levels: np.ndarray, table: np.ndarray, traces: list[Trace | None]
 ) -> tuple[Surface, list[Curve], np.ndarray]:
     """The skin through the traces. If it folds, the table of radii takes over, ever more blurred about the fold."""
@@ -89,12 +111,10 @@ def _sound_skin(
             fit_curve(spine.lift(level, trace.points_mm), trace.parameters, basis)
             for level, trace in zip(levels[1:-1], filled, strict=True)
         ]
-        poles = spine.stations_mm[[0, -1]] + radii[[0, -1]].mean(axis=1)[:, None] * spine.frames[[0, -1], 2] * [
-            [-1],
-            [1],
-        ]
+        tangents = spine.frames[[0, -1], 2]
+        poles = spine.stations_mm[[0, -1]] + radii[[0, -1]].mean(axis=1)[:, None] * tangents * [[-1], [1]]
         surface, stations = skin_sections(sections, poles=poles)
-        if not len(folds := _out_of_sight(surface, spine)):
+        if not len(folds := _facing_spine(surface, spine)):
             return surface, sections, stations
         if not any(traces):
             after = np.searchsorted(stations, folds)
@@ -106,20 +126,20 @@ def _sound_skin(
 
 
 def dense_points(points_mm: np.ndarray) -> tuple[np.ndarray, float]:
-    """The points without those that lie alone; and the usual radius that holds ten of them."""
+    """The points without isolated outliers, shuffled; and the median radius that holds NEIGHBOURS of them."""
     points_mm = np.unique(points_mm, axis=0)
     if len(points_mm) < FEWEST:
         raise FitError(f"A skin needs {FEWEST} distinct points, and there are {len(points_mm)}.")
     _, across, along = np.linalg.eigvalsh(np.cov(points_mm.T))
-    if across <= 1e-8 * along:
+    if across <= COLLINEAR * along:
         raise FitError("The points lie on a line, so they form no surface.")
-    room, neighbours = cKDTree(points_mm).query(points_mm, 10)
-    alone = room[:, -1] > 1.8 * np.quantile(room[:, -1], 0.7)
-    arms = points_mm[neighbours[alone]] - points_mm[alone, None]
+    distances, neighbours = cKDTree(points_mm).query(points_mm, NEIGHBOURS)
+    isolated = distances[:, -1] > SPARSE * np.quantile(distances[:, -1], SPARSE_QUANTILE)
+    arms = points_mm[neighbours[isolated]] - points_mm[isolated, None]
     spreads = np.linalg.eigvalsh(arms.mT @ arms)
-    alone[alone] = spreads[:, 0] > 0.01 * spreads[:, 1]  # a thinly covered surface is still flat
-    dense = points_mm[~alone]
-    return dense[np.random.default_rng(0).permutation(len(dense))], float(np.median(room[:, -1]))
+    isolated[isolated] = spreads[:, 0] > PLANAR * spreads[:, 1]
+    dense = points_mm[~isolated]
+    return dense[np.random.default_rng(0).permutation(len(dense))], float(np.median(distances[:, -1]))
 
 
 def _nearest_in_sectors(angles: np.ndarray, offsets: np.ndarray) -> np.ndarray:
@@ -135,8 +155,8 @@ def _loop(layer: Layer) -> Loop | None:
     except FitError:
         return None
     spokes = loop.curve_mm @ [1, 1j]
-    onwards = np.angle(np.roll(spokes, -1) * spokes.conj()).min() > 0
-    return loop if onwards and is_sound(loop) else None
+    monotonic = np.angle(np.roll(spokes, -1) * spokes.conj()).min() > 0
+    return loop if monotonic and is_sound(loop) else None
 
 
 def _radius_table(
@@ -150,23 +170,23 @@ def _radius_table(
         if len(spokes):
             sectors = np.rint(np.angle(spokes) / (2 * np.pi) * SECTORS).astype(int) % SECTORS
             usual = profile.at(level) * np.cos(spine.place(level)[2])
-            row[:] = binned_medians(sectors, np.abs(spokes), SECTORS, fewest=1 if loop else 3) / usual
+            row[:] = binned_medians(sectors, np.abs(spokes), SECTORS, fewest=1 if loop else FEWEST_IN_SECTOR) / usual
             row[np.convolve(np.pad(np.isnan(row), 2, "wrap"), np.ones(5), "valid") > 2] = np.nan  # lone outliers
     for column in shares.T:
         column[:] = np.interp(levels, levels[~np.isnan(column)], column[~np.isnan(column)])
-    return np.maximum(shares, 0.05) * profile.at(levels)[:, None]
+    return np.maximum(shares, LEAST_RADIUS) * profile.at(levels)[:, None]
 
 
 def _ring(radii_mm: np.ndarray) -> Trace:
     angles = np.arange(len(radii_mm)) / len(radii_mm)
-    return Trace(_flat(angles, radii_mm), angles)
+    return Trace(_from_polar(angles, radii_mm), angles)
 
 
-def _flat(angles: np.ndarray, radii_mm: np.ndarray) -> np.ndarray:
+def _from_polar(angles: np.ndarray, radii_mm: np.ndarray) -> np.ndarray:
     return radii_mm[:, None] * np.c_[np.cos(2 * np.pi * angles), np.sin(2 * np.pi * angles)]
 
 
-def _out_of_sight(surface: Surface, spine: Spine) -> np.ndarray:
+def _facing_spine(surface: Surface, spine: Spine) -> np.ndarray:
     """The v at which the surface somewhere faces the spine. One that nowhere does cannot cross itself."""
     v = surface.v.quadrature(5)[0]
     points, along_u, along_v = surface.grid(surface.u.samples(4), v, order=1)

@@ -7,7 +7,7 @@ from modelling.nurbs.basis import Basis
 from modelling.nurbs.curve import Curve
 
 WEIGHT_RATIO = 1.05  # unrelated weights would ripple a skin between its sections, or turn its own negative
-FAIRING = 1e-6  # settles control points that no datum reaches, and is too weak to move the others
+FAIRING = 1e-6  # determines control points that no datum reaches, and is too weak to move the others
 
 
 def fit_curve(points: np.ndarray, parameters: np.ndarray, basis: Basis, *, weight_ratio: float = WEIGHT_RATIO) -> Curve:

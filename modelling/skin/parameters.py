@@ -5,6 +5,7 @@ import numpy as np
 from modelling.nurbs.basis import Basis
 
 POWERS = {"uniform": 0.0, "chord": 1.0, "centripetal": 0.5}  # of the chord, in equations 17, 18 and 19
+UNIFORM_SHARE = 0.25  # averaged knots are blended with uniform ones, which keeps them apart where parameters repeat
 
 
 def chain_parameters(points: np.ndarray, rule: str, *, closed: bool = False) -> np.ndarray:
@@ -16,12 +17,10 @@ def chain_parameters(points: np.ndarray, rule: str, *, closed: bool = False) -> 
 
 
 def averaged_knots(parameters: np.ndarray, count: int, *, degree: int, periodic: bool) -> Basis:
-    """A basis whose pieces hold about equal numbers of these parameters, so it is finest where the data are densest.
-
-    A quarter of the say goes to simple knots. That keeps knots apart where parameters repeat.
-    """
-    simple = Basis.uniform(count, degree=degree, periodic=periodic).inner
-    return Basis.through(0.75 * np.quantile(parameters, simple) + 0.25 * simple, degree=degree, periodic=periodic)
+    """A basis whose pieces hold about equal numbers of these parameters, so it is finest where the data are densest."""
+    uniform = Basis.uniform(count, degree=degree, periodic=periodic).inner
+    knots = (1 - UNIFORM_SHARE) * np.quantile(parameters, uniform) + UNIFORM_SHARE * uniform
+    return Basis.through(knots, degree=degree, periodic=periodic)
 
 
 def interpolating_knots(parameters: np.ndarray, degree: int) -> Basis:

@@ -18,6 +18,15 @@ from modelling.skin.fitting import fit_curve
 from modelling.skin.parameters import averaged_knots, chain_parameters
 
 OVERHANG = 1.5  # how far an open section may outrun its neighbour, in distances between the two
+COVERAGE_BINS = 60  # round a loop. The base curve stands in where one holds no inlier
+FEWEST_STAND_INS = 120  # to a whole loop, however sparse its inliers are
+MOST_BRIDGED, LEAST_INLIERS = 0.6, 0.5  # shares of a loop's length and of its points: beyond them it is mostly a guess
+BASE_COUNTS = (4, 5, 8, 12, 16)  # control points of an open base curve, round by round
+POINTS_PER_CONTROL = 5  # at least, so that it does not follow the noise
+# These are shares of a layer's extent.
+THICKEST_LOOP = 0.05  # more noise than this is two curves or a filled region
+LEAST_NOISE = 5e-4  # so that exact data do not make outliers of their own rounding
+STRAIGHT = 1e-3  # a circle that bends less than about this is a line
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +39,8 @@ class Trace:
 
 def is_sound(loop: Loop) -> bool:
     """Whether a loop is one thin curve, of which a good part is measured."""
-    thin = loop.noise_mm < 0.05 * np.ptp(loop.curve_mm, axis=0).min()
-    return bool(thin and loop.bridged.mean() < 0.6 and loop.inliers.mean() > 0.5)
+    thin = loop.noise_mm < THICKEST_LOOP * np.ptp(loop.curve_mm, axis=0).min()
+    return bool(thin and loop.bridged.mean() < MOST_BRIDGED and loop.inliers.mean() > LEAST_INLIERS)
 
 
 def trace_loop(points_mm: np.ndarray, loop: Loop) -> Trace:
@@ -41,8 +50,10 @@ def trace_loop(points_mm: np.ndarray, loop: Loop) -> Trace:
     points along x, so the seams of neighbouring layers line up.
     """
     kept, even = loop.parameters[loop.inliers], np.arange(len(loop.curve_mm)) / len(loop.curve_mm)
-    covered = np.isin((even * 60).astype(int), (kept * 60).astype(int))
-    filled = (loop.bridged | ~covered) & (np.arange(len(even)) % max(1, len(even) // max(len(kept), 120)) == 0)
+    covered = np.isin((even * COVERAGE_BINS).astype(int), (kept * COVERAGE_BINS).astype(int))
+    filled = (loop.bridged | ~covered) & (
+        np.arange(len(even)) % max(1, len(even) // max(len(kept), FEWEST_STAND_INS)) == 0
+    )
     seam = np.angle(np.sum(loop.curve_mm @ [1, 1j] * np.exp(-2j * np.pi * even))) / (2 * np.pi)
     parameters = (np.r_[kept, even[filled]] + seam) % 1
     order = np.argsort(parameters)
@@ -59,7 +70,7 @@ def trace_arc(points_mm: np.ndarray) -> tuple[Trace, list[Segment]]:
     if len(points_mm) < FEWEST:
         raise FitError(f"A section needs {FEWEST} points, and this layer has {len(points_mm)}.")
     flat = points_mm[:, :2]
-    arcs = [_improved(flat, start) for start in _first_parameters(flat)]
+    arcs = [_fit_base_curve(flat, start) for start in _first_parameters(flat)]
     base, parameters, kept, noise_mm = min(arcs, key=lambda arc: arc[3])
     order = np.flatnonzero(kept)[np.argsort(parameters[kept])]
     even = np.linspace(0, 1, 200)
@@ -72,7 +83,7 @@ def _first_parameters(flat: np.ndarray) -> list[np.ndarray]:
     """Positions along a robust line, and angles about a robust circle from its emptiest direction."""
     line, circle = _robust_conic(flat, LINE), _robust_conic(flat, CIRCLE)
     along = flat @ [line.coefficients[4], -line.coefficients[3]]
-    if abs(circle.coefficients[0]) * np.ptp(flat, axis=0).max() < 1e-3 * np.hypot(*circle.coefficients[3:5]):
+    if abs(circle.coefficients[0]) * np.ptp(flat, axis=0).max() < STRAIGHT * np.hypot(*circle.coefficients[3:5]):
         return [along]
     angles = np.angle((flat - circle.centre_mm) @ [1, 1j])
     off = circle.distances_mm(flat)
@@ -91,38 +102,40 @@ def _robust_conic(flat: np.ndarray, family: str) -> Conic:
     ).model
 
 
-def _improved(flat: np.ndarray, start: np.ndarray) -> tuple[Curve, np.ndarray, np.ndarray, float]:
+def _fit_base_curve(flat: np.ndarray, start: np.ndarray) -> tuple[Curve, np.ndarray, np.ndarray, float]:
     """A base curve that grows finer, the parameters of all points on it, its inliers, and their noise."""
     parameters, kept = start, np.ones(len(flat), bool)
-    for count in (4, 5, 8, 12, 16):
+    for count in BASE_COUNTS:
         parameters = np.clip((parameters - parameters[kept].min()) / (np.ptp(parameters[kept]) + 1e-300), 0, 1)
-        basis = averaged_knots(parameters[kept], max(4, min(count, kept.sum() // 5)), degree=3, periodic=False)
+        basis = averaged_knots(
+            parameters[kept], max(4, min(count, kept.sum() // POINTS_PER_CONTROL)), degree=3, periodic=False
+        )
         base = fit_curve(flat[kept], parameters[kept], basis, weight_ratio=1)
         parameters = base.closest(flat, parameters, steps=2)
         distances = np.linalg.norm(flat - base.at(parameters), axis=1)
-        noise_mm = max(robust_scale(distances), 5e-4 * np.ptp(flat[kept], axis=0).max())
+        noise_mm = max(robust_scale(distances), LEAST_NOISE * np.ptp(flat[kept], axis=0).max())
         kept = distances <= OUTLIER_SIGMAS * noise_mm
     return base, parameters, kept, noise_mm
 
 
-def one_way(traces: list[Trace]) -> list[Trace]:
+def consistently_oriented(traces: list[Trace]) -> list[Trace]:
     """Open traces, each turned to run as the one before it does."""
     turned = traces[:1]
     for trace in traces[1:]:
-        own, before = _course(trace), _course(turned[-1])
+        own, before = _centred_samples(trace), _centred_samples(turned[-1])
         backwards = np.sum(own[::-1] * before) > np.sum(own * before)
         turned.append(Trace(trace.points_mm[::-1], 1 - trace.parameters[::-1]) if backwards else trace)
     return turned
 
 
-def evened_out(traces: list[Trace]) -> list[Trace]:
+def without_overhangs(traces: list[Trace]) -> list[Trace]:
     """Open traces, cut back where one overhangs a neighbour by far, which would ripple the skin."""
     traces = list(traces)
     onwards = list(pairwise(range(len(traces))))
     for other, own in [*onwards, *(pair[::-1] for pair in reversed(onwards))]:
         points, parameters = traces[own].points_mm, traces[own].parameters
         apart, feet = cKDTree(points).query(traces[other].points_mm)
-        length = np.linalg.norm(np.diff(_course(traces[own]), axis=0), axis=1).sum()
+        length = np.linalg.norm(np.diff(_centred_samples(traces[own]), axis=0), axis=1).sum()
         slack = OVERHANG * np.median(apart) / length
         kept = (parameters >= parameters[feet].min() - slack) & (parameters <= parameters[feet].max() + slack)
         if kept.sum() >= FEWEST:
@@ -130,7 +143,7 @@ def evened_out(traces: list[Trace]) -> list[Trace]:
     return traces
 
 
-def _course(trace: Trace) -> np.ndarray:
+def _centred_samples(trace: Trace) -> np.ndarray:
     """A few of its points, evenly spread, from their own mean."""
     places = trace.points_mm[np.searchsorted(trace.parameters, np.linspace(0, 0.999, 9))]
     return places - places.mean(axis=0)

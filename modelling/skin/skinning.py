@@ -13,7 +13,7 @@ from modelling.nurbs.curve import Curve
 from modelling.nurbs.surface import Surface
 from modelling.skin.parameters import averaged_knots, chain_parameters, interpolating_knots
 
-MOST_AROUND = 1500
+MOST_AROUND = 1500  # control points. Sections with unrelated knots merge into ever more
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def skin_sections(
     stations = _stations(rows[..., :3] / rows[..., 3:], rule, base)
     smooth_ends = poles is not None and degree > 1
     sites = np.r_[0, stations, 1] if smooth_ends else stations
-    held = 2 if smooth_ends else 1  # rows of control points that each end settles
+    held = 2 if smooth_ends else 1  # rows of control points that each end fixes
     count = min(count or len(sites), len(sites))
     if count < max(degree + 1, 2 * held):
         raise FitError(f"Degree {degree} along needs more sections or control points: it has {count}.")
@@ -76,8 +76,8 @@ def skin_sections(
         net[1] = _tangent_row(rows[0], rows[1], v.greville[1] / stations[1])
         net[-2] = _tangent_row(rows[-1], rows[-2], (1 - v.greville[-2]) / (1 - stations[-2]))
     functions = v.matrix(stations).toarray()
-    wanting = (rows - np.tensordot(functions, net, axes=1)).reshape(len(rows), -1)
-    net[held:-held] = np.linalg.lstsq(functions[:, held:-held], wanting)[0].reshape(-1, u.count, 4)
+    residuals = (rows - np.tensordot(functions, net, axes=1)).reshape(len(rows), -1)
+    net[held:-held] = np.linalg.lstsq(functions[:, held:-held], residuals)[0].reshape(-1, u.count, 4)
     if net[..., 3].min() <= 0:
         raise FitError("The sections' weights differ so much that the skin's would be negative. Use degree 1 along.")
     return Surface.from_homogeneous(u, v, net.swapaxes(0, 1)), stations if poles is None else stations[1:-1]

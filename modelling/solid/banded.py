@@ -1,25 +1,25 @@
-"""Weighted least squares, where each equation joins only unknowns whose numbers lie near each other."""
+"""Weighted least squares, for problems whose normal matrix is banded."""
 
 import numba
 import numpy as np
 from scipy import linalg, sparse
 
-Term = tuple[sparse.csr_array, np.ndarray, np.ndarray]  # slopes, targets and weights
-Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # of a sparse matrix: where each starts, the columns and the values
+Term = tuple[sparse.csr_array, np.ndarray, np.ndarray]  # a Jacobian, targets and weights
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # a CSR matrix: indptr, indices and data
 
 kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 
 
-def least_squares(terms: list[Term], spread: sparse.csr_array) -> np.ndarray:
-    """The x for which each term's `slopes @ spread @ x` comes nearest to its targets."""
+def least_squares(terms: list[Term], expansion: sparse.csr_array) -> np.ndarray:
+    """The x for which each term's `jacobian @ expansion @ x` comes nearest to its targets."""
     first, last = (
-        end.reduceat(spread.indices, spread.indptr[:-1]).astype(np.int32) for end in (np.minimum, np.maximum)
+        end.reduceat(expansion.indices, expansion.indptr[:-1]).astype(np.int32) for end in (np.minimum, np.maximum)
     )
-    equations = [_rows(slopes) for slopes, _, _ in terms]
-    width = 1 + max(_reach(rows, first, last) for rows in equations)
-    band, right = np.zeros((spread.shape[1], width)), np.zeros(spread.shape[1])
+    equations = [_rows(jacobian) for jacobian, _, _ in terms]
+    width = 1 + max(_bandwidth(rows, first, last) for rows in equations)
+    band, right = np.zeros((expansion.shape[1], width)), np.zeros(expansion.shape[1])
     for rows, (_, targets, weights) in zip(equations, terms, strict=True):
-        _add_equations(rows, _rows(spread), np.array(targets, float), np.array(weights, float), band, right)
+        _add_equations(rows, _rows(expansion), np.array(targets, float), np.array(weights, float), band, right)
     band[:, 0] *= 1 + 1e-12
     return linalg.solveh_banded(band.T, right, lower=True, overwrite_ab=True, check_finite=False)
 
@@ -29,35 +29,35 @@ def _rows(matrix: sparse.csr_array) -> Rows:
 
 
 @kernel
-def _reach(rows: Rows, first: np.ndarray, last: np.ndarray) -> int:
-    """The most by which the unknowns of one equation differ, given the first and the last that each column has."""
+def _bandwidth(rows: Rows, first: np.ndarray, last: np.ndarray) -> int:
+    """The widest range of unknowns in one equation, given the first and the last unknown of each column."""
     starts, columns, _ = rows
-    reach = 0
+    bandwidth = 0
     for row in range(len(starts) - 1):
         low, high = len(first), 0
         for at in range(starts[row], starts[row + 1]):
             low, high = min(low, first[columns[at]]), max(high, last[columns[at]])
-        reach = max(reach, high - low)
-    return reach
+        bandwidth = max(bandwidth, high - low)
+    return bandwidth
 
 
 @kernel
 def _add_equations(
-    rows: Rows, spread: Rows, targets: np.ndarray, weights: np.ndarray, band: np.ndarray, right: np.ndarray
+    rows: Rows, expansion: Rows, targets: np.ndarray, weights: np.ndarray, band: np.ndarray, right: np.ndarray
 ) -> None:
-    """To the normal matrix, from its diagonal down, and to the right-hand side."""
+    """Accumulate one term into the lower band of the normal matrix, and into the right-hand side."""
     unknowns, slopes = np.empty(len(right), np.uint32), np.zeros(len(right))
     listed_in = np.full(len(right), -1)
     for row in range(len(weights)):
         count = 0
         for at in range(np.uint32(rows[0][row]), np.uint32(rows[0][row + 1])):
             column = np.uint32(rows[1][at])
-            for k in range(np.uint32(spread[0][column]), np.uint32(spread[0][column + 1])):
-                unknown = np.uint32(spread[1][k])
+            for k in range(np.uint32(expansion[0][column]), np.uint32(expansion[0][column + 1])):
+                unknown = np.uint32(expansion[1][k])
                 if listed_in[unknown] != row:
                     listed_in[unknown], slopes[unknown], unknowns[count] = row, 0.0, unknown
                     count += 1
-                slopes[unknown] += rows[2][at] * spread[2][k]
+                slopes[unknown] += rows[2][at] * expansion[2][k]
         for i in range(count):
             one = unknowns[i]
             weighted = weights[row] * slopes[one]

@@ -1,7 +1,7 @@
 """The skin in a cavity, as heights over a square about a stalk.
 
-It is a funnel: a paraboloid, drawn in at one place as a membrane is by a thread. A thin plate takes up what the points
-on the walls differ from that.
+The model is a funnel: a paraboloid plus a logarithmic well, the shape of a membrane under a point load. A thin-plate
+spline fits the residuals of the points on the walls.
 """
 
 from collections.abc import Callable
@@ -23,15 +23,15 @@ from modelling.vectors import length
 # Lengths are shares of the stalk's radius.
 HALF_WIDTH = 2.1  # of the square
 INNER = 1.5  # the floor lies within this of the stalk
-SURE = 0.05  # the sigma of a point that counts as wall
-SECTORS, FEWEST = 8, 3  # the walls need so many sure points in each of so many sectors
+PRECISE_SIGMA = 0.05  # the sigma of a point that counts as wall
+SECTORS, FEWEST = 8, 3  # the walls need so many precise points in each of so many sectors
 ROUGHNESS = 0.01  # that the plate does not follow
 BELOW = 3  # a point may lie this many times as far below the plate as above it, where the stalk and its shadows match
-FOLLOWED = 0.3  # the least robust weight of a point that the plate follows
+INLIER_WEIGHT = 0.3  # the least robust weight of an inlier
 STIFFNESS = 100.0  # of the plate, beside the inverse variances of the points
-THROAT = 0.33  # the width over which the thread's pull is spread
+THROAT = 0.33  # the radius over which the well's singularity is smoothed
 PLUNGE = 0.65  # how far the floor may go below the lowest point, as a share of the throat
-BESIDE = 0.15  # a point speaks for the skin this far round it
+MATCHED_WITHIN = 0.15  # the skin counts as matched this far round an inlier
 BASIS = Basis.uniform(16)  # of the plate, each way
 CELLS = 52  # of the sheet, each way
 PLACES = np.dstack(np.meshgrid(*[np.linspace(-HALF_WIDTH, HALF_WIDTH, CELLS)] * 2, indexing="ij"))
@@ -41,24 +41,24 @@ PLACES = np.dstack(np.meshgrid(*[np.linspace(-HALF_WIDTH, HALF_WIDTH, CELLS)] * 
 class Cavity:
     stalk: Stalk
     heights: np.ndarray  # (CELLS, CELLS) at PLACES
-    apart: np.ndarray  # (CELLS, CELLS) how far each cell is from the points that the plate follows
-    lowest: float  # the height of the lowest of those
+    apart: np.ndarray  # (CELLS, CELLS) each cell's distance from the inliers
+    lowest: float  # the height of the lowest inlier
 
     @staticmethod
-    def through(stalk: Stalk, evidence: Evidence, *, drawn_in: bool = True) -> "Cavity | None":
-        """None unless sure points ring the stalk. Unless it is `drawn_in`, it is a bowl: the thin plate alone."""
-        sure = evidence[~evidence.is_ray & (evidence.sigma_mm < SURE * stalk.radius_mm)]
-        walls = sure[stalk.covers(sure.positions_mm, np.sqrt(2) * HALF_WIDTH)]
+    def through(stalk: Stalk, evidence: Evidence, *, with_funnel: bool = True) -> "Cavity | None":
+        """None unless precise points surround the stalk. Unless `with_funnel`, it is a bowl: the thin plate alone."""
+        precise = evidence[~evidence.is_ray & (evidence.sigma_mm < PRECISE_SIGMA * stalk.radius_mm)]
+        walls = precise[stalk.covers(precise.positions_mm, np.sqrt(2) * HALF_WIDTH)]
         walls = walls[np.abs(stalk.local(walls.positions_mm)[0]).max(axis=1) < HALF_WIDTH]
         across, heights = stalk.local(walls.positions_mm)
         if np.histogram(np.arctan2(*across.T), SECTORS, (-np.pi, np.pi))[0].min() < FEWEST:
             return None
         sigma = np.hypot(walls.sigma_mm / stalk.radius_mm, ROUGHNESS)
-        funnel = _funnel(across, heights, sigma) if drawn_in else lambda places: np.zeros(len(places))
-        rest, followed = _thin_plate(across, heights - funnel(across), sigma)
-        fitted = funnel(PLACES.reshape(-1, 2)).reshape(CELLS, CELLS) + rest
-        apart = cKDTree(across[followed], balanced_tree=False).query(PLACES, 2)[0][..., 1]  # a lone point may be chance
-        lowest = heights[followed & (length(across) < INNER)].min(initial=heights.max())
+        funnel = _funnel(across, heights, sigma) if with_funnel else lambda places: np.zeros(len(places))
+        residuals, inliers = _thin_plate(across, heights - funnel(across), sigma)
+        fitted = funnel(PLACES.reshape(-1, 2)).reshape(CELLS, CELLS) + residuals
+        apart = cKDTree(across[inliers], balanced_tree=False).query(PLACES, 2)[0][..., 1]  # a lone point may be chance
+        lowest = heights[inliers & (length(across) < INNER)].min(initial=heights.max())
         return Cavity(stalk, fitted, apart, float(lowest))
 
     @property
@@ -68,14 +68,14 @@ class Cavity:
 
     @property
     def unmatched(self) -> np.ndarray:
-        """The cells of the floor that no point speaks for."""
-        return (self.apart > BESIDE) & (length(PLACES) < INNER)
+        """The cells of the floor with no inlier near them."""
+        return (self.apart > MATCHED_WITHIN) & (length(PLACES) < INNER)
 
     def sheet_mm(self, *, capped: bool = True) -> np.ndarray:
         """(CELLS, CELLS, 3) positions. A well fitted to walls alone may plunge, so it is `capped` below them."""
         bottom = np.where(capped & (length(PLACES) < INNER), self.lowest - PLUNGE * self.throat, -np.inf)
         heights = np.maximum(self.heights, bottom)
-        return self.stalk.lifted(PLACES.reshape(-1, 2), heights.ravel()).reshape(CELLS, CELLS, 3)
+        return self.stalk.to_space(PLACES.reshape(-1, 2), heights.ravel()).reshape(CELLS, CELLS, 3)
 
 
 def _funnel(across: np.ndarray, heights: np.ndarray, sigma: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -83,25 +83,25 @@ def _funnel(across: np.ndarray, heights: np.ndarray, sigma: np.ndarray) -> Calla
     apexes, weights = PLACES[length(PLACES) < 1], 1 / sigma[:, None]
     terms, targets = weights * _quadratics(across), weights * np.c_[heights, _wells(across, apexes)]
     explained = np.linalg.pinv(terms) @ targets
-    rest, wells = np.split(targets - terms @ explained, [1], axis=1)
-    products = np.maximum(rest[:, 0] @ wells, 0)
-    pulls = products / np.einsum("ij,ij->j", wells, wells)
-    best = (pulls * products).argmax()
-    paraboloid = explained[:, 0] - pulls[best] * explained[:, 1 + best]
-    return lambda places: _quadratics(places) @ paraboloid + pulls[best] * _wells(places, apexes[[best]])[:, 0]
+    residuals, wells = np.split(targets - terms @ explained, [1], axis=1)
+    products = np.maximum(residuals[:, 0] @ wells, 0)
+    amplitudes = products / np.einsum("ij,ij->j", wells, wells)
+    best = (amplitudes * products).argmax()
+    paraboloid = explained[:, 0] - amplitudes[best] * explained[:, 1 + best]
+    return lambda places: _quadratics(places) @ paraboloid + amplitudes[best] * _wells(places, apexes[[best]])[:, 0]
 
 
 def _thin_plate(across: np.ndarray, heights: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The heights at PLACES of a robust fit, and which points it follows."""
-    shape, trust = (BASIS.count, BASIS.count), np.ones(len(heights))
+    """The heights at PLACES of a robust fit, and a mask of its inliers."""
+    shape, weights = (BASIS.count, BASIS.count), np.ones(len(heights))
     design = Surface(BASIS, BASIS, np.zeros((*shape, 3)), np.ones(shape)).matrix(across / HALF_WIDTH / 2 + 0.5)
     for _ in range(3):
-        weighted = design.T * (trust / sigma**2)
+        weighted = design.T * (weights / sigma**2)
         net = linalg.cho_solve(linalg.cho_factor((weighted @ design).toarray() + _bending()), weighted @ heights)
         above = heights - design @ net
-        trust = cauchy_weights(above, sigma * np.where(above > 0, 1, BELOW))
+        weights = cauchy_weights(above, sigma * np.where(above > 0, 1, BELOW))
     functions = BASIS.matrix(np.linspace(0, 1, CELLS)).toarray()
-    return functions @ net.reshape(shape) @ functions.T, trust > FOLLOWED
+    return functions @ net.reshape(shape) @ functions.T, weights > INLIER_WEIGHT
 
 
 def _quadratics(across: np.ndarray) -> np.ndarray:

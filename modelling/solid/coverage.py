@@ -9,12 +9,17 @@ from modelling.errors import FitError
 from modelling.neighbourhoods import cube_numbers
 from modelling.solid.relief import ROUGHEST
 
-FEWEST = 100
-REACH = 0.04  # a measurement speaks for the surface this far round it, as a share of the body's radius
-BIAS = 0.0008  # what all measurements may share, likewise
+FEWEST_INLIERS = 100  # fewer describe no body
 SHARED = 0.5  # of the mean gap is taken as an error that neighbours share. The rest is noise, which averages out
-HIDDEN_HOLLOWS = 0.012  # and so much more on a plain skin, whose cavities no outline shows, likewise
-FILLED = 0.012  # how far filled-in surface strays, likewise, once it is well away from all measurements
+LOCAL_EXCESS = 4  # times the mean gap: only what a region has beyond this counts as a misfit of its own
+PEAK_QUANTILE, PEAK_FACTOR = 0.75, 2.25  # from the rays' gaps to the height of the peaks; see `roughness`
+# Lengths are shares of the body's radius.
+REACH = 0.04  # the surface counts as seen this far round a measurement
+BIAS = 0.0008  # the systematic error that all measurements may share
+FILLED = 0.012  # the sigma of filled-in surface, well away from all measurements
+HIDDEN_HOLLOWS = 0.012  # added to that on a plain skin, whose cavities no outline shows
+REGION = 0.1  # the side of the cubes in which gaps are averaged
+LARGEST_GAP = 0.05  # gaps are clipped here, so that outliers do not dominate a mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,22 +35,22 @@ def coverage(
     vertices_mm: np.ndarray,
     measured_mm: np.ndarray,
     gaps_mm: np.ndarray,
-    believed: np.ndarray,
+    inliers: np.ndarray,
     *,
     radius_mm: float,
     plain: float = 0.0,
 ) -> Coverage:
-    """From the places of the measurements, the gaps that the fit leaves there, and which of them it believes.
+    """From the positions of the measurements, the gaps that the fit leaves there, and a mask of its inliers.
 
     `plain` runs from 0, where points cover the skin in view, to 1, where there are only outlines.
     """
-    if np.count_nonzero(believed) < FEWEST:
+    if np.count_nonzero(inliers) < FEWEST_INLIERS:
         raise FitError("Next to nothing that was measured lies on one body. Check the rig file and the angles.")
-    tree = cKDTree(measured_mm[believed], balanced_tree=False)
+    tree = cKDTree(measured_mm[inliers], balanced_tree=False)
     distances, nearest = tree.query(vertices_mm, 2, eps=0.1, workers=-1)
     apart = distances[:, 1]  # a lone measurement may be chance
-    seen, residual = apart < REACH * radius_mm, gaps_mm[believed][nearest].mean(axis=1)
-    shared = np.hypot(BIAS * radius_mm, _misfits(measured_mm, gaps_mm, radius_mm)[believed][nearest].mean(axis=1))
+    seen, residual = apart < REACH * radius_mm, gaps_mm[inliers][nearest].mean(axis=1)
+    shared = np.hypot(BIAS * radius_mm, _misfits(measured_mm, gaps_mm, radius_mm)[inliers][nearest].mean(axis=1))
     filled_mm = radius_mm * (FILLED + plain * HIDDEN_HOLLOWS)
     sigma = np.hypot(shared, filled_mm * np.tanh(np.maximum(apart / (REACH * radius_mm) - 1, 0) / 2))
     return Coverage(seen, sigma, np.where(seen, residual, np.nan))
@@ -53,9 +58,11 @@ def coverage(
 
 def _misfits(measured_mm: np.ndarray, gaps_mm: np.ndarray, radius_mm: float) -> np.ndarray:
     """The mean gap, for each measurement. It is more in a region that stands far out, such as a ragged crown."""
-    gaps = np.minimum(np.abs(gaps_mm), 0.05 * radius_mm)
-    cubes = cube_numbers(measured_mm / (0.1 * radius_mm))
-    return np.maximum(SHARED * gaps.mean(), np.bincount(cubes, gaps) / np.bincount(cubes) - 4 * gaps.mean())[cubes]
+    gaps = np.minimum(np.abs(gaps_mm), LARGEST_GAP * radius_mm)
+    cubes = cube_numbers(measured_mm / (REGION * radius_mm))
+    return np.maximum(SHARED * gaps.mean(), np.bincount(cubes, gaps) / np.bincount(cubes) - LOCAL_EXCESS * gaps.mean())[
+        cubes
+    ]
 
 
 def roughness(ray_gaps_mm: np.ndarray, *, radius_mm: float) -> float:
@@ -64,4 +71,6 @@ def roughness(ray_gaps_mm: np.ndarray, *, radius_mm: float) -> float:
     Matching finds the mean of a rough skin, but an outline rides on its peaks, as a caliper's jaw does. The jaw picks
     the highest of a patch and a ray only of a line, hence the factor, which was found on rendered fruit.
     """
-    return float(np.clip(2.25 * np.quantile(ray_gaps_mm, 0.75), 0, ROUGHEST * radius_mm)) if len(ray_gaps_mm) else 0.0
+    if not len(ray_gaps_mm):
+        return 0.0
+    return float(np.clip(PEAK_FACTOR * np.quantile(ray_gaps_mm, PEAK_QUANTILE), 0, ROUGHEST * radius_mm))

@@ -8,6 +8,7 @@ from modelling.nurbs.tessellation import grid_mesh
 from modelling.vectors import bounds
 
 LINES = 300  # across the body each way
+# The lines' frame is oblique, so that they do not run along the mesh's edges.
 OBLIQUE = np.linalg.qr(np.array([[0.8, 0.31, 0.52], [-0.43, 0.9, 0.17], [0.29, -0.37, 0.83]]))[0]
 
 
@@ -18,7 +19,7 @@ def crosses_itself(surface: Surface) -> bool:
 def crossings(surface: Surface) -> np.ndarray:
     """(N, 3) points of the surface that lie inside the solid, or face into it.
 
-    Along any line, a sound solid is entered and left in turn. This tries a sheaf of parallel lines.
+    Along any line, a valid solid's winding number is 0 or 1. This tests a grid of parallel lines.
     """
     per_span = max(2, round(LINES / 2 / surface.u.count))  # a fold that a coarse net hides would show on the next
     mesh = grid_mesh(surface, surface.u.samples(per_span), surface.v.samples(per_span))
@@ -26,7 +27,7 @@ def crossings(surface: Surface) -> np.ndarray:
     low, high = bounds(vertices)
     vertices = 0.5 + (vertices - low) / (high - low) * (LINES - 1)
     hits = np.empty((8 * LINES**2, 3))
-    hits = hits[: _pierce(vertices, mesh.faces, hits)]
+    hits = hits[: _intersect_lines(vertices, mesh.faces, hits)]
     order = np.argsort(hits[:, 0].copy())
     signs, faces = hits[:, 1][order], hits[:, 2][order]
     winding = -np.cumsum(signs) * np.linalg.det(OBLIQUE).round()
@@ -35,7 +36,7 @@ def crossings(surface: Surface) -> np.ndarray:
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _pierce(vertices: np.ndarray, faces: np.ndarray, hits: np.ndarray) -> int:
+def _intersect_lines(vertices: np.ndarray, faces: np.ndarray, hits: np.ndarray) -> int:
     """Note each hit as its place (by line, then along it), 1 or -1 for out or in, and its face."""
     count = 0
     for face in range(len(faces)):

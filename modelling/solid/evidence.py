@@ -12,7 +12,11 @@ from modelling.nurbs.surface import Surface
 from modelling.parallel import parallel_map
 from modelling.vectors import cross, dot
 
-SHARED_WORK = 10_000  # more pieces than this are worth a second thread
+PARALLEL_ABOVE = 10_000  # more measurements than this are worth a second thread
+# Lengths are shares of the surface's mean extent.
+SEARCH_SHIFTS = np.linspace(-0.3, 0.3, 9)  # along a ray: far enough to cross a hollow
+LEAST_CURVATURE = 3  # per extent: with less, a Newton step would overshoot on flat skin
+STEPS_PER_EXTENT = 20  # limits a Newton step to where the quadratic model holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +57,7 @@ class Evidence:
 
 @dataclass(frozen=True, eq=False)
 class Contact:
-    """Where each piece of evidence meets a surface."""
+    """The closest point on a surface to each point or ray, and the signed distance to it."""
 
     uv: np.ndarray  # (N, 2)
     normals: np.ndarray  # (N, 3)
@@ -64,44 +68,48 @@ class Contact:
         return Contact(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
-def meet(surface: Surface, evidence: Evidence, before: Contact | None = None, *, settled: bool = False) -> Contact:
-    """The contact with a surface, quickly if it is known with a surface much like it; more so once `settled`."""
-    if len(evidence) > SHARED_WORK:
+def find_contact(
+    surface: Surface, evidence: Evidence, before: Contact | None = None, *, converged: bool = False
+) -> Contact:
+    """By local search, from the contact `before` with a similar surface if given. Once `converged`, in fewer steps."""
+    if len(evidence) > PARALLEL_ABOVE:
         halves = np.s_[: len(evidence) // 2], np.s_[len(evidence) // 2 :]
-        parts = parallel_map(lambda half: _meet(surface, evidence[half], before and before[half], settled), halves)
+        parts = parallel_map(
+            lambda half: _find_contact(surface, evidence[half], before and before[half], converged), halves
+        )
         return Contact(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Contact)))
-    return _meet(surface, evidence, before, settled)
+    return _find_contact(surface, evidence, before, converged)
 
 
-def _meet(surface: Surface, evidence: Evidence, before: Contact | None, settled: bool) -> Contact:
+def _find_contact(surface: Surface, evidence: Evidence, before: Contact | None, converged: bool) -> Contact:
     positions = (before or evidence).positions_mm.copy()
     uv = closest(surface, positions, before.uv if before else None, steps=1 if before else 3)
     rays = np.flatnonzero(evidence.is_ray)
-    for _ in range((1 if before and settled else 2) * bool(len(rays))):
-        slides = _slides(surface, uv[rays], evidence.directions[rays])
-        positions[rays] += slides[:, None] * evidence.directions[rays]
+    for _ in range((1 if before and converged else 2) * bool(len(rays))):
+        steps_mm = _ray_steps(surface, uv[rays], evidence.directions[rays])
+        positions[rays] += steps_mm[:, None] * evidence.directions[rays]
         uv[rays] = closest(surface, positions[rays], uv[rays], steps=2)
     feet, normals = surface.tangent_planes(uv)
     return Contact(uv, normals, positions, dot(positions - feet, normals))
 
 
-def regrazed(surface: Surface, evidence: Evidence, loose_mm: float) -> Contact:
-    """The contact, after a search along the rays that miss. Over a hollow, one would not find the rim by sliding."""
-    contact = meet(surface, evidence)
-    loose = np.flatnonzero(evidence.is_ray & (contact.gaps_mm > loose_mm))
-    if not len(loose):
+def search_contact(surface: Surface, evidence: Evidence, miss_mm: float) -> Contact:
+    """The contact, with a global search along the rays that miss: over a hollow, a local one does not find the rim."""
+    contact = find_contact(surface, evidence)
+    missing = np.flatnonzero(evidence.is_ray & (contact.gaps_mm > miss_mm))
+    if not len(missing):
         return contact
-    rays = evidence[loose]
-    shifts = np.linspace(-0.3, 0.3, 9) * surface.extents.mean()
-    tried = contact.positions_mm[loose] + shifts[:, None, None] * rays.directions
+    rays = evidence[missing]
+    shifts = SEARCH_SHIFTS * surface.extents.mean()
+    tried = contact.positions_mm[missing] + shifts[:, None, None] * rays.directions
     nearest = distances(surface, tried.reshape(-1, 3)).reshape(len(shifts), -1).argmin(axis=0)
-    better = meet(surface, replace(rays, positions_mm=tried[nearest, np.arange(len(loose))]))
+    better = find_contact(surface, replace(rays, positions_mm=tried[nearest, np.arange(len(missing))]))
     for field in fields(Contact):
-        getattr(contact, field.name)[loose] = getattr(better, field.name)
+        getattr(contact, field.name)[missing] = getattr(better, field.name)
     return contact
 
 
-def _slides(surface: Surface, uv: np.ndarray, directions: np.ndarray) -> np.ndarray:
+def _ray_steps(surface: Surface, uv: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """A Newton step along each ray to where it is square to the normal, on a curvature no less than the body's own."""
     _, su, sv, suu, suv, svv = surface.derivatives(uv, order=2)
     crossed = cross(su, sv)
@@ -110,4 +118,5 @@ def _slides(surface: Surface, uv: np.ndarray, directions: np.ndarray) -> np.ndar
     normals = crossed / np.sqrt(area2)[:, None]
     curvature = -(dot(normals, suu) * du * du + 2 * dot(normals, suv) * du * dv + dot(normals, svv) * dv * dv)
     size = surface.extents.mean()
-    return np.clip(-dot(normals, directions) / np.maximum(curvature, 3 / size), -size / 20, size / 20)
+    longest = size / STEPS_PER_EXTENT
+    return np.clip(-dot(normals, directions) / np.maximum(curvature, LEAST_CURVATURE / size), -longest, longest)

@@ -10,7 +10,9 @@ from scipy import sparse
 from modelling.nurbs.surface import Surface
 from modelling.vectors import cross, dot
 
-TIGHTEST = 4.0  # the |k|^2 that counts at most, times the squared radius of the body: twice a ball's
+MOST_CURVATURE_SQUARED = 4.0  # the |k|^2 that counts at most, times the squared radius of the body: twice a ball's
+LEAST_SINE_SQUARED = 1e-3  # between the two tangents, so that a sheared metric can still be inverted
+MOST_ASPECT = 50  # of a cell of the net. Those beside a pole are slivers, and would take all the weight
 
 
 def curvature_changes(surface: Surface, radius_mm: float) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
@@ -24,7 +26,7 @@ def curvature_changes(surface: Surface, radius_mm: float) -> tuple[np.ndarray, s
     u, v = _nodes(surface)
     points, su, sv, suu, suv, svv = surface.grid(u, v, order=2)
     e, f, g = dot(su, su), dot(su, sv), dot(sv, sv)
-    area2 = np.maximum(e * g - f * f, 1e-3 * e * g) + 1e-30
+    area2 = np.maximum(e * g - f * f, LEAST_SINE_SQUARED * e * g) + 1e-30
     normals = cross(su, sv) / np.sqrt(area2)[..., None]
     uu, uv, vv = g / area2, -f / area2, e / area2  # the inverse of the metric
     bend = uu[..., None] * suu + 2 * uv[..., None] * suv + vv[..., None] * svv
@@ -36,7 +38,7 @@ def curvature_changes(surface: Surface, radius_mm: float) -> tuple[np.ndarray, s
         (0, 2): vv,
         (1, 0): -uu * dot(bend, su) - uv * dot(bend, sv),
         (0, 1): -uv * dot(bend, su) - vv * dot(bend, sv),
-        (0, 0): np.minimum(4 * mean**2 - 2 * gauss, TIGHTEST / radius_mm**2),
+        (0, 0): np.minimum(4 * mean**2 - 2 * gauss, MOST_CURVATURE_SQUARED / radius_mm**2),
     }
     (u_at, in_u), (v_at, in_v) = surface.u.local(u, 2), surface.v.local(v, 2)
     values = sum(
@@ -45,19 +47,19 @@ def curvature_changes(surface: Surface, radius_mm: float) -> tuple[np.ndarray, s
     )
     columns = u_at[:, None, :, None] * surface.v.count + v_at[None, :, None, :]
     starts = np.arange(mean.size + 1) * (columns.size // mean.size)
-    slopes = sparse.csr_array((np.ravel(values), columns.ravel(), starts), shape=(mean.size, surface.weights.size))
-    slopes.data[np.abs(slopes.data) < 1e-12] = 0
-    slopes.eliminate_zeros()
+    jacobian = sparse.csr_array((np.ravel(values), columns.ravel(), starts), shape=(mean.size, surface.weights.size))
+    jacobian.data[np.abs(jacobian.data) < 1e-12] = 0
+    jacobian.eliminate_zeros()
 
     nodes = np.arange(mean.size).reshape(mean.shape)
     first = np.r_[nodes.ravel(), nodes[:, :-1].ravel()]
     second = np.r_[np.roll(nodes, -1, axis=0).ravel(), nodes[:, 1:].ravel()]
     around = np.linalg.norm(np.roll(points, -1, axis=0) - points, axis=2)
     along = np.linalg.norm(np.gradient(points, axis=1), axis=2)
-    aspect = np.clip(along / around, 1 / 50, 50)
+    aspect = np.clip(along / around, 1 / MOST_ASPECT, MOST_ASPECT)
     return (
         mean.ravel()[second] - mean.ravel()[first],
-        slopes[second] - slopes[first],
+        jacobian[second] - jacobian[first],
         np.r_[aspect.ravel(), 2 / (aspect[:, :-1] + aspect[:, 1:]).ravel()],
     )
 

@@ -1,6 +1,6 @@
 """A watertight mesh for shapes that one skin cannot follow, fused from the same points and outlines.
 
-The outlines give a hull. Each point empties the space between itself and its camera, and places the surface nearby.
+It starts from the visual hull. Each point carves the space towards its camera, and adds a truncated signed distance.
 """
 
 from functools import partial
@@ -13,6 +13,9 @@ from modelling.parallel import parallel_map
 from modelling.volumes import blurred
 
 BAND_VOXELS = 3.0  # distances are cut off here
+FREE_SPACE_WEIGHT = 0.3  # of a vote beyond that band, where a point says only that the voxel is empty
+# A blur's sigma in voxels, and the prior's weight beside a usual voxel's. The wide one bridges the gaps between points.
+SMOOTHING_PASSES = (1.8, 0.03), (0.6, 0.1)
 
 
 def fuse(
@@ -20,26 +23,26 @@ def fuse(
 ) -> np.ndarray:
     """How far each voxel lies inside the fused body, which is one piece with no hollow.
 
-    `hull` is the same for the hull. All lengths are in voxels, and `sights` are unit vectors towards the cameras.
+    `hull` is that signed distance for the visual hull. Lengths are in voxels. `sights` point to the cameras.
     """
-    # A point cuts into the hull only by as much as it is sure of.
+    # A point inside the hull is moved outwards by about two sigmas, so that noise carves nothing.
     depth = ndimage.map_coordinates(hull, points.T, order=1)
     points = points + sights * np.clip(depth, 0, np.maximum(2 * sigma - 0.5, 0))[:, None]
     hull = np.clip(hull, -BAND_VOXELS, BAND_VOXELS).astype(np.float32)
     total, weight = np.zeros((2, *hull.shape), np.float32)
     points, normals, sights = (np.ascontiguousarray(array, np.float32) for array in (points, normals, sights))
-    _vote(hull, points, normals, sights, total, weight)
+    _integrate(hull, points, normals, sights, total, weight)
     usual = float(np.median(weight[weight > 0])) if weight.any() else 1.0
     field = hull
-    for width, trust in ((1.8, 0.03), (0.6, 0.1)):  # wide first, to bridge the gaps between points
+    for width, prior in SMOOTHING_PASSES:
         near_total, near_weight = parallel_map(partial(blurred, sigma=width), (total, weight))
-        field = (near_total + trust * usual * field) / (near_weight + trust * usual)
-    # Where points are many they know better than the masks, by up to a voxel.
+        field = (near_total + prior * usual * field) / (near_weight + prior * usual)
+    # Where points are dense, the surface may lie up to a voxel outside the visual hull.
     return one_piece(np.minimum(field, hull + near_weight / (near_weight + usual)))
 
 
 def one_piece(field: np.ndarray) -> np.ndarray:
-    """Turn over the sign of all positive pieces but the largest, and of all hollows inside it."""
+    """Flip the sign of all positive pieces but the largest, and of all hollows inside it."""
     pieces, count = ndimage.label(field > 0)
     body = pieces == (1 + np.bincount(pieces.ravel())[1:].argmax() if count > 1 else 1)
     outside = ndimage.label(np.pad(~body, 1, constant_values=True))[0][1:-1, 1:-1, 1:-1] == 1
@@ -47,7 +50,7 @@ def one_piece(field: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _vote(
+def _integrate(
     hull: np.ndarray, points: np.ndarray, normals: np.ndarray, sights: np.ndarray, total: np.ndarray, weight: np.ndarray
 ) -> None:
     for n in range(len(points)):
@@ -62,6 +65,6 @@ def _vote(
             if along > BAND_VOXELS and hull[i, j, k] <= -BAND_VOXELS:
                 break
             inside = (x - i) * normals[n, 0] + (y - j) * normals[n, 1] + (z - k) * normals[n, 2]
-            share = facing if along <= BAND_VOXELS else 0.3 * facing
+            share = facing if along <= BAND_VOXELS else FREE_SPACE_WEIGHT * facing
             total[i, j, k] += share * max(inside, -BAND_VOXELS)
             weight[i, j, k] += share

@@ -1,4 +1,4 @@
-"""How a closed skin's control net may move and grow."""
+"""The control net of a closed skin: its degrees of freedom, steps that do not fold it, and knot insertion."""
 
 from dataclasses import dataclass, replace
 
@@ -12,7 +12,10 @@ from modelling.nurbs.surface import Surface
 from modelling.solid.crossing import crossings
 from modelling.vectors import cross, dot, length
 
-UNFOLDED = 0.4  # a step may shrink or swell the area element, along its normal, by this factor at most
+LEAST_AREA_RATIO = 0.4  # a step may shrink or swell the area element, along its normal, by this factor at most
+MOST_HALVINGS = 6  # of a step, where it would fold the skin
+UNTANGLING_REACHES = 0.02, 1.5, 9  # about a crossing: the first as a share of the extent, its growth, and how many
+SPAN_QUANTILE = 0.75  # a strip of the net is divided by its longer spans, though not by its very longest
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,7 @@ class NormalOffsets:
 
     surface: Surface
     directions: np.ndarray  # (control points, 3) unit
-    spread: sparse.csr_array  # from the unknowns to each control point's displacement
+    expansion: sparse.csr_array  # from the unknowns to each control point's displacement
 
     @staticmethod
     def of(surface: Surface) -> "NormalOffsets":
@@ -40,38 +43,40 @@ class NormalOffsets:
             directions[:, ends] = axes[2] * np.sign(axes[2] @ directions[:, ends].mean(axis=(0, 1)))
             caps.append(np.c_[np.ones(len(arms)), arms @ axes[:2].T / np.abs(arms).max()])
         numbers = np.argsort(order)[:, None] + around * np.arange(rows)
-        return NormalOffsets(surface, directions.reshape(-1, 3), _spread(numbers, *caps))
+        return NormalOffsets(surface, directions.reshape(-1, 3), _expansion(numbers, *caps))
 
-    def slopes(self, uv: np.ndarray, towards: np.ndarray) -> sparse.csr_array:
+    def jacobian(self, uv: np.ndarray, towards: np.ndarray) -> sparse.csr_array:
         """How far the surface at `uv` moves along the unit vectors `towards`, by each control point's displacement."""
         basis = self.surface.matrix(uv)
         _project(basis.data.reshape(len(uv), -1), basis.indices.reshape(len(uv), -1), self.directions, towards.copy())
         return basis
 
     def moved(self, unknowns: np.ndarray) -> Surface:
-        """The skin after a step, which is held back wherever it would fold the skin over."""
+        """The skin after a step, which is halved locally wherever it would fold the skin over."""
         surface = self.surface
         u, v = surface.u.samples(2), surface.v.samples(2)[1:-1]
-        before = _areas(surface, u, v)
+        before = _area_elements(surface, u, v)
         nearest = [np.abs(t[:, None] - basis.greville).argmin(axis=1) for t, basis in ((u, surface.u), (v, surface.v))]
-        held = np.zeros(surface.weights.shape)
-        for _ in range(6):
-            share = 0.5 ** ((self.spread.T @ held.ravel()) / (self.spread.sum(axis=0).clip(1e-3))).clip(0, 6)
-            share[:3], share[-3:] = 0.5 ** held[:, :2].max(), 0.5 ** held[:, -2:].max()
-            steps = (self.spread @ (unknowns * share))[:, None] * self.directions
+        halvings = np.zeros(surface.weights.shape)
+        for _ in range(MOST_HALVINGS):
+            of_unknowns = (self.expansion.T @ halvings.ravel()) / self.expansion.sum(axis=0).clip(1e-3)
+            share = 0.5 ** of_unknowns.clip(0, MOST_HALVINGS)
+            share[:3], share[-3:] = 0.5 ** halvings[:, :2].max(), 0.5 ** halvings[:, -2:].max()
+            steps = (self.expansion @ (unknowns * share))[:, None] * self.directions
             trial = replace(surface, points=surface.points + steps.reshape(surface.points.shape))
-            after = _areas(trial, u, v)
-            folded = np.nonzero(dot(after, before) < UNFOLDED * np.maximum(dot(before, before), dot(after, after)))
+            after = _area_elements(trial, u, v)
+            larger = np.maximum(dot(before, before), dot(after, after))
+            folded = np.nonzero(dot(after, before) < LEAST_AREA_RATIO * larger)
             if not len(folded[0]):
                 return trial
-            marks = np.zeros(held.shape)
+            marks = np.zeros(halvings.shape)
             marks[nearest[0][folded[0]], nearest[1][folded[1]]] = 1
             wide = ndimage.maximum_filter(marks, 5, mode=("wrap", "nearest"))
-            held += ndimage.uniform_filter(wide, 3, mode=("wrap", "nearest"))
+            halvings += ndimage.uniform_filter(wide, 3, mode=("wrap", "nearest"))
         return trial
 
 
-def _spread(numbers: np.ndarray, first_cap: np.ndarray, last_cap: np.ndarray) -> sparse.csr_array:
+def _expansion(numbers: np.ndarray, first_cap: np.ndarray, last_cap: np.ndarray) -> sparse.csr_array:
     """From the unknowns to the control points, whose `numbers` count ring by ring. A cap has three unknowns."""
     capped, free = len(first_cap), numbers.size - 2 * len(first_cap)
     columns, values = np.zeros((numbers.size, 3), np.int32), np.zeros((numbers.size, 3))
@@ -81,9 +86,9 @@ def _spread(numbers: np.ndarray, first_cap: np.ndarray, last_cap: np.ndarray) ->
         3 + free + np.arange(3),
     )
     values[:capped], values[capped:-capped, 0], values[-capped:] = first_cap, 1, last_cap
-    spread = sparse_rows(columns.take(numbers.ravel(), axis=0), values.take(numbers.ravel(), axis=0), free + 6)
-    spread.eliminate_zeros()
-    return spread
+    expansion = sparse_rows(columns.take(numbers.ravel(), axis=0), values.take(numbers.ravel(), axis=0), free + 6)
+    expansion.eliminate_zeros()
+    return expansion
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
@@ -99,32 +104,32 @@ def _project(values: np.ndarray, columns: np.ndarray, directions: np.ndarray, to
             )
 
 
-def untangled(surface: Surface, sound: Surface) -> Surface:
-    """The skin, taken back towards a sound one on the same net wherever it crosses itself."""
-    size = sound.extents.mean()
-    for reach in size * 0.02 * 1.5 ** np.arange(9):
+def untangled(surface: Surface, valid: Surface) -> Surface:
+    """The skin, blended back towards a valid one on the same net wherever it crosses itself."""
+    size, (first, growth, count) = valid.extents.mean(), UNTANGLING_REACHES
+    for reach in size * first * growth ** np.arange(count):
         if not len(places := crossings(surface)):
             return surface
         apart = cKDTree(places).query(surface.points)[0]
         back = np.exp(-(np.maximum(apart / reach - 1, 0) ** 2))
         back[:, :2], back[:, -2:] = back[:, :2].max(), back[:, -2:].max()
-        surface = replace(surface, points=surface.points + back[..., None] * (sound.points - surface.points))
-    return sound
+        surface = replace(surface, points=surface.points + back[..., None] * (valid.points - surface.points))
+    return valid
 
 
-def _areas(surface: Surface, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+def _area_elements(surface: Surface, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     _, along_u, along_v = surface.grid(u, v, order=1)
     return cross(along_u, along_v)
 
 
-def grown(surface: Surface, span_mm: float) -> Surface:
+def subdivided(surface: Surface, span_mm: float) -> Surface:
     """The same skin with knots inserted until its spans are about this long. A span counts longer where it bends."""
     points = surface.grid(surface.u.breaks, surface.v.breaks)[0]
     normals = surface.normals(np.dstack(np.meshgrid(surface.u.breaks, surface.v.breaks, indexing="ij")).reshape(-1, 2))
     lifted = np.dstack([points, normals.reshape(points.shape) * np.ptp(points, axis=(0, 1)).min() / 8])
     bases = []
     for axis, basis in enumerate((surface.u, surface.v)):
-        lengths = np.quantile(length(np.diff(lifted, axis=axis)), 0.75, axis=1 - axis)
+        lengths = np.quantile(length(np.diff(lifted, axis=axis)), SPAN_QUANTILE, axis=1 - axis)
         pieces = np.maximum(np.rint(lengths / span_mm), 1).astype(int)
         spans = zip(basis.breaks[:-1], basis.breaks[1:], pieces, strict=True)
         bases.append(basis.with_knots(np.concatenate([np.linspace(a, b, n + 1)[1:-1] for a, b, n in spans])))

@@ -9,6 +9,10 @@ from scipy.spatial import ConvexHull
 THIN = 0.13  # a part is a stalk or a leaf if it is thinner than this share of the body's thickness
 OFF_VOXELS = 2.5  # farther than this from the core, a place is not on the fruit
 WAIST = 0.012  # a waist this deep, as a share of the widest radius, is taken for a stand
+HIGHEST_WAIST = 0.35  # of the height. A higher waist is the fruit's own
+WIDEST_WAIST = 0.65  # of the widest radius, and so is a wider one
+CONE_SLOPE = 0.9  # the hull's cone lasts while it widens at this share of its fastest rate
+INTO_CONE = 0.15  # a stand's top is put this share of the way from the waist to the cone's end
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,7 @@ class Core:
         where = np.moveaxis((positions_mm - self.origin_mm) / (2 * self.voxel_mm), -1, 0)
         return ndimage.map_coordinates(self.outside, where, order=1, mode="nearest")
 
-    def holds(self, positions_mm: np.ndarray) -> np.ndarray:
+    def contains(self, positions_mm: np.ndarray) -> np.ndarray:
         return self.voxels_off(positions_mm) < OFF_VOXELS
 
     @property
@@ -56,17 +60,21 @@ def find_stand(areas_mm2: np.ndarray, heights_mm: np.ndarray, *, known_mm: float
     below = slice(0, max(int(radii.argmax()), 2) + 1)
     top_mm, radii, heights_mm = heights_mm[-1], radii[below], heights_mm[below]
     widening = np.diff(radii) / np.diff(heights_mm)
-    waist = (_taut(radii) - radii) * (heights_mm < 0.35 * top_mm) * (radii < 0.65 * radii.max())
+    waist = (
+        (_concave_envelope(radii) - radii)
+        * (heights_mm < HIGHEST_WAIST * top_mm)
+        * (radii < WIDEST_WAIST * radii.max())
+    )
     if known_mm == 0 or (known_mm is None and waist.max() < WAIST * radii.max()):
         return None
     seen_mm = known_mm or float(heights_mm[waist.argmax()])
     widening = ndimage.uniform_filter1d(widening, 3) * (heights_mm[1:] >= seen_mm)
-    clear_mm = max(float(heights_mm[1:][widening >= 0.9 * widening.max()].max()), seen_mm)
-    return Stand(known_mm or seen_mm + 0.15 * (clear_mm - seen_mm), clear_mm)
+    clear_mm = max(float(heights_mm[1:][widening >= CONE_SLOPE * widening.max()].max()), seen_mm)
+    return Stand(known_mm or seen_mm + INTO_CONE * (clear_mm - seen_mm), clear_mm)
 
 
-def _taut(values: np.ndarray) -> np.ndarray:
-    """A string drawn tight over evenly spaced values, none negative."""
+def _concave_envelope(values: np.ndarray) -> np.ndarray:
+    """The least concave function above evenly spaced values, none negative."""
     at = np.arange(len(values))
     corners = np.sort(ConvexHull(np.c_[np.r_[at, 0, at[-1]], np.r_[values, -1, -1]]).vertices)[:-2]
     return np.interp(at, corners, values[corners])

@@ -10,7 +10,7 @@ from modelling.skin.closed import closed_skin
 from modelling.solid.banded import least_squares
 from modelling.solid.coverage import coverage, roughness
 from modelling.solid.crossing import crosses_itself
-from modelling.solid.evidence import Evidence, regrazed
+from modelling.solid.evidence import Evidence, search_contact
 from modelling.solid.floor import Floor, with_basin
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import refine
@@ -103,7 +103,7 @@ def test_a_ray_over_a_hollow_finds_the_rim():
     dented = closed_skin(towards * (30 - 8 * np.exp((towards[:, 2:] - 1) / 0.06))).surface
     top = dented.at(np.random.default_rng(0).random((20000, 2)))[:, 2].max()
     ray = Evidence(np.array([[0.0, 0, top]]), np.array([[1.0, 0, 0]]), np.ones(1))
-    assert abs(regrazed(dented, ray, 0.15).gaps_mm[0]) < 0.15
+    assert abs(search_contact(dented, ray, 0.15).gaps_mm[0]) < 0.15
 
 
 def test_a_region_that_the_skin_cannot_follow_is_less_sure():
@@ -157,7 +157,7 @@ def test_a_stalk_lies_outside_the_core():
     x, y, z = np.indices((80, 80, 100)) - 40
     body = (x**2 + y**2 + z**2 < 35**2) | ((x**2 + y**2 < 3) & (z > 0) & (z < 55))
     core = Core.of(np.where(body, 1.0, -1.0), np.full(3, -40), 1.0)
-    assert core.holds(np.array([[0, 0, 50], [34, 0, 0]])).tolist() == [False, True]
+    assert core.contains(np.array([[0, 0, 50], [34, 0, 0]])).tolist() == [False, True]
 
 
 def test_a_fused_body_is_one_piece_with_no_hollow():

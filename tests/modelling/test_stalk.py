@@ -51,8 +51,8 @@ def test_a_swelling_sinks_as_deep_as_the_stalk_is_seen():
     places = np.indices((31, 31)).reshape(2, -1).T - 15.0
     apart = np.linalg.norm(places, axis=1)
     swollen = np.c_[places, np.maximum(8 - apart, 0)]
-    deepest = UPRIGHT.deepest(points(np.c_[np.ones((41, 2)), np.linspace(-8, 0, 41)]))
-    dented = UPRIGHT.sunk(swollen, 2, deepest)
+    deepest = UPRIGHT.lowest_points(points(np.c_[np.ones((41, 2)), np.linspace(-8, 0, 41)]))
+    dented = UPRIGHT.dented(swollen, 2, deepest)
     assert dented[apart.argmin(), 2] == pytest.approx(-6, abs=0.2)
     assert np.allclose(dented[apart >= 10], swollen[apart >= 10])
-    assert np.allclose(UPRIGHT.sunk(swollen, 2, deepest[:0])[:, 2], 0)
+    assert np.allclose(UPRIGHT.dented(swollen, 2, deepest[:0])[:, 2], 0)

@@ -1,7 +1,8 @@
-"""How well a solid agrees with the photographs themselves. The masks that led to it have no say here."""
+"""How well a solid agrees with the photographs themselves. The masks that led to it are not used."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -19,14 +20,17 @@ from turnscan.reconstruction.survey import Survey
 
 # Lengths are shares of the radius of the ball of the same volume.
 EDGE = 0.05  # of the mesh that stands in for a NURBS solid
-CELL = 0.2  # measurements within one cube of this size speak of the same skin
+CELL = 0.2  # measurements within one cube of this size are of the same skin
 MATCHED = 0.05  # skin with a point this near was matched
 REACH = 0.03  # how far from the solid's outline an edge is looked for
-LEAST_REACH_PX = 4.0
+LEAST_REACH_PX = 4.0  # on a small object, that reach would be less than an edge's blur
 RAYS, POINTS, PATCHES = 120, 6000, 300  # in each photograph, and in all: enough for a median
-PATCH_STEP, PATCH_SIDE = 0.012, 9
+PATCH_STEP, PATCH_SIDE = 0.012, 9  # between a patch's samples, and how many it has each way
 TEXTURED = 0.03  # the relative contrast of a patch whose texture stands well above the noise
 NEIGHBOUR_DEG = 20.0  # a wider step shows a wrong depth better, but changes the light more
+GAP_QUANTILE = 0.9  # of the outline's gaps, so that a fault in a tenth of it shows
+DARK = 20  # of 255: added before the logarithm, so that noise in shadows is no texture
+MOST_OUTSIDE = 0.002  # of the solid's pixel coordinates may lie beyond the frame, which forgives a graze
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,39 +48,60 @@ class Agreement:
     pixel: float  # of the stored photographs
 
 
+class _Residuals(NamedTuple):
+    """Signed distances of measurements from the solid."""
+
+    positions_mm: np.ndarray
+    gaps_mm: np.ndarray
+    photo: np.ndarray  # in which each was measured
+
+
 def measure_agreement(survey: Survey, body: Body) -> Agreement:
     radius_mm, photos = body.size_mm / 2, survey.photos
     mesh = tessellate(body.surface, edge_mm=EDGE * radius_mm) if body.surface else body
+    edges, on_edges = _edge_residuals(photos, mesh, radius_mm)
+    points = _point_residuals(survey, mesh)
+    photo = np.r_[edges.photo, points.photo]
+    cells = cube_numbers(np.r_[edges.positions_mm, points.positions_mm] / radius_mm / CELL)
+    gaps = np.clip(np.r_[edges.gaps_mm, points.gaps_mm] / radius_mm, -2 * REACH, 2 * REACH)
+    in_view = np.flatnonzero(survey.shows(mesh.vertices_mm, mesh.normals))
+    textured, likeness = _likeness(photos, mesh, in_view[:: len(in_view) // PATCHES + 1], radius_mm)
+    return Agreement(
+        on_edges=on_edges,
+        outline_gap=float(np.quantile(np.abs(edges.gaps_mm), GAP_QUANTILE) / radius_mm) if on_edges else 0.0,
+        matched=_matched(survey, mesh.vertices_mm[in_view], radius_mm),
+        textured=textured,
+        likeness=likeness,
+        left_out=_leave_one_out(photo, cells, gaps, len(photos)),
+        halves=_between_halves(photo < len(photos) / 2, cells, gaps),
+        cut=np.array([_is_cut(one, mesh) for one in photos]),
+        pixel=survey.stored_pixel_mm / radius_mm,
+    )
+
+
+def _edge_residuals(photos: Sequence[Photo], mesh: Mesh, radius_mm: float) -> tuple[_Residuals, float]:
+    """From the solid's outlines to the clear edges near them; and the share of the outlines that has such an edge."""
     reach_px = max(REACH * radius_mm / photos[0].pixel_mm(mesh.vertices_mm.mean(axis=0)), LEAST_REACH_PX)
     rims, offsets_mm, sigmas_px = zip(
         *parallel_map(lambda one: outline_offsets(one, mesh, reach_px, RAYS), photos), strict=True
     )
     clear = np.concatenate(sigmas_px) < CLEAR_PX
-    ray_photo, ray_gaps_mm = np.repeat(np.arange(len(photos)), [*map(len, rims)]), np.concatenate(offsets_mm)[clear]
+    photo = np.repeat(np.arange(len(photos)), [*map(len, rims)])
+    residuals = _Residuals(np.concatenate(rims)[clear], np.concatenate(offsets_mm)[clear], photo[clear])
+    return residuals, float(clear.mean()) if len(clear) else 0.0
 
+
+def _point_residuals(survey: Survey, mesh: Mesh) -> _Residuals:
+    """From a sample of the points to the tangent planes of their closest vertices."""
     points = survey.points[:: len(survey.points) // POINTS + 1]
     nearest = cKDTree(mesh.vertices_mm).query(points.positions_mm)[1]
-    point_gaps_mm = dot(points.positions_mm - mesh.vertices_mm[nearest], mesh.normals[nearest])
-    photo = np.r_[ray_photo[clear], _taken_in(photos, points.positions_mm, points.sights)]
-    cells = cube_numbers(np.r_[np.concatenate(rims)[clear], points.positions_mm] / radius_mm / CELL)
-    gaps = np.clip(np.r_[ray_gaps_mm, point_gaps_mm] / radius_mm, -2 * REACH, 2 * REACH)
-
-    in_view = np.flatnonzero(survey.shows(mesh.vertices_mm, mesh.normals))
-    textured, likeness = _likeness(photos, mesh, in_view[:: len(in_view) // PATCHES + 1], radius_mm)
-    return Agreement(
-        on_edges=float(clear.mean()) if len(clear) else 0.0,
-        outline_gap=float(np.quantile(np.abs(ray_gaps_mm), 0.9) / radius_mm) if clear.any() else 0.0,
-        matched=_matched(survey, mesh.vertices_mm[in_view], radius_mm),
-        textured=textured,
-        likeness=likeness,
-        left_out=_left_out(photo, cells, gaps, len(photos)),
-        halves=_between_halves(photo < len(photos) / 2, cells, gaps),
-        cut=np.array([_is_cut(one, mesh) for one in photos]),
-        pixel=survey.pixel_mm / radius_mm,
+    gaps_mm = dot(points.positions_mm - mesh.vertices_mm[nearest], mesh.normals[nearest])
+    return _Residuals(
+        points.positions_mm, gaps_mm, _reference_photos(survey.photos, points.positions_mm, points.sights)
     )
 
 
-def _taken_in(photos: Sequence[Photo], positions_mm: np.ndarray, sights: np.ndarray) -> np.ndarray:
+def _reference_photos(photos: Sequence[Photo], positions_mm: np.ndarray, sights: np.ndarray) -> np.ndarray:
     """Which photograph each point was measured in."""
     centres_mm = np.array([photo.view.centre_mm for photo in photos])
     return dot(unit(centres_mm[:, None] - positions_mm), sights).argmax(axis=0)
@@ -89,7 +114,8 @@ def _sums(groups: np.ndarray, cells: np.ndarray, gaps: np.ndarray, count: int) -
     return total.reshape(count, width), number.reshape(count, width)
 
 
-def _left_out(photo: np.ndarray, cells: np.ndarray, gaps: np.ndarray, count: int) -> np.ndarray:
+def _leave_one_out(photo: np.ndarray, cells: np.ndarray, gaps: np.ndarray, count: int) -> np.ndarray:
+    """For each photograph, the median over its cells of how far its mean gap is from that of all the others."""
     total, number = _sums(photo, cells, gaps, count)
     others = number.sum(axis=0) - number
     misses = np.abs(total / np.maximum(number, 1) - (total.sum(axis=0) - total) / np.maximum(others, 1))
@@ -134,7 +160,7 @@ def _texture(photos: Sequence[Photo], seen_in: np.ndarray, patches_mm: np.ndarra
     for at in np.unique(seen_in):
         pixels = projected(photos[at].view, patches_mm[seen_in == at].astype(np.float32))[0]
         sampled = cv2.remap(photos[at].image, pixels, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-        logs[seen_in == at] = np.log(grey_of(sampled) + 20)
+        logs[seen_in == at] = np.log(grey_of(sampled) + DARK)
     shading = np.linalg.qr(np.c_[np.ones(len(steps)), steps, steps**2, steps.prod(axis=1)])[0]
     return logs - logs @ shading @ shading.T
 
@@ -142,4 +168,4 @@ def _texture(photos: Sequence[Photo], seen_in: np.ndarray, patches_mm: np.ndarra
 def _is_cut(photo: Photo, mesh: Mesh) -> bool:
     """A window has a margin round the object, except where the frame ends."""
     pixels = projected(photo.view, mesh.vertices_mm[None, ::3])[0][0]
-    return bool(np.mean((pixels < 1) | (pixels > np.subtract(photo.image.shape[1::-1], 2))) > 0.002)
+    return bool(np.mean((pixels < 1) | (pixels > np.subtract(photo.image.shape[1::-1], 2))) > MOST_OUTSIDE)

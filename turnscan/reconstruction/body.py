@@ -1,7 +1,8 @@
-"""A closed body with what is known of each part of it, and the gauges that can be laid against it."""
+"""A closed body with the uncertainty of each part, and its moments, support points, curvatures and convex hull."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -12,15 +13,16 @@ from modelling.nurbs.surface import Surface
 from modelling.nurbs.tessellation import tessellate
 from modelling.vectors import length
 
-HULL_POINTS = 2500
-RIM_SECTORS = 12
+HULL_POINTS = 2500  # vertices that suffice for the convex hull
+GOLDEN_RATIO = 0.618034  # its multiples, modulo 1, are evenly spread
+AROUND = 0.04  # of the body's size: the neighbourhood that decides whether a place was seen
 
 
-@dataclass(frozen=True, eq=False)
-class Hollow:
-    bottom: int  # its deepest vertex
-    lid_normal: np.ndarray  # of the plane that rests on its shoulders
-    depth_mm: float  # square to that plane
+class Moments(NamedTuple):
+    volume_mm3: float
+    area_mm2: float
+    centroid_mm: np.ndarray
+    second_mm5: np.ndarray  # (3, 3) the integral of x xᵀ about the centroid
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +44,11 @@ class Body(Mesh):
     @cached_property
     def size_mm(self) -> float:
         """The diameter of the ball of the same volume."""
-        return float(np.cbrt(6 / np.pi * self.moments[0]))
+        return float(np.cbrt(6 / np.pi * self.moments.volume_mm3))
 
     @cached_property
-    def moments(self) -> tuple[float, float, np.ndarray, np.ndarray]:
-        """Volume, area, centroid, and the integral of x xᵀ about the centroid, by the divergence theorem."""
+    def moments(self) -> Moments:
+        """By the divergence theorem."""
         if self.surface:
             points, areas = quadrature(self.surface)
         else:
@@ -57,9 +59,14 @@ class Body(Mesh):
         volume = float(flux.sum() / 3)
         centroid = flux @ points / (4 * volume)
         second = (points.T * flux) @ points / 5 - volume * np.outer(centroid, centroid)
-        return volume, float(length(areas).sum()), origin + centroid, second
+        return Moments(volume, float(length(areas).sum()), origin + centroid, second)
 
-    def touch(self, direction: np.ndarray) -> tuple[int, np.ndarray]:
+    @property
+    def volume_sigma_mm3(self) -> float:
+        """From the uncertainty of the surface alone."""
+        return float(self.sigma_mm @ self.vertex_areas)
+
+    def support_point(self, direction: np.ndarray) -> tuple[int, np.ndarray]:
         """Where a plate that comes from this direction first touches: the nearest vertex, and the point itself."""
         heights = self.vertices_mm @ direction
         vertex = int(heights.argmax())
@@ -81,44 +88,29 @@ class Body(Mesh):
         return np.linalg.eigvalsh([[xx, xy], [xy, yy]])[::-1] if rank == 6 else np.zeros(2)
 
     @cached_property
-    def _hull(self) -> np.ndarray:
-        return ConvexHull(self.vertices_mm[self._sample(np.arange(len(self.vertices_mm)), HULL_POINTS)]).equations
+    def hull_planes(self) -> np.ndarray:
+        """(F, 4) the outward unit normal and the offset of each face of the convex hull."""
+        sample = self.sample_by_area(np.arange(len(self.vertices_mm)), HULL_POINTS)
+        return ConvexHull(self.vertices_mm[sample]).equations
 
-    def _deepest(self, among: np.ndarray) -> tuple[int, np.ndarray]:
-        """The vertex that is farthest inside the hull, and the plane of the hull that is nearest to it."""
-        sample = self._sample(among, HULL_POINTS // 6)
-        above = np.c_[self.vertices_mm[sample], np.ones(len(sample))] @ self._hull.T
-        deepest = above.max(axis=1).argmin()
-        return int(sample[deepest]), self._hull[above[deepest].argmax()]
-
-    def _sample(self, vertices: np.ndarray, count: int) -> np.ndarray:
+    def sample_by_area(self, vertices: np.ndarray, count: int) -> np.ndarray:
         """Some of these vertices, spread evenly by area."""
         total = np.cumsum(self.vertex_areas[vertices])
-        draws = np.arange(count) * 0.618034 % 1 * total[-1]
+        draws = np.arange(count) * GOLDEN_RATIO % 1 * total[-1]
         return vertices[np.unique(np.searchsorted(total, draws))]
 
-    def hollow(self, among: np.ndarray) -> Hollow | None:
-        """The place among these vertices that is deepest under the convex hull, if it has a rim all round.
+    def near(self, vertex: int, share: float) -> np.ndarray:
+        """A mask of the vertices within this share of the body's size."""
+        return length(self.vertices_mm - self.vertices_mm[vertex]) < share * self.size_mm
 
-        The neck of a pear and the inner side of a banana are deep too, but they would not hold water.
-        """
-        if not len(among):
-            return None
-        rough, _ = self._deepest(among)
-        around = length(self.vertices_mm - self.vertices_mm[rough]) < 0.08 * self.size_mm
-        bottom, lid = self._deepest(np.flatnonzero(around))
-        local = (self.vertices_mm - self.vertices_mm[bottom]) @ frame_about(lid[:3]).T
-        apart, depths = length(local), -(self.vertices_mm @ lid[:3] + lid[3])
-        near, rim = apart < 0.4 * self.size_mm, np.full(RIM_SECTORS, np.inf)
-        sectors = (np.arctan2(local[near, 1], local[near, 0]) / (2 * np.pi) * RIM_SECTORS // 1).astype(int)
-        np.minimum.at(rim, sectors, depths[near])
-        if depths[bottom] < 0.005 * self.size_mm or rim.max() > 0.7 * depths[bottom]:
-            return None
-        return Hollow(bottom, lid[:3], float(depths[bottom]))
+    def is_seen_around(self, vertex: int) -> bool:
+        """Whether most of the surface near a vertex was seen."""
+        near = self.near(vertex, AROUND)
+        return bool(self.vertex_areas[near] @ (self.seen[near] - 0.5) > 0)
 
 
 def frame_about(normal: np.ndarray) -> np.ndarray:
-    """Rows of a right-handed frame whose third is this unit vector."""
+    """Rows of a right-handed frame whose third is this unit vector. `slicing.frame` is a quarter turn from it."""
     first = np.cross(normal, np.eye(3)[np.argmin(abs(normal))])
     first /= np.linalg.norm(first)
     return np.array([first, np.cross(normal, first), normal])

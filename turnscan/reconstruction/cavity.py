@@ -1,4 +1,4 @@
-"""Down into a stem cavity. Its walls are swept and fitted in turn, for as long as that finds more of them."""
+"""The walls of a stem cavity: a depth sweep and a surface fit alternate, for as long as they match more of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,13 +16,13 @@ from modelling.vectors import unit
 
 HOLLOW = 0.1  # of the body's radius. A shallower hollow is matched well enough through the rough body
 UPWARDS = 0.7  # the least cosine between the axis and a hollow that the cameras look into
-HULL_POINTS = 2000
-FEWEST_VIEWS = 3
+HULL_POINTS = 2000  # vertices that suffice for the convex hull
+FEWEST_VIEWS = 3  # two always agree at some depth
 LOOKING_IN = 0.6  # the share of the views that must see the throat. With fewer, a sweep adds more error than depth
 MOST_SWEEPS = 4  # after the first
 PROGRESS = 0.9  # a sweep that leaves more than this share of the unmatched cells is the last
 # The rest are shares of the stalk's radius.
-SWEPT = 0.15, 0.35  # either way: where the first matching has points, and in the throat
+SWEEP_RANGES = 0.15, 0.35  # the range of depths, either way: where the first matching has points, and in the throat
 THROAT = 0.4  # begins this far from those points
 SPACING = 0.07  # of the points that are kept
 GAP = 0.1  # a new point is kept if the first matching has none this near
@@ -42,15 +42,15 @@ def deepest_hollow(vertices_mm: np.ndarray, up: np.ndarray, radius_mm: float) ->
 
 
 @dataclass(frozen=True, eq=False)
-class Sounding:
+class CavityFit:
     cavity: Cavity
     evidence: Evidence  # all of the fruit's, without the stalk's and with the sweep's
-    drawn_in: bool = True
+    with_funnel: bool = True
     swept: bool = False
 
 
-def sound_cavity(stalk: Stalk, evidence: Evidence, photos: Sequence[Photo]) -> Sounding | None:
-    """The cavity about a stalk, swept if the cameras look into it. None unless sure points ring the stalk.
+def measure_cavity(stalk: Stalk, evidence: Evidence, photos: Sequence[Photo]) -> CavityFit | None:
+    """The cavity about a stalk, swept if the cameras look into it. None unless precise points surround the stalk.
 
     A sweep finds only what lies near its sheet. So a funnel and a bowl are both tried, and the one that leaves less
     unmatched is followed down.
@@ -58,20 +58,20 @@ def sound_cavity(stalk: Stalk, evidence: Evidence, photos: Sequence[Photo]) -> S
     first = evidence[~stalk.covers(evidence.positions_mm)]
     if (funnel := Cavity.through(stalk, first)) is None:
         return None
-    start = Sounding(funnel, first)
+    start = CavityFit(funnel, first)
     views = closeups(photos, funnel.sheet_mm(), margin_mm=stalk.radius_mm)
     if len(views) < FEWEST_VIEWS or np.median(in_view(views, funnel.sheet_mm())[funnel.unmatched]) < LOOKING_IN:
         return start
-    reach_mm = stalk.radius_mm * np.interp(ndimage.gaussian_filter(funnel.apart, 2), [GAP, THROAT], SWEPT)
+    reach_mm = stalk.radius_mm * np.interp(ndimage.gaussian_filter(funnel.apart, 2), [GAP, THROAT], SWEEP_RANGES)
 
-    def swept(known: Sounding) -> Sounding:
+    def swept(known: CavityFit) -> CavityFit:
         points = sweep(views, known.cavity.sheet_mm(capped=False), reach_mm=reach_mm)
         found = Evidence.of_points(*points, spacing_mm=SPACING * stalk.radius_mm)
         renewed = Evidence.joined([first, _in_gaps(found, first, stalk)])
-        cavity = Cavity.through(stalk, renewed, drawn_in=known.drawn_in)
-        return Sounding(cavity or known.cavity, renewed, known.drawn_in, swept=True)
+        cavity = Cavity.through(stalk, renewed, with_funnel=known.with_funnel)
+        return CavityFit(cavity or known.cavity, renewed, known.with_funnel, swept=True)
 
-    bowl = Sounding(Cavity.through(stalk, first, drawn_in=False) or funnel, first, drawn_in=False)
+    bowl = CavityFit(Cavity.through(stalk, first, with_funnel=False) or funnel, first, with_funnel=False)
     best = min(swept(start), swept(bowl), key=lambda one: one.cavity.unmatched.sum())
     for _ in range(MOST_SWEEPS):
         before, best = best, swept(best)

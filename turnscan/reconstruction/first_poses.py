@@ -32,7 +32,7 @@ from turnscan.reconstruction.poses import Poses, on_table
 
 RECORDED_DEG = 0.5  # the sigma of a rig's recorded angles
 SCALE_SIGMAS = {Source.RIG: 0.0005, Source.FILE: 0.0005, Source.MAT: 0.001}  # as shares
-MARKER_PHOTOS = 4
+MARKER_PHOTOS = 4  # in which the markers are measured: enough for a median
 MARKER_TOLERANCE = 0.013  # of a marker's side: twice what blur, print and curl leave
 SENSE_PX = 480  # frames of this size show which way the table turns
 
@@ -48,7 +48,7 @@ def first_poses(scan: Scan, photos: Photos, foregrounds: Sequence[Foreground], m
 def _on_mat(scan: Scan, photos: Photos, mat: Board) -> Poses:
     sights = parallel_map(lambda frame: find_corners(frame.image, mat), photos.frames)
     found = calibrate_on_mat(sights, mat, camera=scan.camera and photos.camera, focal_px=photos.tagged_focal_px)
-    misfits = [*_other_proportions(photos[found.used], mat), *found.notes]
+    misfits = [*_marker_mismatch(photos[found.used], mat), *found.notes]
     troubles = zip(photos.names, (sight.trouble for sight in sights), strict=True)
     unused = left_out_notes(
         {name: trouble[0].upper() + trouble[1:].rstrip(".") for name, trouble in troubles if trouble}
@@ -64,7 +64,7 @@ def _on_mat(scan: Scan, photos: Photos, mat: Board) -> Poses:
     )
 
 
-def _other_proportions(photos: Photos, mat: Board) -> list[str]:
+def _marker_mismatch(photos: Photos, mat: Board) -> list[str]:
     """No photograph shows a mat's size. But if one of its two lengths is wrong, their ratio shows it."""
     some = photos.frames[:: -(-len(photos.frames) // MARKER_PHOTOS)]
     sides_mm = [
@@ -94,14 +94,14 @@ def _of_file(scan: Scan, photos: Photos) -> Poses:
 
 
 def _of_rig(scan: Scan, rig: Rig, photos: Photos, foregrounds: Sequence[Foreground]) -> Poses:
-    rig, said = replace(rig, camera=photos.camera), []
+    rig, remarks = replace(rig, camera=photos.camera), []
     if scan.views is None or scan.angles_deg is None:
         found = _of_motion(scan, photos, foregrounds).motion
         assert found
         agreement = found.rig.camera_from_table.rotation[:, 2] @ rig.camera_from_table.rotation[:, 2]
         priors = Priors(np.copysign(1, agreement) * found.angles_deg, FREE_DEG)
     elif _turns_backwards(photos, rig, angles_deg := scan.angles_deg[photos.numbers]):
-        said.append("The table turns the other way than the angles say, so their signs were changed.")
+        remarks.append("The table turns the other way than the angles say, so their signs were changed.")
         priors = Priors(-angles_deg, RECORDED_DEG)
     else:
         priors = Priors(angles_deg, RECORDED_DEG)
@@ -113,12 +113,12 @@ def _of_rig(scan: Scan, rig: Rig, photos: Photos, foregrounds: Sequence[Foregrou
         motion=motion,
         priors=priors,
         stated=motion,
-        findings=notes(*said),
+        findings=notes(*remarks),
     )
 
 
 def _turns_backwards(photos: Photos, rig: Rig, angles_deg: np.ndarray) -> bool:
-    """With the wrong sense the object could not be found at all, so three pairs are asked first."""
+    """With the wrong sense the object could not be found at all, so three pairs are tested first."""
     views = Motion.of_rig(rig, angles_deg).views
     pairs = stereo_pairs(views, Z_UP)
     some = np.ravel(pairs[:: max(len(pairs) // 3, 1)])

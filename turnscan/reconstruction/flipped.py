@@ -14,4 +14,4 @@ def with_flipped(survey: Survey, flipped: Survey) -> Survey:
         moving.positions_mm, fixed.positions_mm, moving_colours=moving.colours, fixed_colours=fixed.colours
     )
     joined = survey.joined(flipped, Pose(found.fixed_from_moving[:3, :3], found.fixed_from_moving[:3, 3]))
-    return joined.noting(*(Finding(Kind.SYMPTOM, text) for text in found.warnings))
+    return joined.with_findings(*(Finding(Kind.SYMPTOM, text) for text in found.warnings))

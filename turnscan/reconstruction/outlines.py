@@ -9,8 +9,8 @@ from turnscan.reconstruction.poses import Poses
 from turnscan.reconstruction.survey import Survey
 
 REACH_PX = 4  # how far from a body's outline the photograph's is looked for
-CUTTING_POINTS = 40_000
-CUTTING_SIGMA_PX = 0.45  # less sure points may be highlights, and no outline could mend the dent that they would cut
+CUTTING_POINTS = 40_000  # at most are cut into the visual hull: enough for its voxels
+CUTTING_SIGMA_PX = 0.45  # less sure points may be highlights, and no outline could undo the dent that they would cut
 
 
 def trace_outlines(

@@ -20,6 +20,7 @@ from matching.steadying import picture_motions, steadied, unsteadied
 from modelling.parallel import parallel_map
 
 FEWEST_UNPOSED = 8  # photographs, where they must give their own poses: a full turn in steps of 45 degrees
+MOST_FAULTY = 0.5  # of the photographs. With more, the scan itself is at fault
 
 
 class Source(Enum):
@@ -83,7 +84,7 @@ class Photos:
 
 
 def read_photos(scan: Scan, *, pairs: int | None = None, on_mat: bool = False) -> Photos:
-    """All of a scan's sound photographs, unless fewer were asked for or there are more than would help."""
+    """All of a scan's usable photographs, unless fewer were asked for or there are more than would help."""
     # Without a rig the angles are only a prior, and do not get to choose unless pairs were asked for.
     recorded = scan.angles_deg is not None and bool(scan.rig or pairs) and not (scan.angles_guessed or on_mat)
     numbers = _chosen(len(scan.images), scan.angles_deg if recorded else None, pairs)
@@ -134,14 +135,14 @@ def _screened(photos: Photos, scan: Scan) -> Photos:
         for ring in photos.rings
         for at, fault in spoilt_photos([photos.frames[at].image for at in ring]).items()
     }
-    if len(faults) > len(photos.frames) / 2:
+    if len(faults) > MOST_FAULTY * len(photos.frames):
         first = min(faults)
         raise InputError(
             f"{scan.images[photos.numbers[first]]} {faults[first]}, and {len(faults) - 1} more are of no use either."
         )
     left_out = left_out_notes({photos.names[at]: f"It {fault}" for at, fault in sorted(faults.items())})
-    sound = photos[[at for at in range(len(photos.frames)) if at not in faults]]
-    return replace(sound, warnings=(*photos.warnings, *left_out))
+    usable = photos[[at for at in range(len(photos.frames)) if at not in faults]]
+    return replace(usable, warnings=(*photos.warnings, *left_out))
 
 
 def left_out_notes(reasons: Mapping[str, str]) -> list[str]:

@@ -15,6 +15,7 @@ from turnscan.reconstruction.poses import Poses
 
 MEASURING_PX = 700  # the object's size in the windows that measure it
 SMALL_PX = 300  # a smaller window has little to show at half size, and gets a second pass at full size
+MEASURING_MARGIN = 0.05  # of those windows, as a share of the object's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +39,14 @@ def match_pairs(poses: Poses, silhouettes: Silhouettes) -> PairPoints:
 
 
 def measure_points(poses: Poses, silhouettes: Silhouettes, paired: PairPoints) -> SkinPoints:
-    windows = poses.windows(silhouettes.hull.mesh, margin=0.05, object_px=MEASURING_PX)
+    windows = poses.windows(silhouettes.hull.mesh, margin=MEASURING_MARGIN, object_px=MEASURING_PX)
     levels = (1, 1, 0, 0) if max(windows[0].image.shape) < SMALL_PX else (1, 0, 0)
     references = [first for first, _ in poses.pairs]
     return SkinPoints(windows, measure(windows, references, paired.rough.smoothed().mesh, levels=levels))
 
 
 def cut_into(hull: Hull, points: Points) -> Hull:
-    """The hull less the space that the points show to be empty."""
+    """The visual hull less the space that the points show to be empty."""
     grid = hull.grid
     inside = fuse(
         hull.inside_mm / grid.voxel_mm,

@@ -17,7 +17,7 @@ from turnscan.reconstruction.silhouettes import DOUBTFUL_EDGES, UNEXPLAINED
 WIDEST_GAP_DEG = 70  # over a wider one, some skin faces no camera
 LEAST_TURN_DEG = 60  # over less, outlines bound no body
 NO_BODY = 0.15  # where the hull leaves this share of the masks unexplained, they are not of one turning object
-HOPELESS = 0.22  # and this share is more than any adjustment mends
+HOPELESS = 0.22  # and this share is more than any adjustment removes
 CONTRADICTED_DEG = 3.0  # a recorded angle that is off by more is named
 NOTABLE_DEG, NOTABLE_AIM_DEG, NOTABLE_ZOOM = 1.0, 0.15, 0.02  # smaller corrections of a rig are routine
 UNSURE_ELEVATION_DEG = 0.7  # a standard deviation that moves the proportions by about a percent
@@ -46,13 +46,13 @@ def check_poses(poses: Poses, silhouettes: Silhouettes) -> tuple[Finding, ...]:
         *[Finding(Kind.CAUSE, unseen)] * (gap_deg > WIDEST_GAP_DEG),
         *notes(*poses.photos.warnings),
         *poses.findings,
-        *_against_the_record(poses),
-        *_left_open(poses),
+        *_against_stated_poses(poses),
+        *_of_covariance(poses),
         *_of_outlines(poses, silhouettes),
     )
 
 
-def _against_the_record(poses: Poses) -> Iterator[Finding]:
+def _against_stated_poses(poses: Poses) -> Iterator[Finding]:
     if not (poses.stated and poses.motion and poses.fit):
         return
     if poses.source is Source.RIG:
@@ -89,7 +89,7 @@ def _of_rig(names: list[str], stated: Motion, adjusted: Motion) -> Iterator[Find
         )
 
 
-def _left_open(poses: Poses) -> Iterator[Finding]:
+def _of_covariance(poses: Poses) -> Iterator[Finding]:
     """What the adjustment's covariance says that the photographs did not fix."""
     if poses.fit is None:
         return

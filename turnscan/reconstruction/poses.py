@@ -30,7 +30,11 @@ from turnscan.reconstruction.photos import Photos, Source
 CHECKING_SEEDS, FINDING_SEEDS = 120, 160  # in each reference view: to check poses that are known, and to find them
 TIE_PX, TIE_MARGIN = 260, 0.6  # windows that find poses: the object's size, and how much table they show beside it
 WIDEST_TIE_DEG = 48.0  # next to no window survives a wider step, even warped
-FITTING = 0.002  # a point counts towards the table if it misses its sightings by less than this share of the frame
+MOST_REPROJECTION = 0.002  # a point counts towards the table if its error is below this share of the frame
+OFF_HULL_VOXELS = 3  # and lies this far outside the visual hull
+TABLE_REACH = 0.8  # and is nearer to the axis than this share of the camera's distance: the rest is background
+FEWEST_TIE_VIEWS = 3  # a chance match lies on the table that the warp supposed, but is in only two views
+BASE_QUANTILE = 0.01  # of the hull's heights, where a table would be: the hull ends in a cone that reaches lower
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,30 +89,30 @@ def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
     contours = convex_contours(silhouettes.windows, silhouettes.masks, poses.motion.camera)
     evidence = replace(poses.corners, ties=ties, contours=contours)
     if poses.source is Source.MOTION:
-        shaky = poses.fit and np.any(poses.fit.priors.wobble_sigma)  # then there is no further freedom to try
-        fit = (
-            adjust(evidence, poses.motion, poses.fit.priors)
-            if poses.fit and shaky
-            else adjust_simplest(evidence, poses.motion, poses.priors)
-        )
-        motion = _in_place(fit.motion, poses.views, silhouettes.hull)
-        return on_table(
-            replace(poses.moved(motion), table=None, fit=fit), _confirmed(evidence.ties, fit), silhouettes.hull
-        )
+        fit = _adjust_unposed(evidence, poses.motion, poses.priors, poses.fit)
+        adjusted = replace(poses.moved(_recentred(fit.motion, poses.views, silhouettes.hull)), table=None, fit=fit)
+        return on_table(adjusted, _confirmed(evidence.ties, fit), silhouettes.hull)
     found = (adjust_rig if poses.source is Source.RIG else adjust)(evidence, poses.motion, poses.priors)
     return replace(poses.moved(found.motion), priors=found.priors, fit=found) if found else None
+
+
+def _adjust_unposed(evidence: Evidence, motion: Motion, priors: Priors, last: Adjustment | None) -> Adjustment:
+    """With the simplest model that fits. Once the last one allowed for wobble, there is no richer one to try."""
+    if last and np.any(last.priors.wobble_sigma):
+        return adjust(evidence, motion, last.priors)
+    return adjust_simplest(evidence, motion, priors)
 
 
 def on_table(poses: Poses, ties: Observations, hull: Hull | None = None) -> Poses:
     """With the table top, if the ties beside the object show one. Before there is a hull, it also says where up is."""
     assert poses.motion
     points_mm = triangulate(ties, poses.views)
-    wrong = ties.point[ties.errors_px(poses.views, points_mm) > FITTING * poses.motion.camera.width]
-    points_mm = np.delete(points_mm, wrong, axis=0)
+    outliers = ties.point[ties.errors_px(poses.views, points_mm) > MOST_REPROJECTION * poses.motion.camera.width]
+    points_mm = np.delete(points_mm, outliers, axis=0)
     if hull:
-        points_mm = points_mm[hull.depth_inside(points_mm) < -3 * hull.grid.voxel_mm]
+        points_mm = points_mm[hull.depth_inside(points_mm) < -OFF_HULL_VOXELS * hull.grid.voxel_mm]
     centre_mm = poses.views[0].centre_mm
-    points_mm = points_mm[np.hypot(*points_mm[:, :2].T) < 0.8 * np.linalg.norm(centre_mm)]
+    points_mm = points_mm[np.hypot(*points_mm[:, :2].T) < TABLE_REACH * np.linalg.norm(centre_mm)]
     for sign in (1,) if hull else (1, -1):
         height_mm = table_height_mm(points_mm * [sign, 1, sign])
         if height_mm is not None and height_mm < sign * centre_mm[2]:
@@ -117,15 +121,15 @@ def on_table(poses: Poses, ties: Observations, hull: Hull | None = None) -> Pose
 
 
 def _confirmed(ties: Observations, fit: Adjustment) -> Observations:
-    """The ties that fit in three views. A chance match lies on the table that the warp supposed, but is in two."""
+    """The ties that are inliers in enough views."""
     if not len(fit.ties.errors_px):
         return NOTHING_SEEN
     ties = ties[fit.ties.inliers]
-    ties = ties[np.bincount(ties.point)[ties.point] > 2]
+    ties = ties[np.bincount(ties.point)[ties.point] >= FEWEST_TIE_VIEWS]
     return replace(ties, point=np.unique(ties.point, return_inverse=True)[1])
 
 
-def _in_place(motion: Motion, before: Sequence[View], hull: Hull) -> Motion:
+def _recentred(motion: Motion, before: Sequence[View], hull: Hull) -> Motion:
     """A change of elevation slides the object along the axis. This is the motion in a frame that slides with it."""
     middle_mm = hull.mesh.vertices_mm.mean(axis=0)
     seen = Observations.of_tracks(np.array([[view.project(middle_mm) for view in before]]))
@@ -139,7 +143,7 @@ def _ties(poses: Poses, motion: Motion, silhouettes: Silhouettes) -> Observation
         # A mat's pattern repeats, and its corners tie it better. The table does not follow a fruit that has rolled.
         table = poses.table if poses.source is Source.RIG and not motion.wobble.any() else None
         return tie_points(silhouettes.windows, motion.camera, partners, body, table=table, seeds=CHECKING_SEEDS)
-    table = poses.table if poses.fit else poses.table or _under(body)
+    table = poses.table if poses.fit else poses.table or _guessed_table(body)
     windows = poses.windows(body, margin=TIE_MARGIN, object_px=TIE_PX, grey=True) if table else silhouettes.windows
     partners = {first: _in_all_rings(views, poses.photos.rings, first) for first, _ in poses.pairs}
     return tie_points(windows, motion.camera, partners, body, table=table, seeds=FINDING_SEEDS)
@@ -154,6 +158,6 @@ def _in_all_rings(views: Sequence[View], rings: Sequence[list[int]], index: int)
     return [other for other in beside + nearest if apart_deg[other] < WIDEST_TIE_DEG]
 
 
-def _under(body: Mesh) -> Plane:
-    """Where a table would be. The hull ends in a cone that reaches a little lower."""
-    return Plane(Z_UP, float(np.quantile(body.vertices_mm[:, 2], 0.01)))
+def _guessed_table(body: Mesh) -> Plane:
+    """Where a table would be."""
+    return Plane(Z_UP, float(np.quantile(body.vertices_mm[:, 2], BASE_QUANTILE)))

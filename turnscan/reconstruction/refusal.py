@@ -8,16 +8,17 @@ import numpy as np
 
 from calibration.camera import Z_UP, View
 from matching.depth import cover
-from matching.foreground import Foreground
 from matching.photo import Photo
 from matching.segmentation import Silhouettes
 from modelling.parallel import parallel_map
 from turnscan.reconstruction.photos import Photos
 from turnscan.reconstruction.poses import Poses
+from turnscan.reconstruction.silhouettes import Foregrounds
 from turnscan.runtime.progress import Stages
 
 THUMBNAIL_PX = 96
-STANDING_OUT = 2.0  # times the usual misfit
+STANDING_OUT = 2.0  # times the median misfit, plus the noise
+MASK_NOISE, IMAGE_NOISE = 0.02, 1.0  # as a share of a mask, and in grey levels: so a median near 0 blames nothing
 
 
 class Refusal:
@@ -25,12 +26,12 @@ class Refusal:
 
     def __init__(self, reason: str, photos: Photos, run: Stages) -> None:
         poses, silhouettes = run.latest(Poses), run.latest(Silhouettes)
-        foregrounds: Sequence[Foreground] = run.latest(list) or []
+        foregrounds = run.latest(Foregrounds) or Foregrounds()
         self.reason, self.frames = reason, photos.frames
         self.views: Sequence[View] = poses.views if poses else []
         self.up = poses.up if poses else Z_UP
-        self.windows: Sequence[Photo] = [window for one in foregrounds for window in one.windows]
-        self.masks = [mask for one in foregrounds for mask in one.masks]
+        self.windows: Sequence[Photo] = foregrounds.windows
+        self.masks = foregrounds.masks
         self.covers: list[np.ndarray] = []
         if poses and not foregrounds:
             self.frames = poses.photos.frames
@@ -49,11 +50,11 @@ class Refusal:
 
     @cached_property
     def culprit(self) -> int | None:
-        """The photograph at which the chain breaks: it fits far less than most, or differs far more from the last."""
+        """The first photograph that fits the hull far worse than most, or differs far more from the one before."""
         size = (THUMBNAIL_PX, THUMBNAIL_PX)
         thumbs = parallel_map(lambda photo: cv2.resize(photo.image, size, interpolation=cv2.INTER_AREA), self.frames)
         changes = np.r_[0, np.abs(np.diff(np.array(thumbs, np.float32), axis=0)).mean(axis=(1, 2, 3))]
-        for misfits, noise in ((np.array(self.unexplained), 0.02), (changes, 1.0)):
+        for misfits, noise in ((np.array(self.unexplained), MASK_NOISE), (changes, IMAGE_NOISE)):
             if len(misfits) and (out := misfits > STANDING_OUT * np.median(misfits) + noise).any():
                 return int(out.argmax())
         return None

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from modelling.layers.slicing import frame
-from modelling.solid.evidence import Evidence, meet
+from modelling.solid.evidence import Evidence, find_contact
 from modelling.solid.trimming import Core
 from modelling.vectors import unit
 from turnscan.reconstruction.findings import notes
@@ -17,8 +17,8 @@ HEIGHT_SIGMA, WIDTH_SIGMA = 0.005, 0.003  # of the scale, as shares
 UNSEEN_BASE_SIGMA = 0.02  # where a height starts at a base that was filled in
 PEAK_POINTS = 10  # fewer may be chance
 SIDEWAYS = 0.35  # a ray shows where a jaw rests if it is this near to parallel with the jaw, as a sine
-CLEAR = 2.5  # and if it is no less sure than this many times a good ray
-WITNESSES = 2  # photographs that must show a peak
+CLEAR, GOOD_QUANTILE = 2.5, 0.25  # and if its sigma is within so many times this quantile of all rays' sigmas
+PEAK_PHOTOS = 2  # photographs that must show a peak
 KNOB = 0.08  # what stands out further than this share of the radius is a stalk
 NO_BASE = (
     "The table top shows no texture, so --height-mm is taken from the object's unseen underside. --widest-mm is surer."
@@ -27,26 +27,26 @@ NO_BASE = (
 
 @dataclass(frozen=True)
 class Ruler:
-    """One of the two."""
+    """A length that was measured on the object. Exactly one field is set."""
 
     height_mm: float | None = None  # from the table top to the highest point
     widest_mm: float | None = None  # square to the axis, without stalk or stand
 
 
 def roughly_scaled(survey: Survey, ruler: Ruler | None) -> Survey:
-    """By its rough body, to about a percent, so that the lengths that steer the fit are in millimetres."""
+    """Scaled by its rough body, to about a percent, so that the lengths that steer the fit are in millimetres."""
     if ruler is None:
         return survey
     rough, vertices = survey.rough, survey.rough.mesh.vertices_mm
     if ruler.widest_mm:
         core = Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm)
-        return survey.scaled(ruler.widest_mm / np.linalg.norm(_widest(vertices[core.holds(vertices)], survey.up)))
+        return survey.scaled(ruler.widest_mm / np.linalg.norm(_widest(vertices[core.contains(vertices)], survey.up)))
     assert ruler.height_mm
     return survey.scaled(ruler.height_mm / _above_table(survey, vertices, (vertices @ survey.up).max()))
 
 
 def exactly_scaled(survey: Survey, solid: Solid, ruler: Ruler | None) -> tuple[Survey, Solid]:
-    """By the solid."""
+    """Scaled by the fitted solid, so that it has the ruler's length."""
     if ruler is None:
         return survey, solid
     body = solid.body
@@ -54,12 +54,10 @@ def exactly_scaled(survey: Survey, solid: Solid, ruler: Ruler | None) -> tuple[S
         scale, sigma = ruler.widest_mm / caliper_width(survey, solid), WIDTH_SIGMA
     else:
         assert ruler.height_mm
-        scale, sigma = (
-            ruler.height_mm / _above_table(survey, body.vertices_mm, _top(survey, body.vertices_mm, body.roughness_mm)),
-            HEIGHT_SIGMA,
-        )
+        top_mm = _top(survey, body.vertices_mm, body.roughness_mm)
+        scale, sigma = ruler.height_mm / _above_table(survey, body.vertices_mm, top_mm), HEIGHT_SIGMA
         if survey.table_mm is None:
-            sigma, survey = UNSEEN_BASE_SIGMA, survey.noting(*notes(NO_BASE))
+            sigma, survey = UNSEEN_BASE_SIGMA, survey.with_findings(*notes(NO_BASE))
     return replace(survey.scaled(scale), scale_sigma=sigma), solid.scaled(scale)
 
 
@@ -68,10 +66,10 @@ def caliper_width(survey: Survey, solid: Solid) -> float:
     body, rays = solid.body, survey.outlines
     across = unit(_widest(body.vertices_mm, survey.up))
 
-    clear = rays.sigma_mm <= CLEAR * np.quantile(rays.sigma_mm, 0.25)
+    clear = rays.sigma_mm <= CLEAR * np.quantile(rays.sigma_mm, GOOD_QUANTILE)
 
     # An oblique ray says where a jaw rests only at the place where it grazes the solid.
-    touches_mm = meet(solid.surface, Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)).positions_mm
+    touches_mm = find_contact(solid.surface, Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)).positions_mm
     touches_mm = touches_mm if body.surface else rays.touches_mm
 
     def jaw(outward: np.ndarray) -> float:
@@ -79,7 +77,7 @@ def caliper_width(survey: Survey, solid: Solid) -> float:
         sideways = (np.abs(rays.directions @ outward) < SIDEWAYS) & clear
         farthest_mm = np.full(len(survey.photos), -np.inf)
         np.maximum.at(farthest_mm, rays.photo[sideways], touches_mm[sideways] @ outward)
-        peak_mm = float(np.sort(farthest_mm)[-WITNESSES])
+        peak_mm = float(np.sort(farthest_mm)[-PEAK_PHOTOS])
         on_stalk = peak_mm > smooth_mm + KNOB * survey.rough.radius_mm
         return smooth_mm + body.roughness_mm if on_stalk else max(peak_mm, smooth_mm + body.roughness_mm)
 

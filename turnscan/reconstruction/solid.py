@@ -22,11 +22,14 @@ from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.trimming import Trimmed, trim_survey
 from turnscan.reconstruction.underside import judge_underside
 
-FAR = 0.025  # as a share of the radius of the ball of the same volume
+FAR = 0.025  # a measurement is far from the skin beyond this share of the radius of the ball of the same volume
 FAR_PX = 3.0  # and in pixels of the photographs, which is more for a small object
 CONE = 0.07  # of the height: the most that is cut off a fused body whose table is not known
-MATCHED = 0.5  # on a skin with texture, at least this share of the evidence is points that the fit believes
+MATCHED = 0.5  # on a skin with texture, at least this share of the evidence is inlier points
 MOST_FAR = 0.08  # where more of the evidence than this is far from the skin, the skin cannot follow the object
+INLIER_WEIGHT = 0.2  # the least robust weight of a measurement that counts as having seen the skin
+LOWEST_POINTS = 0.001  # the quantile of the points' heights that gives a fused body's base, past a few outliers
+GAP_SAMPLE = 10_000  # vertices that suffice for the distance between a fused mesh and the NURBS solid
 FUSED = "One skin cannot follow this shape, so model.stl and the measurements are of a mesh fused from the evidence."
 
 
@@ -56,19 +59,14 @@ class Solid:
 
 def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: float | None = None) -> Solid:
     radius, fruit = survey.rough.radius_mm, trim_survey(survey, support_mm)
-    skin = closed_skin(fruit.outer_mm, up=survey.up)
-    fit = refine(skin.surface, fruit.evidence, floor=fruit.floor, tolerance_mm=tolerance_mm)
-
-    if fruit.floor and not fruit.stand:
-        fit = replace(fit, surface=with_basin(fit.surface, fruit.floor, radius))
-
+    skin, fit = _fit_skin(fruit, survey, tolerance_mm)
     gap, findings = None, []
-    if np.mean(np.abs(fit.contact.gaps_mm) > max(FAR * radius, FAR_PX * survey.pixel_mm)) > MOST_FAR:
-        body, residual, gap = _fused(_field(survey), fit.surface, fruit.evidence, radius)
+    if _misses_evidence(fit, survey):
+        body, residual, gap = _fused_body(_fused_field(survey), fit.surface, fruit.evidence, radius)
         support_mm = 0.0
         findings.append(Finding(Kind.NOTE, FUSED))
     else:
-        body, residual = _skinned(fit, fruit, radius)
+        body, residual = _nurbs_body(fit, fruit, radius)
     if support_mm is None and fruit.floor:
         body, support_mm, underside = judge_underside(body, fit, fruit, survey)
         findings += underside
@@ -77,36 +75,50 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
     return Solid(skin, fit.surface, body, residual, gap, support_mm or 0.0, tuple(findings))
 
 
-def _skinned(fit: Refined, fruit: Trimmed, radius_mm: float) -> tuple[Body, np.ndarray]:
+def _fit_skin(fruit: Trimmed, survey: Survey, tolerance_mm: float | None) -> tuple[Skin, Refined]:
+    """The skin through the sections, and its refinement."""
+    skin = closed_skin(fruit.outer_mm, up=survey.up)
+    fit = refine(skin.surface, fruit.evidence, floor=fruit.floor, tolerance_mm=tolerance_mm)
+    if fruit.floor and not fruit.stand:
+        fit = replace(fit, surface=with_basin(fit.surface, fruit.floor, survey.rough.radius_mm))
+    return skin, fit
+
+
+def _misses_evidence(fit: Refined, survey: Survey) -> bool:
+    far_mm = max(FAR * survey.rough.radius_mm, FAR_PX * survey.stored_pixel_mm)
+    return bool(np.mean(np.abs(fit.contact.gaps_mm) > far_mm) > MOST_FAR)
+
+
+def _nurbs_body(fit: Refined, fruit: Trimmed, radius_mm: float) -> tuple[Body, np.ndarray]:
+    """The body of a refined skin, and the residual at each vertex."""
     mesh = tessellate(fit.surface, edge_mm=RELIEF.span * radius_mm / 2 if fit.has_relief else None)
     contact, evidence = fit.contact, fruit.evidence
-    believed = (fit.weights > 0.2) & (evidence.sigma_mm < FAR * radius_mm) & ~fruit.guessed
-    plain = max(1 - np.mean(believed & ~evidence.is_ray) / MATCHED, 0)
-    found = coverage(
-        mesh.vertices_mm, contact.positions_mm, contact.gaps_mm, believed, radius_mm=radius_mm, plain=plain
-    )
-    rough = fit.outline_mm + roughness(contact.gaps_mm[evidence.is_ray] - fit.outline_mm, radius_mm=radius_mm)
-    return Body(
-        mesh.vertices_mm, mesh.faces, found.seen, found.sigma_mm, fit.surface, mesh.uv, rough
-    ), found.residual_mm
+    inliers = (fit.weights > INLIER_WEIGHT) & (evidence.sigma_mm < FAR * radius_mm) & ~fruit.guessed
+    plain = max(1 - np.mean(inliers & ~evidence.is_ray) / MATCHED, 0)
+    found = coverage(mesh.vertices_mm, contact.positions_mm, contact.gaps_mm, inliers, radius_mm=radius_mm, plain=plain)
+    roughness_mm = fit.outline_mm + roughness(contact.gaps_mm[evidence.is_ray] - fit.outline_mm, radius_mm=radius_mm)
+    body = Body(mesh.vertices_mm, mesh.faces, found.seen, found.sigma_mm, fit.surface, mesh.uv, roughness_mm)
+    return body, found.residual_mm
 
 
-def _field(survey: Survey) -> Hull:
+def _fused_field(survey: Survey) -> Hull:
     """The fused body. Where no table top cuts off the cone that outlines leave under it, the lowest points do."""
     field = cut_into(survey.hull, survey.points)  # the rough body has only a sample of the surest
     if survey.table_mm is not None or not len(survey.points):
         return field
     heights = survey.hull.mesh.vertices_mm @ survey.up
-    base = min(np.quantile(survey.points.positions_mm @ survey.up, 0.001), heights.min() + CONE * np.ptp(heights))
+    lowest_mm = np.quantile(survey.points.positions_mm @ survey.up, LOWEST_POINTS)
+    base = min(lowest_mm, heights.min() + CONE * np.ptp(heights))
     return Hull(field.grid, one_piece(np.minimum(field.inside_mm, field.grid.centres() @ survey.up - base)))
 
 
-def _fused(
+def _fused_body(
     field: Hull, surface: Surface, evidence: Evidence, radius_mm: float
 ) -> tuple[Body, np.ndarray, dict[str, float]]:
+    """The body of a fused field, the residual at each vertex, and its distance from the NURBS solid."""
     vertices, gaps = field.mesh.vertices_mm, -field.depth_inside(evidence.positions_mm)
     near = np.abs(gaps) < field.grid.voxel_mm
     found = coverage(vertices, evidence.positions_mm, gaps, near, radius_mm=radius_mm)
-    apart = np.abs(distances(surface, vertices[:: len(vertices) // 10_000 + 1]))
+    apart = np.abs(distances(surface, vertices[:: len(vertices) // GAP_SAMPLE + 1]))
     gap = {"mean": float(apart.mean()), "p95": float(np.quantile(apart, 0.95)), "max": float(apart.max())}
     return Body(vertices, field.mesh.faces, found.seen, found.sigma_mm), found.residual_mm, gap

@@ -16,8 +16,8 @@ from modelling.vectors import dot
 from turnscan.reconstruction.findings import Finding
 from turnscan.reconstruction.photos import Source
 
-IN_VIEW_DEG = 70  # from head-on
-OPTIMISM = 1.5  # a covariance takes errors as independent, and neighbouring windows share theirs
+IN_VIEW_DEG = 70  # from head-on: skin that is seen more obliquely is too foreshortened to measure
+COVARIANCE_INFLATION = 1.5  # a covariance takes errors as independent, and neighbouring windows share theirs
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Survey:
     cameras: tuple[Mapping[str, View], ...]  # of each scan's files, by name
     points: Points
     outlines: Outlines
-    hull: Hull  # of the masks
+    hull: Hull  # the visual hull of the masks
     rough: Hull  # the hull with the points cut into it
     example: MatchedPair
     up: np.ndarray
@@ -43,15 +43,15 @@ class Survey:
     @property
     def size_sigma(self) -> float:
         """Of any length, as a share: from the scale and from the poses."""
-        return float(np.hypot(self.scale_sigma or 0, OPTIMISM * self.height_sigma))
+        return float(np.hypot(self.scale_sigma or 0, COVARIANCE_INFLATION * self.height_sigma))
 
     @property
-    def pixel_mm(self) -> float:
-        """What a pixel of the stored photographs spans on the object."""
-        view = next(iter(self.cameras[0].values()))
-        return float(np.linalg.norm(view.centre_mm - self.rough.mesh.vertices_mm.mean(axis=0))) / view.camera.focal_px
+    def stored_pixel_mm(self) -> float:
+        """What a pixel of the stored photographs spans on the object. The windows in `photos` may be coarser."""
+        stored = replace(self.photos[0], view=next(iter(self.cameras[0].values())))
+        return stored.pixel_mm(self.rough.mesh.vertices_mm.mean(axis=0))
 
-    def noting(self, *findings: Finding) -> "Survey":
+    def with_findings(self, *findings: Finding) -> "Survey":
         return replace(self, findings=(*self.findings, *findings))
 
     def shows(self, positions_mm: np.ndarray, normals: np.ndarray) -> np.ndarray:
@@ -96,7 +96,7 @@ class Survey:
         other = other._moved(self_from_other)
         centres = self_from_other.inverse().apply(self.hull.grid.centres().reshape(-1, 3))
 
-        def common(own: Hull, theirs: Hull) -> Hull:
+        def intersection(own: Hull, theirs: Hull) -> Hull:
             inside = np.maximum(theirs.depth_inside(centres), own.inside_mm.min()).reshape(own.grid.shape)
             return Hull(own.grid, one_piece(np.minimum(own.inside_mm, inside)))
 
@@ -109,8 +109,8 @@ class Survey:
             outlines=Outlines(
                 *(np.concatenate(parts) for parts in zip(*(vars(one).values() for one in rays), strict=True))
             ),
-            hull=common(self.hull, other.hull),
-            rough=common(self.rough, other.rough),
+            hull=intersection(self.hull, other.hull),
+            rough=intersection(self.rough, other.rough),
             findings=self.findings
             + tuple(replace(one, text=f"In the flipped scan: {one.text}") for one in other.findings),
         )

@@ -11,7 +11,7 @@ from modelling.solid.evidence import Evidence
 from modelling.solid.floor import Floor
 from modelling.solid.stalk import Stalk, find_stalk
 from modelling.solid.trimming import Core, Stand, find_stand
-from turnscan.reconstruction.cavity import deepest_hollow, sound_cavity
+from turnscan.reconstruction.cavity import deepest_hollow, measure_cavity
 from turnscan.reconstruction.survey import Survey
 
 POINT_SPACING = 1 / 45  # as a share of the radius of the ball of the same volume, like the next
@@ -21,12 +21,14 @@ FAINT_PX = 0.21  # points that are less sure come from faint texture, where shad
 FAINT_POWERS = 2.0, 3.5  # by which their sigmas grow: where they are the exception, and where they are the rule
 STRADDLING = 0.15  # windows this near to a stand's rim match at its depth, as a share of the radius
 SWOLLEN = 2.0  # how far round a stalk the rough body is wrong, in the stalk's radii
+MOST_FAINT, USUALLY_FAINT = 4, 1.5  # times FAINT_PX: where that growth stops, and the median at which they are the rule
+TALLEST_STAND = 0.7  # of the hull's height: a higher --support-mm is a mistake
 
 
 @dataclass(frozen=True, eq=False)
 class Trimmed:
     evidence: Evidence
-    guessed: np.ndarray  # the pieces of it that stand in for hidden skin
+    guessed: np.ndarray  # a mask of the points in it that stand in for hidden skin
     outer_mm: np.ndarray  # (N, 3) on the rough body, for the first skin
     floor: Floor | None = None
     stand: Stand | None = None
@@ -44,9 +46,12 @@ def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
         [_pooled(survey.points, survey), Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)]
     )
     core, outer = Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm), rough.mesh.vertices_mm
-    table_mm = survey.table_mm if (known := survey.table_mm is not None) else float((outer @ up).min())
-    floor, outer = Floor(up, table_mm) if known else None, outer[core.holds(outer)]
-    if stand := _stand(survey, table_mm, support_mm) if known or support_mm else None:
+    table_known = survey.table_mm is not None
+    table_mm = float((outer @ up).min()) if survey.table_mm is None else survey.table_mm
+    floor = Floor(up, table_mm) if table_known else None
+    outer = outer[core.contains(outer)]
+    stand = _stand(survey, table_mm, support_mm) if table_known or support_mm else None
+    if stand:
         floor = Floor(up, table_mm + stand.height_mm)
         evidence, outer = _above_stand(evidence, outer, survey, floor, table_mm + stand.clear_mm)
     return replace(_without_thin_parts(evidence, outer, survey, core), floor=floor, stand=stand)
@@ -64,23 +69,24 @@ def _above_stand(
 
 def _without_thin_parts(evidence: Evidence, outer_mm: np.ndarray, survey: Survey, core: Core) -> Trimmed:
     radius_mm = survey.rough.radius_mm
-    stalk, held = find_stalk(core, evidence, radius_mm), evidence[core.holds(evidence.positions_mm)]
+    stalk, on_core = find_stalk(core, evidence, radius_mm), evidence[core.contains(evidence.positions_mm)]
     if stalk and stalk.on_tip(outer_mm):
-        return _cut_off(stalk, stalk.junction(evidence), held, outer_mm, radius_mm)
+        return _cut_off(stalk, stalk.junction(evidence), on_core, outer_mm, radius_mm)
     site = stalk or deepest_hollow(outer_mm, survey.up, radius_mm)
-    if site and (sounding := sound_cavity(site, held, survey.photos)) and (stalk or sounding.swept):
-        return _with_cavity(sounding.cavity, sounding.evidence, outer_mm, radius_mm)
-    return _with_dent(stalk, held, outer_mm, radius_mm) if stalk else Trimmed(held, np.zeros(len(held), bool), outer_mm)
+    if site and (fit := measure_cavity(site, on_core, survey.photos)) and (stalk or fit.swept):
+        return _with_cavity(fit.cavity, fit.evidence, outer_mm, radius_mm)
+    if stalk:
+        return _with_dent(stalk, on_core, outer_mm, radius_mm)
+    return Trimmed(on_core, np.zeros(len(on_core), bool), outer_mm)
 
 
 def _pooled(points: Points, survey: Survey) -> Evidence:
-    spacing_mm, pixel_mm = (
-        POINT_SPACING * survey.rough.radius_mm,
-        survey.photos[0].pixel_mm(survey.rough.mesh.vertices_mm.mean(axis=0)),
-    )
+    """The points averaged in small cubes, with larger sigmas where the texture is faint."""
+    spacing_mm = POINT_SPACING * survey.rough.radius_mm
+    pixel_mm = survey.photos[0].pixel_mm(survey.rough.mesh.vertices_mm.mean(axis=0))
     pooled = Evidence.of_points(points.positions_mm, points.sigma_mm, spacing_mm=spacing_mm)
-    faintness = np.clip(pooled.sigma_mm / (FAINT_PX * pixel_mm), 1, 4)
-    power = np.interp(np.median(faintness), [1, 1.5], FAINT_POWERS) if len(pooled) else 1
+    faintness = np.clip(pooled.sigma_mm / (FAINT_PX * pixel_mm), 1, MOST_FAINT)
+    power = np.interp(np.median(faintness), [1, USUALLY_FAINT], FAINT_POWERS) if len(pooled) else 1
     return replace(pooled, sigma_mm=pooled.sigma_mm * faintness**power)
 
 
@@ -99,20 +105,20 @@ def _cut_off(
 def _with_cavity(cavity: Cavity, evidence: Evidence, outer_mm: np.ndarray, radius_mm: float) -> Trimmed:
     """What the sweep did not match is guessed from the walls."""
     sheet_mm = cavity.sheet_mm()
-    outer_mm = cavity.stalk.pressed(outer_mm, SWOLLEN, sheet_mm[::2, ::2].reshape(-1, 3))
+    outer_mm = cavity.stalk.spliced(outer_mm, SWOLLEN, sheet_mm[::2, ::2].reshape(-1, 3))
     return Trimmed.of(evidence, sheet_mm[::2, ::2][cavity.unmatched[::2, ::2]], FLOOR_SIGMA * radius_mm, outer_mm)
 
 
 def _with_dent(stalk: Stalk, evidence: Evidence, outer_mm: np.ndarray, radius_mm: float) -> Trimmed:
     """On plain skin, what a stalk hides is guessed from how deep the stalk is seen."""
-    deepest_mm, clear = stalk.deepest(evidence), evidence[~stalk.covers(evidence.positions_mm)]
-    return Trimmed.of(clear, deepest_mm, DENT_SIGMA * radius_mm, stalk.sunk(outer_mm, SWOLLEN, deepest_mm))
+    deepest_mm, clear = stalk.lowest_points(evidence), evidence[~stalk.covers(evidence.positions_mm)]
+    return Trimmed.of(clear, deepest_mm, DENT_SIGMA * radius_mm, stalk.dented(outer_mm, SWOLLEN, deepest_mm))
 
 
 def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand | None:
     grid = survey.hull.grid
     heights = (grid.origin_mm + grid.voxel_mm * np.argwhere(survey.hull.inside_mm > 0)) @ survey.up - table_mm
-    if (support_mm or 0) > 0.7 * heights.max():
+    if (support_mm or 0) > TALLEST_STAND * heights.max():
         raise InputError(
             f"--support-mm {support_mm:g} leaves little or nothing: the top is {heights.max():.0f} mm high."
         )

@@ -11,24 +11,26 @@ from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.trimming import Trimmed
 
-ALOFT = 0.7  # a fruit that is this many radii above the table is on a pin or a spindle, which hides next to nothing
-GUESSED = 0.05  # how unsure the base of a raised fruit is, as a share of its radius, like the next
-CONE = 0.05  # and all of an underside that is a cone
-HUGGING = 0.087  # half a radius beyond where they touch, rays have left a ball by 0.12, and a cone not at all
+ON_A_PIN = 0.7  # a fruit that is this many radii above the table is on a pin or a spindle, which hides next to nothing
+RAISED_BASE_SIGMA = 0.05  # how unsure the base of a raised fruit is, as a share of its radius, like the next
+CONE_SIGMA = 0.05  # and all of an underside that is a cone
+CONE_CLEARANCE = 0.087  # half a radius beyond where they touch, rays have left a ball by 0.12, and a cone not at all
+FEWEST_RAYS = 10  # under the body, to judge its shape by
 
 
 def judge_underside(body: Body, fit: Refined, fruit: Trimmed, survey: Survey) -> tuple[Body, float, list[Finding]]:
     """The body, less sure of its base if it seems raised; the height of its stand; and what to say of it."""
     heights, radius_mm = body.vertices_mm @ survey.up - (survey.table_mm or 0), survey.rough.radius_mm
-    if heights.min() > ALOFT * radius_mm and not fruit.stand:
+    if heights.min() > ON_A_PIN * radius_mm and not fruit.stand:
         return body, float(heights.min()), []
     if fruit.stand or heights.min() > RESTING * radius_mm:
-        support_mm, guessed = float(heights.min()), GUESSED * (heights < heights.min() + GUESSED * radius_mm)
+        support_mm = float(heights.min())
+        sigma = RAISED_BASE_SIGMA * (heights < heights.min() + RAISED_BASE_SIGMA * radius_mm)
         text = "The object seems to be on a stand, which is left out, so its underside is a guess."
         advice = f" Give --support-mm with the stand's height, which seems to be {support_mm:.0f} mm, or 0."
         finding = Finding(Kind.NOTE, text + advice * survey.metric)
     elif _is_cone(fit, fruit, survey.up, radius_mm):
-        support_mm, guessed = 0.0, CONE * (~body.seen & (body.normals @ survey.up < 0))
+        support_mm, sigma = 0.0, CONE_SIGMA * (~body.seen & (body.normals @ survey.up < 0))
         finding = Finding(
             Kind.CAUSE,
             "The underside is a cone that just fills the space hidden from the camera, as if the object stood on its "
@@ -37,13 +39,13 @@ def judge_underside(body: Body, fit: Refined, fruit: Trimmed, survey: Survey) ->
         )
     else:
         return body, 0.0, []
-    return replace(body, sigma_mm=np.hypot(body.sigma_mm, guessed * radius_mm)), support_mm, [finding]
+    return replace(body, sigma_mm=np.hypot(body.sigma_mm, sigma * radius_mm)), support_mm, [finding]
 
 
 def _is_cone(fit: Refined, fruit: Trimmed, up: np.ndarray, radius_mm: float) -> bool:
     contact, rays = fit.contact, fruit.evidence
     under = np.flatnonzero(on_level_outline(rays, contact, up) & (contact.normals @ up < 0))[::4]
-    if len(under) < 10:
+    if len(under) < FEWEST_RAYS:
         return False
     onwards = contact.positions_mm[under] + radius_mm / 2 * rays.directions[under]
-    return bool(np.median(distances(fit.surface, onwards) - contact.gaps_mm[under]) < HUGGING * radius_mm)
+    return bool(np.median(distances(fit.surface, onwards) - contact.gaps_mm[under]) < CONE_CLEARANCE * radius_mm)

@@ -26,7 +26,8 @@ LEFT_OUT = 0.006, 0.5
 LONE = 2  # the fit outvotes a single photograph, which may so miss by this many times as much
 HALVES = 0.004, 0.5
 WELL_TEXTURED, LEAST_LIKENESS = 0.4, 0.3  # highlights make less of the skin look textured, and are never alike
-MOST_UNSURE = 0.1  # of the volume: the half-width of the 95% interval that the surface alone leaves
+MOST_UNCERTAINTY = 0.1  # of the volume: the half-width of the 95% interval that the surface alone leaves
+SIGMAS_95 = 1.96  # in that half-width
 PLAIN = 0.4  # skin is plain where less of it than this could be matched
 RESCAN = "Scan again, and keep the camera and the object from slipping."
 
@@ -39,7 +40,7 @@ class Verdict:
     @property
     def doubts(self) -> list[str]:
         """The causes, or else the first symptom."""
-        return self._of(Kind.CAUSE) or self._of(Kind.SYMPTOM)[:1]
+        return self._texts(Kind.CAUSE) or self._texts(Kind.SYMPTOM)[:1]
 
     @property
     def word(self) -> str:
@@ -47,9 +48,9 @@ class Verdict:
 
     @property
     def warnings(self) -> list[str]:
-        return self.doubts + self._of(Kind.NOTE) + ([] if self.doubts else self._of(Kind.HINT)[:1])
+        return self.doubts + self._texts(Kind.NOTE) + ([] if self.doubts else self._texts(Kind.HINT)[:1])
 
-    def _of(self, kind: Kind) -> list[str]:
+    def _texts(self, kind: Kind) -> list[str]:
         return [finding.text for finding in self.findings if finding.kind is kind]
 
 
@@ -63,8 +64,9 @@ class Case:
         return misfit > limit[0] + limit[1] * self.agreement.pixel
 
     @property
-    def unsure(self) -> float:
-        return 1.96 * float(self.body.sigma_mm @ self.body.vertex_areas) / self.body.moments[0]
+    def volume_uncertainty(self) -> float:
+        """As a share."""
+        return SIGMAS_95 * self.body.volume_sigma_mm3 / self.body.moments.volume_mm3
 
 
 def judge_survey(survey: Survey) -> Verdict:
@@ -84,7 +86,7 @@ def judge(survey: Survey, solid: Solid) -> Verdict:
         "skin_likeness": agreement.likeness,
         "left_out_gap": float(agreement.left_out.max()),
         "halves_gap": agreement.halves,
-        "surface_uncertainty": case.unsure,
+        "surface_uncertainty": case.volume_uncertainty,
     }
     found = (*judge_survey(survey).findings, *filter(None, (check(case) for check in CHECKS)), *solid.findings)
     return Verdict(found, {name: round(value, 5) if np.isfinite(value) else None for name, value in figures.items()})
@@ -128,7 +130,7 @@ def _off_the_edges(case: Case) -> Finding | None:
     )
 
 
-def _not_predicted(case: Case) -> Finding | None:
+def _one_view_disagrees(case: Case) -> Finding | None:
     left_out = case.agreement.left_out
     runner_up, worst = np.sort(left_out)[-2:]
     if not case.exceeds(max(runner_up, worst / LONE), LEFT_OUT):
@@ -150,11 +152,12 @@ def _skin_unlike(case: Case) -> Finding | None:
 
 
 def _mostly_guessed(case: Case) -> Finding | None:
-    if case.unsure <= MOST_UNSURE:
+    if case.volume_uncertainty <= MOST_UNCERTAINTY:
         return None
     can_flip = case.survey.source in (Source.RIG, Source.MAT) and len(case.survey.cameras) == 1
     advice = "Add a scan of the object turned over, with --flipped." if can_flip else "Lower the camera."
-    return Finding(Kind.SYMPTOM, f"So much is filled in that the volume is unsure by {case.unsure:.0%}. {advice}")
+    share = case.volume_uncertainty
+    return Finding(Kind.SYMPTOM, f"So much is filled in that the volume is unsure by {share:.0%}. {advice}")
 
 
 def _plain_skin(case: Case) -> Finding | None:
@@ -172,7 +175,7 @@ CHECKS: tuple[Callable[[Case], Finding | None], ...] = (
     _out_of_frame,
     _two_things,
     _off_the_edges,
-    _not_predicted,
+    _one_view_disagrees,
     _halves_differ,
     _skin_unlike,
     _mostly_guessed,

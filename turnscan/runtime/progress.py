@@ -1,4 +1,4 @@
-"""Word of each stage to whoever is waiting, and the time that each takes."""
+"""Progress through a pipeline's stages, and the time that each takes."""
 
 import sys
 import time

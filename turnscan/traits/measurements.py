@@ -7,13 +7,15 @@ import numpy as np
 from modelling.vectors import length
 from turnscan.reconstruction.body import Body, frame_about
 from turnscan.traits.axes import Axis, stem_axis, widest_across
+from turnscan.traits.cavities import cavity_depth
 from turnscan.traits.shape import measure_shape
 
 COVERAGE = 1.96  # an uncertainty is the half-width of a 95% interval
 SIZES = ("length", "width", "thickness")
 PATCH_SHARE = 0.08  # radius of the patch that curvature is fitted over, as a share of the smallest size
-WALLS = 0.2  # how far from a cavity's bottom its walls reach, as a share of the body's size
-RAGGED = 0.002  # of the size. A well fitted end is about twice as sure, and a crown that the solid blunts is less so
+FLAT = 0.01  # a curvature below this, per size of the body, has no meaningful radius
+ALL_SEEN = 0.99  # of the area. With less, the integrals over the body rest on filled-in surface
+MARK_DEG = 25  # the cavity or knob that gives the axis lies this near to it, as seen from the centroid
 AXIS_DEG = 0.3  # the standard uncertainty of a size's direction
 UNSEEN_AXIS_DEG = 2.0  # and so much more, if the cavity that gives the axis was not seen at all
 DOUBTFUL_AXIS_DEG = 30.0  # or if it may be the wrong one
@@ -60,9 +62,8 @@ class Measurements:
     crookedness: float = field(metadata=shown("Crookedness, inner arc / chord"))
     widest_at: float = field(metadata=shown("Widest at, from stem 0 to 1"))  # 0 at the stem, 1 at the calyx
     convexity: float = field(metadata=shown("Convexity, volume / hull's"))
-    stem_cavity_depth_mm: float | None = field(
-        metadata=shown("Stem cavity depth", "mm")
-    )  # None where that end was not seen
+    # A depth is None where that end was not seen.
+    stem_cavity_depth_mm: float | None = field(metadata=shown("Stem cavity depth", "mm"))
     calyx_basin_depth_mm: float | None = field(metadata=shown("Calyx basin depth", "mm"))
     mass_g: float | None
     density_kg_m3: float | None = field(metadata=shown("Density", "kg/m³"))
@@ -77,46 +78,42 @@ class Measurements:
     rests_on_unseen: list[str]  # names of the fields above
 
 
+@dataclass(frozen=True, eq=False)
+class _Extent:
+    """A body between two parallel plates."""
+
+    direction: np.ndarray
+    ends: tuple[tuple[int, np.ndarray], ...]  # the support points, along the direction and against it
+    size_mm: float
+
+
 def measure(
     body: Body, *, scale_sigma: float = 0.0, mass_g: float | None = None, stem: Axis | None = None
 ) -> Measurements:
     """`scale_sigma` is the relative standard uncertainty of the scan's scale. Without `stem`, the shape gives it."""
     volume, area, centroid, second = body.moments
     stem = stem or stem_axis(body)
-    axis, across = stem.direction, widest_across(body, stem.direction)
-    shape = measure_shape(body, axis)
-    axes = dict(zip(SIZES, (axis, across, np.cross(axis, across)), strict=True))
-    ends = {name: (body.touch(direction), body.touch(-direction)) for name, direction in axes.items()}
-    sizes = {
-        name: float((one[1] - other[1]) @ axes[name]) + 2 * body.roughness_mm for name, (one, other) in ends.items()
-    }
+    axis, shape = stem.direction, measure_shape(body, stem.direction)
+    extents = _extents(body, axis)
+    sizes = {name: extent.size_mm for name, extent in extents.items()}
     diameter, patch_mm = float(np.cbrt(np.prod([*sizes.values()]))), PATCH_SHARE * min(sizes.values())
-    loading = [
-        _loading_point(body, name, sign * axes[name], *end, patch_mm)
-        for name in SIZES
-        for sign, end in zip((1, -1), ends[name], strict=True)
-    ]
-    inertia, swell_mm3 = np.trace(second) * np.eye(3) - second, float(body.sigma_mm @ body.vertex_areas)
+    loading = [point for name in SIZES for point in _loading_points(body, name, extents[name], patch_mm)]
+    depths = {"stem_cavity_depth_mm": cavity_depth(body, axis), "calyx_basin_depth_mm": cavity_depth(body, -axis)}
+    inertia = np.trace(second) * np.eye(3) - second
     seen_share = float(np.average(body.seen, weights=body.vertex_areas))
-    depths = {"stem_cavity_depth_mm": _cavity_depth(body, axis), "calyx_basin_depth_mm": _cavity_depth(body, -axis)}
-
-    axis_sigma = np.radians(
-        AXIS_DEG + stem.by_mark * UNSEEN_AXIS_DEG * _unseen_round(body, axis) + stem.doubtful * DOUBTFUL_AXIS_DEG
-    )
+    volume_sigma, axis_sigma = body.volume_sigma_mm3, _axis_sigma(body, stem)
 
     def uncertainty(of_shape: float, value: float, dimensions: int) -> float:
         return COVERAGE * float(np.hypot(of_shape, dimensions * scale_sigma * value))
 
     def size_uncertainty(name: str) -> float:
-        at_ends = sum(body.sigma_mm[vertex] for vertex, _ in ends[name])
-        turned = _change_if_turned(body, axes[name], axis_sigma)
-        return uncertainty(float(np.linalg.norm([at_ends, body.roughness_mm, turned])), sizes[name], 1)
+        return uncertainty(_extent_sigma(body, extents[name], axis_sigma), sizes[name], 1)
 
     return Measurements(
         volume_mm3=volume,
-        volume_uncertainty_mm3=uncertainty(swell_mm3, volume, 3),
+        volume_uncertainty_mm3=uncertainty(volume_sigma, volume, 3),
         area_mm2=area,
-        area_uncertainty_mm2=uncertainty(swell_mm3 * 2 * area / (3 * volume), area, 2),
+        area_uncertainty_mm2=uncertainty(volume_sigma * 2 * area / (3 * volume), area, 2),
         length_mm=sizes["length"],
         length_uncertainty_mm=size_uncertainty("length"),
         width_mm=sizes["width"],
@@ -133,28 +130,49 @@ def measure(
         crookedness=shape.crookedness,
         widest_at=shape.widest_at,
         convexity=shape.convexity,
-        stem_cavity_depth_mm=depths["stem_cavity_depth_mm"][0],
-        calyx_basin_depth_mm=depths["calyx_basin_depth_mm"][0],
+        stem_cavity_depth_mm=depths["stem_cavity_depth_mm"].mm,
+        calyx_basin_depth_mm=depths["calyx_basin_depth_mm"].mm,
         mass_g=mass_g,
         density_kg_m3=None if mass_g is None else 1e6 * mass_g / volume,
         centroid_mm=centroid.tolist(),
         inertia_mm5=inertia.tolist(),
         inertia_g_mm2=None if mass_g is None else (inertia * mass_g / volume).tolist(),
-        axes={name: direction.tolist() for name, direction in axes.items()},
+        axes={name: extent.direction.tolist() for name, extent in extents.items()},
         axis_from=stem.found_from,
         loading_points=loading,
         curvature_patch_radius_mm=patch_mm,
         seen_share=seen_share,
         rests_on_unseen=_resting_on_unseen(seen_share, loading, mass_g is not None)
-        + [name for name, (_, seen) in depths.items() if not seen]
+        + [name for name, depth in depths.items() if not depth.seen]
         + shape.rests_on_unseen,
     )
 
 
-def _unseen_round(body: Body, axis: np.ndarray) -> float:
+def _extents(body: Body, axis: np.ndarray) -> dict[str, _Extent]:
+    """For each of SIZES."""
+    across, extents = widest_across(body, axis), {}
+    for name, direction in zip(SIZES, (axis, across, np.cross(axis, across)), strict=True):
+        (_, one_mm), (_, other_mm) = ends = body.support_point(direction), body.support_point(-direction)
+        extents[name] = _Extent(direction, ends, float((one_mm - other_mm) @ direction) + 2 * body.roughness_mm)
+    return extents
+
+
+def _extent_sigma(body: Body, extent: _Extent, axis_sigma: float) -> float:
+    """From the surface at both ends, the skin's roughness and the direction."""
+    at_ends = sum(body.sigma_mm[vertex] for vertex, _ in extent.ends)
+    return float(np.linalg.norm([at_ends, body.roughness_mm, _change_if_turned(body, extent.direction, axis_sigma)]))
+
+
+def _axis_sigma(body: Body, stem: Axis) -> float:
+    """In radians."""
+    unseen_deg = stem.by_mark * UNSEEN_AXIS_DEG * _unseen_share_of_mark(body, stem.direction)
+    return np.radians(AXIS_DEG + unseen_deg + stem.doubtful * DOUBTFUL_AXIS_DEG)
+
+
+def _unseen_share_of_mark(body: Body, axis: np.ndarray) -> float:
     """The share of the cavity or knob on this axis that was filled in."""
-    offsets = body.vertices_mm - body.moments[2]
-    near = offsets @ axis > np.cos(np.radians(25)) * length(offsets)
+    offsets = body.vertices_mm - body.moments.centroid_mm
+    near = offsets @ axis > np.cos(np.radians(MARK_DEG)) * length(offsets)
     return float(body.vertex_areas[near] @ ~body.seen[near] / max(body.vertex_areas[near].sum(), 1e-300))
 
 
@@ -165,44 +183,15 @@ def _change_if_turned(body: Body, direction: np.ndarray, angle: float) -> float:
     return float(np.abs(np.ptp(turned @ body.vertices_mm.T, axis=1) - np.ptp(body.vertices_mm @ direction)).max())
 
 
-def _loading_point(
-    body: Body, along: str, direction: np.ndarray, vertex: int, point_mm: np.ndarray, patch_mm: float
-) -> LoadingPoint:
-    curvatures = body.curvatures(point_mm, direction, patch_mm)
-    least, most = (float(1 / each) if each * body.size_mm > 0.01 else None for each in curvatures)
-    return LoadingPoint(along, point_mm.tolist(), least, most, most is not None, _seen_around(body, vertex))
-
-
-def _seen_around(body: Body, vertex: int, reach: float = 0.04) -> bool:
-    """Whether most of the surface was seen, within this share of the body's size."""
-    near = length(body.vertices_mm - body.vertices_mm[vertex]) < reach * body.size_mm
-    return bool(body.vertex_areas[near] @ (body.seen[near] - 0.5) > 0)
-
-
-def _is_ragged(body: Body, vertex: int) -> bool:
-    """Whether the solid misses its measurements here, as where it closes over a crown that may be hollow."""
-    near = length(body.vertices_mm - body.vertices_mm[vertex]) < PATCH_SHARE * body.size_mm
-    return bool(np.average(body.sigma_mm[near], weights=body.vertex_areas[near]) > RAGGED * body.size_mm)
-
-
-def _cavity_depth(body: Body, axis: np.ndarray) -> tuple[float | None, bool]:
-    """Of the hollow at the end that `axis` points to, or 0; and whether its bottom was seen.
-
-    If it was not, this is how deep its walls were seen, or None if hardly at all.
-    """
-    offsets = body.vertices_mm - body.moments[2]
-    cosines = offsets @ axis / length(offsets)
-    cavity = body.hollow(np.flatnonzero(cosines > np.cos(np.radians(20))))
-    if cavity is None or cavity.lid_normal @ axis < 0.5:
-        end = int(cosines.argmax())
-        return (0.0, True) if _seen_around(body, end) and not _is_ragged(body, end) else (None, False)
-    slant = float(cavity.lid_normal @ axis)
-    if _seen_around(body, cavity.bottom):
-        return cavity.depth_mm / slant, True
-    from_bottom = body.vertices_mm[body.seen] - body.vertices_mm[cavity.bottom]
-    walls = from_bottom[length(from_bottom) < WALLS * body.size_mm] @ cavity.lid_normal
-    seen_mm = cavity.depth_mm - walls.min(initial=np.inf)
-    return (float(min(seen_mm, cavity.depth_mm) / slant), False) if seen_mm > cavity.depth_mm / 4 else (None, False)
+def _loading_points(body: Body, along: str, extent: _Extent, patch_mm: float) -> list[LoadingPoint]:
+    points = []
+    for sign, (vertex, point_mm) in zip((1, -1), extent.ends, strict=True):
+        curvatures = body.curvatures(point_mm, sign * extent.direction, patch_mm)
+        least, most = (float(1 / each) if each * body.size_mm > FLAT else None for each in curvatures)
+        points.append(
+            LoadingPoint(along, point_mm.tolist(), least, most, most is not None, body.is_seen_around(vertex))
+        )
+    return points
 
 
 def _resting_on_unseen(seen_share: float, loading: list[LoadingPoint], weighed: bool) -> list[str]:
@@ -211,7 +200,7 @@ def _resting_on_unseen(seen_share: float, loading: list[LoadingPoint], weighed: 
         names.append("aspect_ratio")
     if names:
         names += ["sorted_extents_mm", "geometric_mean_diameter_mm", "sphericity_mohsenin"]
-    if seen_share < 0.99:
+    if seen_share < ALL_SEEN:
         names += ["volume_mm3", "area_mm2", "sphericity_wadell", "centroid_mm", "inertia_mm5"]
         names += ["density_kg_m3", "inertia_g_mm2"] if weighed else []
     return names

@@ -26,7 +26,7 @@ class Sightings:
     colours: np.ndarray  # (3, K, N) 8-bit sRGB
 
 
-def sight(
+def sample_photos(
     body: Body, photos: Sequence[Photo], positions_mm: np.ndarray, normals: np.ndarray, *, blur_px: int
 ) -> Sightings:
     """The photographs have no lens distortion. Each colour is the mean over a square of `blur_px`, an odd number."""
@@ -39,14 +39,14 @@ def sight(
     pixels, colours = np.empty((*facing.shape, 2), np.float32), np.empty((3, *facing.shape), np.uint8)
     for at, photo in enumerate(photos):
         places, depths = projected(photo.view, folded)
-        shown = depths < _nearest(body, photo, places) + HIDDEN * body.size_mm
+        shown = depths < _visible_depths(body, photo, places) + HIDDEN * body.size_mm
         facing[at] *= shown.ravel()[:count]
-        sampled = _mean_round(photo.image, places, blur_px)
+        sampled = _box_means(photo.image, places, blur_px)
         pixels[at], colours[::-1, at] = places.reshape(-1, 2)[:count], sampled.reshape(-1, 3)[:count].T
     return Sightings(pixels, facing * (facing > GRAZING), colours)
 
 
-def _mean_round(image: np.ndarray, pixels: np.ndarray, side_px: int) -> np.ndarray:
+def _box_means(image: np.ndarray, pixels: np.ndarray, side_px: int) -> np.ndarray:
     """At an image of pixels. Only the part that they span is blurred: a long object fills little of its window."""
     left, top, width, height = cv2.boundingRect(pixels.reshape(-1, 2))
     corner = np.clip([left - side_px, top - side_px], 0, np.subtract(image.shape[1::-1], 1))
@@ -55,7 +55,7 @@ def _mean_round(image: np.ndarray, pixels: np.ndarray, side_px: int) -> np.ndarr
     return cv2.remap(cv2.blur(part, (side_px, side_px)), within, None, cv2.INTER_LINEAR)
 
 
-def _nearest(body: Body, photo: Photo, pixels: np.ndarray) -> np.ndarray:
+def _visible_depths(body: Body, photo: Photo, pixels: np.ndarray) -> np.ndarray:
     """The body's depth at an image of pixels, and 0 outside the photograph."""
     camera, size = photo.view.camera, np.array(photo.image.shape[1::-1])
     small = np.ceil(size * DEPTH_PX / size.max()).astype(int)

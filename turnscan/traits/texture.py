@@ -16,10 +16,10 @@ from turnscan.reconstruction.survey import IN_VIEW_DEG
 from turnscan.traits.atlas import Atlas, bordered, enlarged, unwrap
 from turnscan.traits.colour_spaces import encoded
 from turnscan.traits.lighting import own_colours
-from turnscan.traits.sightings import Sightings, sight
+from turnscan.traits.sightings import Sightings, sample_photos
 
 UNSEEN_RGB = (190, 190, 190)
-MOST_PHOTOS = 24
+MOST_PHOTOS = 24  # more cost time, and show no more of the skin
 ZOOMS = (3, 5)  # the fewest and the most texels along a cell's side; between them, a texel is a pixel
 TILE = 24  # the side, in cells, of the parts that are blended one by one
 SLIGHT = 0.3  # a photograph with less than this share of the best one's weight adds no detail
@@ -72,10 +72,11 @@ def skin_colours(body: Body, photos: Sequence[Photo], up: np.ndarray) -> SkinCol
     else:
         positions, normals = body.vertices_mm.astype(np.float32), body.normals.astype(np.float32)
         areas, cell_mm = body.vertex_areas, np.sqrt(body.vertex_areas.mean())
+    centroid_mm = body.moments.centroid_mm
     cell_px = cell_mm * np.median(
-        [photo.view.camera.focal_px / np.linalg.norm(photo.view.centre_mm - body.moments[2]) for photo in photos]
+        [photo.view.camera.focal_px / np.linalg.norm(photo.view.centre_mm - centroid_mm) for photo in photos]
     )
-    sightings = sight(body, photos, positions, normals, blur_px=int(cell_px) | 1)
+    sightings = sample_photos(body, photos, positions, normals, blur_px=int(cell_px) | 1)
     own = own_colours(sightings, normals, areas, up)
     shown, texture = own.weights.sum(axis=0) > 0, None
     if atlas and body.uv is not None:

@@ -20,7 +20,7 @@ from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 from matching.hull import Hull
 from tests.browser import needs_chromium, page_in_browser
-from turnscan.reconstruction.agreement import _taken_in
+from turnscan.reconstruction.agreement import _reference_photos
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.pipeline import model_survey, survey_scan
 from turnscan.reconstruction.verdict import Verdict, judge
@@ -42,7 +42,7 @@ def slid(survey, chosen, by_mm):
         for at, photo in enumerate(survey.photos)
     ]
     points = survey.points
-    moved = np.isin(_taken_in(survey.photos, points.positions_mm, points.sights), chosen)
+    moved = np.isin(_reference_photos(survey.photos, points.positions_mm, points.sights), chosen)
     return replace(
         survey, photos=photos, points=replace(points, positions_mm=points.positions_mm - np.outer(moved, by_mm))
     )
@@ -85,7 +85,7 @@ def test_an_absurd_size_a_cut_frame_and_two_things_are_causes(sound):
     cut = replace(
         survey, photos=[one.cropped(np.zeros(2), np.multiply(one.image.shape[1::-1], 0.8)) for one in survey.photos]
     )
-    offsets = survey.rough.grid.centres() - solid.body.moments[2]
+    offsets = survey.rough.grid.centres() - solid.body.moments.centroid_mm
     twins = np.maximum(*(18 - np.linalg.norm(offsets - [x, 0, 0], axis=-1) for x in (-16, 16)))
     assert "mm across" in judge(survey.scaled(150), solid.scaled(150)).warnings[0]
     assert "leaves the frame" in judge(cut, solid).warnings[0]
