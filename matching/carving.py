@@ -1,4 +1,4 @@
-"""The rough body: the hull, less the space that the pairs' points show to be empty."""
+"""The rough body: the visual hull, less the space that the stereo points show to be empty."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,37 +11,51 @@ from matching.hull import Hull
 from matching.points import Points, sample
 from modelling.parallel import parallel_map
 
-ROUNDS = 4
+ROUNDS = 4  # of cutting and removing outliers, at most
 SLACK_VOXELS = 1.5  # by which a cut may shrink an outline
+RASTER_VOXELS = 0.6  # added to that in an image, where outlines are rounded to pixels
+FEWEST_GAP_VIEWS = 2  # a gap in one view alone may be an error of its mask
+RAY_START_VOXELS, RAY_STEP_VOXELS = 2, 1.5  # where the ray from a point to its camera is sampled
 
 
 def cut_within_outlines(hull: Hull, points: Points, views: Sequence[View], cut: Callable[[Hull, Points], Hull]) -> Hull:
-    """`cut` the points into the hull, without those that would leave a view's outline unfilled.
+    """`cut` the points into the hull, without the outliers that would leave a view's outline unfilled.
 
     On glossy skin every pair may agree on a highlight, which seems to lie deep inside.
     """
-    grid = hull.grid
     views = [_in_voxels(view, hull) for view in views]
     outlines = parallel_map(lambda view: cover(hull.mesh, view), views)
     for _ in range(ROUNDS):
         rough = cut(hull, points)
         gaps = parallel_map(_unfilled, views, outlines, [rough] * len(views))
-        if sum(gap.any() for gap in gaps) < 2:
+        if sum(gap.any() for gap in gaps) < FEWEST_GAP_VIEWS:
             break
-        steps = grid.voxel_mm * np.arange(2, max(grid.shape) / 2, 1.5)
-        deep = np.flatnonzero(hull.depth_inside(points.positions_mm) > SLACK_VOXELS * grid.voxel_mm)
-        emptied = np.argwhere((hull.inside_mm > 0) & (rough.inside_mm < 0))
-        centres = grid.origin_mm + grid.voxel_mm * emptied
-        missed = np.zeros(grid.shape, bool)
-        votes = sum(sample(gap, view.project(centres), 0) for view, gap in zip(views, gaps, strict=True) if gap.any())
-        missed[tuple(emptied[np.asarray(votes) > 0].T)] = True
-        sights = points.positions_mm[deep, None] + steps[:, None] * points.sights[deep, None]
-        voxels = np.clip(np.rint((sights - grid.origin_mm) / grid.voxel_mm), 0, np.subtract(grid.shape, 1)).astype(int)
-        false = deep[missed[*np.moveaxis(voxels, -1, 0)].any(axis=1)]
-        if not len(false):
+        outliers = _points_behind(_overcut_voxels(hull, rough, views, gaps), points, hull)
+        if not len(outliers):
             break
-        points = points[np.delete(np.arange(len(points)), false)]
+        points = points[np.delete(np.arange(len(points)), outliers)]
     return rough
+
+
+def _overcut_voxels(hull: Hull, rough: Hull, views: Sequence[View], gaps: Sequence[np.ndarray]) -> np.ndarray:
+    """A mask of the voxels that the cut removed and that project into a gap of some view."""
+    grid = hull.grid
+    emptied = np.argwhere((hull.inside_mm > 0) & (rough.inside_mm < 0))
+    centres = grid.origin_mm + grid.voxel_mm * emptied
+    votes = sum(sample(gap, view.project(centres), 0) for view, gap in zip(views, gaps, strict=True) if gap.any())
+    overcut = np.zeros(grid.shape, bool)
+    overcut[tuple(emptied[np.asarray(votes) > 0].T)] = True
+    return overcut
+
+
+def _points_behind(marked: np.ndarray, points: Points, hull: Hull) -> np.ndarray:
+    """The indices of the points deep in the hull whose ray to the camera crosses a marked voxel."""
+    grid = hull.grid
+    steps = grid.voxel_mm * np.arange(RAY_START_VOXELS, max(grid.shape) / 2, RAY_STEP_VOXELS)
+    deep = np.flatnonzero(hull.depth_inside(points.positions_mm) > SLACK_VOXELS * grid.voxel_mm)
+    samples = points.positions_mm[deep, None] + steps[:, None] * points.sights[deep, None]
+    voxels = np.clip(np.rint((samples - grid.origin_mm) / grid.voxel_mm), 0, np.subtract(grid.shape, 1)).astype(int)
+    return deep[marked[*np.moveaxis(voxels, -1, 0)].any(axis=1)]
 
 
 def _in_voxels(view: View, hull: Hull) -> View:
@@ -53,6 +67,6 @@ def _in_voxels(view: View, hull: Hull) -> View:
 
 
 def _unfilled(view: View, outline: np.ndarray, rough: Hull) -> np.ndarray:
-    """Round the places where the hull's image reaches well beyond the rough body's."""
+    """The gaps: a dilated mask of where the hull's image reaches well beyond the rough body's."""
     apart = cv2.distanceTransform(np.isinf(depth_map(rough.mesh, view)).view(np.uint8), cv2.DIST_L2, 3)
-    return cv2.dilate((outline & (apart > SLACK_VOXELS + 0.6)).view(np.uint8), np.ones((5, 5), np.uint8))
+    return cv2.dilate((outline & (apart > SLACK_VOXELS + RASTER_VOXELS)).view(np.uint8), np.ones((5, 5), np.uint8))

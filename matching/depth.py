@@ -1,4 +1,4 @@
-"""How a mesh looks from a view without lens distortion."""
+"""Depth maps and silhouettes of a mesh, in a view without lens distortion."""
 
 import numba
 import numpy as np
@@ -24,7 +24,7 @@ def cover(mesh: Mesh, view: View) -> np.ndarray:
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
 def _draw(matrix: np.ndarray, vertices: np.ndarray, faces: np.ndarray, nearest: np.ndarray) -> None:
-    """Keep the greatest inverse depth at each pixel."""
+    """Rasterise the front faces into a z-buffer, which keeps the greatest inverse depth at each pixel."""
     height, width = np.float32(nearest.shape[0]), np.float32(nearest.shape[1])
     zero, one, slack = np.float32(0), np.float32(1), np.float32(-1e-4)
     image = np.empty((len(vertices), 3), np.float32)  # pixel and inverse depth

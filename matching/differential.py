@@ -18,7 +18,12 @@ BAND_PX = 2  # searched either side of a coarser level's answer
 STRAY_COST = 0.05  # of each pixel away from that answer, which stands where the finer level is mostly noise
 SHADING_PX, CONTRAST_PX = 3.0, 1.5  # the Gaussians over which brightness and contrast are evened out
 ROW_WINDOWS = 150  # sampled to find how well the rows correspond
-REWARPS = 2
+ROW_ROUNDS, ROW_STEP_PX = 3, 0.5  # of that fit, and its longest step: the range over which it is linear
+LEAST_GAIN = 0.5  # a window whose fit has a lower gain does not match
+FEWEST_ROW_WINDOWS = ROW_WINDOWS / 10  # that match, for their median to be used
+LEAST_COVER = 0.1  # of a halved pixel, that must lie in the mask. It is low so that thin parts stay
+FLAT_RATIO = 10  # texture with this many times less than the usual variance begins to fade
+REWARPS = 2  # rounds of warping and fitting
 SURE = 0.5  # a confidence above this passed both left-right checks, with windows that are more alike than by chance
 
 
@@ -78,9 +83,10 @@ class _Image:
 
     def halved(self) -> "_Image":
         share = cv2.pyrDown(_inner(self.mask).astype(np.float32))
-        return _Image.of(cv2.pyrDown(self.grey) / (share + 1e-9), share > 0.1)
+        return _Image.of(cv2.pyrDown(self.grey) / (share + 1e-9), share > LEAST_COVER)
 
     def raised(self, rows_px: float) -> "_Image":
+        """With its texture shifted up by a fraction of a row, by Lanczos interpolation."""
         taps = np.arange(-MARGIN, MARGIN + 1) - rows_px
         lanczos = np.sinc(taps) * np.sinc(taps / 3) * (abs(taps) < 3)
         return replace(self, texture=cv2.filter2D(self.texture, -1, lanczos[:, None] / lanczos.sum()))
@@ -101,7 +107,7 @@ def _texture(grey: np.ndarray, mask: np.ndarray) -> np.ndarray:
     detail = (grey - local_mean(grey, SHADING_PX)) * weight
     variance = local_mean(detail * detail, CONTRAST_PX)
     usual = float(np.median(variance[mask][::7])) if mask.any() else 0.0
-    return detail / np.sqrt(variance + usual / 10 + 1e-9)
+    return detail / np.sqrt(variance + usual / FLAT_RATIO + 1e-9)
 
 
 def _guess(left: _Image, right: _Image, lowest: float, highest: float) -> tuple[np.ndarray, np.ndarray]:
@@ -126,6 +132,7 @@ def _search_near(left: _Image, right: _Image, guess: np.ndarray) -> tuple[np.nda
 def _best_shift(
     left: _Image, right: np.ndarray, shifts: np.ndarray, stray_cost: float
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Semi-global matching along the columns: each pixel's best shift, and whether it passes the left-right check."""
     height, width = right.shape
     cost = np.empty((height, len(shifts), width), np.float32)
     support = np.empty((2, *cost.shape), np.float32)
@@ -139,6 +146,7 @@ def _best_shift(
 
 
 def _windows(texture: np.ndarray) -> np.ndarray:
+    """The texture, with the mean and the inverse standard deviation of the window round each pixel."""
     size = (2 * kernels.SEARCH_RADIUS + 1,) * 2
     mean = cv2.blur(texture, size)
     return np.stack([texture, mean, 1 / np.sqrt(cv2.blur(texture * texture, size) - mean * mean + kernels.FLAT)])
@@ -162,7 +170,7 @@ def _row_offset(left: _Image, right: _Image, disparity: np.ndarray, found: np.nd
     own = left.texture[rows[:, None] + down, columns[:, None] + across]
     x, y = (columns - disparity[rows, columns])[:, None] + across, rows[:, None] + down
     offset = 0.0
-    for _ in range(3):
+    for _ in range(ROW_ROUNDS):
         r0, r1, r2, r3 = (
             cv2.remap(right.texture, (x + dx).astype(np.float32), (y + offset + dy).astype(np.float32), cv2.INTER_CUBIC)
             for dx, dy in ((-0.5, 0), (0.5, 0), (0, -0.5), (0, 0.5))
@@ -170,11 +178,11 @@ def _row_offset(left: _Image, right: _Image, disparity: np.ndarray, found: np.nd
         terms = np.stack([(r0 + r1 + r2 + r3) / 4, r1 - r0, r3 - r2, np.ones_like(r0)], axis=1)
         normal = terms @ terms.mT + kernels.FLAT * np.eye(4)
         gain, sideways, downwards, _ = np.linalg.solve(normal, terms @ own[..., None])[..., 0].T
-        good = gain > max(np.median(gain), 0.5)
-        if good.sum() < ROW_WINDOWS / 10:
+        good = gain > max(np.median(gain), LEAST_GAIN)
+        if good.sum() < FEWEST_ROW_WINDOWS:
             return 0.0
-        x = x + np.clip(sideways / np.maximum(gain, 0.5), -0.5, 0.5)[:, None]
-        offset += float(np.clip(np.median(downwards[good] / gain[good]), -0.5, 0.5))
+        x = x + np.clip(sideways / np.maximum(gain, LEAST_GAIN), -ROW_STEP_PX, ROW_STEP_PX)[:, None]
+        offset += float(np.clip(np.median(downwards[good] / gain[good]), -ROW_STEP_PX, ROW_STEP_PX))
     return offset
 
 

@@ -16,10 +16,12 @@ from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from modelling.volumes import blurred, crossed_cells
 
-VIEWS_PER_DISSENTER = 12  # one view in so many may have a notch in its mask without carving the hull
-DISSENT_VOXELS = 1.5  # by more than this
+VIEWS_PER_OUTLIER = 12  # one view in so many may have a notch in its mask without carving the hull
+OUTLIER_VOXELS = 1.5  # by more than this
 FLOOR_VOXELS = 4  # distances outside the hull are cut off here
-FAR = 1e6  # mm: the distance in a view that says nothing
+FAR = 1e6  # mm: the distance in a view whose frame does not hold the voxel
+SMOOTHING_VOXELS = 1.2  # the sigma that removes the voxels' steps
+MOST_EROSION_VOXELS = 0.3  # by which smoothing may move the surface inwards, so that thin parts stay
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +73,8 @@ class Hull:
 
     def smoothed(self) -> "Hull":
         """Without the steps of its voxels, which a warp through it would pass on to the points. Thin parts stay."""
-        change = blurred(self.inside_mm, 1.2) - self.inside_mm
-        return Hull(self.grid, self.inside_mm + np.maximum(change, -0.3 * self.grid.voxel_mm))
+        change = blurred(self.inside_mm, SMOOTHING_VOXELS) - self.inside_mm
+        return Hull(self.grid, self.inside_mm + np.maximum(change, -MOST_EROSION_VOXELS * self.grid.voxel_mm))
 
     def depth_inside(self, points_mm: np.ndarray) -> np.ndarray:
         where = (points_mm - self.grid.origin_mm).T / self.grid.voxel_mm
@@ -82,11 +84,11 @@ class Hull:
 def carve(views: Sequence[View], masks: Sequence[np.ndarray], grid: Grid, *, table: Plane | None) -> Hull | None:
     """The largest piece of the hull of some masks, or None if they have nothing in common.
 
-    A view says nothing about space outside its frame, but at least half of the views must see a voxel.
+    A view does not carve space outside its frame, but at least half of the views must see a voxel.
     Nothing lies below the `table`.
     """
-    dissenters = len(views) // VIEWS_PER_DISSENTER
-    order = np.argsort(np.arange(len(views)) * 0.382 % 1)  # unlike views first, which carve most
+    outliers = len(views) // VIEWS_PER_OUTLIER
+    order = np.argsort(np.arange(len(views)) * 0.382 % 1)  # golden-ratio order: far-apart views carve most
     views, masks = [views[at] for at in order], [masks[at] for at in order]
     distances = parallel_map(lambda view, mask: _signed_distance(mask) / view.camera.focal_px, views, masks)
     sizes = np.array([mask.shape for mask in masks])
@@ -98,7 +100,7 @@ def carve(views: Sequence[View], masks: Sequence[np.ndarray], grid: Grid, *, tab
     matrices = np.array([projection(view) @ from_index for view in views])
     inside = np.empty(grid.shape, np.float32)
     parallel_map(
-        lambda i: _carve_slab(matrices, stack, sizes, i, dissenters, grid.voxel_mm, inside[i]), range(len(inside))
+        lambda i: _carve_slab(matrices, stack, sizes, i, outliers, grid.voxel_mm, inside[i]), range(len(inside))
     )
     if table:
         inside = np.minimum(inside, grid.heights(table))
@@ -120,13 +122,13 @@ def _carve_slab(
     distances: np.ndarray,
     sizes: np.ndarray,
     i: int,
-    dissenters: int,
+    outliers: int,
     voxel_mm: float,
     inside: np.ndarray,
 ) -> None:
-    """Each voxel's least distance inside an outline, save that the dissenters may carve only a little."""
+    """Each voxel's least distance inside an outline, but so many `outliers` among the views carve only a little."""
     (columns, count), floor = inside.shape, np.float32(-FLOOR_VOXELS * voxel_mm)
-    least, blind = np.empty((columns, dissenters + 1, count), np.float32), np.zeros(inside.shape, np.int32)
+    least, blind = np.empty((columns, outliers + 1, count), np.float32), np.zeros(inside.shape, np.int32)
     xs, ys, found = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(count, np.float32)
     live = np.zeros((columns, 2), np.int32)  # the part of each column that may still be inside
     least[:], live[:, 1] = FAR, count
@@ -156,15 +158,15 @@ def _carve_slab(
                 else:
                     found[k] = FAR
                     blind[j, k] += 1
-            for rank in range(dissenters + 1):
+            for rank in range(outliers + 1):
                 for k in part:
                     least[j, rank, k], found[k] = min(least[j, rank, k], found[k]), max(least[j, rank, k], found[k])
-            while first < last and least[j, dissenters, first] < floor:
+            while first < last and least[j, outliers, first] < floor:
                 first += 1
-            while first < last and least[j, dissenters, last - 1] < floor:
+            while first < last and least[j, outliers, last - 1] < floor:
                 last -= 1
             live[j, 0], live[j, 1] = first, last
     for j in range(columns):
         for k in range(count):
-            value = max(least[j, 0, k], least[j, dissenters, k] - DISSENT_VOXELS * voxel_mm)
+            value = max(least[j, 0, k], least[j, outliers, k] - OUTLIER_VOXELS * voxel_mm)
             inside[j, k] = floor if 2 * blind[j, k] > len(matrices) else max(value, floor)

@@ -1,4 +1,4 @@
-"""Small pairs find the match; wide ones measure it.
+"""Multi-view stereo: refine the depths of a rough body from views with wide baselines.
 
 Each neighbour is warped into a reference view through the body, once from a little nearer (R0) and once from a little
 further (R1). In each window L = a R0 + b R1 + c then gives the depth, with no prior gain or offset, as in a pair. The
@@ -27,8 +27,20 @@ FACING = 0.3  # the least cosine between a sight and the normal
 CLEAR_CELLS = 3.5  # nearer to the outline than this, a window on plain skin would match the outline
 SURE_PX, NARROW = 0.25, 0.62  # where most depths are this sure, narrower windows keep more of the relief
 DARK = 20  # grey levels added before the logarithm, so that noise in the dark is no texture
-FADING = 4  # detail with this many times the usual energy begins to fade
+FADING_ENERGY = 4  # detail with this many times the usual energy begins to fade
 WINDOW_CELLS = 1.2  # the window is a Gaussian of this width
+WINDOW_GROWTH = 1.6  # times as wide for each coarser level of the pyramid
+NEAREST_DEG, FURTHEST_DEG = 1.5, 60  # a nearer view gives no depth, and a further one shares too little surface
+FINE_BLUR, COARSE_BLUR = ((5, 5), 0.7), ((13, 13), 3)  # size and sigma in pixels. Texture is their difference
+ENERGY_BLUR = ((7, 7), 1.5)  # over which its contrast is measured
+OCCLUSION_CELLS = 4  # a point this far behind another view's depth map is hidden there
+PIXELS_PER_SAMPLE = 8  # blurred pixels are correlated, so this many count as one independent sample
+RANGE_SIGMA_CELLS, SPACE_SIGMA_CELLS = 3, 0.9  # of the bilateral filter, which smooths depths but keeps occlusions
+SPREAD_CELLS = 0.7  # the sigma over which a pass's steps are smoothed
+STEP_PRIOR = 0.5  # per cell: the inverse sigma of the prior that a step is zero
+WIDE_SPREAD = 4  # times that sigma fills the cells that have no sure step of their own
+FEWEST_VIEWS = 2  # neighbours that must match a cell, so that one checks the other
+SIGMAS_PER_CELL, STEPS_PER_CELL = 3, 2  # a point is kept if a cell spans this many of its sigmas, and of its last steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +69,19 @@ def _textures(photo: Photo, rows: int, columns: int) -> list[np.ndarray]:
     log = grey_of(photo.image[: rows * CELL_PX, : columns * CELL_PX])
     log += DARK
     half = cv2.resize(cv2.log(log, log), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    return [_evened(level) for level in (log, half)]
+    return [_normalised_detail(level) for level in (log, half)]
 
 
-def _evened(log: np.ndarray) -> np.ndarray:
+def _normalised_detail(log: np.ndarray) -> np.ndarray:
     """Its detail, faded where that stands far out from the usual contrast, as highlights and the outline do.
 
-    The images are large, so each step writes over one that has served. That includes `log`.
+    The images are large, so the steps work in place. `log` is overwritten.
     """
-    detail: np.ndarray = cv2.GaussianBlur(log, (5, 5), 0.7)
-    energy: np.ndarray = cv2.GaussianBlur(log, (13, 13), 3)
+    detail: np.ndarray = cv2.GaussianBlur(log, *FINE_BLUR)
+    energy: np.ndarray = cv2.GaussianBlur(log, *COARSE_BLUR)
     detail -= energy
-    cv2.GaussianBlur(np.square(detail, out=log), (7, 7), 1.5, energy)
-    energy += FADING * float(np.median(energy[::5, ::5])) + 1e-9
+    cv2.GaussianBlur(np.square(detail, out=log), *ENERGY_BLUR, energy)
+    energy += FADING_ENERGY * float(np.median(energy[::5, ::5])) + 1e-9
     detail /= cv2.sqrt(energy, energy)
     return detail
 
@@ -78,13 +90,13 @@ def neighbours(views: Sequence[View], index: int) -> list[int]:
     """The views that best measure one view: on either side of it, near and wide."""
     axes = np.array([view.camera_from_object.rotation[2] for view in views])
     apart = angles_between(views)[index]
-    others = np.flatnonzero(apart > 1.5)
+    others = np.flatnonzero(apart > NEAREST_DEG)
     steps = axes[others] - axes[index]
     turns = np.copysign(apart[others], steps @ steps[apart[others].argmin()])
     chosen: list[int] = []
     for wanted in NEIGHBOURS_DEG:
         ranked = others[np.argsort(np.abs(turns - wanted))].tolist()
-        chosen += [other for other in ranked if other not in chosen and apart[other] < 60][:1]
+        chosen += [other for other in ranked if other not in chosen and apart[other] < FURTHEST_DEG][:1]
     return chosen
 
 
@@ -127,8 +139,14 @@ class Patch:
         block = tuple(slice(side.start * size, side.stop * size) for side in self.block)
         return np.ascontiguousarray(self.source.levels[level][block])
 
+    def colours(self) -> np.ndarray:
+        """The mean RGB of each cell."""
+        image = self.source.photo.image[tuple(slice(side.start * CELL_PX, side.stop * CELL_PX) for side in self.block)]
+        means = cv2.resize(image, self.depth_mm.shape[::-1], interpolation=cv2.INTER_AREA)
+        return cv2.cvtColor(means, cv2.COLOR_BGR2RGB)
+
     @cached_property
-    def start(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def initial(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The body's positions and normals, and which cells face the camera."""
         positions = self.positions(self.depth_mm)
         normals = surface_normals(positions)
@@ -136,69 +154,97 @@ class Patch:
 
     def shared_with(self, other: Texture) -> np.ndarray:
         """The cells that face both cameras, and that nothing hides from the other."""
-        positions, normals, facing = self.start
+        positions, normals, facing = self.initial
         cells, depth = projected(other.cells, positions)
         nearest = cv2.remap(other.clear_mm, cells, None, cv2.INTER_NEAREST, borderValue=(-np.inf,))
         sights = other.cells.centre_mm.astype(np.float32) - positions
-        unhidden = depth < nearest + 4 * depth / other.cells.camera.focal_px
+        unhidden = depth < nearest + OCCLUSION_CELLS * depth / other.cells.camera.focal_px
         return facing & unhidden & (dot(normals, sights) > FACING * np.sqrt(dot(sights, sights)))
 
 
 def _depth_step(
     patch: Patch, other: Texture, positions: np.ndarray, shared: np.ndarray, level: int, width: float, last: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """How much deeper one neighbour puts each cell, in mm, and the inverse variance of that; 0 where unlike."""
+    """How much deeper one neighbour puts each cell, in mm, and the inverse variance of that: 0 without a match."""
     cells, slopes = project_cells(projection(other.cells), positions, patch.rays)
     pixel_mm = 2**level / CELL_PX / max(float(np.median(length(slopes[::6, ::6]))), 1e-6)
     moments = cell_moments(
         patch.texture(level), other.levels[level], cells, slopes, pixel_mm, shared, last or level > 0
     )
-    samples = 4 * np.pi * (width * CELL_PX / 2**level) ** 2 / 8  # the smoothed pixels are worth one in eight
+    samples = 4 * np.pi * (width * CELL_PX / 2**level) ** 2 / PIXELS_PER_SAMPLE
     return solve_windows(cv2.GaussianBlur(moments, (0, 0), width), shared, pixel_mm, samples)
 
 
 def _measure_view(patch: Patch, others: Sequence[Texture], levels: Sequence[int]) -> Points:
+    """Refine one view's depths in a pass for each level, and keep the points that the last pass measures well."""
     cell_mm = float(patch.depth_mm.mean()) / patch.source.cells.camera.focal_px
-    witnessed = [(other, patch.shared_with(other)) for other in others]
+    overlaps = [(other, patch.shared_with(other)) for other in others]
     depth, narrowing = patch.depth_mm, 1.0
-    for turn, level in enumerate(levels, start=1):
-        depth = cv2.bilateralFilter(depth, 5, 3 * cell_mm, 0.9)
-        positions = patch.positions(depth)
-        scale = narrowing * 1.6**level
-        found = np.array(
-            [
-                _depth_step(patch, one, positions, share, level, WINDOW_CELLS * scale, turn == len(levels))
-                for one, share in witnessed
-            ]
-        )
+    for number, level in enumerate(levels, start=1):
+        last, scale = number == len(levels), narrowing * WINDOW_GROWTH**level
+        depth = cv2.bilateralFilter(depth, 5, RANGE_SIGMA_CELLS * cell_mm, SPACE_SIGMA_CELLS)
+        steps = _DepthSteps.of(patch, overlaps, depth, level, WINDOW_CELLS * scale, last=last)
+        if not last:
+            depth = depth + _spread(steps.mean_mm, steps.information, SPREAD_CELLS * scale, cell_mm)
+            narrowing = NARROW if _mostly_sure(patch, steps.information, level, cell_mm) else narrowing
+    return _inlier_points(patch, depth, steps, cell_mm)
+
+
+@dataclass(frozen=True, eq=False)
+class _DepthSteps:
+    """The corrections that the neighbours make to a patch's depths in one pass."""
+
+    each_mm: np.ndarray  # (neighbours, rows, columns)
+    weights: np.ndarray  # their inverse variances
+    mean_mm: np.ndarray  # (rows, columns) their weighted mean
+    information: np.ndarray  # its inverse variance
+
+    @staticmethod
+    def of(
+        patch: Patch,
+        overlaps: Sequence[tuple[Texture, np.ndarray]],
+        depth_mm: np.ndarray,
+        level: int,
+        width: float,
+        *,
+        last: bool,
+    ) -> "_DepthSteps":
+        positions = patch.positions(depth_mm)
+        found = np.array([_depth_step(patch, one, positions, shared, level, width, last) for one, shared in overlaps])
         steps, weights = found[:, 0], found[:, 1]
         information = weights.sum(axis=0) + 1e-9
-        step = (steps * weights).sum(axis=0) / information
-        if turn < len(levels):
-            depth = depth + _spread(step, information, 0.7 * scale, cell_mm)
-            sure = information[patch.start[2]] > (CELL_PX / cell_mm / (SURE_PX * 2**level)) ** 2
-            narrowing = NARROW if sure.sum() > len(sure) / 2 else narrowing
-    scatter = (weights * (steps - step) ** 2).sum(axis=0)
-    witnesses = np.count_nonzero(weights, axis=0)
-    positions = patch.positions(depth + step)
-    normals, sights = surface_normals(patch.positions(depth)), -unit(patch.rays)
-    sigma = np.sqrt((1 + scatter / np.maximum(witnesses - 1, 1)) / information)
-    kept = (witnesses >= min(2, len(others))) & (sigma < cell_mm / 3) & (np.abs(step) < cell_mm / 2)
-    colours = cv2.resize(
-        patch.source.photo.image[tuple(slice(side.start * CELL_PX, side.stop * CELL_PX) for side in patch.block)],
-        kept.shape[::-1],
-        interpolation=cv2.INTER_AREA,
+        return _DepthSteps(steps, weights, (steps * weights).sum(axis=0) / information, information)
+
+
+def _mostly_sure(patch: Patch, information: np.ndarray, level: int, cell_mm: float) -> bool:
+    """Whether most cells that face the camera have a sigma below `SURE_PX` at this level."""
+    _, _, facing = patch.initial
+    sure = information[facing] > (CELL_PX / cell_mm / (SURE_PX * 2**level)) ** 2
+    return bool(sure.sum() > len(sure) / 2)
+
+
+def _inlier_points(patch: Patch, depth_mm: np.ndarray, steps: _DepthSteps, cell_mm: float) -> Points:
+    """The points after the last steps, where these are small and the neighbours agree. Scatter enlarges a sigma."""
+    scatter = (steps.weights * (steps.each_mm - steps.mean_mm) ** 2).sum(axis=0)
+    matched = np.count_nonzero(steps.weights, axis=0)
+    sigma = np.sqrt((1 + scatter / np.maximum(matched - 1, 1)) / steps.information)
+    kept = (
+        (matched >= min(FEWEST_VIEWS, len(steps.weights)))
+        & (sigma < cell_mm / SIGMAS_PER_CELL)
+        & (np.abs(steps.mean_mm) < cell_mm / STEPS_PER_CELL)
     )
-    sigma *= dot(normals, sights)
-    return Points.of_images(kept, positions, normals, sights, sigma, cv2.cvtColor(colours, cv2.COLOR_BGR2RGB))
+    positions = patch.positions(depth_mm + steps.mean_mm)
+    normals, sights = surface_normals(patch.positions(depth_mm)), -unit(patch.rays)
+    sigma *= dot(normals, sights)  # from along the ray to along the normal
+    return Points.of_images(kept, positions, normals, sights, sigma, patch.colours())
 
 
 def _spread(step: np.ndarray, information: np.ndarray, width_cells: float, cell_mm: float) -> np.ndarray:
     """Steps smoothed by their weights: over `width_cells` where they are sure, and further where they are not."""
     smooth = np.zeros_like(step)
-    prior = (0.5 / cell_mm) ** 2
-    for width in (4 * width_cells, width_cells):
+    prior = (STEP_PRIOR / cell_mm) ** 2
+    for width in (WIDE_SPREAD * width_cells, width_cells):
         total, weight = (cv2.GaussianBlur(image, (0, 0), width) for image in (step * information, information))
         smooth = (total + prior * smooth) / (weight + prior)
-        prior *= 16
+        prior *= WIDE_SPREAD**2
     return smooth

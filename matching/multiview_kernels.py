@@ -4,6 +4,9 @@ import numba
 import numpy as np
 
 CORRELATED = 0.55  # the least correlation of two windows that show the same skin
+FADE_RANGE = 0.15  # of correlation above that, over which a window comes to its full weight
+MOST_EXPLAINED = 0.98  # of a window's variance, so that a perfect fit has a finite weight
+MOST_TILT = 3  # times the gain: a step of 1.5 pixels, beyond which the linear model fails
 
 kernel = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "arcp"}, error_model="numpy")
 step = numba.njit(fastmath={"contract", "reassoc", "arcp"}, error_model="numpy", forceinline=True)
@@ -156,10 +159,10 @@ def solve_windows(
                 (lw * gg - lg * wg) / determinant,
                 (lg * ww - lw * wg) / determinant,
             )  # (a + b) / 2, (b - a) / 2
-            explained = min((gain * lw + tilt * lg) / (ll + 1e-9), 0.98)
-            if explained > CORRELATED**2 and gain > abs(tilt) / 3 and determinant > 0:
+            explained = min((gain * lw + tilt * lg) / (ll + 1e-9), MOST_EXPLAINED)
+            if explained > CORRELATED**2 and gain > abs(tilt) / MOST_TILT and determinant > 0:
                 steps[i, j] = tilt / gain * pixel_mm / 2
                 sharpness = 4 * determinant / (ww * ww + 1e-12) / pixel_mm**2
-                fade = min((np.sqrt(explained) - CORRELATED) / 0.15, 1.0)
+                fade = min((np.sqrt(explained) - CORRELATED) / FADE_RANGE, 1.0)
                 information[i, j] = samples * explained / (1 - explained) * sharpness * fade
     return steps, information

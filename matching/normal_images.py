@@ -11,9 +11,7 @@ import numpy as np
 
 from calibration.camera import Camera, Pose, View
 
-MOST_STRETCH = (
-    3  # a normal image is cut at this many times its source's length: along the baseline it would have no end
-)
+MOST_STRETCH = 3  # times its source's length, at which a normal image is cut: along the baseline it has no end
 
 
 @dataclass(frozen=True, eq=False)

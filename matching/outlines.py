@@ -1,6 +1,6 @@
-"""An outline is a measurement: its rays touch the surface.
+"""Silhouette rays, which are tangent to the surface and so constrain it.
 
-The body says where each view's outline should be. The photograph then says, below the pixel, where it is.
+A rough body predicts each view's outline. The photograph's edge is then located near it, to a fraction of a pixel.
 """
 
 from collections.abc import Sequence
@@ -25,6 +25,13 @@ STEP_PX = 0.5  # between the samples across an edge
 ALONG_PX = np.array([-3, -1.5, 0, 1.5, 3], np.float32)  # the samples along it, which are averaged
 FLANK = 7  # samples on either side of an edge that belong to it
 BEST_SIGMA_PX, CLEAR_PX, WORST_PX = 0.1, 0.5, 1.0  # of an edge: the surest, one that is clear, and the last of use
+PEAK_SAMPLES, STEP_SAMPLES = 2, 4  # on either side: the differences that find an edge, and that give its full step
+SHIFT_SIGMA_PX, SHIFT_ROUNDS = 1.2, 5  # of the mean shift that centres an edge
+FLANK_NOISE = 0.01  # in the root of light: the least variation that the flanks are taken to have
+NOISE_SIGMA_PX = 0.7  # of an edge whose flanks vary by as much as its step
+CHECK_REACH_PX = 2  # an edge further from an outline than about this does not confirm it
+MASK_BLUR = ((5, 5), 0.7)  # size and sigma in pixels, which make a given mask's edge as soft as a photograph's
+RIM_CELL_PX, FREE_CELLS = 3, 1.5  # a rim point is on the outline if a coarse depth map is empty this far outside it
 LIGHT = np.interp(np.arange(256), [0, 10], [0, 0.00304]).astype(np.float32)
 LIGHT[11:] = ((np.arange(11, 256) / 255 + 0.055) / 1.055) ** 2.4  # sRGB to light, in which an edge blurs evenly
 
@@ -50,7 +57,7 @@ def trace(photos: Sequence[Photo], bodies: Sequence[Mesh], *, reach_px: float) -
 
 def edge_share(photos: Sequence[Photo], body: Mesh) -> float:
     """How much of the body's outline lies on a clear edge of the photographs."""
-    sigmas = np.concatenate(parallel_map(lambda photo: outline_offsets(photo, body, 2)[2], photos))
+    sigmas = np.concatenate(parallel_map(lambda photo: outline_offsets(photo, body, CHECK_REACH_PX)[2], photos))
     return float(np.count_nonzero(sigmas < CLEAR_PX) / max(len(sigmas), 1))
 
 
@@ -73,7 +80,7 @@ def _trace_one(photo: Photo, body: Mesh, reach_px: float) -> tuple[np.ndarray, n
 
 
 def _on_edges(photo: Photo, body: Mesh, reach_px: float, count: int) -> tuple[np.ndarray, ...]:
-    """For the outline's points within the photo: they, their edges' pixels, offsets and sigmas, and a pixel's size."""
+    """The rim points within the photo; the pixel, offset and sigma of the edge at each; and a pixel's size there."""
     view = photo.view
     rim, normals = _rim(body, view, count)
     if not len(rim):
@@ -96,9 +103,9 @@ def edge_offsets(
 
 
 def _masked(mask: np.ndarray) -> np.ndarray:
-    """A user's mask is the last word on the outline: the image whose edge lies exactly where the mask's does."""
+    """An image whose edge lies exactly on that of a user's mask, which overrides the photograph."""
     return cv2.cvtColor(
-        np.searchsorted(LIGHT, cv2.GaussianBlur(mask, (5, 5), 0.7) / 256).astype(np.uint8), cv2.COLOR_GRAY2BGR
+        np.searchsorted(LIGHT, cv2.GaussianBlur(mask, *MASK_BLUR) / 256).astype(np.uint8), cv2.COLOR_GRAY2BGR
     )
 
 
@@ -110,9 +117,10 @@ def _rim(body: Mesh, view: View, count: int) -> tuple[np.ndarray, np.ndarray]:
     a, b = body.edges.compress(sides[:, 0] != sides[:, 1], axis=0).T
     share = (facing[a] / (facing[a] - facing[b]))[:, None]
     rim, normals = (values[a] + share * (values[b] - values[a]) for values in (body.vertices_mm, body.normals))
-    small = View(view.camera.resized(view.camera.width // 3, view.camera.height // 3), view.camera_from_object)
+    coarse = view.camera.resized(view.camera.width // RIM_CELL_PX, view.camera.height // RIM_CELL_PX)
+    small = View(coarse, view.camera_from_object)
     cell_mm = np.linalg.norm(rim - view.centre_mm, axis=1, keepdims=True) / small.camera.focal_px
-    free = np.isinf(sample(depth_map(body, small), small.project(rim + 1.5 * cell_mm * unit(normals))))
+    free = np.isinf(sample(depth_map(body, small), small.project(rim + FREE_CELLS * cell_mm * unit(normals))))
     # One ray for each small square of the image, so that a finely meshed part does not outvote the rest.
     pixels = view.project(rim[free])
     side = max(np.ptp(pixels, axis=0).sum() * 2 / count, 2.0) if len(pixels) else 1.0
@@ -156,24 +164,36 @@ def _sample_light(
 
 def _edge(profiles: np.ndarray, reach_px: float) -> tuple[np.ndarray, np.ndarray]:
     """Each profile's edge, in pixels from its middle, and the standard deviation of that."""
-    middle, rows = profiles.shape[1] // 2, np.arange(len(profiles))[:, None]
-    seen = np.sqrt(profiles)  # roughly as the camera's noise is even
-    places = np.arange(FLANK, profiles.shape[1] - FLANK)
-    contrast = length(seen[:, FLANK + 2 : 2 - FLANK] - seen[:, FLANK - 2 : -2 - FLANK])
-    peak = places[np.argmax(contrast * np.exp(-0.5 * ((places - middle) * STEP_PX / reach_px) ** 2), axis=1)]
+    peak, rows = _strongest_step(profiles, reach_px), np.arange(len(profiles))[:, None]
     near = peak[:, None] + np.arange(-FLANK, FLANK + 1)
     light = profiles.reshape(-1, 3).take(rows * profiles.shape[1] + near, axis=0)
-    seen = np.sqrt(light)
+    return (peak - profiles.shape[1] // 2) * STEP_PX + _gradient_centre_px(light), _edge_sigma_px(light)
 
-    step = light[:, FLANK + 4] - light[:, FLANK - 4]
+
+def _strongest_step(profiles: np.ndarray, reach_px: float) -> np.ndarray:
+    """The sample of each profile with the most contrast, weighted towards the middle."""
+    middle, places = profiles.shape[1] // 2, np.arange(FLANK, profiles.shape[1] - FLANK)
+    root = np.sqrt(profiles)  # in which the camera's noise is about even
+    outer = root[:, FLANK + PEAK_SAMPLES : PEAK_SAMPLES - FLANK]
+    inner = root[:, FLANK - PEAK_SAMPLES : -PEAK_SAMPLES - FLANK]
+    prior = np.exp(-0.5 * ((places - middle) * STEP_PX / reach_px) ** 2)
+    return places[np.argmax(length(outer - inner) * prior, axis=1)]
+
+
+def _gradient_centre_px(light: np.ndarray) -> np.ndarray:
+    """The sub-pixel offset of each edge in (N, 2 FLANK + 1, 3) samples round it, by mean shift on the gradient."""
+    step = light[:, FLANK + STEP_SAMPLES] - light[:, FLANK - STEP_SAMPLES]
     slope = np.maximum(np.einsum("nsc,nc->ns", np.diff(light, axis=1), step), 0)
-    at, offset = (np.arange(2 * FLANK) - FLANK + 0.5) * STEP_PX, np.zeros(len(profiles))
-    for _ in range(5):  # the centre of the slope, by mean shift
-        weight = slope * np.exp(-0.5 * ((at - offset[:, None]) / 1.2) ** 2) + 1e-20
+    at, offset = (np.arange(2 * FLANK) - FLANK + 0.5) * STEP_PX, np.zeros(len(light))
+    for _ in range(SHIFT_ROUNDS):
+        weight = slope * np.exp(-0.5 * ((at - offset[:, None]) / SHIFT_SIGMA_PX) ** 2) + 1e-20
         offset = weight @ at / weight.sum(axis=1)
+    return offset
 
-    # An edge is as sure as it is strong, beside the unrest on its two flanks.
-    strength = length(seen[:, FLANK + 4] - seen[:, FLANK - 4])
-    unrest = length(seen[:, [0, -1]] - seen[:, [3, -4]]).sum(axis=1) + 0.01
-    sigma = np.hypot(BEST_SIGMA_PX, 0.7 * unrest / (strength + 1e-6))
-    return (peak - middle) * STEP_PX + offset, sigma
+
+def _edge_sigma_px(light: np.ndarray) -> np.ndarray:
+    """From the same samples: the sigma grows with the variation on an edge's two flanks, relative to its step."""
+    root, flank = np.sqrt(light), FLANK - STEP_SAMPLES
+    strength = length(root[:, FLANK + STEP_SAMPLES] - root[:, flank])
+    variation = length(root[:, [0, -1]] - root[:, [flank, -1 - flank]]).sum(axis=1) + FLANK_NOISE
+    return np.hypot(BEST_SIGMA_PX, NOISE_SIGMA_PX * variation / (strength + 1e-6))

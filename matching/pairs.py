@@ -10,7 +10,7 @@ from modelling.vectors import dot, unit
 BEST_DEG, LEAST_DEG, MOST_DEG = 5.0, 1.0, 36.0  # between the two sights to the object
 FORWARD = 0.6  # the most that a baseline may point at the object, as a cosine. Normal images would stretch without end
 NEARLY_AS_GOOD = 1.3  # a pair may be this many times as wide or as narrow as a view's best
-USUAL_PAIRS, MOST_PAIRS = 12, 24
+USUAL_PAIRS, MOST_PAIRS = 12, 24  # a larger set gets one pair for two views, up to a limit that bounds the time
 
 
 def stereo_pairs(views: Sequence[View], up: np.ndarray) -> list[tuple[int, int]]:

@@ -13,6 +13,8 @@ from modelling.parallel import parallel_map
 
 STAYING = 0.3  # an object whose image moves less than this share of its size may be before a fixed camera
 SMALL_PX, MOST_ENLARGED = 200, 2.0  # a smaller object is enlarged, so that the filters of later stages suit it
+PADDING_PX = 4  # of a window: read beyond its sides for the bicubic warp, and its least size
+BOX_POINTS = 2000  # are enough to find the box round an object
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,21 +43,17 @@ class Photo:
         left, top = np.floor(corner_px * scale).astype(int).tolist()
         width, height = np.maximum(np.round(size_px * scale), 1).astype(int).tolist()
         pinhole = Camera(width, height, _cropped(camera.matrix, left / scale, top / scale, scale))
-        # Only the part of the frame that the window shows is reduced.
-        grid = np.mgrid[0:width:5j, 0:height:5j].reshape(2, -1).T
-        shown, frame = camera.project(pinhole.rays(grid)), np.array([camera.width, camera.height])
-        x0, y0 = np.clip(shown.min(axis=0) - 4 / scale, 0, np.maximum(frame - 8 / scale, 0)).astype(int)
-        x1, y1 = np.maximum(shown.max(axis=0) + 4 / scale, np.add([x0, y0], 8 / scale)).astype(int)
+        x0, y0, x1, y1 = _source_box(camera, pinhole, scale)  # only this part of the frame is reduced
         source = _cropped(camera.matrix, x0, y0, scale)
         image = _reduced(self.image[y0:y1, x0:x1], scale)
-        lenses = (each.astype(float).tobytes() for each in (source, camera.distortion, pinhole.matrix))
+        lenses = (array.astype(float).tobytes() for array in (source, camera.distortion, pinhole.matrix))
         warp = _undistortion(*lenses, image.shape[:2], (width, height))
         mask = None if self.given_mask is None else warp(_reduced(self.given_mask[y0:y1, x0:x1], scale))
         return Photo(self.name, warp(image), View(pinhole, self.view.camera_from_object), mask)
 
     def _cut(self, corner_px: np.ndarray, size_px: np.ndarray, scale: float) -> "Photo":
         """A window that needs no warp."""
-        (left, top), (width, height) = corner_px.astype(int), np.maximum(size_px, 4 / scale).astype(int)
+        (left, top), (width, height) = corner_px.astype(int), np.maximum(size_px, PADDING_PX / scale).astype(int)
         box = np.s_[top : top + height, left : left + width]
         image = np.ascontiguousarray(_reduced(self.image[box], scale))
         camera = Camera(image.shape[1], image.shape[0], _cropped(self.view.camera.matrix, left, top, scale))
@@ -82,6 +80,16 @@ class Photo:
         """The whole frame as a window, no longer than `longest_px`."""
         size = np.array(self.image.shape[1::-1])
         return self.window(np.zeros(2), size, min(1.0, longest_px / size.max()))
+
+
+def _source_box(camera: Camera, window: Camera, scale: float) -> tuple[int, int, int, int]:
+    """The left, top, right and bottom of the part of a distorted frame that an undistorted window shows."""
+    grid = np.mgrid[0 : window.width : 5j, 0 : window.height : 5j].reshape(2, -1).T
+    shown, frame = camera.project(window.rays(grid)), np.array([camera.width, camera.height])
+    padding = PADDING_PX / scale
+    x0, y0 = np.clip(shown.min(axis=0) - padding, 0, np.maximum(frame - 2 * padding, 0)).astype(int)
+    x1, y1 = np.maximum(shown.max(axis=0) + padding, np.add([x0, y0], 2 * padding)).astype(int)
+    return x0, y0, x1, y1
 
 
 @lru_cache(maxsize=2)
@@ -120,7 +128,7 @@ def windows_round(
     of the (V,) `places`, by default all, get the same window, so that what stands still does so there too.
     """
     frames = np.array([photo.image.shape[1::-1] for photo in photos])
-    images = [photo.view.project(points_mm[:: len(points_mm) // 2000 + 1]) for photo in photos]
+    images = [photo.view.project(points_mm[:: len(points_mm) // BOX_POINTS + 1]) for photo in photos]
     boxes = np.clip([(pixels.min(axis=0), pixels.max(axis=0)) for pixels in images], 0, frames[:, None])
     span = float(np.sqrt(np.prod(boxes[:, 1] - boxes[:, 0], axis=1).mean()))
     stays = places is None or np.ptp(boxes.mean(axis=1), axis=0).max() < STAYING * span
@@ -146,13 +154,13 @@ def projection(view: View) -> np.ndarray:
 
 
 def projected(view: View, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The pixels and depths of an image of positions, in such a view."""
+    """The pixels and depths of an image of positions, in a view without lens distortion."""
     x, y, depths = cv2.split(cv2.transform(positions, projection(view)))
     return cv2.merge([cv2.divide(x, depths), cv2.divide(y, depths)]), depths
 
 
 def plane_homography(source: View, target: View, plane: Plane) -> np.ndarray:
-    """From the pixels at which one such view sees a plane to those at which another does."""
+    """The homography that a plane induces from one view to another. Neither has lens distortion."""
     rays = source.camera_from_object.rotation.T @ np.linalg.inv(source.camera.matrix)
     descent = -plane.up @ rays / plane.heights(source.centre_mm)  # the inverse depth of the plane along each ray
     return projection(target) @ np.vstack([rays + np.outer(source.centre_mm, descent), descent])

@@ -1,4 +1,4 @@
-"""Photographs that would do harm: black, blurred, or with something in them that the others lack."""
+"""Photographs that would harm a reconstruction: black, blurred, or with something in them that the others lack."""
 
 from collections.abc import Sequence
 
@@ -7,38 +7,51 @@ import numpy as np
 
 from modelling.parallel import parallel_map
 
-THUMBNAIL_PX, DETAIL_PX = 64, 800
+THUMBNAIL_PX, DETAIL_PX = 64, 800  # the sizes at which colours and sharpness are compared
 SAMPLES = 4  # each way, for one pixel of a thumbnail
-COVERED = 0.02  # of the space that the object sweeps
+BLURRED, SHARP_QUANTILE = 0.6, 0.3  # a blurred photo has less than this share of the sharpness at this quantile
+TOO_BRIGHT = 0.25  # of the usual photo's distance from white: an overexposed one is nearer
+TOO_DARK = 0.3  # of the usual brightness
+DARK = 4  # grey levels added before exposures are compared, so that black pixels give no wild ratios
+OUTLIER_DISTANCE = 1.5  # between two colours, in roots of grey levels, beyond which they differ by more than noise
+OUTLIER_SHARE, OUTLIER_FACTOR = 0.01, 4  # a suspect photo's outliers exceed this share of it, plus so many usual shares
+SWEPT_RATIO = 3  # the object sweeps the pixels whose change is within this factor of the greatest
+COVERED = 0.02  # of the space that the object sweeps. An intruder that hides less does no harm
 
 
 def spoilt_photos(images: Sequence[np.ndarray]) -> dict[int, str]:
     """What is wrong with each BGR image that stands out from the rest of its scan."""
-    thumbs, details = map(np.array, zip(*parallel_map(_look, images), strict=True))
+    thumbs, details = map(np.array, zip(*parallel_map(_summary, images), strict=True))
     brightness = thumbs.mean(axis=(1, 2, 3))
     usual = np.median(brightness)
-    thumbs = np.sqrt(
-        thumbs
-        / np.maximum(np.median((thumbs + 4) / (np.median(thumbs, axis=0) + 4), axis=(1, 2, 3)), 0.01)[
-            :, None, None, None
-        ]
-    )
-    strange = np.array(parallel_map(lambda index: _strange(thumbs, index), range(len(thumbs))))
-    shares = strange.mean(axis=(1, 2))
-    covered = shares > 0.01 + 4 * np.median(shares)
-    covered[covered] = [_reaches_in(one, _swept(thumbs[~covered])) for one in strange[covered]]
+    thumbs = _equalised(thumbs)
     sharpness = details[:, 0] / (details[:, 1] + 1e-9)
-    faults = {
-        "shows something over the object that the others do not, such as a hand": covered,
+    faults = {  # of several faults, the last is reported
+        "shows something over the object that the others do not, such as a hand": _occluded(thumbs),
         "repeats the one before it": np.r_[False, np.all(thumbs[1:] == thumbs[:-1], axis=(1, 2, 3))],
-        "is blurred": sharpness < 0.6 * np.quantile(sharpness, 0.3),
-        "is far too bright": 255 - brightness < 0.25 * (255 - usual),
-        "is black, or far too dark": brightness < 0.3 * usual,
+        "is blurred": sharpness < BLURRED * np.quantile(sharpness, SHARP_QUANTILE),
+        "is far too bright": 255 - brightness < TOO_BRIGHT * (255 - usual),
+        "is black, or far too dark": brightness < TOO_DARK * usual,
     }
     return {int(index): fault for fault, found in faults.items() for index in np.flatnonzero(found)}
 
 
-def _look(image: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
+def _equalised(thumbs: np.ndarray) -> np.ndarray:
+    """The thumbnails at one exposure, as square roots, in which noise is about even."""
+    exposures = np.median((thumbs + DARK) / (np.median(thumbs, axis=0) + DARK), axis=(1, 2, 3))
+    return np.sqrt(thumbs / np.maximum(exposures, 0.01)[:, None, None, None])
+
+
+def _occluded(thumbs: np.ndarray) -> np.ndarray:
+    """(V,) whether something that the other photos lack reaches over the object."""
+    outliers = np.array(parallel_map(lambda index: _outlier_pixels(thumbs, index), range(len(thumbs))))
+    shares = outliers.mean(axis=(1, 2))
+    suspect = shares > OUTLIER_SHARE + OUTLIER_FACTOR * np.median(shares)
+    suspect[suspect] = [_reaches_in(one, _swept(thumbs[~suspect])) for one in outliers[suspect]]
+    return suspect
+
+
+def _summary(image: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
     """A thumbnail; and the strength of the strongest fine and coarse detail, which the noise does not reach."""
     grey = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
     while max(grey.shape) > DETAIL_PX:
@@ -55,20 +68,20 @@ def _strongest_detail(grey: np.ndarray) -> float:
     return float(cv2.norm(np.square(detail, out=detail), cv2.NORM_L2SQR) / detail.size) ** 0.25
 
 
-def _strange(thumbs: np.ndarray, index: int) -> np.ndarray:
+def _outlier_pixels(thumbs: np.ndarray, index: int) -> np.ndarray:
     """Where a frame has a colour that no other frame has in that place."""
     differences = np.square(np.delete(thumbs, index, axis=0) - thumbs[index]) @ np.ones(3, np.float32)
-    return differences.min(axis=0) > 1.5**2
+    return differences.min(axis=0) > OUTLIER_DISTANCE**2
 
 
 def _swept(thumbs: np.ndarray) -> np.ndarray:
     """Roughly where the object is: within the places that change most during the turn."""
     change = np.median(np.linalg.norm(thumbs - np.median(thumbs, axis=0), axis=3), axis=0)
-    corners = cv2.convexHull(cv2.findNonZero((change >= change.max() / 3).view(np.uint8)))
+    corners = cv2.convexHull(cv2.findNonZero((change >= change.max() / SWEPT_RATIO).view(np.uint8)))
     return cv2.fillConvexPoly(np.zeros(change.shape, np.uint8), corners, (1,)) > 0
 
 
-def _reaches_in(strange: np.ndarray, swept: np.ndarray) -> bool:
-    """Whether something strange reaches from the frame's border over the object. Beside it, it does no harm."""
-    pieces = cv2.connectedComponents(np.pad(strange, 1, constant_values=True).view(np.uint8))[1]
+def _reaches_in(outliers: np.ndarray, swept: np.ndarray) -> bool:
+    """Whether a region of outliers reaches from the frame's border over the object. One beside it does no harm."""
+    pieces = cv2.connectedComponents(np.pad(outliers, 1, constant_values=True).view(np.uint8))[1]
     return bool(np.mean((pieces[1:-1, 1:-1] == pieces[0, 0])[swept]) > COVERED)

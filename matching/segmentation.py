@@ -1,8 +1,8 @@
 """Find the object in the photographs, with no help from the user.
 
 Its colours are learnt from a seed that moves with the table, stands above it and does not look like the frame's
-border. The hull of the masks then says which pixels to learn from next, so that the views correct each other.
-Where colour tells nothing, as in grey photographs, the same is done with texture.
+border. The hull of the masks then selects the pixels to learn from next, so that the views correct each other.
+Where colour does not set the object apart, as in grey photographs, the same is done with texture.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from calibration.camera import Plane, View
-from matching.classifying import border_colours, classified
+from matching.classifying import border_colours, classify_pixels
 from matching.cues import Cues, Palette, colour_density, cues
 from matching.depth import cover
 from matching.errors import NoObjectError
@@ -27,6 +27,19 @@ from modelling.parallel import parallel_map
 
 THUMBNAIL_PX = 320
 MOVING = 0.4  # of the motion cue. A small object's colours may be rare in the frame, but not among what moves
+COARSE_VOXELS = 48  # along each side of the grid in which the object is located
+COARSE_PADDING, FINE_PADDING = 0.5, 0.1  # of a hull's extent: the room that the next grid leaves it to grow
+# How far the object may reach beyond the hull's image, as a share of its radius. Each stage starts from a better hull.
+LOCATE_MARGIN, TEXTURE_MARGIN, SHARPEN_MARGIN = 0.5, 0.3, 0.1
+LOCATE_TOLERANCE, TEXTURE_TOLERANCE = 0.05, 0.01  # of the hull's volume. A smaller change ends the rounds
+MOST_ROUNDS, TEXTURE_ROUNDS = 6, 3  # of learning and carving: until convergence, and for sharp masks from texture
+NEAREST_DEG = 1.5  # a nearer view shows too little motion to be a partner
+LEAST_TABLE = 0.02  # of the frame. Less that moves as the table does may be chance
+FULL_ODDS = 4  # the log odds at which a colour's score reaches 1
+SEED_SIGMA_VOXELS = 0.7  # the blur that keeps one voxel from being the seed
+LEAST_SEED_SCORE = 0.3  # colour and motion give up to 1 each. If no voxel scores this, there is no object
+SEED_LEVEL = 0.6  # of the best score: the seed's boundary
+WORSE_MASKS = 0.8  # the quantile that stands for the worse masks, and ignores a single bad one
 NOTHING = "The photographs show no object that turns with the table. Is the table empty, or the rig file another rig's?"
 
 
@@ -53,7 +66,7 @@ class Silhouettes:
             return cv2.countNonZero((mask & ~image).view(np.uint8)) / max(int(mask.sum()), 1)
 
         some = slice(None, None, max(len(self.windows) // 12, 1))
-        return float(np.quantile(parallel_map(share, self.windows[some], self.masks[some]), 0.8))
+        return float(np.quantile(parallel_map(share, self.windows[some], self.masks[some]), WORSE_MASKS))
 
 
 def locate(
@@ -71,35 +84,36 @@ def locate(
     palette = replace(Palette.of([first.image for first, _ in reduced[::3]]), by_texture=by_texture)
     thumbs = parallel_map(lambda pair: cues(*pair, table=table, palette=palette), reduced)
     surroundings = border_colours(thumbs)
-    space = Grid.around(space_mm, margin=0, voxels=48)
+    space = Grid.around(space_mm, margin=0, voxels=COARSE_VOXELS)
     seed = _seed(thumbs, np.maximum(surroundings, _table_colours(thumbs)), space, table=table)
-    return _converged(thumbs, Silhouettes([], [], seed, surroundings, palette), table=table, doubt=0.5, within=0.05)
+    start = Silhouettes([], [], seed, surroundings, palette)
+    return _converged(thumbs, start, table=table, margin=LOCATE_MARGIN, tolerance=LOCATE_TOLERANCE)
 
 
 def sharpen(windows: Sequence[Photo], rough: Silhouettes, *, table: Plane | None, voxels: int) -> Silhouettes:
     """Masks to about a pixel in windows round the object, and their hull of about `voxels` cubed voxels."""
     apart = angles_between([window.view for window in windows])
-    partners = [windows[at] for at in np.where(apart > 1.5, apart, np.inf).argmin(axis=1)]
+    partners = [windows[at] for at in np.where(apart > NEAREST_DEG, apart, np.inf).argmin(axis=1)]
     all_cues = parallel_map(partial(cues, table=table, palette=rough.palette), windows, partners)
     found = rough
-    if rough.palette.by_texture:  # which looks different at this size, so it is learnt anew
+    if rough.palette.by_texture:  # texture looks different at this size, so it is learnt anew
         found = replace(rough, surroundings=np.zeros_like(rough.surroundings))
-        found = _converged(all_cues[::2], found, table=table, doubt=0.3, within=0.01)
-    for _ in range(3 if rough.palette.by_texture else 1):
-        grid = Grid.around(found.hull.mesh.vertices_mm, margin=0.1, voxels=voxels)
-        found = _relearn(all_cues, found, grid, table=table, doubt=0.1, contour=rough.palette.by_texture)
+        found = _converged(all_cues[::2], found, table=table, margin=TEXTURE_MARGIN, tolerance=TEXTURE_TOLERANCE)
+    for _ in range(TEXTURE_ROUNDS if rough.palette.by_texture else 1):
+        grid = Grid.around(found.hull.mesh.vertices_mm, margin=FINE_PADDING, voxels=voxels)
+        found = _relearn(all_cues, found, grid, table=table, margin=SHARPEN_MARGIN, contour=rough.palette.by_texture)
     return found
 
 
 def _converged(
-    all_cues: Sequence[Cues], found: Silhouettes, *, table: Plane | None, doubt: float, within: float
+    all_cues: Sequence[Cues], found: Silhouettes, *, table: Plane | None, margin: float, tolerance: float
 ) -> Silhouettes:
-    """Learn and carve in turn, coarsely, until the hull's volume changes by less than the share `within`."""
-    for _ in range(6):
+    """Learn and carve in turn, coarsely, until the hull's volume changes by less than the share `tolerance`."""
+    for _ in range(MOST_ROUNDS):
         before = found.hull.volume_mm3
-        grid = Grid.around(found.hull.mesh.vertices_mm, margin=0.5, voxels=48)
-        found = _relearn(all_cues, found, grid, table=table, doubt=doubt)
-        if abs(found.hull.volume_mm3 / before - 1) < within:
+        grid = Grid.around(found.hull.mesh.vertices_mm, margin=COARSE_PADDING, voxels=COARSE_VOXELS)
+        found = _relearn(all_cues, found, grid, table=table, margin=margin)
+        if abs(found.hull.volume_mm3 / before - 1) < tolerance:
             break
     return found
 
@@ -108,13 +122,10 @@ def _table_colours(thumbs: Sequence[Cues]) -> np.ndarray:
     """The density of the table top's colours, or nothing where too little of its texture shows to be sure."""
     marks = [grown(grown(thumb.on_table, -1), 1) for thumb in thumbs]
     moving = _moving(thumbs)
-    # The low rim of a flat object moves as the table does, but more of its colours move otherwise.
     density = colour_density(thumbs, marks)
-    return (
-        density
-        * (density * np.mean(marks) > colour_density(thumbs, moving) * np.mean(moving))
-        * (np.mean(marks) > 0.02)
-    )
+    # The low rim of a flat object moves as the table does, but more of its colours move otherwise.
+    mostly_table = density * np.mean(marks) > colour_density(thumbs, moving) * np.mean(moving)
+    return density * mostly_table * (np.mean(marks) > LEAST_TABLE)
 
 
 def _moving(thumbs: Sequence[Cues]) -> list[np.ndarray]:
@@ -133,20 +144,23 @@ def _seed(thumbs: Sequence[Cues], surroundings: np.ndarray, grid: Grid, *, table
     """The blob of voxels that looks most like an object in three views out of four."""
     everywhere = colour_density(thumbs, [np.ones_like(thumb.on_table) for thumb in thumbs])
     moving = colour_density(thumbs, _moving(thumbs))
-    novelty = np.clip(np.log((np.maximum(everywhere, moving) + 1e-6) / (surroundings + 1e-6)) / 4, 0, 1)
+    colour_score = np.clip(np.log((np.maximum(everywhere, moving) + 1e-6) / (surroundings + 1e-6)) / FULL_ODDS, 0, 1)
     centres = grid.centres().astype(np.float32)
 
     def votes(thumb: Cues) -> np.ndarray:
         given = thumb.photo.given_mask
-        score = cv2.blur(novelty[thumb.colours] + thumb.motion, (3, 3)) if given is None else given / np.float32(255)
+        if given is None:
+            score = cv2.blur(colour_score[thumb.colours] + thumb.motion, (3, 3))
+        else:
+            score = given / np.float32(255)
         pixels = cv2.perspectiveTransform(centres.reshape(len(centres), -1, 3), projection(thumb.photo.view))
         return cv2.remap(score, pixels, None, cv2.INTER_LINEAR).reshape(grid.shape)
 
     score = np.sort(parallel_map(votes, thumbs), axis=0)[len(thumbs) // 4]
-    score = ndimage.gaussian_filter(np.where(grid.heights(table) > 0, score, 0) if table else score, 0.7)
-    if score.max() < 0.3:
+    score = ndimage.gaussian_filter(np.where(grid.heights(table) > 0, score, 0) if table else score, SEED_SIGMA_VOXELS)
+    if score.max() < LEAST_SEED_SCORE:
         raise NoObjectError(NOTHING)
-    score -= 0.6 * score.max()
+    score -= SEED_LEVEL * score.max()
     pieces, count = ndimage.label(score > 0)
     best = 1 + np.argmax(ndimage.sum_labels(score, pieces, range(1, count + 1)))
     return Hull(grid, np.where(pieces == best, score, -np.abs(score)))
@@ -158,14 +172,14 @@ def _relearn(
     grid: Grid,
     *,
     table: Plane | None,
-    doubt: float,
+    margin: float,
     contour: bool = False,
 ) -> Silhouettes:
     """Classify every pixel by what lies inside and outside a hull's image, and carve anew."""
     body = known.hull.mesh
     covers = parallel_map(lambda one: cover(body, one.photo.view), all_cues)
-    masks = classified(
-        all_cues, covers, known.surroundings, by_texture=known.palette.by_texture, doubt=doubt, contour=contour
+    masks = classify_pixels(
+        all_cues, covers, known.surroundings, by_texture=known.palette.by_texture, margin=margin, contour=contour
     )
     hull = carve([one.photo.view for one in all_cues], masks, grid, table=table)
     if hull is None:

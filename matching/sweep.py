@@ -1,4 +1,4 @@
-"""A small sheet of skin, measured in all the views that look at it at once.
+"""A surface sweep: a small sheet of skin, measured at once in all the views that face it.
 
 This serves where pairs fail, as in a cavity: its walls are steep, dark and partly hidden by the stalk, so that no one
 pair is sure of them. The sheet is swept along its normals, and the correlations of all pairs are pooled at each step.
@@ -21,12 +21,14 @@ from modelling.parallel import parallel_map
 from modelling.vectors import bounds, cross, dot, length, unit
 
 MOST_VIEWS = 16  # those that look most squarely at the sheet
-NEAREST_DEG = 8.0  # nearer views than this tell no depth
+NEAREST_DEG = 8.0  # nearer views than this give no depth
 FACING = 0.15, 0.35  # over this range of cosines between sight and normal, a view comes to count in full
-STEPS = 11
+STEPS = 11  # of a sweep, from one end of its reach to the other
 DARK = 8  # grey levels added before the logarithm
 NOISE = 0.01  # a relative contrast below this is no texture
-WINDOW_CELLS = 7
+WINDOW_CELLS = 7  # the side of a correlation window
+OCCLUSION_CELLS = 2  # a cell this far behind the sheet's own depth map is hidden
+BLURS_PER_CELL = 3  # a cell spans this many sigmas of the blur that prevents aliasing
 SIGNIFICANT = 0.5  # a peak's height over the sweep's ends, times the root of the number of pairs
 
 
@@ -67,7 +69,7 @@ def closeups(photos: Sequence[Photo], sheet_mm: np.ndarray, *, margin_mm: float)
         if len(found) < MOST_VIEWS and low.min() >= 0 and np.all(high < photo.image.shape[1::-1]):
             pixel_mm = photo.pixel_mm(middle_mm)
             part = photo.cropped(low - margin_mm / pixel_mm, high - low + 2 * margin_mm / pixel_mm)
-            found.append(Closeup(part.view, part.image, _cell_mm(sheet_mm) / pixel_mm / 3))
+            found.append(Closeup(part.view, part.image, _cell_mm(sheet_mm) / pixel_mm / BLURS_PER_CELL))
     return found
 
 
@@ -112,7 +114,8 @@ def _cell_mm(sheet_mm: np.ndarray) -> float:
 def _visibility(views: Sequence[View], sheet_mm: np.ndarray, normals: np.ndarray) -> np.ndarray:
     """(V, N, N) how well each view sees each cell, from 0 to 1. A sight that the rim blocks meets the sheet's back."""
     index = np.arange(sheet_mm[..., 0].size).reshape(sheet_mm.shape[:2])
-    back, slack_mm = Mesh(sheet_mm.reshape(-1, 3), grid_faces(index[::3, ::3].T)), 2 * _cell_mm(sheet_mm)
+    back = Mesh(sheet_mm.reshape(-1, 3), grid_faces(index[::3, ::3].T))
+    slack_mm = OCCLUSION_CELLS * _cell_mm(sheet_mm)
 
     def of(view: View) -> np.ndarray:
         pixels, depths = projected(view, sheet_mm)

@@ -18,8 +18,12 @@ from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from modelling.vectors import dot, unit
 
-LEVELS = 3
+LEVELS = 3  # of the pyramid. The warp leaves only small shifts
 COARSE = 4  # the warp is worked out at one pixel in so many
+FAR = 1.3  # times the distance to the body. The table is not followed beyond this
+BODY_FACING, TABLE_FACING = 0.45, 0.15  # the least cosines between sight and normal. The table's warp is exact
+POSITION_BLUR = ((5, 5), 1)  # size and sigma in coarse pixels, which keep the mesh's facets out of the warp
+OUTLINE_BAND = (9, 9)  # coarse pixels round the outline, where a window would hold two depths
 
 
 def tie_points(
@@ -32,7 +36,7 @@ def tie_points(
     seeds: int,
 ) -> Observations:
     """Tracks of so many seeds from some windows into their partners, in pixels of the whole frames."""
-    views, middle_mm = [window.view for window in windows], body.vertices_mm.mean(axis=0)
+    middle_mm = body.vertices_mm.mean(axis=0)
 
     def tracks_from(index: int) -> np.ndarray:
         window = windows[index]
@@ -42,22 +46,34 @@ def tie_points(
         tracks = np.full((len(starts), len(windows), 2), np.nan)
         tracks[:, index] = starts
         for other in partners[index] if len(starts) else ():
-            warp = cv2.resize(projected(views[other], positions)[0], window.grey.shape[::-1])
-            target = texture_pyramid(cv2.remap(windows[other].grey, warp, None, cv2.INTER_LINEAR), LEVELS)
-            places = follow(source, target, starts)
-            found, expected = (
-                cv2.remap(warp, at[None], None, 1, borderValue=(np.nan,) * 2)[0] for at in (places, starts)
-            )
-            # A highlight goes along with the object, but does not turn with it.
-            carried = starts + views[other].project(middle_mm) - window.view.project(middle_mm)
-            turned = np.linalg.norm(found - expected, axis=1) < np.linalg.norm(found - carried, axis=1)
-            tracks[turned, other] = moved(starts, found)[turned]
+            tracks[:, other] = _track(window, windows[other], positions, source, starts, middle_mm)
         return tracks
 
     ties = Observations.of_tracks(np.concatenate(parallel_map(tracks_from, partners)))
     for index, rows in ties.rows_by_view.items():
-        ties.pixels[rows] = frame.project(views[index].camera.rays(ties.pixels[rows]))
+        ties.pixels[rows] = frame.project(windows[index].view.camera.rays(ties.pixels[rows]))
     return ties
+
+
+def _track(
+    window: Photo,
+    other: Photo,
+    positions: np.ndarray,
+    pyramid: list[np.ndarray],
+    starts: np.ndarray,
+    middle_mm: np.ndarray,
+) -> np.ndarray:
+    """The (N, 2) pixels of a window's `starts` in another, which is warped through `positions`; NaN where lost."""
+    warp = cv2.resize(projected(other.view, positions)[0], window.grey.shape[::-1])
+    target = texture_pyramid(cv2.remap(other.grey, warp, None, cv2.INTER_LINEAR), LEVELS)
+    found, expected = (
+        cv2.remap(warp, at[None], None, cv2.INTER_LINEAR, borderValue=(np.nan,) * 2)[0]
+        for at in (follow(pyramid, target, starts), starts)
+    )
+    # A highlight moves with the object's middle, but does not turn with its surface.
+    carried = starts + other.view.project(middle_mm) - window.view.project(middle_mm)
+    turned = np.linalg.norm(found - expected, axis=1) < np.linalg.norm(found - carried, axis=1)
+    return np.where(turned[:, None], moved(starts, found), np.nan)
 
 
 def _scene(view: View, body: Mesh, *, table: Plane | None) -> tuple[np.ndarray, np.ndarray]:
@@ -67,12 +83,13 @@ def _scene(view: View, body: Mesh, *, table: Plane | None) -> tuple[np.ndarray, 
     )
     rays, depth, centre = pixel_rays(small), depth_map(body, small), view.centre_mm.astype(np.float32)
     on_body = np.isfinite(depth)
-    far = 1.3 * float(np.linalg.norm(body.vertices_mm[0] - centre))
+    far = FAR * float(np.linalg.norm(body.vertices_mm[0] - centre))
     if table:
         depth = np.minimum(depth, np.float32(table.heights(centre)) / np.maximum(-rays @ np.float32(table.up), 1e-6))
-    positions = cv2.GaussianBlur(centre + rays * np.minimum(depth, far)[..., None], (5, 5), 1)
-    facing = (depth < far) & (dot(surface_normals(positions), -unit(rays)) > np.where(on_body, 0.45, 0.15))
-    edge = cv2.morphologyEx(on_body.view(np.uint8), cv2.MORPH_GRADIENT, np.ones((9, 9), np.uint8))
+    positions = cv2.GaussianBlur(centre + rays * np.minimum(depth, far)[..., None], *POSITION_BLUR)
+    cosines = dot(surface_normals(positions), -unit(rays))
+    facing = (depth < far) & (cosines > np.where(on_body, BODY_FACING, TABLE_FACING))
+    edge = cv2.morphologyEx(on_body.view(np.uint8), cv2.MORPH_GRADIENT, np.ones(OUTLINE_BAND, np.uint8))
     return positions, facing & (edge == 0)
 
 

@@ -1,4 +1,4 @@
-"""Places followed into the next photograph of a ring, with nothing known of the camera."""
+"""Points tracked into the next photograph of a ring, with nothing known of the camera."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from matching.photo import Photo
 from matching.points import sample
 from modelling.parallel import parallel_map
 
-WINDOW_PX = 15
+WINDOW_PX = 15  # the side of the windows that are compared
 FLOW_PX = 16  # OpenCV follows a window nearly three times as fast if its side is a multiple of 8
 CONTRAST = 40  # grey levels of a texture's standard deviation
 DIFFERENT = 25  # the mean difference of two windows that correlate by 0.7
@@ -21,6 +21,13 @@ FAINT = 0.8  # a window with less than this share of that contrast must differ l
 SEEDS = 200  # in each photograph
 FRAME_PX = 800  # whole frames are reduced to this
 ENOUGH_ON_SKIN = 20  # where fewer windows survive a step, features are matched too
+SHADING_BOX = (9, 9)  # pixels. What varies more slowly is shading
+NOISE_VARIANCE = 0.25  # grey levels squared, added so that the noise of a blank area is not raised to full contrast
+CORNER_QUALITY, CORNER_BLOCK_PX = 0.05, 9  # a seed's least strength as a share of the best, and over what it is taken
+MEAN_DEVIATION = 0.8  # of normal noise, in standard deviations
+ROUND_TRIP_PX = 0.5  # a point that is tracked there and back must return this near to its start
+STATIC_PX = 1.5  # a point that moves less belongs to the room or the lamps
+FLOW_CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 0.02)  # iterations, and the last step in pixels
 
 
 def match_neighbours(
@@ -34,14 +41,14 @@ def match_neighbours(
     frames = parallel_map(lambda photo: photo.colourless().reduced(frame_px), photos)
     everywhere = np.ones(frames[0].image.shape[:2], bool)
     if foreground is None:
-        return _matches(photos, [(frames, _followed(frames, [everywhere] * len(frames), every), False)])
+        return _matches(photos, [(frames, _tracked(frames, [everywhere] * len(frames), every), False)])
     windows, masks = foreground.windows, foreground.masks
     beside = parallel_map(
         lambda mask, frame, window: ~grown(frame.shown(mask, window), WINDOW_PX), masks, frames, windows
     )
     inside = [grown(mask, -WINDOW_PX / 3) for mask in masks]
-    on_skin = _with_features(_followed(windows, inside), windows, inside)
-    return _matches(photos, [(frames, _followed(frames, beside), False), (windows, on_skin, True)])
+    on_skin = _with_features(_tracked(windows, inside), windows, inside)
+    return _matches(photos, [(frames, _tracked(frames, beside), False), (windows, on_skin, True)])
 
 
 def _matches(photos: Sequence[Photo], parts: Sequence[tuple[Sequence[Photo], list[np.ndarray], bool]]) -> Matches:
@@ -55,7 +62,8 @@ def _matches(photos: Sequence[Photo], parts: Sequence[tuple[Sequence[Photo], lis
     return Matches(*map(np.concatenate, (views, pixels, on_object)))
 
 
-def _followed(windows: Sequence[Photo], allowed: Sequence[np.ndarray], every: int = 1) -> list[np.ndarray]:
+def _tracked(windows: Sequence[Photo], allowed: Sequence[np.ndarray], every: int = 1) -> list[np.ndarray]:
+    """For each step, the (K, 2, 2) pixels of the corners that were tracked within the `allowed` masks."""
     pyramids = parallel_map(lambda window: texture_pyramid(window.grey), windows)
 
     def step(at: int) -> np.ndarray:
@@ -70,7 +78,7 @@ def _followed(windows: Sequence[Photo], allowed: Sequence[np.ndarray], every: in
 
 
 def _with_features(steps: list[np.ndarray], windows: Sequence[Photo], masks: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Plain windows do not survive 30 degrees, but SIFT's features do."""
+    """Add SIFT matches to the steps with few tracks. Windows cannot be tracked across 30 degrees."""
     count = len(windows)
     wide = [at for at in range(count) if len(steps[at]) < ENOUGH_ON_SKIN]
     needed = sorted({*wide, *((at + 1) % count for at in wide)})
@@ -83,8 +91,8 @@ def texture_pyramid(grey: np.ndarray, levels: int = 6) -> list[np.ndarray]:
     """Texture at each scale of a float image, with even contrast and without the shading, which does not turn."""
     pyramid: list[np.ndarray] = []
     while not pyramid or (min(grey.shape) > 2 * WINDOW_PX and len(pyramid) < levels):
-        detail = grey - cv2.blur(grey, (9, 9))
-        contrast = cv2.sqrt(cv2.blur(detail * detail, (WINDOW_PX, WINDOW_PX)) + 0.25)
+        detail = grey - cv2.blur(grey, SHADING_BOX)
+        contrast = cv2.sqrt(cv2.blur(detail * detail, (WINDOW_PX, WINDOW_PX)) + NOISE_VARIANCE)
         pyramid.append(cv2.add(cv2.divide(detail, contrast, scale=CONTRAST), 128, dtype=cv2.CV_8U))
         grey = cv2.pyrDown(grey)
     return pyramid
@@ -95,7 +103,7 @@ def _seeds(texture: np.ndarray, other: np.ndarray, allowed: np.ndarray) -> np.nd
     moving = cv2.blur(cv2.absdiff(texture, other), (WINDOW_PX, WINDOW_PX)) > DIFFERENT
     smooth = cv2.GaussianBlur(texture, (0, 0), 1)
     corners = cv2.goodFeaturesToTrack(
-        smooth, SEEDS, 0.05, WINDOW_PX / 2, mask=(moving & allowed).view(np.uint8), blockSize=9
+        smooth, SEEDS, CORNER_QUALITY, WINDOW_PX / 2, mask=(moving & allowed).view(np.uint8), blockSize=CORNER_BLOCK_PX
     )
     return np.zeros((0, 2), np.float32) if corners is None else corners.reshape(-1, 2)
 
@@ -104,18 +112,17 @@ def follow(source: list[np.ndarray], target: list[np.ndarray], seeds: np.ndarray
     """Where (N, 2) seeds go from one pyramid to another, or NaN if they do not lead back or look different there."""
     there, difference = _flow(source, target, seeds)
     # Two blank windows differ little, and match nothing.
-    strength = sample(cv2.blur(cv2.convertScaleAbs(source[0], beta=-128), (WINDOW_PX, WINDOW_PX)), seeds, 0) / (
-        0.8 * CONTRAST
-    )
+    deviation = cv2.blur(cv2.convertScaleAbs(source[0], beta=-128), (WINDOW_PX, WINDOW_PX))
+    strength = sample(deviation, seeds, 0) / (MEAN_DEVIATION * CONTRAST)
     good = difference < DIFFERENT * np.minimum(strength / FAINT, 1)
     if good.any():
-        good[good] = np.linalg.norm(_flow(target, source, there[good])[0] - seeds[good], axis=1) < 0.5
+        good[good] = np.linalg.norm(_flow(target, source, there[good])[0] - seeds[good], axis=1) < ROUND_TRIP_PX
     return np.where(good[:, None], there, np.nan)
 
 
 def moved(seeds: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The places, with NaN for those that stand still in the frame, as the room and the lamps do."""
-    return np.where(np.linalg.norm(places - seeds, axis=1, keepdims=True) > 1.5, places, np.nan)
+    return np.where(np.linalg.norm(places - seeds, axis=1, keepdims=True) > STATIC_PX, places, np.nan)
 
 
 def _flow(source: list[np.ndarray], target: list[np.ndarray], seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -130,7 +137,7 @@ def _flow(source: list[np.ndarray], target: list[np.ndarray], seeds: np.ndarray)
             start + 2 * shifts,
             winSize=(FLOW_PX, FLOW_PX),
             maxLevel=0,
-            criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 0.02),
+            criteria=FLOW_CRITERIA,
             flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
         )
         shifts = end - start
