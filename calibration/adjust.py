@@ -1,4 +1,4 @@
-"""One adjustment of a scan's poses to all the evidence, with whatever was recorded or stated as priors."""
+"""The bundle adjustment of a scan's poses to tie points, outlines and mat corners, with recorded values as priors."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,12 +15,14 @@ from calibration.observations import NOTHING_SEEN, Observations, triangulate
 from calibration.tangents import Contours, frontier_points, view_pairs
 
 TANGENT_PAIRS = 400  # more add next to nothing, for they all come from the same few outlines
-OUTLINE_WORTH = 6  # how many independent errors the tangents of one outline are taken to have
-LEAST_TIE_PX, LEAST_TANGENT_PX = 0.005, 0.03  # no noise is taken as less
+ERRORS_PER_OUTLINE = 6  # how many independent errors the tangents of one outline are taken to have
+LEAST_TIE_PX, LEAST_TANGENT_PX = 0.005, 0.03  # floors of the estimated noise
 PAPER_SIGMAS = np.array([0.001, 0.001, 0.004])  # of a mat's size: how far its print stretches, and its paper curls
-SLID_DEG = 0.5  # once a fit turns the views less than this, their tangents stay where they are
-LEVEL = 0.2  # the tangent of the elevation is never taken as less, since a view has a depth of its own
-MOST_ROUNDS, STEPS_A_ROUND = 6, 6
+CONVERGED_DEG = 0.5  # once a fit turns the views less than this, their tangents stay where they are
+LEAST_SLOPE = 0.2  # the tangent of the elevation is never taken as less, since a view has a depth of its own
+MOST_ROUNDS, STEPS_PER_ROUND = 6, 6  # the tangents are found anew in each round
+OUTLIER_SIGMAS = 2  # the prior of an angle that is further off is widened, until the angle lies at this many sigmas
+NUDGE = 1e-6  # of a parameter, for a finite difference
 TEXTURED_TIES = 30  # in a usual view, for the ties to fix the poses without the outlines
 
 
@@ -81,14 +83,14 @@ def adjust(evidence: Evidence, start: Motion, priors: Priors) -> Adjustment:
     motion = start
     for _ in range(MOST_ROUNDS):
         model = _Model(motion, priors, on_mat=bool(len(evidence.corners)))
-        steps = STEPS_A_ROUND if evidence.contours else MAX_STEPS
+        steps = STEPS_PER_ROUND if evidence.contours else MAX_STEPS
         bundle = fit_bundle(
             _sightings(evidence, motion), motion.camera, model.poses, *model.prior(), moves=model.moves, steps=steps
         )
         before, motion = motion, model.motion(bundle)
-        if np.abs(motion.poses[0] - before.poses[0]).max() < np.radians(SLID_DEG):
+        if np.abs(motion.poses[0] - before.poses[0]).max() < np.radians(CONVERGED_DEG):
             break
-        if not evidence.contours and _has_misfits(evidence.ties, bundle.kinds[0], len(start.ring)):
+        if not evidence.contours and _has_outlier_views(evidence.ties, bundle.kinds[0], len(start.ring)):
             break  # a further round would free the angles of those views, and hide a knock in them
     ties, tangents, corners = bundle.kinds
     return Adjustment(
@@ -96,7 +98,7 @@ def adjust(evidence: Evidence, start: Motion, priors: Priors) -> Adjustment:
     )
 
 
-def _has_misfits(ties: Observations, fitted: Fitted, view_count: int) -> bool:
+def _has_outlier_views(ties: Observations, fitted: Fitted, view_count: int) -> bool:
     return bool(np.any(ties.median_by_view(fitted.errors_px, view_count) > INLIER_SIGMAS * fitted.noise_px))
 
 
@@ -104,11 +106,11 @@ def _sightings(evidence: Evidence, motion: Motion) -> list[Sightings]:
     views, ties, printed_mm = motion.views, evidence.ties, evidence.corners_mm
     pairs = view_pairs(len(views), TANGENT_PAIRS)
     frontier = frontier_points(evidence.contours, views, pairs) if evidence.contours else NOTHING_SEEN
-    worth = min(OUTLINE_WORTH * len(views) / max(frontier.point_count, 1), 1)
+    weight = min(ERRORS_PER_OUTLINE * len(views) / max(frontier.point_count, 1), 1)
     least_px = max(LEAST_TANGENT_PX, evidence.outline_error * evidence.contours.radius_px if evidence.contours else 0)
     return [
         Sightings(ties, triangulate(ties, views), least_noise_px=LEAST_TIE_PX),
-        Sightings(frontier, triangulate(frontier, views), least_noise_px=least_px, worth=worth),
+        Sightings(frontier, triangulate(frontier, views), least_noise_px=least_px, weight=weight),
         Sightings(evidence.corners, printed_mm, PAPER_SIGMAS * (np.ptp(printed_mm) if len(printed_mm) else 1)),
     ]
 
@@ -131,7 +133,7 @@ class _Model:
         return stacked(self.start.camera_from_table)
 
     def _rings(self, values: np.ndarray) -> Poses:
-        """An unknown lens backs away as it gets longer, which keeps the object's size and the problem near linear."""
+        """The rings' poses. A free focal length scales the distance too: the image size stays, which is near linear."""
         (rotations, translations), changes = self._start_rings, self._split(values)[0]
         zoom = 1 + values[0] / self.start.camera.focal_px * (self.priors.lens in (Lens.PINHOLE, Lens.PLAIN))
         back = translations * [1, 1, zoom] - (rotations @ changes[:, 3:, None])[..., 0]
@@ -140,10 +142,8 @@ class _Model:
 
     def poses(self, values: np.ndarray) -> Poses:
         _, angles, wobble = self._split(values)
-        poses, wobble = (
-            turned(self._rings(values), self.start.ring, self.start.angles_deg + angles),
-            self.start.wobble + wobble,
-        )
+        poses = turned(self._rings(values), self.start.ring, self.start.angles_deg + angles)
+        wobble = self.start.wobble + wobble
         return moved(poses, wobble) if wobble.any() else poses
 
     @property
@@ -156,28 +156,36 @@ class _Model:
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         """The parameters' means and sigmas."""
         start, priors = self.start, self.priors
-        means, sigmas = lens_prior(start.camera, priors.lens)
-        if priors.focal_px and sigmas[0]:
-            # The prior is on the inverse of the focal length, which stays finite when the view is narrow.
-            focal_px = start.camera.focal_px
-            means[0], sigmas[0] = (
-                focal_px * (1 - focal_px / priors.focal_px),
-                priors.focal_sigma * focal_px**2 / priors.focal_px,
-            )
+        lens_means, lens_sigmas = self._lens_prior()
+        angle_means, angle_sigmas = self._angle_prior()
         distance_mm = float(np.linalg.norm(start.camera_from_table[0].translation_mm))
         rings = np.tile(np.repeat([1, distance_mm], 3), (len(start.camera_from_table), 1))
-        rings[0, 3:] *= self.on_mat
+        rings[0, 3:] *= self.on_mat  # without a mat, the first camera's centre fixes the gauge
+        wobble = np.outer(np.broadcast_to(priors.wobble_sigma, len(start.ring)), np.repeat([1, distance_mm / 2], 3))
+        return (
+            np.r_[lens_means, np.zeros(rings.size), angle_means, -start.wobble.ravel()],
+            np.r_[lens_sigmas, rings.ravel(), angle_sigmas, wobble.ravel()],
+        )
+
+    def _lens_prior(self) -> tuple[np.ndarray, np.ndarray]:
+        camera, priors = self.start.camera, self.priors
+        means, sigmas = lens_prior(camera, priors.lens)
+        if priors.focal_px and sigmas[0]:
+            # The prior is on the inverse of the focal length, which stays finite when the view is narrow.
+            means[0] = camera.focal_px * (1 - camera.focal_px / priors.focal_px)
+            sigmas[0] = priors.focal_sigma * camera.focal_px**2 / priors.focal_px
+        return means, sigmas
+
+    def _angle_prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """In degrees. The first angle of each ring is held."""
+        start, priors = self.start, self.priors
         firsts = np.array([np.argmax(start.ring == ring) for ring in start.ring])
         off_deg = priors.angles_deg - start.angles_deg
         off_deg -= off_deg[firsts]
         # The prior has heavy tails: once an angle is known to be far off, as after a lost step, it no longer pulls.
-        angle_sigmas = np.maximum(priors.angle_sigma_deg, np.abs(off_deg) / 2) * (priors.angle_sigma_deg > 0)
-        angle_sigmas[firsts] = 0
-        wobble = np.outer(np.broadcast_to(priors.wobble_sigma, len(firsts)), np.repeat([1, distance_mm / 2], 3))
-        return (
-            np.r_[means, np.zeros(rings.size), off_deg, -start.wobble.ravel()],
-            np.r_[sigmas, rings.ravel(), angle_sigmas, wobble.ravel()],
-        )
+        sigmas = np.maximum(priors.angle_sigma_deg, np.abs(off_deg) / OUTLIER_SIGMAS) * (priors.angle_sigma_deg > 0)
+        sigmas[firsts] = 0
+        return off_deg, sigmas
 
     def motion(self, bundle: Bundle) -> Motion:
         _, angles, wobble = self._split(bundle.parameters)
@@ -194,12 +202,13 @@ class _Model:
             return np.arcsin(self._rings(values)[0][:, 2, 2].clip(-1, 1))
 
         posed = LENS_SIZE + 6 * len(self.start.camera_from_table)
-        nudged = bundle.parameters + 1e-6 * np.eye(posed, len(bundle.parameters))
-        slopes = (np.array([elevations(values) for values in nudged]) - elevations(bundle.parameters)) / 1e-6
+        nudged = bundle.parameters + NUDGE * np.eye(posed, len(bundle.parameters))
+        slopes = (np.array([elevations(values) for values in nudged]) - elevations(bundle.parameters)) / NUDGE
         variances = np.einsum("ir,ij,jr->r", slopes, bundle.covariance[:posed, :posed], slopes)
+        stretches = np.sqrt(np.abs(variances)) * np.hypot(np.tan(elevations(bundle.parameters)), LEAST_SLOPE)
         return Uncertainty(
             angles_deg=np.sqrt(np.abs(self._split(np.diag(bundle.covariance))[1])),
             elevation_deg=float(np.degrees(np.sqrt(np.abs(variances).min()))),
             focal=bundle.focal_sigma_px / bundle.camera.focal_px,
-            height=float((np.sqrt(np.abs(variances)) * np.hypot(np.tan(elevations(bundle.parameters)), LEVEL)).min()),
+            height=float(stretches.min()),
         )

@@ -1,4 +1,4 @@
-"""The one bundle adjustment: a lens, poses made from a few parameters, and points.
+"""Bundle adjustment of a lens, poses made from a few parameters, and points.
 
 Levenberg-Marquardt under a Cauchy loss. The points are eliminated by the Schur complement and follow each step of the
 cameras, so a step solves a system only as large as the lens and the poses' parameters.
@@ -20,13 +20,18 @@ from modelling.parallel import parallel_map
 
 Poses = tuple[np.ndarray, np.ndarray]  # camera_from_object for all views: (V, 3, 3) rotations, (V, 3) translations
 
-CAUCHY_SIGMAS = 3.0
-INLIER_SIGMAS = 4.0
+CAUCHY_SIGMAS = 3.0  # the scale of the loss: a residual this large has half the weight
+INLIER_SIGMAS = 4.0  # a longer residual is an outlier
 KNOWN_MM = 1e-5  # the sigma of a point that is held
-MAX_STEPS = 25
+MAX_STEPS = 25  # of Levenberg-Marquardt
 MOST_ZOOM = 0.9  # the share by which one fit may change the focal length, which so stays positive
-SHARED_SIGHTINGS = 1500  # more are worth a second thread
+PARALLEL_SIGHTINGS = 1500  # with more, a second thread pays
 CONVERGED = 0.3  # a step's squared length, in sigmas of the parameters
+STEADY_NOISE = 0.98  # of the noise before a step. While the estimate falls below this, the weights still change
+FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-7, 1e-12, 1e4  # of the diagonal. A fit ends if the most is not enough
+DAMPING_FACTOR = 30  # by which a failed step raises the damping, and a good one lowers it
+LEAST_REDUNDANCY = 0.05  # keeps the estimated noise finite where the points absorb nearly all of it
+NUDGE = 1e-7  # of a parameter's size, for a finite difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +42,18 @@ class Sightings:
     points_mm: np.ndarray  # (N, 3) where the points start
     point_sigmas_mm: np.ndarray | float = np.inf  # how far from there they may be, along x, y and z
     least_noise_px: float = 0.005
-    worth: float = 1.0  # of one of them, beside an observation whose error is its own
+    weight: float = 1.0  # of each. It is below 1 where their errors are correlated
 
     @cached_property
     def redundancy(self) -> float:
         """The share of the noise that stays in the residuals. The rest goes into the points."""
         free = np.all(np.isinf(self.point_sigmas_mm)) * len(np.unique(self.observations.point))
-        return max(1 - 3 * free / max(self.observations.pixels.size, 1), 0.05)
+        return max(1 - 3 * free / max(self.observations.pixels.size, 1), LEAST_REDUNDANCY)
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """What became of one kind of sightings."""
+    """The points and residuals of one kind of sightings, after the adjustment."""
 
     points_mm: np.ndarray
     errors_px: np.ndarray  # (M,) lengths of the residuals
@@ -110,25 +115,8 @@ def fit_bundle(
     problem = _Problem(kinds, camera, poses_of, means, sigmas, moves)
     if (count := len(problem.seen)) * 2 <= np.isinf(sigmas).sum():
         raise CalibrationError(f"{count} observations are too few to fix the cameras.")
-    state, damping = problem.state(np.zeros(len(sigmas)), problem.expected_mm, np.ones(count)), 1e-7
-    for _ in range(steps):
-        noise_px = problem.noise_px(state)
-        weights, cost = problem.weights(state, noise_px), problem.cost(state, noise_px)
-        normal, gradient = problem.linearise(state, weights)
-        while damping < 1e4:
-            values = state.values.copy()
-            step = -np.linalg.solve(normal + np.diag(damping * np.diag(normal) + 1e-20), gradient)
-            values[problem.free] += step
-            if abs(values[0]) < MOST_ZOOM * camera.focal_px:
-                trial = problem.state(values, state.points_mm, weights)
-                if problem.cost(trial, noise_px) <= cost:
-                    break
-            damping *= 30
-        else:
-            break
-        state, damping = trial, max(damping / 30, 1e-12)
-        if step @ normal @ step < CONVERGED and np.all(problem.noise_px(state) > 0.98 * noise_px):
-            break
+    start = problem.state(np.zeros(len(sigmas)), problem.expected_mm, np.ones(count))
+    state, normal = _levenberg_marquardt(problem, start, steps)
     covariance = np.zeros((len(sigmas), len(sigmas)))
     covariance[np.ix_(problem.free, problem.free)] = np.linalg.inv(normal + np.diag(1e-13 * np.diag(normal) + 1e-20))
     lens = changed_lens(camera, state.values[:LENS_SIZE])
@@ -136,8 +124,32 @@ def fit_bundle(
     return Bundle(views, state.values, covariance, problem.fitted(state))
 
 
+def _levenberg_marquardt(problem: "_Problem", state: "_State", steps: int) -> tuple["_State", np.ndarray]:
+    """The state after at most so many steps, and the last normal matrix. Each step estimates the noise anew."""
+    damping = FIRST_DAMPING
+    for _ in range(steps):
+        noise_px = problem.noise_px(state)
+        weights, cost = problem.weights(state, noise_px), problem.cost(state, noise_px)
+        normal, gradient = problem.linearise(state, weights)
+        while damping < MOST_DAMPING:
+            values = state.values.copy()
+            step = -np.linalg.solve(normal + np.diag(damping * np.diag(normal) + 1e-20), gradient)
+            values[problem.free] += step
+            if abs(values[0]) < MOST_ZOOM * problem.camera.focal_px:
+                trial = problem.state(values, state.points_mm, weights)
+                if problem.cost(trial, noise_px) <= cost:
+                    break
+            damping *= DAMPING_FACTOR
+        else:
+            break
+        state, damping = trial, max(damping / DAMPING_FACTOR, LEAST_DAMPING)
+        if step @ normal @ step < CONVERGED and np.all(problem.noise_px(state) > STEADY_NOISE * noise_px):
+            break
+    return state, normal
+
+
 def _batches(moves: np.ndarray) -> np.ndarray:
-    """A number for each parameter, shared only by some that change different poses. One difference serves them all."""
+    """A batch number for each parameter. Those of a batch move different poses, and share one finite difference."""
     taken, batches = np.zeros_like(moves), np.empty(len(moves), int)
     for at, own in enumerate(moves):
         batches[at] = (taken & own).any(axis=1).argmin()
@@ -172,11 +184,12 @@ class _Problem:
         self.order = np.lexsort((joined.view, joined.point))
         self.seen = joined[self.order]
         self.kind = np.repeat(np.arange(len(kinds)), [len(kind.observations) for kind in kinds])[self.order]
-        self.worth = np.array([kind.worth for kind in kinds])[self.kind]
+        self.kind_weight = np.array([kind.weight for kind in kinds])[self.kind]
         self.starts = np.searchsorted(self.seen.point, np.arange(joined.point_count + 1))
         self.point_counts = [kind.observations.point_count for kind in kinds]
         own = list(zip(kinds, self.point_counts, strict=True))
         self.expected_mm = np.vstack([kind.points_mm[:count] for kind, count in own]).astype(float)
+        # The inverse variance of each point's prior.
         self.stiffness = np.vstack([np.broadcast_to(kind.point_sigmas_mm, (count, 3)) for kind, count in own]) ** -2.0
 
     def _arrays(self, values: np.ndarray, weights: np.ndarray, points_mm: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -187,23 +200,25 @@ class _Problem:
         return poses, lens, *sightings, self.expected_mm, self.stiffness, points_mm
 
     def state(self, values: np.ndarray, points_mm: np.ndarray, weights: np.ndarray) -> _State:
+        """With the points moved to suit these parameters."""
         points_mm = points_mm.copy()
         squares = move_points(*self._arrays(values, weights, points_mm))
         return _State(values, points_mm, np.fmin(squares, 1e12))
 
     def noise_px(self, state: _State) -> np.ndarray:
-        """For each kind."""
+        """The sigma of one coordinate for each kind, from the median of its squared residuals."""
         medians = [np.median(own) if len(own := state.squares[self.kind == at]) else 0 for at in range(len(self.kinds))]
         noise = np.sqrt(medians / (2 * np.log(2) * np.array([kind.redundancy for kind in self.kinds])))
         return np.maximum(noise, [kind.least_noise_px for kind in self.kinds])
 
     def weights(self, state: _State, noise_px: np.ndarray) -> np.ndarray:
-        return self.worth / (noise_px[self.kind] ** 2 + state.squares / CAUCHY_SIGMAS**2)
+        return self.kind_weight / (noise_px[self.kind] ** 2 + state.squares / CAUCHY_SIGMAS**2)
 
     def cost(self, state: _State, noise_px: np.ndarray) -> float:
         losses = CAUCHY_SIGMAS**2 * np.log1p(state.squares / (CAUCHY_SIGMAS * noise_px[self.kind]) ** 2)
         prior = (state.values[self.free] - self.means) / self.sigmas
-        return self.worth @ losses + prior @ prior + np.sum(self.stiffness * (state.points_mm - self.expected_mm) ** 2)
+        point_prior = np.sum(self.stiffness * (state.points_mm - self.expected_mm) ** 2)
+        return self.kind_weight @ losses + prior @ prior + point_prior
 
     def linearise(self, state: _State, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The normal matrix and the gradient of the free parameters."""
@@ -216,20 +231,20 @@ class _Problem:
             )
 
         half, count = int(np.searchsorted(starts, len(views) // 2)), len(state.points_mm)
-        if len(views) < SHARED_SIGHTINGS:
+        if len(views) < PARALLEL_SIGHTINGS:
             system = of_points(0, count)
         else:
             system = np.add(*parallel_map(of_points, (0, half), (half, count)))
         system += np.triu(system, 1).T
-        chain = self._chain(state.values)
-        gradient = chain.T @ system[LENS_SIZE] + (state.values[self.free] - self.means) / self.sigmas**2
-        return chain.T @ system @ chain + np.diag(self.sigmas**-2.0), gradient
+        jacobian = self._jacobian(state.values)
+        gradient = jacobian.T @ system[LENS_SIZE] + (state.values[self.free] - self.means) / self.sigmas**2
+        return jacobian.T @ system @ jacobian + np.diag(self.sigmas**-2.0), gradient
 
-    def _chain(self, values: np.ndarray) -> np.ndarray:
-        """How the unknowns of `reduced_system` follow the free parameters, by differences."""
+    def _jacobian(self, values: np.ndarray) -> np.ndarray:
+        """The Jacobian of the unknowns of `reduced_system` by the free parameters, from finite differences."""
         rotations, translations = self.poses_of(values)
         steps = np.zeros((self.batch.max() + 1, len(values)))
-        steps[self.batch, self.free] = 1e-7 * np.maximum(np.abs(values[self.free]), 1)
+        steps[self.batch, self.free] = NUDGE * np.maximum(np.abs(values[self.free]), 1)
         turned, shifted = map(np.array, zip(*(self.poses_of(values + step) for step in steps), strict=True))
         spins = (turned - rotations) @ rotations.swapaxes(1, 2)
         shifts = shifted - translations - (spins @ translations[..., None])[..., 0]

@@ -9,8 +9,10 @@ from calibration.camera import Camera, Pose
 from calibration.motion import Motion
 from calibration.tangents import Contours, tangents
 
-PHASES_DEG = np.arange(0, 360, 4.0)
+PHASES_DEG = np.arange(0, 360, 4.0)  # tried for the angle between two rings' first views
 PAIRS = 100  # of views, one from each side
+FEWEST_TANGENTS = PAIRS / 5  # that are usable, for a phase to be judged
+NUDGE = 0.01  # of the height in mm and of the scale, for a finite difference
 
 
 def join_rings(rings: Sequence[Motion], contours: Sequence[Contours]) -> Motion:
@@ -33,7 +35,7 @@ def _width_mm(ring: Motion, contours: Contours) -> float:
 
 
 def _placed(ring: Motion, camera: Camera, phase_deg: float, height_mm: float, scale: float) -> Motion:
-    """A ring turned on, raised and scaled, and backed away to suit another lens."""
+    """A ring with a phase added to its angles, raised and scaled, at the distance that suits another lens."""
     pose = ring.rig.camera_from_table
     origin_mm = scale * pose.translation_mm * [1, 1, camera.focal_px / ring.camera.focal_px]
     pose = Pose(pose.rotation, origin_mm + height_mm * pose.rotation[:, 2])
@@ -55,17 +57,17 @@ def _fitted(joined: Motion, ring: Motion, contours: Contours) -> tuple[float, Mo
     random, rays = np.random.default_rng(0), joined.camera.rays(contours.pixels)
     pairs = random.integers(0, [len(joined.ring), len(ring.ring)], (PAIRS, 2)) + np.array([0, len(joined.ring)])
 
-    def misses(phase_deg: float, height_mm: float, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    def residuals(phase_deg: float, height_mm: float, scale: float) -> tuple[np.ndarray, np.ndarray]:
         rotations, translations = _appended(joined, _placed(ring, ring.camera, phase_deg, height_mm, scale)).poses
         centres = -(translations[:, None] @ rotations)[:, 0]
         return tangents(rays @ rotations, centres, pairs, contours.sure)[1:]
 
     def solved(phase_deg: float) -> tuple[float, float, float, float]:
-        gaps, usable = misses(phase_deg, 0, 1)
-        if usable.sum() < PAIRS / 5:
+        gaps, usable = residuals(phase_deg, 0, 1)
+        if usable.sum() < FEWEST_TANGENTS:
             return np.inf, phase_deg, 0, 1
         slopes = np.column_stack(
-            [(misses(phase_deg, *nudged)[0] - gaps)[usable] / 0.01 for nudged in ((0.01, 1), (0, 1.01))]
+            [(residuals(phase_deg, *nudged)[0] - gaps)[usable] / NUDGE for nudged in ((NUDGE, 1), (0, 1 + NUDGE))]
         )
         height_mm, growth = change = np.linalg.lstsq(slopes, -gaps[usable])[0]
         return float(np.abs(gaps[usable] + slopes @ change).mean()), phase_deg, height_mm, 1 + growth

@@ -1,4 +1,4 @@
-"""How a scan's views came about: cameras that stand still, before an object that turns about z."""
+"""A scan's views as turntable motion: fixed cameras, and an object that turns about z."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -56,7 +56,7 @@ class Observations:
         return {int(view): np.flatnonzero(self.view == view) for view in np.unique(self.view)}
 
     def errors_px(self, views: Sequence[View], points_mm: np.ndarray | None = None) -> np.ndarray:
-        """(M,) how far from each sighting its point falls. Points that are not given are triangulated."""
+        """(M,) reprojection errors. Points that are not given are triangulated."""
         points_mm = triangulate(self, views) if points_mm is None else points_mm
         errors = np.empty(len(self))
         for view, rows in self.rows_by_view.items():

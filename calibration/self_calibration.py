@@ -1,4 +1,4 @@
-"""A start for the adjustment from the single-axis motion itself: the camera of one ring, and its angles."""
+"""Self-calibration from single-axis motion, to start the bundle adjustment: one ring's camera and angles."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,11 +23,19 @@ DISTANCE_MM = 400.0  # from the camera to the object. Images cannot tell it, so 
 ELEVATIONS_DEG = (-55, -35, -18, -5, 5, 18, 35, 55)  # from below stands for the other sense of turning
 SEARCH_MATCHES, SEARCH_PAIRS, SEARCH_POINTS = 300, 120, 60  # samples of the evidence, for speed
 STARTS = 3  # that are refined
-FITTING = 0.004  # a residual this small fits, as a share of the object's radius in the image
+RESIDUAL_UNIT = 0.004  # the unit of the search's residuals, as a share of the object's radius in the image
 LONGEST_LENS = 20  # times the expected focal length. Beyond it the view is as good as parallel
 ROUGH_DEG = 10.0  # how far a guessed angle may be off
 CONVINCING = 0.3  # a misfit that needs no other guess
 PREFERRED = 0.85  # a later guess at the angles must leave less than this share of an earlier one's misfit
+ADJUSTED_MATCHES = 6 * SEARCH_MATCHES  # the sample for the bundle adjustment that follows the search
+LEAST_RESIDUAL = 0.2  # in that unit, so that a few exact fits do not dominate the geometric mean
+LOOKING_UP_PENALTY = 0.03  # of the misfit. Few cameras look up, so a tie goes to one that looks down
+ROLLS_DEG = np.arange(-45, 315, 10).reshape(4, -1)  # tried with no heading: a row for each way to hold a camera
+ROLLS_NEAR_HEADING_DEG = [[-16, -8, 0, 8, 16]]  # tried otherwise
+MOST_ROLL_CHANGE, MOST_ELEVATION = 1, 1.45  # radians. From straight above, the roll is undefined
+MOST_ASIDE = 2  # radii of the object, between its middle and the axis
+SHORTEST_LENS = 0.25  # times the expected focal length
 
 
 def self_calibrate(
@@ -38,25 +46,25 @@ def self_calibrate(
     `camera` is the expected lens. The origin lies on the axis, about level with the object's middle.
     """
     sample = contours and contours[:, :: contours.pixels.shape[1] // SEARCH_POINTS]
-    judge = _Search(_sampled(steps.matches, SEARCH_MATCHES), sample, camera, priors)
+    search = _Search(_sampled(steps.matches, SEARCH_MATCHES), sample, camera, priors)
     rough = replace(priors, angle_sigma_deg=ROUGH_DEG, lens=Lens.HELD if priors.lens is Lens.HELD else Lens.PINHOLE)
     best: tuple[float, Motion] | None = None
     for angles_deg in guesses_deg:
         if best and best[0] < CONVINCING:
             break
-        ties = _sampled(steps.fitting(angles_deg), 6 * SEARCH_MATCHES)
+        ties = _sampled(steps.fitting(angles_deg), ADJUSTED_MATCHES)
         if not (len(ties) or contours):
             continue
-        rig = replace(judge, matches=_sampled(ties, SEARCH_MATCHES)).best(angles_deg, steps.heading)
+        rig = replace(search, matches=_sampled(ties, SEARCH_MATCHES)).best(angles_deg, steps.heading)
         evidence = Evidence(ties.observations, contours)
         start, guessed = Motion.of_rig(rig, angles_deg), replace(rough, angles_deg=angles_deg)
         # Outlines alone would let free angles follow their noise.
         motion = (adjust if evidence.is_textured(len(angles_deg)) else adjust_simplest)(evidence, start, guessed).motion
-        misfit = judge.misfit(motion.rig, motion.angles_deg)
+        misfit = search.misfit(motion.rig, motion.angles_deg)
         best = (misfit, motion) if best is None or misfit < PREFERRED * best[0] else best
     if best is None:
         raise CalibrationError("Neither an outline nor any texture could be followed from one photograph to the next.")
-    return _centred(best[1], judge.middle_px)
+    return _centred(best[1], search.middle_px)
 
 
 def _sampled(matches: Matches, most: int) -> Matches:
@@ -95,8 +103,8 @@ class _Search:
         return view_pairs(len(self.priors.angles_deg), SEARCH_PAIRS)
 
     def rig(self, guess: np.ndarray) -> Rig:
-        roll, elevation, aside, shortness = guess
-        zoom = 1.0 if self.priors.lens is Lens.HELD else 1 / shortness
+        roll, elevation, aside, inverse_zoom = guess
+        zoom = 1.0 if self.priors.lens is Lens.HELD else 1 / inverse_zoom
         camera = changed_lens(self.camera, (zoom - 1) * self.camera.focal_px * np.eye(9)[0])
         right = np.array([np.cos(roll), np.sin(roll), 0])
         sight = camera.rays(self.middle_px + aside * self.radius_px * right[:2])
@@ -105,23 +113,25 @@ class _Search:
         return Rig(camera, table_frame(np.cos(elevation) * level - np.sin(elevation) * sight, DISTANCE_MM * sight))
 
     def residuals(self, rig: Rig, angles_deg: np.ndarray) -> np.ndarray:
-        """Distances from the epipolar lines, of matches and of tangents, in units of `FITTING`."""
+        """Distances from the epipolar lines, of matches and of tangents, in units of `RESIDUAL_UNIT`."""
         rotations, translations = turned(stacked([rig.camera_from_table]), np.zeros(len(angles_deg), int), angles_deg)
         centres = -translations[0] @ rotations
         views = self.matches.views
         rays = np.einsum("nki,nkij->nkj", rig.camera.rays(self.matches.pixels), rotations.take(views, axis=0))
         normals = cross(np.diff(centres.take(views, axis=0), axis=1)[:, 0], rays[:, 0])
-        misses = dot(normals, rays[:, 1]) / (length(normals) + 1e-9)
+        distances = dot(normals, rays[:, 1]) / (length(normals) + 1e-9)
         if self.contours:
             rays = rig.camera.rays(self.contours.pixels) @ rotations
             _, gaps, usable = tangents(rays, centres, self.pairs, self.contours.sure)
-            # A tangent that cannot be used counts as a fair one, or the search would seek out poses that have none.
-            misses = np.r_[misses, np.where(usable, gaps, FITTING * self.radius_px / rig.camera.focal_px).ravel()]
-        return misses * rig.camera.focal_px / (FITTING * self.radius_px)
+            # A tangent that cannot be used gets a residual of 1, or the search would seek out poses that have none.
+            distances = np.r_[
+                distances, np.where(usable, gaps, RESIDUAL_UNIT * self.radius_px / rig.camera.focal_px).ravel()
+            ]
+        return distances * rig.camera.focal_px / (RESIDUAL_UNIT * self.radius_px)
 
     def misfit(self, rig: Rig, angles_deg: np.ndarray) -> float:
         """The residuals' geometric mean, which outliers hardly move."""
-        return float(np.exp(np.log(np.hypot(self.residuals(rig, angles_deg), 0.2)).mean()))
+        return float(np.exp(np.log(np.hypot(self.residuals(rig, angles_deg), LEAST_RESIDUAL)).mean()))
 
     def best(self, angles_deg: np.ndarray, heading: np.ndarray | None) -> Rig:
         """Try every roll and elevation, and refine the best few.
@@ -130,14 +140,17 @@ class _Search:
         """
 
         def misfit(guess: np.ndarray) -> float:
-            looks_up = np.cos(guess[0]) * guess[1] < 0  # which few cameras do
-            return self.misfit(self.rig(guess), angles_deg) * (1 + 0.03 * looks_up)
+            looks_up = np.cos(guess[0]) * guess[1] < 0
+            return self.misfit(self.rig(guess), angles_deg) * (1 + LOOKING_UP_PENALTY * looks_up)
 
         def residuals(guess: np.ndarray) -> np.ndarray:
             return np.r_[self.residuals(self.rig(guess), angles_deg), (guess[3] - 1) / self.priors.focal_sigma]
 
         def refined(guess: np.ndarray) -> np.ndarray:
-            bounds = [guess[0] - 1, -1.45, -2, 1 / LONGEST_LENS], [guess[0] + 1, 1.45, 2, 4]
+            bounds = (
+                [guess[0] - MOST_ROLL_CHANGE, -MOST_ELEVATION, -MOST_ASIDE, 1 / LONGEST_LENS],
+                [guess[0] + MOST_ROLL_CHANGE, MOST_ELEVATION, MOST_ASIDE, 1 / SHORTEST_LENS],
+            )
             for _ in range(2):
                 scale = 2 * misfit(guess)
                 guess = least_squares(
@@ -146,9 +159,9 @@ class _Search:
             return guess
 
         if heading is None:
-            sides = np.radians(np.arange(-45, 315, 10)).reshape(4, -1)
+            sides = np.radians(ROLLS_DEG)
         else:
-            sides = np.arctan2(heading[1], heading[0]) + np.radians([[-16, -8, 0, 8, 16]])
+            sides = np.arctan2(heading[1], heading[0]) + np.radians(ROLLS_NEAR_HEADING_DEG)
         starts = [
             min((np.array([roll, np.radians(elevation), 0, 1]) for roll in rolls), key=misfit)
             for elevation in ELEVATIONS_DEG

@@ -12,12 +12,19 @@ from calibration.tangents import Contours
 FEWEST_ON_TABLE, FEWEST_ON_SKIN = 12, 6  # matches that agree on a step
 LEAST_TURN = 0.02  # radians. Whatever moves less against the outline is a highlight, or shading
 AGREEING = 0.35  # of the usual speed of the skin, which is not quite a ball
-LARGEST_STEP_DEG = 45.0
-FEWEST_ON_SKIN_STEPS = 0.45  # skin that is followed over fewer of the steps is plain, and its highlights were
+LARGEST_STEP_DEG = 45.0  # nothing is tracked across a longer step
+FEWEST_ON_SKIN_STEPS = 0.45  # of the steps. Skin that is tracked over fewer is plain, and the tracks are highlights
 SURE_HEADING = 0.7  # over fewer, highlights may still have set the heading, and would make the object its mirror image
-FEWEST_KNOWN = 0.3  # of the steps
-UNLIKE = 0.6  # two steps differ if by this share of the longer
+FEWEST_KNOWN = 0.3  # of the steps must be measured, for the others to be filled in
+UNLIKE, UNLIKE_DEG = 0.6, 1  # two steps disagree if they differ by this share of the longer, plus this angle
 ROUGH = 1.9  # the most by which the skin's steps are all too long or too short
+RANSAC_SHARE, RANSAC_PX = 0.004, 0.5  # a homography's inliers miss by less than this share of their spread, plus this
+RANSAC_TRIALS = 200
+TABLE_INLIERS = 0.4  # the least share of a step's matches that must follow the table's homography
+SKIN_INLIERS = 0.25  # and of those that move on the skin, its speed
+MOST_STRETCH = 0.2  # per radian of a turn: by which the sizes of its eigenvalues, all 1 in theory, may differ
+MOST_SIDEWAYS = 0.5  # of a step's speed along the heading. A step with more across it is an outlier
+LEAST_INSIDE = 0.1  # of the radius. A match nearer to the outline is taken to be this far in, so its depth is not 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +83,8 @@ class Steps:
 
     def _unlike(self, angles_deg: np.ndarray) -> np.ndarray:
         supposed = (np.diff(angles_deg, append=angles_deg[0]) + 180) % 360 - 180
-        return np.abs(self.turns_deg - supposed) > UNLIKE * np.maximum(np.abs(supposed), np.abs(self.turns_deg)) + 1
+        longer = np.maximum(np.abs(supposed), np.abs(self.turns_deg))
+        return np.abs(self.turns_deg - supposed) > UNLIKE * longer + UNLIKE_DEG
 
 
 def measure_steps(matches: Matches, contours: Contours | None, count: int) -> Steps:
@@ -96,53 +104,62 @@ def measure_steps(matches: Matches, contours: Contours | None, count: int) -> St
         on_table = agreeing & ~matches.on_object
         return Steps(by_table, np.full(count, np.nan), matches[on_table | (contours is None)], None)
     heading = np.nanmedian(speeds, axis=0) / np.linalg.norm(np.nanmedian(speeds, axis=0))
+    by_skin = _skin_steps_deg(speeds, heading, by_table)
+    measured = np.where(matches.on_object, by_skin[matches.views[:, 0]], by_table[matches.views[:, 0]])
+    inliers = matches[agreeing & np.isfinite(measured)]
+    return Steps(by_table, by_skin, inliers, heading if _heading_is_sure(by_skin) else None)
+
+
+def _skin_steps_deg(speeds: np.ndarray, heading: np.ndarray, by_table: np.ndarray) -> np.ndarray:
+    """The steps that the skin's (V, 2) speeds give along the heading, with NaN for the outliers."""
     by_skin = np.degrees(speeds @ heading)
-    by_skin[np.abs(speeds @ [heading[1], -heading[0]]) > np.abs(speeds @ heading) / 2] = np.nan
+    by_skin[np.abs(speeds @ [heading[1], -heading[0]]) > MOST_SIDEWAYS * np.abs(speeds @ heading)] = np.nan
     by_skin[by_skin > LARGEST_STEP_DEG] = np.nan
     if np.isfinite(by_table).any():  # a step that the table's texture did not survive is a long one
         by_skin[np.isnan(by_table) & (by_skin < np.nanmedian(by_table))] = np.nan
-    measured = np.where(matches.on_object, by_skin[matches.views[:, 0]], by_table[matches.views[:, 0]])
-    # Highlights move too slowly for their steps to add up to half a turn.
-    forward = by_skin[by_skin > 0]
-    sure = len(forward) >= SURE_HEADING * count or forward.sum() * count > 180 * len(forward)
-    return Steps(by_table, by_skin, matches[agreeing & np.isfinite(measured)], heading if sure else None)
+    return by_skin
+
+
+def _heading_is_sure(by_skin: np.ndarray) -> bool:
+    """Whether most steps go forward, or their mean would add up to half a turn. Highlights move too slowly for that."""
+    forward, count = by_skin[by_skin > 0], len(by_skin)
+    return bool(len(forward) >= SURE_HEADING * count or forward.sum() * count > 180 * len(forward))
 
 
 def _table_turn(pixels: np.ndarray) -> tuple[float, np.ndarray]:
-    """The homography of a plane that turns in itself has the eigenvalues 1 and exp(+-i angle)."""
+    """A step in degrees, and its inliers. The homography of a turning plane has eigenvalues 1 and exp(+-i angle)."""
     failed = np.nan, np.zeros(len(pixels), bool)
     if len(pixels) < FEWEST_ON_TABLE:
         return failed
     first, second = (pixels - pixels.mean(axis=(0, 1))).swapaxes(0, 1)
-    homography, inliers = cv2.findHomography(
-        first, second, cv2.RANSAC, 0.004 * first.std(axis=0).sum() + 0.5, maxIters=200
-    )
-    if homography is None or inliers.sum() < max(FEWEST_ON_TABLE, 0.4 * len(pixels)):
+    inlier_px = RANSAC_SHARE * first.std(axis=0).sum() + RANSAC_PX
+    homography, inliers = cv2.findHomography(first, second, cv2.RANSAC, inlier_px, maxIters=RANSAC_TRIALS)
+    if homography is None or inliers.sum() < max(FEWEST_ON_TABLE, TABLE_INLIERS * len(pixels)):
         return failed
     values = np.linalg.eigvals(homography)
     turn_deg, sizes = np.degrees(np.angle(values).max()), np.abs(values)
-    is_turn = np.degrees(LEAST_TURN) < turn_deg < LARGEST_STEP_DEG and np.ptp(sizes) / sizes.max() < 0.2 * np.radians(
-        turn_deg
-    )
-    return np.copysign(turn_deg, homography[1, 0] - homography[0, 1]) if is_turn else np.nan, (
-        inliers.ravel() > 0
-    ) & is_turn
+    plausible = np.degrees(LEAST_TURN) < turn_deg < LARGEST_STEP_DEG
+    if not (plausible and np.ptp(sizes) / sizes.max() < MOST_STRETCH * np.radians(turn_deg)):
+        return failed
+    return np.copysign(turn_deg, homography[1, 0] - homography[0, 1]), inliers.ravel() > 0
 
 
 def _skin_speed(matches: Matches, contours: Contours) -> tuple[np.ndarray, np.ndarray]:
-    """The skin's motion against the outline over its depth, were the silhouette blown up like a balloon."""
+    """The skin's turn in radians, as an image vector, and its inliers. Depths are those of a ball in the outline."""
     failed = np.full(2, np.nan), np.zeros(len(matches), bool)
     if len(matches) < FEWEST_ON_SKIN:
         return failed
     outlines = contours.pixels[matches.views[0]]
     centres = outlines.mean(axis=1)
     places, radius = matches.pixels - centres, np.linalg.norm(outlines - centres[:, None], axis=2).mean()
-    inside = np.linalg.norm(matches.pixels[:, :, None] - outlines, axis=3).min(axis=2).clip(0.1 * radius, radius)
+    inside = (
+        np.linalg.norm(matches.pixels[:, :, None] - outlines, axis=3).min(axis=2).clip(LEAST_INSIDE * radius, radius)
+    )
     speeds = (places[:, 1] - places[:, 0]) / np.sqrt(inside * (2 * radius - inside)).mean(axis=1, keepdims=True)
     sizes = np.linalg.norm(speeds, axis=1)
     alike = (np.linalg.norm(speeds[:, None] - speeds, axis=2) < AGREEING * sizes[:, None]) & (sizes > LEAST_TURN)
     best = alike[alike.sum(axis=1).argmax()]
-    if best.sum() < max(FEWEST_ON_SKIN, np.count_nonzero(sizes > LEAST_TURN) / 4):
+    if best.sum() < max(FEWEST_ON_SKIN, SKIN_INLIERS * np.count_nonzero(sizes > LEAST_TURN)):
         return failed
     usual = np.median(speeds[best], axis=0)
     return usual, np.linalg.norm(speeds - usual, axis=1) < 2 * AGREEING * np.linalg.norm(usual)
