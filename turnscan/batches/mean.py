@@ -71,13 +71,13 @@ def _reason_to_leave_out(report: Report) -> str | None:
 def _nodes(report: Report) -> np.ndarray:
     body = stored_body(Path(report["folder"]), report)
     nodes = nodes_of(body, np.array(report["axes"]["length"]))
-    if not abs(volume_of(nodes) / body.moments[0] - 1) < MAX_VOLUME_ERROR:
+    if not abs(volume_of(nodes) / body.moments.volume_mm3 - 1) < MAX_VOLUME_ERROR:
         raise FitError("It is too bent or too lobed to be compared with others.")
     return nodes
 
 
 def _about_other_axes(report: Report) -> Iterator[np.ndarray]:
     body = stored_body(Path(report["folder"]), report)
-    for axis in np.linalg.eigh(body.moments[3])[1].T:
+    for axis in np.linalg.eigh(body.moments.second_mm5)[1].T:
         if abs(axis @ report["axes"]["length"]) < np.cos(np.radians(SAME_AXIS_DEG)):
             yield nodes_of(body, axis)

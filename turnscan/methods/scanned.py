@@ -39,7 +39,9 @@ def write_scan(scan: Scan, flipped: Scan | None, request: Request, out: Path, na
             survey = run("registering", with_flipped, survey, second)
     ruler = Ruler(request.height_mm, request.widest_mm) if request.ruler_flag else None
     if request.method != Method.SKIN:
-        survey = model_survey(survey, run, ruler=ruler)[0] if ruler else survey
+        if ruler:  # which is laid against the solid
+            with _diagnosed(flipped or scan, run, out):
+                survey = model_survey(survey, run, ruler=ruler, support_mm=request.support_mm)[0]
         return _write_method(survey, scan, request, out, name, run)
     with _diagnosed(flipped or scan, run, out):
         modelled = model_survey(

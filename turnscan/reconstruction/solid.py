@@ -12,7 +12,7 @@ from modelling.skin.closed import closed_skin
 from modelling.skin.skinning import Skin
 from modelling.solid.coverage import coverage, roughness
 from modelling.solid.evidence import Evidence
-from modelling.solid.floor import with_basin
+from modelling.solid.floor import Floor, with_basin
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import RELIEF, Refined, refine
 from turnscan.reconstruction.body import Body
@@ -62,8 +62,9 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
     skin, fit = _fit_skin(fruit, survey, tolerance_mm)
     gap, findings = None, []
     if _misses_evidence(fit, survey):
-        body, residual, gap = _fused_body(_fused_field(survey), fit.surface, fruit.evidence, radius)
-        support_mm = 0.0
+        field = _fused_field(survey, fruit.floor if support_mm else None)
+        body, residual, gap = _fused_body(field, fit.surface, fruit.evidence, radius)
+        support_mm = support_mm or 0.0
         findings.append(Finding(Kind.NOTE, FUSED))
     else:
         body, residual = _nurbs_body(fit, fruit, radius)
@@ -101,14 +102,20 @@ def _nurbs_body(fit: Refined, fruit: Trimmed, radius_mm: float) -> tuple[Body, n
     return body, found.residual_mm
 
 
-def _fused_field(survey: Survey) -> Hull:
-    """The fused body. Where no table top cuts off the cone that outlines leave under it, the lowest points do."""
+def _fused_field(survey: Survey, stand_top: Floor | None) -> Hull:
+    """The fused body, above a stand if one was given.
+
+    Where no table top cuts off the cone that outlines leave under it, the lowest points do.
+    """
     field = cut_into(survey.hull, survey.points)  # the rough body has only a sample of the surest
-    if survey.table_mm is not None or not len(survey.points):
+    if stand_top:
+        base = stand_top.height_mm
+    elif survey.table_mm is None and len(survey.points):
+        heights = survey.hull.mesh.vertices_mm @ survey.up
+        lowest_mm = np.quantile(survey.points.positions_mm @ survey.up, LOWEST_POINTS)
+        base = min(lowest_mm, heights.min() + CONE * np.ptp(heights))
+    else:
         return field
-    heights = survey.hull.mesh.vertices_mm @ survey.up
-    lowest_mm = np.quantile(survey.points.positions_mm @ survey.up, LOWEST_POINTS)
-    base = min(lowest_mm, heights.min() + CONE * np.ptp(heights))
     return Hull(field.grid, one_piece(np.minimum(field.inside_mm, field.grid.centres() @ survey.up - base)))
 
 

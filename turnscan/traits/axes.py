@@ -79,7 +79,7 @@ def _strongest_mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, floa
 def _radial_map(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For cells of the ball: each one's direction, its solid angle, and that times its radius over the mean radius."""
     to_ball = np.linalg.inv(semi_axes)
-    face_centres = (body.vertices_mm[body.faces.T].mean(axis=0) - body.moments[2]) @ to_ball.T
+    face_centres = (body.vertices_mm[body.faces.T].mean(axis=0) - body.moments.centroid_mm) @ to_ball.T
     radii = np.linalg.norm(face_centres, axis=1)
     solid_angles = np.sum(body.face_areas @ semi_axes * face_centres, axis=1) / radii**3
     directions, radii = face_centres / radii[:, None], radii / np.average(radii, weights=solid_angles)

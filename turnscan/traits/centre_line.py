@@ -48,7 +48,7 @@ class Patches:
 
 def cube_width_mm(body: Body, count: int) -> float:
     """The width of a grid in which the body's surface crosses about `count` cubes."""
-    return float(np.sqrt(CUBES_PER_AREA * body.moments[1] / count))
+    return float(np.sqrt(CUBES_PER_AREA * body.moments.area_mm2 / count))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class CentreLine:
 
 def centre_line(body: Body, axis: np.ndarray) -> CentreLine:
     """Between the planes that touch the body's ends. It is the stem `axis` if the trunk is shorter than its radius."""
-    patches, centroid = Patches.of(body, axis), body.moments[2]
+    patches, centroid = Patches.of(body, axis), body.moments.centroid_mm
     heights = (body.vertices_mm - centroid) @ axis
     line = _cross_sections(patches, centroid + np.linspace(heights.min(), heights.max(), STATIONS)[:, None] * axis)
     for _ in range(ROUNDS):

@@ -38,7 +38,7 @@ def measure_shape(body: Body, axis: np.ndarray) -> Shape:
         centre_line_length_mm=float(line.along_mm[-1]) + 2 * body.roughness_mm,
         crookedness=_crookedness(body, chord / np.linalg.norm(chord)),
         widest_at=float(np.average(from_stem, weights=widest)),
-        convexity=min(body.moments[0] / _hull_volume(body), 1.0),
+        convexity=min(body.moments.volume_mm3 / _hull_volume(body), 1.0),
         rests_on_unseen=_resting_on_unseen(body, line, widest > 0),
     )
 
@@ -48,7 +48,7 @@ def _crookedness(body: Body, axis: np.ndarray) -> float:
 
     The gap on the opposite side is taken off, since a waist or a pear's neck is no bend.
     """
-    x, y, z = frame_about(axis) @ (body.vertices_mm - body.moments[2]).T
+    x, y, z = frame_about(axis) @ (body.vertices_mm - body.moments.centroid_mm).T
     step_mm = np.linalg.norm([np.ptp(x), np.ptp(y), np.ptp(z)]) / PROFILE_STEPS
     order = np.argsort(z)
     steps, starts = np.unique((z[order] - z.min()) // step_mm, return_index=True)
@@ -71,7 +71,7 @@ def _under_ruler(along_mm: np.ndarray, profile_mm: np.ndarray) -> tuple[np.ndarr
 
 def _hull_volume(body: Body) -> float:
     """The convex hull's volume, by Richardson extrapolation from the outermost vertex of each cell of two grids."""
-    points, normals = body.vertices_mm - body.moments[2], body.normals
+    points, normals = body.vertices_mm - body.moments.centroid_mm, body.normals
     width_mm, volumes = cube_width_mm(body, HULL_CELLS), []
     for cell_mm in (width_mm, 2 * width_mm):
         cells = cube_numbers(points / cell_mm)

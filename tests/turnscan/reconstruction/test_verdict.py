@@ -20,6 +20,7 @@ from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 from matching.hull import Hull
 from tests.browser import needs_chromium, page_in_browser
+from turnscan.reconstruction import solid
 from turnscan.reconstruction.agreement import _reference_photos
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.pipeline import model_survey, survey_scan
@@ -67,6 +68,13 @@ def test_a_photograph_that_the_others_do_not_predict_is_named(sound):
 def test_halves_that_disagree_show(sound):
     verdict = judge(slid(sound[0], range(12, 24), [0.6, 0.6, 0.6]), sound[1])
     assert verdict.word == "doubtful" and verdict.figures["halves_gap"] > 3 * sound[2].figures["halves_gap"]
+
+
+def test_a_fused_body_is_cut_at_a_given_stand(sound, monkeypatch):
+    monkeypatch.setattr(solid, "MOST_FAR", -1)
+    fused = solid.fit_solid(sound[0], support_mm=10)
+    assert fused.body.surface is None and fused.support_mm == 10
+    assert fused.body.vertices_mm[:, 2].min() == pytest.approx(10, abs=0.1)
 
 
 def test_texture_that_no_neighbour_shows_is_doubted(sound):
