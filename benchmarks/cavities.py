@@ -21,7 +21,7 @@ from turnscan.traits.measurements import measure
 PIT_MM = 4.0  # the width of the Gaussian that deepens or fills a cavity
 DUSK_MM = 4.0  # over this depth above its floor, a dark cavity fades
 WITHIN_MM = 2.0
-FIRST_SEED = 100  # the constants were chosen on the seeds from 0
+FIRST_SEED = 200  # the constants were chosen on lower seeds
 KEY = "stem_cavity_depth_mm"
 
 

@@ -71,9 +71,9 @@ class Cavity:
         """The cells of the floor with no inlier near them."""
         return (self.apart > MATCHED_WITHIN) & (length(PLACES) < INNER)
 
-    def sheet_mm(self, *, capped: bool = True) -> np.ndarray:
-        """(CELLS, CELLS, 3) positions. A well fitted to walls alone may plunge, so it is `capped` below them."""
-        bottom = np.where(capped & (length(PLACES) < INNER), self.lowest - PLUNGE * self.throat, -np.inf)
+    def sheet_mm(self, *, plunge: float = PLUNGE) -> np.ndarray:
+        """(CELLS, CELLS, 3) positions. A well fitted to walls alone may plunge, so it is capped below them."""
+        bottom = np.where(length(PLACES) < INNER, self.lowest - plunge * self.throat, -np.inf)
         heights = np.maximum(self.heights, bottom)
         return self.stalk.to_space(PLACES.reshape(-1, 2), heights.ravel()).reshape(CELLS, CELLS, 3)
 

@@ -19,6 +19,7 @@ UPWARDS = 0.7  # the least cosine between the axis and a hollow that the cameras
 HULL_POINTS = 2000  # vertices that suffice for the convex hull
 FEWEST_VIEWS = 3  # two always agree at some depth
 LOOKING_IN = 0.6  # the share of the views that must see the throat. With fewer, a sweep adds more error than depth
+SHEET_PLUNGE = 1.0  # in radii of the throat. On a deeper, narrower sheet a round dark floor matches at any depth
 MOST_SWEEPS = 4  # after the first
 PROGRESS = 0.9  # a sweep that leaves more than this share of the unmatched cells is the last
 # The rest are shares of the stalk's radius.
@@ -65,7 +66,7 @@ def measure_cavity(stalk: Stalk, evidence: Evidence, photos: Sequence[Photo]) ->
     reach_mm = stalk.radius_mm * np.interp(ndimage.gaussian_filter(funnel.apart, 2), [GAP, THROAT], SWEEP_RANGES)
 
     def swept(known: CavityFit) -> CavityFit:
-        points = sweep(views, known.cavity.sheet_mm(capped=False), reach_mm=reach_mm)
+        points = sweep(views, known.cavity.sheet_mm(plunge=SHEET_PLUNGE), reach_mm=reach_mm)
         found = Evidence.of_points(*points, spacing_mm=SPACING * stalk.radius_mm)
         renewed = Evidence.joined([first, _in_gaps(found, first, stalk)])
         cavity = Cavity.through(stalk, renewed, with_funnel=known.with_funnel)
