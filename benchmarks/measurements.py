@@ -24,7 +24,10 @@ def sizes(name: str, report: dict[str, Any], true_folder: Path) -> None:
     truth = true_measurements(without_stalk(true["vertices"], true["faces"]), true["faces"])
     error, stated = 100 * np.array([report["volume_mm3"] - truth.volume_mm3, report["volume_uncertainty_mm3"]])
     misses = "".join(f"{miss:+8.2f}{width:8.2f}" for miss, width in size_errors(report, truth))
-    depths = " / ".join(f"{each or 0:.1f}" for each in (report["stem_cavity_depth_mm"], truth.stem_cavity_depth_mm))
+    depths = " / ".join(
+        "not seen" if each is None else f"{each:.1f}"
+        for each in (report["stem_cavity_depth_mm"], truth.stem_cavity_depth_mm)
+    )
     print(f"{name:18}{error / truth.volume_mm3:+8.2f}{stated / truth.volume_mm3:8.2f}{misses}  {depths}", flush=True)
 
 
