@@ -137,7 +137,7 @@ def filled(image: np.ndarray) -> np.ndarray:
     return image[tuple(ndimage.distance_transform_edt(np.isnan(image), return_distances=False, return_indices=True))]
 
 
-def grid_faces(labels: np.ndarray) -> np.ndarray:
+def labelled_faces(labels: np.ndarray) -> np.ndarray:
     """Triangles, facing +z, on the flattened nodes: those whose corners share a label above 0."""
     index = np.arange(labels.size).reshape(labels.shape)
     a, b, c, d = index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]

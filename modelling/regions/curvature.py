@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelling.layers.slicing import frame
-from modelling.regions.mesh import LinkedMesh, unit
+from modelling.regions.mesh import LinkedMesh
+from modelling.vectors import unit
 
 
 @dataclass(frozen=True, eq=False)

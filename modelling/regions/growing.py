@@ -10,7 +10,8 @@ import numpy as np
 
 from modelling.primitives.fitting import REFIT_STEPS, TRIAL_STEPS, fit, refit, rms_mm
 from modelling.primitives.shapes import Cone, Cylinder, Plane, Primitive, Sphere, Torus
-from modelling.regions.mesh import LinkedMesh, flood, unit
+from modelling.regions.mesh import LinkedMesh, flood
+from modelling.vectors import unit
 
 # Simplest first; but any two rings of vertices also lie on a sphere, so the cylinder and the cone come before it.
 KINDS: tuple[type[Primitive], ...] = (Plane, Cylinder, Cone, Sphere, Torus)

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 
 from modelling.mesh import Mesh
+from modelling.vectors import unit
 
 SHARP_RAD = np.radians(30)  # no region grows across an edge that bends more, once noise is allowed for
 
@@ -50,10 +51,6 @@ class LinkedMesh(Mesh):
         twins = np.full(len(keys), -1)
         twins[order[same]], twins[order[same + 1]] = order[same + 1], order[same]
         return twins.reshape(-1, 3)
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
 
 
 @numba.njit(cache=True)

@@ -35,6 +35,7 @@ MATCHED_WITHIN = 0.15  # the skin counts as matched this far round an inlier
 BASIS = Basis.uniform(16)  # of the plate, each way
 CELLS = 52  # of the sheet, each way
 PLACES = np.dstack(np.meshgrid(*[np.linspace(-HALF_WIDTH, HALF_WIDTH, CELLS)] * 2, indexing="ij"))
+FROM_STALK = length(PLACES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,23 +65,23 @@ class Cavity:
     @property
     def throat(self) -> float:
         """The radius of the widest disc about the stalk that holds no point."""
-        return float(self.apart[length(PLACES) < 1].max())
+        return float(self.apart[FROM_STALK < 1].max())
 
     @property
     def unmatched(self) -> np.ndarray:
         """The cells of the floor with no inlier near them."""
-        return (self.apart > MATCHED_WITHIN) & (length(PLACES) < INNER)
+        return (self.apart > MATCHED_WITHIN) & (FROM_STALK < INNER)
 
     def sheet_mm(self, *, plunge: float = PLUNGE) -> np.ndarray:
         """(CELLS, CELLS, 3) positions. A well fitted to walls alone may plunge, so it is capped below them."""
-        bottom = np.where(length(PLACES) < INNER, self.lowest - plunge * self.throat, -np.inf)
+        bottom = np.where(FROM_STALK < INNER, self.lowest - plunge * self.throat, -np.inf)
         heights = np.maximum(self.heights, bottom)
         return self.stalk.to_space(PLACES.reshape(-1, 2), heights.ravel()).reshape(CELLS, CELLS, 3)
 
 
 def _funnel(across: np.ndarray, heights: np.ndarray, sigma: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """The least-squares paraboloid and well, as a function of the place. The well's apex is tried on a grid."""
-    apexes, weights = PLACES[length(PLACES) < 1], 1 / sigma[:, None]
+    apexes, weights = PLACES[FROM_STALK < 1], 1 / sigma[:, None]
     terms, targets = weights * _quadratics(across), weights * np.c_[heights, _wells(across, apexes)]
     explained = np.linalg.pinv(terms) @ targets
     residuals, wells = np.split(targets - terms @ explained, [1], axis=1)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from modelling.ranges.grid import Grid, filled, grid_faces, natural_grid
+from modelling.ranges.grid import Grid, filled, labelled_faces, natural_grid
 from modelling.ranges.gridding import Gridded, fit_grid
 from modelling.support import in_patches
 from turnscan.exchange.cad import write_surfaces
@@ -102,7 +102,7 @@ def _write_files(
     depth, known = found.depth_mm, np.isfinite(found.depth_mm)
     write_pfm(folder / "grid.pfm", np.where(known, depth, np.inf))
     write_surfaces(folder, [found.surface])
-    write_stl(folder / "model.stl", np.dstack([grid.nodes_mm, depth]).reshape(-1, 3), grid_faces(known))
+    write_stl(folder / "model.stl", np.dstack([grid.nodes_mm, depth]).reshape(-1, 3), labelled_faces(known))
     low_mm, high_mm = np.nanmin(depth), np.nanmax(depth)
     picture = view.relief(depth, scale_colours(depth, low_mm, high_mm))
     write_png(folder / "picture.png", picture)

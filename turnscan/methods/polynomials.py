@@ -8,7 +8,7 @@ import numpy as np
 from modelling.errors import FitError
 from modelling.layers.slicing import members
 from modelling.ranges.curvature import TYPES
-from modelling.ranges.grid import grid_faces
+from modelling.ranges.grid import labelled_faces
 from modelling.ranges.segmentation import Segmentation, segment
 from turnscan.exchange.cad import write_surfaces
 from turnscan.exchange.cloud import Cloud
@@ -68,7 +68,7 @@ def _write_model(folder: Path, found: Segmentation) -> list[dict[str, Any]]:
             }
         )
     write_surfaces(folder, patches)
-    write_stl(folder / "model.stl", vertices, grid_faces(found.node_labels))
+    write_stl(folder / "model.stl", vertices, labelled_faces(found.node_labels))
     return surfaces
 
 

@@ -59,9 +59,9 @@ def measure_cavity(stalk: Stalk, evidence: Evidence, photos: Sequence[Photo]) ->
     first = evidence[~stalk.covers(evidence.positions_mm)]
     if (funnel := Cavity.through(stalk, first)) is None:
         return None
-    start = CavityFit(funnel, first)
-    views = closeups(photos, funnel.sheet_mm(), margin_mm=stalk.radius_mm)
-    if len(views) < FEWEST_VIEWS or np.median(in_view(views, funnel.sheet_mm())[funnel.unmatched]) < LOOKING_IN:
+    start, sheet_mm = CavityFit(funnel, first), funnel.sheet_mm()
+    views = closeups(photos, sheet_mm, margin_mm=stalk.radius_mm)
+    if len(views) < FEWEST_VIEWS or np.median(in_view(views, sheet_mm)[funnel.unmatched]) < LOOKING_IN:
         return start
     reach_mm = stalk.radius_mm * np.interp(ndimage.gaussian_filter(funnel.apart, 2), [GAP, THROAT], SWEEP_RANGES)
 
