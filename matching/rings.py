@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import cv2
 import numpy as np
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy import sparse
 
 THUMBNAIL_PX = (64, 48)
 JUMP = 1.6  # a change this many times that of a usual step may be a move of the camera
@@ -18,9 +18,9 @@ FINE_PX, COARSE_PX = 0.8, 6  # sigmas of the Gaussians that remove noise and tha
 def find_rings(images: Sequence[np.ndarray]) -> np.ndarray:
     """(V,) the ring of each BGR image, numbered from 0 in the order in which they appear."""
     distances = _distances(images)
-    tree = minimum_spanning_tree(distances + 1e-9).toarray()
+    tree = sparse.csgraph.minimum_spanning_tree(distances + 1e-9).toarray()
     step = float(np.quantile(tree[tree > 0], USUAL_QUANTILE))
-    count, labels = connected_components((tree > 0) & (tree < JUMP * step), directed=False)
+    count, labels = sparse.csgraph.connected_components((tree > 0) & (tree < JUMP * step), directed=False)
     groups = [np.flatnonzero(labels == label) for label in range(count)]
     large = [group for group in groups if len(group) >= FEWEST_IN_RING] or [np.arange(len(images))]
     rings: list[np.ndarray] = []

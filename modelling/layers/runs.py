@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra, minimum_spanning_tree
+from scipy import sparse
 from scipy.spatial import KDTree
 
 NEIGHBOURS = 10
@@ -28,7 +27,7 @@ def find_runs(points_mm: np.ndarray, noise_mm: float) -> list[Run]:
         if len(indices) < FEWEST:
             continue
         tree, longest_link = _spanning_tree(points_mm[indices], noise_mm)
-        count, pieces = connected_components(tree, directed=False)
+        count, pieces = sparse.csgraph.connected_components(tree, directed=False)
         for piece in np.flatnonzero(np.bincount(pieces, minlength=count) >= FEWEST):
             inside = np.flatnonzero(pieces == piece)
             path = _longest_path(tree, inside)
@@ -40,19 +39,19 @@ def find_runs(points_mm: np.ndarray, noise_mm: float) -> list[Run]:
     return runs
 
 
-def _spanning_tree(points_mm: np.ndarray, noise_mm: float) -> tuple[csr_array, float]:
+def _spanning_tree(points_mm: np.ndarray, noise_mm: float) -> tuple[sparse.csr_array, float]:
     count, wanted = len(points_mm), min(NEIGHBOURS, len(points_mm) - 1)
     lengths, neighbours = (found[:, 1:] for found in KDTree(points_mm).query(points_mm, wanted + 1))
     longest_link = max(LONGEST_LINK * float(np.median(lengths[:, -1])), WIDTH_SIGMAS * noise_mm)
     weights = np.where(lengths <= longest_link, lengths + 1e-9, 0)
-    graph = csr_array((weights.ravel(), neighbours.ravel(), np.arange(count + 1) * wanted), shape=(count, count))
+    graph = sparse.csr_array((weights.ravel(), neighbours.ravel(), np.arange(count + 1) * wanted), shape=(count, count))
     graph.eliminate_zeros()
-    return minimum_spanning_tree(graph), longest_link
+    return sparse.csgraph.minimum_spanning_tree(graph), longest_link
 
 
-def _longest_path(tree: csr_array, inside: np.ndarray) -> np.ndarray:
-    start = inside[np.argmax(dijkstra(tree, directed=False, indices=inside[0])[inside])]
-    lengths, previous = dijkstra(tree, directed=False, indices=start, return_predecessors=True)
+def _longest_path(tree: sparse.csr_array, inside: np.ndarray) -> np.ndarray:
+    start = inside[np.argmax(sparse.csgraph.dijkstra(tree, directed=False, indices=inside[0])[inside])]
+    lengths, previous = sparse.csgraph.dijkstra(tree, directed=False, indices=start, return_predecessors=True)
     path, previous = [inside[np.argmax(lengths[inside])]], previous.tolist()
     while path[-1] != start:
         path.append(previous[path[-1]])
