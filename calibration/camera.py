@@ -6,6 +6,7 @@ z up. The object's frame is the table frame at angle 0, and a positive angle tur
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -100,7 +101,7 @@ class View:
     camera: Camera
     camera_from_object: Pose
 
-    @property
+    @cached_property
     def centre_mm(self) -> np.ndarray:
         return self.camera_from_object.inverse().translation_mm
 

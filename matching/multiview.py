@@ -31,6 +31,7 @@ FADING_ENERGY = 4  # detail with this many times the usual energy begins to fade
 WINDOW_CELLS = 1.2  # the window is a Gaussian of this width
 WINDOW_GROWTH = 1.6  # times as wide for each coarser level of the pyramid
 NEAREST_DEG, FURTHEST_DEG = 1.5, 60  # a nearer view gives no depth, and a further one shares too little surface
+CLOSE_DEG = 8  # a nearer view has a tenth of the weight of a wide one, and is not worth sampling densely
 FINE_BLUR, COARSE_BLUR = ((5, 5), 0.7), ((13, 13), 3)  # size and sigma in pixels. Texture is their difference
 ENERGY_BLUR = ((7, 7), 1.5)  # over which its contrast is measured
 OCCLUSION_CELLS = 4  # a point this far behind another view's depth map is hidden there
@@ -134,14 +135,19 @@ class Patch:
     def positions(self, depth_mm: np.ndarray) -> np.ndarray:
         return self.source.cells.centre_mm.astype(np.float32) + self.rays * depth_mm[..., None]
 
-    def texture(self, level: int) -> np.ndarray:
-        size = CELL_PX >> level
-        block = tuple(slice(side.start * size, side.stop * size) for side in self.block)
-        return np.ascontiguousarray(self.source.levels[level][block])
+    @cached_property
+    def levels(self) -> list[np.ndarray]:
+        """Its part of the source's textures."""
+        return [
+            np.ascontiguousarray(texture[self._pixels(CELL_PX >> at)]) for at, texture in enumerate(self.source.levels)
+        ]
+
+    def _pixels(self, cell_px: int) -> tuple[slice, ...]:
+        return tuple(slice(side.start * cell_px, side.stop * cell_px) for side in self.block)
 
     def colours(self) -> np.ndarray:
         """The mean RGB of each cell."""
-        image = self.source.photo.image[tuple(slice(side.start * CELL_PX, side.stop * CELL_PX) for side in self.block)]
+        image = self.source.photo.image[self._pixels(CELL_PX)]
         means = cv2.resize(image, self.depth_mm.shape[::-1], interpolation=cv2.INTER_AREA)
         return cv2.cvtColor(means, cv2.COLOR_BGR2RGB)
 
@@ -168,9 +174,8 @@ def _depth_step(
     """How much deeper one neighbour puts each cell, in mm, and the inverse variance of that: 0 without a match."""
     cells, slopes = project_cells(projection(other.cells), positions, patch.rays)
     pixel_mm = 2**level / CELL_PX / max(float(np.median(length(slopes[::6, ::6]))), 1e-6)
-    moments = cell_moments(
-        patch.texture(level), other.levels[level], cells, slopes, pixel_mm, shared, last or level > 0
-    )
+    dense = (last or level > 0) and angles_between([patch.source.cells, other.cells])[0, 1] > CLOSE_DEG
+    moments = cell_moments(patch.levels[level], other.levels[level], cells, slopes, pixel_mm, shared, dense)
     samples = 4 * np.pi * (width * CELL_PX / 2**level) ** 2 / PIXELS_PER_SAMPLE
     return solve_windows(cv2.GaussianBlur(moments, (0, 0), width), shared, pixel_mm, samples)
 

@@ -74,3 +74,9 @@ def grid_faces(index: np.ndarray) -> np.ndarray:
     """Two triangles for each square of a grid of vertex numbers. They face along its first axis cross its second."""
     a, b, c, d = index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]
     return np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
+
+
+def proper_faces(faces: np.ndarray) -> np.ndarray:
+    """Those with three different vertices."""
+    a, b, c = faces.T
+    return faces.compress((a != b) & (b != c) & (c != a), axis=0)

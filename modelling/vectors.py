@@ -4,7 +4,9 @@ import numpy as np
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("...i,...i->...", first, second)
+    products = np.multiply(first, second)
+    size = products.shape[-1]
+    return (products.reshape(-1, size) @ np.ones(size, products.dtype)).reshape(products.shape[:-1])[()]
 
 
 def length(vectors: np.ndarray) -> np.ndarray:

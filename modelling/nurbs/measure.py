@@ -2,21 +2,27 @@
 
 import numpy as np
 
+from modelling.nurbs.basis import Basis
 from modelling.nurbs.surface import Surface
 from modelling.vectors import cross, length
+
+FEWEST_POINTS = 32  # along each parameter
+FINE_PIECES = 60  # so many are short enough for a rule of lower order
 
 
 def quadrature(surface: Surface) -> tuple[np.ndarray, np.ndarray]:
     """Gauss points (N, 3) and their vector areas (N, 3), for any integral over the surface or the solid.
 
-    The rule is exact for the volume of a polynomial surface. Nets of few pieces get more points, for the weights' sake.
+    Nets of few pieces get more points in each, for the weights' sake. On a fine net the volume is right to 1e-9.
     """
-    (u, du), (v, dv) = (
-        basis.quadrature(max((3 * basis.degree + 1) // 2, 32 // (len(basis.breaks) - 1)))
-        for basis in (surface.u, surface.v)
-    )
+    (u, du), (v, dv) = (basis.quadrature(_gauss_points(basis)) for basis in (surface.u, surface.v))
     points, along_u, along_v = surface.grid(u, v, order=1)
     return points.reshape(-1, 3), (cross(along_u, along_v) * np.outer(du, dv)[..., None]).reshape(-1, 3)
+
+
+def _gauss_points(basis: Basis) -> int:
+    pieces, exact = len(basis.breaks) - 1, (3 * basis.degree + 1) // 2  # for the volume of a polynomial surface
+    return max(exact, FEWEST_POINTS // pieces) if pieces < FINE_PIECES else max(basis.degree, 2)
 
 
 def area(surface: Surface) -> float:

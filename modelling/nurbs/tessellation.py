@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelling.mesh import Mesh, grid_faces
+from modelling.mesh import Mesh, grid_faces, proper_faces
 from modelling.nurbs.surface import Surface
-from modelling.vectors import length
+from modelling.vectors import cross, dot, length
 
 TURN = np.radians(12)  # the most that the tangent turns along one edge, on average across the surface
 
@@ -38,8 +38,7 @@ def grid_mesh(surface: Surface, u: np.ndarray, v: np.ndarray) -> Tessellation:
             index[:, end] = index[0, end]
     kept, index = np.unique(index, return_inverse=True)
     index = np.pad(index.reshape(len(u), -1), ((0, int(surface.u.periodic)), (0, int(surface.v.periodic))), "wrap")
-    faces = grid_faces(index)
-    faces = faces[np.all(faces != np.roll(faces, 1, axis=1), axis=1)]
+    faces = proper_faces(grid_faces(index))
     uv = np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1).reshape(-1, 2)
     return Tessellation(surface.grid(u, v)[0].reshape(-1, 3)[kept], faces, uv[kept])
 
@@ -48,8 +47,8 @@ def _spaced(t: np.ndarray, points: np.ndarray, edge_mm: float) -> np.ndarray:
     """Parameters from 0 to 1 at even steps of length or of turning, along the first axis of a grid of points."""
     chords = np.diff(points, axis=0)
     lengths = length(chords)
-    sines = length(np.cross(chords[:-1], chords[1:]))
-    angles = np.arctan2(sines, np.sum(chords[:-1] * chords[1:], axis=2))
+    sines = length(cross(chords[:-1], chords[1:]))
+    angles = np.arctan2(sines, dot(chords[:-1], chords[1:]))
     turns = np.average(angles, axis=1, weights=lengths[1:] + 1e-30)
     steps = np.maximum(lengths.max(axis=1) / edge_mm, np.convolve(turns, [0.5, 0.5]) / TURN)
     total = np.r_[0, np.cumsum(steps)]

@@ -50,10 +50,10 @@ def cut_open(faces: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndar
 
     Gives the old vertex of each new one, the new faces and the new places.
     """
-    across, at_pole = places[faces, 0], np.isin(places[:, 1], (0, 1))[faces]
-    across += (np.max(across * ~at_pole, axis=1, keepdims=True) - across) > 0.5
-    across = np.where(at_pole, np.sum(across * ~at_pole, axis=1, keepdims=True) / 2, across)
-    moved = across != places[faces, 0]
+    own, at_pole = places[:, 0].take(faces.T), np.isin(places[:, 1], (0, 1)).take(faces.T)
+    across = own + (np.max(own * ~at_pole, axis=0) - own > 0.5)
+    across = np.where(at_pole, np.sum(across * ~at_pole, axis=0) / 2, across).T
+    moved = across != own.T
     copies, numbers = np.unique(np.c_[faces[moved], across[moved]], axis=0, return_inverse=True)
     copied, faces = np.r_[np.arange(len(places)), copies[:, 0].astype(int)], faces.copy()
     faces[moved] = len(places) + numbers.ravel()

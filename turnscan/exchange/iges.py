@@ -18,10 +18,10 @@ def write_iges(path: Path, surfaces: Sequence[Surface], *, name: str = "model") 
     directory: list[str] = []
     parameters: list[str] = []
     for surface in surfaces:
-        lines, entry = _parameters(surface), len(directory) + 1
+        lines, pointer = _parameters(surface), _fields(len(directory) + 1)
         directory.append(_fields(128, len(parameters) + 1, 0, 0, 0, 0, 0, 0, "00000000"))
         directory.append(_fields(128, 0, 0, len(lines), 0, "", "", "", 0))
-        parameters += [f"{line:<64}{entry:>8}" for line in lines]
+        parameters += [line.ljust(64) + pointer for line in lines]
     reach_mm = max(float(np.abs(surface.points).max()) for surface in surfaces)
     sections = {"S": ["NURBS model from turnscan"], "G": _globals(name, reach_mm), "D": directory, "P": parameters}
     sections["T"] = ["".join(f"{letter}{len(lines):>7}" for letter, lines in sections.items())]

@@ -52,7 +52,7 @@ class _Data:
     def add_points(self, points_mm: np.ndarray) -> np.ndarray:
         """Many at once, which is several times as fast."""
         numbers = len(self.lines) + 1 + np.arange(len(points_mm))
-        layout = "#%d=CARTESIAN_POINT('',(%.14E,%.14E,%.14E));\n" * len(points_mm)
+        layout = "#%d=CARTESIAN_POINT('',(%.12E,%.12E,%.12E));\n" * len(points_mm)
         self.lines += (layout % tuple(np.c_[numbers, points_mm].ravel().tolist())).splitlines()
         return np.array([f"#{number}" for number in numbers.tolist()], object)
 
@@ -167,7 +167,7 @@ def _knots(basis: Basis) -> tuple[str, str]:
 
 
 def _reals(values: np.ndarray) -> str:
-    return _list(("%.14E " * len(values) % tuple(values.tolist())).split())
+    return _list(("%.12E " * len(values) % tuple(values.tolist())).split())
 
 
 def _list(items: Iterable[str], each: int = 8) -> str:

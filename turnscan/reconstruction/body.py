@@ -72,7 +72,7 @@ class Body(Mesh):
         vertex = int(heights.argmax())
         if self.surface is None or self.uv is None:
             return vertex, self.vertices_mm[vertex]
-        around = self.uv[self.faces[np.any(self.faces == vertex, axis=1)].ravel()] - self.uv[vertex]
+        around = self.uv[self.faces[np.flatnonzero(self.faces.ravel() == vertex) // 3].ravel()] - self.uv[vertex]
         around[:, 0] = (around[:, 0] + 0.5) % 1 - 0.5
         u, v = (self.uv[vertex] + np.linspace(-1, 1, 41)[:, None] * abs(around).max(axis=0)).T
         nearby = self.surface.grid(u, v)[0].reshape(-1, 3)

@@ -68,7 +68,8 @@ def _layers(layers: Sequence[tuple[Layer, list[Segment]]]) -> np.ndarray:
     scale = 0.46 * side / max((abs(layer.points_mm).max() for layer, _ in filled), default=1)
     for place, index in enumerate(np.unique(np.arange(8) * (len(filled) - 1) // 7) if filled else []):
         (layer, segments), centre = filled[index], side * (np.array([place % 4, place // 4]) + 0.5)
-        _lines(picture, (centre + scale * layer.points_mm)[:, None].repeat(2, axis=1), GREY, width=5)
+        for dot in np.rint(centre + scale * layer.points_mm).astype(int).tolist():
+            cv2.circle(picture, dot, 2, GREY, cv2.FILLED)
         for segment in segments:
             points, conic = layer.points_mm[segment.indices], segment.conic
             gradients = conic.gradients(points)
@@ -78,7 +79,7 @@ def _layers(layers: Sequence[tuple[Layer, list[Segment]]]) -> np.ndarray:
 
 
 def _sections(skin: Skin) -> np.ndarray:
-    curves = np.array([section.at(np.linspace(0, 1, 100)) for section in skin.sections])
+    curves = np.array([section.at(np.linspace(0, 1, 60)) for section in skin.sections])
     sides = np.full((len(VIEWS_DEG), SIDE_PX, SIDE_PX, 3), 255, np.uint8)
     for side, view in zip(sides, VIEWS_DEG, strict=True):
         pixels = to_pixels(curves.reshape(-1, 3) @ view_axes(*view).T).reshape(curves.shape)

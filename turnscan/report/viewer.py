@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
+from modelling.mesh import proper_faces
 from turnscan.exchange.glb import cut_open, glb_bytes
 from turnscan.report.drawing import view_axes
 from turnscan.report.page import data_url, template
@@ -76,5 +77,4 @@ def _thinned(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.nd
         cells = ((vertices - vertices.min(axis=0)) / cell).astype(np.int64) @ [1, 256, 256**2]
         _, kept, merged = np.unique(cells, return_index=True, return_inverse=True)
         cell *= 1.05 * np.sqrt(len(kept) / MOST_VERTICES)
-    faces = merged[faces]
-    return kept, faces[np.all(faces != np.roll(faces, 1, axis=1), axis=1)]
+    return kept, proper_faces(merged[faces])

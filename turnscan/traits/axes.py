@@ -5,11 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import ConvexHull
 
 from modelling.neighbourhoods import cube_numbers
-from modelling.vectors import unit
+from modelling.vectors import dot, length, unit
 from turnscan.reconstruction.body import Body, frame_about
 
 ELONGATED = 1.1  # a body whose longest principal axis exceeds the next by this factor has its stem on that one
@@ -23,7 +22,8 @@ ACROSS_COSINE = 0.7  # about 45 degrees: a direction further from an axis lies a
 FLAT_RATIO = 3  # a body is oblate if its middle axis is this many times further from its shortest than its longest
 CELLS_PER_RADIUS = 14  # the ball's radii are pooled in cells of about 4 degrees, finer than the least blur
 TRIAL_DIRECTIONS = 800  # about 7 degrees apart, like the least blur, so that no mark falls between them
-FIRST_STEP_RAD, HALVINGS = 0.1, 12  # of the search for a peak, which starts at about that spacing
+AT_ONCE = 20  # of those are tried at a time, so that their weights stay in the cache
+FIRST_STEP_RAD, HALVINGS = 0.1, 9  # of the search for a peak, which starts at about that spacing
 MIN_EXPONENT = -30  # of a blur's weight: smaller ones count for nothing, and are slow to compute
 
 
@@ -57,11 +57,14 @@ def _strongest_mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, floa
     Relief is a difference of Gaussians of the radius, once the body's inertia ellipsoid is mapped to a ball.
     """
     centres, weights, sums = _radial_map(body, semi_axes)
+    cells, moments = np.ascontiguousarray(centres.T), np.c_[sums, weights]
 
     def relief(towards: np.ndarray, blurs_deg: tuple[float, float]) -> np.ndarray:
-        apart = unit(towards) @ centres.T.astype(towards.dtype) - 1
-        near, wide = (np.exp(np.maximum(apart / math.radians(blur) ** 2, MIN_EXPONENT)) for blur in blurs_deg)
-        return near @ sums / (near @ weights) - wide @ sums / (wide @ weights)
+        apart, means = unit(towards) @ cells.astype(towards.dtype) - 1, []
+        for blur in blurs_deg:
+            total, weight = (np.exp(np.maximum(apart / math.radians(blur) ** 2, MIN_EXPONENT)) @ moments).T
+            means.append(total / weight)
+        return means[0] - means[1]
 
     def peak(start: np.ndarray, blurs_deg: tuple[float, float]) -> np.ndarray:
         tangents, sign = frame_about(start)[:2], np.sign(relief(start, MARK_DEG))
@@ -69,7 +72,7 @@ def _strongest_mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, floa
         return unit(_pattern_search(lambda towards: sign * relief(towards, blurs_deg), start, FIRST_STEP_RAD * steps))
 
     starts = _fibonacci_sphere(TRIAL_DIRECTIONS)
-    reliefs = relief(starts.astype(np.float32), MARK_DEG)
+    reliefs = np.concatenate([relief(some, MARK_DEG) for some in starts.astype(np.float32).reshape(-1, AT_ONCE, 3)])
     marks = np.array([peak(starts[best], MARK_DEG) for best in (reliefs.argmin(), reliefs.argmax())])
     mark, height = max(zip(marks, relief(marks, MARK_DEG), strict=True), key=lambda one: abs(one[1]))
     rival = np.abs(reliefs[np.abs(starts @ mark) < ACROSS_COSINE]).max()
@@ -79,15 +82,16 @@ def _strongest_mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, floa
 def _radial_map(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For cells of the ball: each one's direction, its solid angle, and that times its radius over the mean radius."""
     to_ball = np.linalg.inv(semi_axes)
-    face_centres = (body.vertices_mm[body.faces.T].mean(axis=0) - body.moments.centroid_mm) @ to_ball.T
-    radii = np.linalg.norm(face_centres, axis=1)
-    solid_angles = np.sum(body.face_areas @ semi_axes * face_centres, axis=1) / radii**3
+    face_centres = (body.vertices_mm.take(body.faces.T, axis=0).mean(axis=0) - body.moments.centroid_mm) @ to_ball.T
+    radii = length(face_centres)
+    solid_angles = dot(body.face_areas @ semi_axes, face_centres) / (radii * radii**2)
     directions, radii = face_centres / radii[:, None], radii / np.average(radii, weights=solid_angles)
     cells = cube_numbers(CELLS_PER_RADIUS * directions)
     weights = np.bincount(cells, solid_angles)
-    sums = weights * ndimage.maximum(radii, cells, np.arange(len(weights)))  # a hollow crown counts as solid
+    outermost = np.zeros(len(weights))
+    np.maximum.at(outermost, cells, radii)  # a hollow crown counts as solid
     centres = unit(np.column_stack([np.bincount(cells, np.abs(solid_angles) * part) for part in directions.T]))
-    return centres, weights, sums
+    return centres, weights, weights * outermost
 
 
 def _fibonacci_sphere(count: int) -> np.ndarray:

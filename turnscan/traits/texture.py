@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from matching.photo import Photo
+from matching.photo import Photo, angles_between
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.survey import IN_VIEW_DEG
 from turnscan.traits.atlas import Atlas, bordered, enlarged, unwrap
@@ -20,6 +20,7 @@ from turnscan.traits.sightings import Sightings, sample_photos
 
 UNSEEN_RGB = (190, 190, 190)
 MOST_PHOTOS = 24  # more cost time, and show no more of the skin
+ALIKE_DEG = 6.0  # the two photographs of a close pair show the same skin with the same highlights
 ZOOMS = (3, 5)  # the fewest and the most texels along a cell's side; between them, a texel is a pixel
 TILE = 24  # the side, in cells, of the parts that are blended one by one
 SLIGHT = 0.3  # a photograph with less than this share of the best one's weight adds no detail
@@ -64,8 +65,7 @@ class SkinColours:
 
 
 def skin_colours(body: Body, photos: Sequence[Photo], up: np.ndarray) -> SkinColours:
-    count = min(len(photos), MOST_PHOTOS)
-    photos = [photos[at * len(photos) // count] for at in range(count)]
+    photos = _spread_out(photos)
     if atlas := body.surface and unwrap(body.surface):
         positions, normals = atlas.positions_mm.reshape(-1, 3), atlas.normals.reshape(-1, 3)
         areas, cell_mm = atlas.areas_mm2.ravel(), atlas.cell_mm
@@ -86,6 +86,15 @@ def skin_colours(body: Body, photos: Sequence[Photo], up: np.ndarray) -> SkinCol
     seen = shown & (sightings.facing.max(axis=0) > np.cos(np.radians(IN_VIEW_DEG)))
     grey = all(np.ptp(photo.image[::16, ::16], axis=2).mean() < GREY_LEVELS for photo in photos)
     return SkinColours(own.linear, areas, shown, seen, own.lit, grey, texture)
+
+
+def _spread_out(photos: Sequence[Photo]) -> list[Photo]:
+    """At most MOST_PHOTOS of them, and no two from nearly the same side."""
+    apart_deg, kept = angles_between([photo.view for photo in photos]), [0]
+    for at in range(1, len(photos)):
+        kept += [at] * bool(apart_deg[at, kept].min() > ALIKE_DEG)
+    count = min(len(kept), MOST_PHOTOS)
+    return [photos[kept[at * len(kept) // count]] for at in range(count)]
 
 
 def _picture(
