@@ -15,25 +15,21 @@ import numpy as np
 from calibration.camera import View
 from matching.depth import depth_map
 from matching.multiview_kernels import cell_moments, project_cells, solve_windows
-from matching.photo import Photo, angles_between, grey_of, projected, projection
+from matching.photo import Photo, angles_between, projected, projection
 from matching.points import Points, pixel_rays, surface_normals
+from matching.texture import CELL_PX, Texture
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from modelling.vectors import dot, length, unit
 
-CELL_PX = 4  # one depth is measured for each square of this size
 NEIGHBOURS_DEG = (-28, 28, -13, 13)  # the views nearest to these turns from a reference view measure it
 FACING = 0.3  # the least cosine between a sight and the normal
 CLEAR_CELLS = 3.5  # nearer to the outline than this, a window on plain skin would match the outline
 SURE_PX, NARROW = 0.25, 0.62  # where most depths are this sure, narrower windows keep more of the relief
-DARK = 20  # grey levels added before the logarithm, so that noise in the dark is no texture
-FADING_ENERGY = 4  # detail with this many times the usual energy begins to fade
 WINDOW_CELLS = 1.2  # the window is a Gaussian of this width
 WINDOW_GROWTH = 1.6  # times as wide for each coarser level of the pyramid
 NEAREST_DEG, FURTHEST_DEG = 1.5, 60  # a nearer view gives no depth, and a further one shares too little surface
 CLOSE_DEG = 8  # a nearer view has a tenth of the weight of a wide one, and is not worth sampling densely
-FINE_BLUR, COARSE_BLUR = ((5, 5), 0.7), ((13, 13), 3)  # size and sigma in pixels. Texture is their difference
-ENERGY_BLUR = ((7, 7), 1.5)  # over which its contrast is measured
 OCCLUSION_CELLS = 4  # a point this far behind another view's depth map is hidden there
 PIXELS_PER_SAMPLE = 8  # blurred pixels are correlated, so this many count as one independent sample
 RANGE_SIGMA_CELLS, SPACE_SIGMA_CELLS = 3, 0.9  # of the bilateral filter, which smooths depths but keeps occlusions
@@ -45,8 +41,8 @@ SIGMAS_PER_CELL, STEPS_PER_CELL = 3, 2  # a point is kept if a cell spans this m
 
 
 @dataclass(frozen=True, eq=False)
-class Texture:
-    """A photo prepared for warping: its texture at two sizes, and the body's depth in each cell."""
+class Draped:
+    """A photo's texture laid over a body, whose depth is known in each cell."""
 
     photo: Photo
     cells: View
@@ -55,36 +51,14 @@ class Texture:
     levels: list[np.ndarray]
 
     @staticmethod
-    def of(photo: Photo, body: Mesh) -> "Texture":
-        camera = photo.view.camera
+    def of(texture: Texture, body: Mesh) -> "Draped":
+        photo, camera = texture.photo, texture.photo.view.camera
         columns, rows = camera.width // CELL_PX, camera.height // CELL_PX
         whole = type(camera)(columns * CELL_PX, rows * CELL_PX, camera.matrix)
         cells = View(whole.resized(columns, rows), photo.view.camera_from_object)
         depth_mm = depth_map(body, cells)
         clear = cv2.distanceTransform(np.isfinite(depth_mm).view(np.uint8), cv2.DIST_L2, 3) > CLEAR_CELLS
-        return Texture(photo, cells, depth_mm, np.where(clear, depth_mm, -np.inf), _textures(photo, rows, columns))
-
-
-def _textures(photo: Photo, rows: int, columns: int) -> list[np.ndarray]:
-    """Relative contrast at full and half size. The lamps do not turn, so shading is taken out."""
-    log = grey_of(photo.image[: rows * CELL_PX, : columns * CELL_PX])
-    log += DARK
-    half = cv2.resize(cv2.log(log, log), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    return [_normalised_detail(level) for level in (log, half)]
-
-
-def _normalised_detail(log: np.ndarray) -> np.ndarray:
-    """Its detail, faded where that stands far out from the usual contrast, as highlights and the outline do.
-
-    The images are large, so the steps work in place. `log` is overwritten.
-    """
-    detail: np.ndarray = cv2.GaussianBlur(log, *FINE_BLUR)
-    energy: np.ndarray = cv2.GaussianBlur(log, *COARSE_BLUR)
-    detail -= energy
-    cv2.GaussianBlur(np.square(detail, out=log), *ENERGY_BLUR, energy)
-    energy += FADING_ENERGY * float(np.median(energy[::5, ::5])) + 1e-9
-    detail /= cv2.sqrt(energy, energy)
-    return detail
+        return Draped(photo, cells, depth_mm, np.where(clear, depth_mm, -np.inf), texture.levels)
 
 
 def neighbours(views: Sequence[View], index: int) -> list[int]:
@@ -101,13 +75,13 @@ def neighbours(views: Sequence[View], index: int) -> list[int]:
     return chosen
 
 
-def measure(photos: Sequence[Photo], references: Sequence[int], body: Mesh, *, levels: Sequence[int]) -> Points:
+def measure(textures: Sequence[Texture], references: Sequence[int], body: Mesh, *, levels: Sequence[int]) -> Points:
     """Points near a body, measured in each reference view in one pass for each of the pyramid's `levels`."""
-    textures = parallel_map(lambda photo: Texture.of(photo, body), photos)
-    views = [photo.view for photo in photos]
+    draped = parallel_map(lambda texture: Draped.of(texture, body), textures)
+    views = [texture.photo.view for texture in textures]
 
     def one(index: int) -> Points:
-        return _measure_view(Patch.of(textures[index]), [textures[other] for other in neighbours(views, index)], levels)
+        return _measure_view(Patch.of(draped[index]), [draped[other] for other in neighbours(views, index)], levels)
 
     return Points.joined(parallel_map(one, references))
 
@@ -116,13 +90,13 @@ def measure(photos: Sequence[Photo], references: Sequence[int], body: Mesh, *, l
 class Patch:
     """The block of a photo's cells that shows the body."""
 
-    source: Texture
+    source: Draped
     block: tuple[slice, slice]
     rays: np.ndarray
     depth_mm: np.ndarray  # finite: continued beyond the body
 
     @staticmethod
-    def of(source: Texture) -> "Patch":
+    def of(source: Draped) -> "Patch":
         x, y, width, height = cv2.boundingRect(np.isfinite(source.depth_mm).view(np.uint8))
         block = np.s_[y : y + max(height, 3), x : x + max(width, 3)]
         depth = source.depth_mm[block]
@@ -158,7 +132,7 @@ class Patch:
         normals = surface_normals(positions)
         return positions, normals, (self.source.clear_mm[self.block] > 0) & (dot(normals, unit(self.rays)) < -FACING)
 
-    def shared_with(self, other: Texture) -> np.ndarray:
+    def shared_with(self, other: Draped) -> np.ndarray:
         """The cells that face both cameras, and that nothing hides from the other."""
         positions, normals, facing = self.initial
         cells, depth = projected(other.cells, positions)
@@ -169,7 +143,7 @@ class Patch:
 
 
 def _depth_step(
-    patch: Patch, other: Texture, positions: np.ndarray, shared: np.ndarray, level: int, width: float, last: bool
+    patch: Patch, other: Draped, positions: np.ndarray, shared: np.ndarray, level: int, width: float, last: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """How much deeper one neighbour puts each cell, in mm, and the inverse variance of that: 0 without a match."""
     cells, slopes = project_cells(projection(other.cells), positions, patch.rays)
@@ -180,7 +154,7 @@ def _depth_step(
     return solve_windows(cv2.GaussianBlur(moments, (0, 0), width), shared, pixel_mm, samples)
 
 
-def _measure_view(patch: Patch, others: Sequence[Texture], levels: Sequence[int]) -> Points:
+def _measure_view(patch: Patch, others: Sequence[Draped], levels: Sequence[int]) -> Points:
     """Refine one view's depths in a pass for each level, and keep the points that the last pass measures well."""
     cell_mm = float(patch.depth_mm.mean()) / patch.source.cells.camera.focal_px
     overlaps = [(other, patch.shared_with(other)) for other in others]
@@ -207,7 +181,7 @@ class _DepthSteps:
     @staticmethod
     def of(
         patch: Patch,
-        overlaps: Sequence[tuple[Texture, np.ndarray]],
+        overlaps: Sequence[tuple[Draped, np.ndarray]],
         depth_mm: np.ndarray,
         level: int,
         width: float,

@@ -4,6 +4,8 @@ import numba
 import numpy as np
 from scipy import linalg, sparse
 
+from modelling.parallel import parallel_map
+
 Term = tuple[sparse.csr_array, np.ndarray, np.ndarray]  # a Jacobian, targets and weights
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # a CSR matrix: indptr, indices and data
 
@@ -16,10 +18,22 @@ def least_squares(terms: list[Term], expansion: sparse.csr_array) -> np.ndarray:
         end.reduceat(expansion.indices, expansion.indptr[:-1]).astype(np.int32) for end in (np.minimum, np.maximum)
     )
     equations = [_rows(jacobian) for jacobian, _, _ in terms]
-    width = 1 + max(_bandwidth(rows, first, last) for rows in equations)
-    band, right = np.zeros((expansion.shape[1], width)), np.zeros(expansion.shape[1])
-    for rows, (_, targets, weights) in zip(equations, terms, strict=True):
-        _add_equations(rows, _rows(expansion), np.array(targets, float), np.array(weights, float), band, right)
+    reaches = [_reaches(rows, first, last) for rows in equations]
+    count, width = expansion.shape[1], 1 + max(np.max(high - low, initial=0) for low, high in reaches)
+    band, right = np.zeros((count, width)), np.zeros(count)
+
+    def add(side: int) -> None:
+        """The equations that lie wholly before the middle unknown (-1) or after it (1), or else across it (0)."""
+        for rows, (low, high), (_, targets, weights) in zip(equations, reaches, terms, strict=True):
+            chosen = np.flatnonzero((low >= middle).astype(int) - (high < middle) == side)
+            chosen = chosen[np.argsort(low[chosen])]
+            _add_equations(
+                rows, chosen, _rows(expansion), np.array(targets, float), np.array(weights, float), band, right
+            )
+
+    middle = np.median(reaches[0][0])
+    parallel_map(add, (-1, 1))  # they share no entry
+    add(0)
     band[:, 0] *= 1 + 1e-12
     return linalg.solveh_banded(band.T, right, lower=True, overwrite_ab=True, check_finite=False)
 
@@ -29,26 +43,32 @@ def _rows(matrix: sparse.csr_array) -> Rows:
 
 
 @kernel
-def _bandwidth(rows: Rows, first: np.ndarray, last: np.ndarray) -> int:
-    """The widest range of unknowns in one equation, given the first and the last unknown of each column."""
+def _reaches(rows: Rows, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """(2, N) the first and the last unknown of each equation, given those of each column."""
     starts, columns, _ = rows
-    bandwidth = 0
+    reaches = np.empty((2, len(starts) - 1), np.int32)
     for row in range(len(starts) - 1):
         low, high = len(first), 0
-        for at in range(starts[row], starts[row + 1]):
-            low, high = min(low, first[columns[at]]), max(high, last[columns[at]])
-        bandwidth = max(bandwidth, high - low)
-    return bandwidth
+        for at in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
+            low, high = min(low, first[np.uint32(columns[at])]), max(high, last[np.uint32(columns[at])])
+        reaches[0, row], reaches[1, row] = low, high
+    return reaches
 
 
 @kernel
 def _add_equations(
-    rows: Rows, expansion: Rows, targets: np.ndarray, weights: np.ndarray, band: np.ndarray, right: np.ndarray
+    rows: Rows,
+    chosen: np.ndarray,
+    expansion: Rows,
+    targets: np.ndarray,
+    weights: np.ndarray,
+    band: np.ndarray,
+    right: np.ndarray,
 ) -> None:
-    """Accumulate one term into the lower band of the normal matrix, and into the right-hand side."""
+    """Accumulate some equations of one term into the lower band of the normal matrix, and into the right-hand side."""
     unknowns, slopes = np.empty(len(right), np.uint32), np.zeros(len(right))
     listed_in = np.full(len(right), -1)
-    for row in range(len(weights)):
+    for row in chosen:
         count = 0
         for at in range(np.uint32(rows[0][row]), np.uint32(rows[0][row + 1])):
             column = np.uint32(rows[1][at])

@@ -3,11 +3,13 @@
 A command's module imports the numerics inside its function, so that `--help` answers at once.
 """
 
+import atexit
 import gc
 import importlib
 import io
 import os
 import sys
+from contextlib import suppress
 
 import click
 
@@ -39,6 +41,19 @@ app = _Commands(
 )
 
 
+def program() -> None:
+    """`main` as a whole process. Once all is written, taking the libraries apart would take as long as a stage."""
+    try:
+        main()
+    except SystemExit as end:
+        if end.code:
+            raise
+    with suppress(OSError, AttributeError):  # a closed or missing stream is left to the usual exit
+        sys.stdout.flush()
+        atexit._run_exitfuncs()
+        os._exit(0)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 2 bad input or usage, 1 a device or a fit failed, 130 interrupted."""
     if arguments is None:  # the process is ours
@@ -55,6 +70,3 @@ def main(arguments: list[str] | None = None) -> None:
         if os.environ.get("TURNSCAN_DEBUG"):
             raise
         sys.exit(f"Error: turnscan failed with {error!r}. Set TURNSCAN_DEBUG=1 to see where.")
-    finally:
-        if arguments is None:
-            gc.freeze()  # and once more on the way out

@@ -7,6 +7,7 @@ from matching.hull import Grid, Hull
 from matching.multiview import measure
 from matching.photo import Photo
 from matching.stereo import match_pair
+from matching.texture import Texture
 from modelling.skin.closed import closed_skin
 from modelling.solid.evidence import Evidence
 from modelling.solid.refinement import refine
@@ -25,7 +26,7 @@ def compile_later_kernels() -> None:
     # The last stage comes first: the scan itself compiles from the other end, and neither repeats the other.
     vertices_mm = hull.mesh.vertices_mm
     refine(closed_skin(vertices_mm).surface, Evidence.of_points(vertices_mm, 0.01, spacing_mm=0.1), tolerance_mm=1)
-    cut_into(hull, measure(photos, [0], hull.mesh, levels=(1, 0)))
+    cut_into(hull, measure([*map(Texture.of, photos)], [0], hull.mesh, levels=(1, 0)))
     match_pair(photos[0], photos[1], (mask, mask), hull)
 
 

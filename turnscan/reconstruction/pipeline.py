@@ -34,7 +34,7 @@ def survey_scan(scan: Scan, run: Stages, *, pairs: int | None = None, mat: Board
             break
     findings = run("poses", check_poses, poses, silhouettes)
     paired = run("matching", match_pairs, poses, silhouettes)
-    skin = run("points", measure_points, poses, silhouettes, paired)
+    skin = run("points", measure_points, poses, paired)
     return run("outlines", trace_outlines, poses, silhouettes, paired, skin, findings)
 
 

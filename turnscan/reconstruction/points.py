@@ -9,7 +9,8 @@ from matching.photo import Photo
 from matching.points import Points
 from matching.segmentation import Silhouettes
 from matching.stereo import MatchedPair, confirmed_points, match_pair
-from modelling.parallel import parallel_map
+from matching.texture import Texture
+from modelling.parallel import parallel_map, side_by_side
 from modelling.solid.fusion import fuse
 from turnscan.reconstruction.poses import Poses
 
@@ -22,6 +23,7 @@ MEASURING_MARGIN = 0.05  # of those windows, as a share of the object's size
 class PairPoints:
     example: MatchedPair
     rough: Hull  # the hull with the pairs' points cut into it
+    textures: list[Texture]  # of the larger windows, in which all views measure it next
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +33,30 @@ class SkinPoints:
 
 
 def match_pairs(poses: Poses, silhouettes: Silhouettes) -> PairPoints:
+    """Matching is many small steps in Python, and the textures a few large ones outside it. They go well together."""
+    (example, rough), textures = side_by_side(
+        lambda: _rough_body(poses, silhouettes), lambda: _measuring_textures(poses, silhouettes.hull)
+    )
+    return PairPoints(example, rough, textures)
+
+
+def _rough_body(poses: Poses, silhouettes: Silhouettes) -> tuple[MatchedPair, Hull]:
     windows, masks, hull = silhouettes.windows, silhouettes.masks, silhouettes.hull
     firsts, seconds = zip(*poses.pairs, strict=True)
     matched = parallel_map(lambda a, b: match_pair(windows[a], windows[b], (masks[a], masks[b]), hull), firsts, seconds)
     views = [windows[first].view for first in firsts]
-    return PairPoints(matched[0], cut_within_outlines(hull, confirmed_points(matched, hull), views, cut_into))
+    return matched[0], cut_within_outlines(hull, confirmed_points(matched, hull), views, cut_into)
 
 
-def measure_points(poses: Poses, silhouettes: Silhouettes, paired: PairPoints) -> SkinPoints:
-    windows = poses.windows(silhouettes.hull.mesh, margin=MEASURING_MARGIN, object_px=MEASURING_PX)
+def _measuring_textures(poses: Poses, hull: Hull) -> list[Texture]:
+    return parallel_map(Texture.of, poses.windows(hull.mesh, margin=MEASURING_MARGIN, object_px=MEASURING_PX))
+
+
+def measure_points(poses: Poses, paired: PairPoints) -> SkinPoints:
+    windows = [texture.photo for texture in paired.textures]
     levels = (1, 1, 0, 0) if max(windows[0].image.shape) < SMALL_PX else (1, 0, 0)
     references = [first for first, _ in poses.pairs]
-    return SkinPoints(windows, measure(windows, references, paired.rough.smoothed().mesh, levels=levels))
+    return SkinPoints(windows, measure(paired.textures, references, paired.rough.smoothed().mesh, levels=levels))
 
 
 def cut_into(hull: Hull, points: Points) -> Hull:
