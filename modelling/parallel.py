@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any, TypeVar
 
 import numba
@@ -16,23 +17,24 @@ _helpers = ThreadPoolExecutor(max(THREADS - 1, 1))
 
 def parallel_map(work: Callable[..., R], *columns: Iterable[Any]) -> list[R]:
     """Like `map`. The caller works too, with the helpers that are free, so a call within a call never waits for one."""
-    rows, turns = list(zip(*columns, strict=False)), itertools.count()
+    jobs, turns = [partial(work, *row) for row in zip(*columns, strict=False)], itertools.count()
     results: dict[int, R] = {}
     errors: dict[int, BaseException] = {}
 
     def take_turns() -> None:
-        while not errors and (turn := next(turns)) < len(rows):
+        while not errors and (turn := next(turns)) < len(jobs):
             try:
-                results[turn] = work(*rows[turn])
+                results[turn] = jobs[turn]()
             except BaseException as error:
                 errors[turn] = error
 
-    helping = [_helpers.submit(take_turns) for _ in range(min(THREADS, len(rows)) - 1)]
+    helping = [_helpers.submit(take_turns) for _ in range(min(THREADS, len(jobs)) - 1)]
     take_turns()
     wait([helper for helper in helping if not helper.cancel()])
+    jobs.clear()  # a cancelled call stays in the queue until a helper is free, and must not keep its arrays alive
     if errors:
         raise errors[min(errors)]
-    return [results[turn] for turn in range(len(rows))]
+    return [results.pop(turn) for turn in range(len(results))]
 
 
 def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
