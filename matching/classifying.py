@@ -8,7 +8,7 @@ import numpy as np
 from matching.cues import Cues, colour_density, with_shadows
 from matching.edges import by_colour, by_contour
 from matching.masks import filled_components, grown
-from modelling.parallel import parallel_map
+from modelling.parallel import parallel_map, side_by_side
 
 MOTION_ODDS, COLOUR_ODDS = 3.0, 6.0  # the largest log odds that each cue contributes
 BORDER_PX = 6  # the strip round a thumbnail that is taken for background
@@ -71,10 +71,21 @@ def _colour_models(
     all_cues: Sequence[Cues], guesses: Sequence[np.ndarray], *, inset_px: float, margin_px: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The colour densities of the object, from well inside the guesses, and of the background, from well outside."""
-    inner = parallel_map(lambda one, guess: grown(guess, -inset_px) & (one.motion > LEAST_MOTION), all_cues, guesses)
-    # What moves, or lies near a guess, may be a part that the guess lacks, so it is not learnt as background.
-    outer = parallel_map(lambda guess, static: ~grown(guess, margin_px) & static, guesses, _static_tints(all_cues))
-    return colour_density(all_cues, inner), colour_density(all_cues, outer)
+
+    def own() -> np.ndarray:
+        inner = [
+            grown(guess, -inset_px) & (one.motion > LEAST_MOTION) for one, guess in zip(all_cues, guesses, strict=True)
+        ]
+        return colour_density(all_cues, inner)
+
+    def background() -> np.ndarray:
+        """What moves, or lies near a guess, may be a part that the guess lacks, so it is not learnt as background."""
+        outer = [
+            ~grown(guess, margin_px) & static for guess, static in zip(guesses, _static_tints(all_cues), strict=True)
+        ]
+        return colour_density(all_cues, outer)
+
+    return tuple(side_by_side(own, background))
 
 
 def _log_odds(own: np.ndarray, background: np.ndarray, *, by_texture: bool) -> tuple[np.ndarray, np.ndarray]:

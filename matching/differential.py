@@ -19,6 +19,7 @@ STRAY_COST = 0.05  # of each pixel away from that answer, which stands where the
 SHADING_PX, CONTRAST_PX = 3.0, 1.5  # the Gaussians over which brightness and contrast are evened out
 ROW_WINDOWS = 150  # sampled to find how well the rows correspond
 ROW_ROUNDS, ROW_STEP_PX = 3, 0.5  # of that fit, and its longest step: the range over which it is linear
+ROW_SETTLED_PX = 0.05  # after a shorter step, the next would move no match
 LEAST_GAIN = 0.5  # a window whose fit has a lower gain does not match
 FEWEST_ROW_WINDOWS = ROW_WINDOWS / 10  # that match, for their median to be used
 LEAST_COVER = 0.1  # of a halved pixel, that must lie in the mask. It is low so that thin parts stay
@@ -182,7 +183,10 @@ def _row_offset(left: _Image, right: _Image, disparity: np.ndarray, found: np.nd
         if good.sum() < FEWEST_ROW_WINDOWS:
             return 0.0
         x = x + np.clip(sideways / np.maximum(gain, LEAST_GAIN), -ROW_STEP_PX, ROW_STEP_PX)[:, None]
-        offset += float(np.clip(np.median(downwards[good] / gain[good]), -ROW_STEP_PX, ROW_STEP_PX))
+        step = float(np.clip(np.median(downwards[good] / gain[good]), -ROW_STEP_PX, ROW_STEP_PX))
+        offset += step
+        if abs(step) < ROW_SETTLED_PX:
+            break
     return offset
 
 

@@ -14,6 +14,7 @@ from calibration.camera import Plane, View
 from matching.photo import projection
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
+from modelling.vectors import bounds
 from modelling.volumes import blurred, crossed_cells
 
 VIEWS_PER_OUTLIER = 12  # one view in so many may have a notch in its mask without carving the hull
@@ -33,7 +34,7 @@ class Grid:
     @staticmethod
     def around(points_mm: np.ndarray, *, margin: float, voxels: int) -> "Grid":
         """About `voxels` cubed voxels round some points, with a margin given as a share of their largest extent."""
-        low, high = points_mm.min(axis=0), points_mm.max(axis=0)
+        low, high = bounds(points_mm)
         extent = high - low + 2 * margin * (high - low).max()
         voxel = float(extent.prod() ** (1 / 3) / voxels)
         shape = np.ceil(extent / voxel).astype(int) + 1
@@ -90,11 +91,13 @@ def carve(views: Sequence[View], masks: Sequence[np.ndarray], grid: Grid, *, tab
     outliers = len(views) // VIEWS_PER_OUTLIER
     order = np.argsort(np.arange(len(views)) * 0.382 % 1)  # golden-ratio order: far-apart views carve most
     views, masks = [views[at] for at in order], [masks[at] for at in order]
-    distances = parallel_map(lambda view, mask: _signed_distance(mask) / view.camera.focal_px, views, masks)
     sizes = np.array([mask.shape for mask in masks])
     stack = np.zeros((len(masks), *sizes.max(axis=0)), np.float32)
-    for layer, distance in zip(stack, distances, strict=True):
-        layer[: distance.shape[0], : distance.shape[1]] = distance
+
+    def fill(layer: np.ndarray, view: View, mask: np.ndarray) -> None:
+        np.divide(_signed_distance(mask), view.camera.focal_px, out=layer[: len(mask), : mask.shape[1]])
+
+    parallel_map(fill, stack, views, masks)
     from_index = np.diag([*[grid.voxel_mm] * 3, 1])
     from_index[:3, 3] = grid.origin_mm
     matrices = np.array([projection(view) @ from_index for view in views])
@@ -107,8 +110,8 @@ def carve(views: Sequence[View], masks: Sequence[np.ndarray], grid: Grid, *, tab
     pieces, count = ndimage.label(inside > 0)
     if not count:
         return None
-    largest = 1 + np.bincount(pieces.ravel())[1:].argmax()
-    return Hull(grid, np.where(pieces == largest, inside, -np.abs(inside) - 1e-6).astype(np.float32))
+    largest = 1 + (np.bincount(pieces.ravel())[1:].argmax() if count > 1 else 0)
+    return Hull(grid, np.where(pieces == largest, inside, -np.abs(inside) - 1e-6).astype(np.float32, copy=False))
 
 
 def _signed_distance(mask: np.ndarray) -> np.ndarray:

@@ -156,7 +156,7 @@ def _seed(thumbs: Sequence[Cues], surroundings: np.ndarray, grid: Grid, *, table
         pixels = cv2.perspectiveTransform(centres.reshape(len(centres), -1, 3), projection(thumb.photo.view))
         return cv2.remap(score, pixels, None, cv2.INTER_LINEAR).reshape(grid.shape)
 
-    score = np.sort(parallel_map(votes, thumbs), axis=0)[len(thumbs) // 4]
+    score = np.sort(np.stack(parallel_map(votes, thumbs), axis=-1))[..., len(thumbs) // 4]
     score = ndimage.gaussian_filter(np.where(grid.heights(table) > 0, score, 0) if table else score, SEED_SIGMA_VOXELS)
     if score.max() < LEAST_SEED_SCORE:
         raise NoObjectError(NOTHING)

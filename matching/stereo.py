@@ -29,9 +29,17 @@ NOISE_PER_MEDIAN = 2  # a point's sigma, in median residuals of its pair
 @dataclass(frozen=True, eq=False)
 class MatchedPair:
     views: NormalPair
-    left: np.ndarray  # the normal images, BGR
-    right: np.ndarray
+    photos: tuple[Photo, Photo]
     disparity: np.ndarray  # NaN where there is no confident match
+
+    @property
+    def left(self) -> np.ndarray:
+        """The normal image, BGR."""
+        return resample(self.photos[0].image, self.photos[0].view, self.views.left, cv2.INTER_LINEAR)
+
+    @property
+    def right(self) -> np.ndarray:
+        return resample(self.photos[1].image, self.photos[1].view, self.views.right, cv2.INTER_LINEAR)
 
 
 def match_pair(one: Photo, other: Photo, masks: tuple[np.ndarray, np.ndarray], hull: Hull) -> MatchedPair:
@@ -39,7 +47,6 @@ def match_pair(one: Photo, other: Photo, masks: tuple[np.ndarray, np.ndarray], h
     corners = hull.mesh.vertices_mm[::7]
     views = normal_pair(one.view, other.view, corners)
     sides = ((one, masks[0], views.left), (other, masks[1], views.right))
-    left, right = (resample(photo.image, photo.view, view, cv2.INTER_LINEAR) for photo, _, view in sides)
     left_mask, right_mask = (
         resample(mask.view(np.uint8), photo.view, view, cv2.INTER_NEAREST) for photo, mask, view in sides
     )
@@ -52,7 +59,7 @@ def match_pair(one: Photo, other: Photo, masks: tuple[np.ndarray, np.ndarray], h
         right_mask=right_mask,
     )
     sure = (found.confidence > CONFIDENT) & (cv2.distanceTransform(left_mask, cv2.DIST_L2, 3) > CLEAR_PX)
-    return MatchedPair(views, left, right, np.where(sure, found.disparity, np.nan))
+    return MatchedPair(views, (one, other), np.where(sure, found.disparity, np.nan))
 
 
 def confirmed_points(pairs: Sequence[MatchedPair], hull: Hull) -> Points:

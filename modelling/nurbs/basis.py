@@ -1,7 +1,7 @@
 """B-spline bases on [0, 1], clamped or periodic (Dimas et al., equation 8)."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from math import perm
 
 import numpy as np
@@ -11,6 +11,8 @@ from scipy import sparse
 from modelling.nurbs.kernels import Pieces, basis_functions
 
 INDEX_STEPS = 1024  # of the table that finds a parameter's piece. A power of two, so that no step is rounded
+
+_gauss_rule = cache(np.polynomial.legendre.leggauss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class Basis:
         """The ends of the polynomial pieces, from 0 to 1."""
         return np.unique(np.r_[0.0, self.inner, 1.0])
 
-    @property
+    @cached_property
     def greville(self) -> np.ndarray:
         """The parameter at which each control point has about the most say."""
         means = np.lib.stride_tricks.sliding_window_view(self.knots[1:], self.degree).mean(axis=1)
@@ -82,7 +84,7 @@ class Basis:
 
     def quadrature(self, per_span: int) -> tuple[np.ndarray, np.ndarray]:
         """Gauss nodes and weights over [0, 1]."""
-        nodes, weights = np.polynomial.legendre.leggauss(per_span)
+        nodes, weights = _gauss_rule(per_span)
         halves = np.diff(self.breaks)[:, None] / 2
         return (self.breaks[:-1, None] + halves * (nodes + 1)).ravel(), (halves * weights).ravel()
 

@@ -8,6 +8,7 @@ from modelling.nurbs.surface import Surface
 from modelling.vectors import dot
 
 SEEDS = 100  # about this many samples each way start the search
+NEAR_ENOUGH = 0.2  # a sample that is this share further than the nearest starts the search as well
 SETTLED = 1e-7  # a step shorter than this share of the surface's size is the last
 
 
@@ -34,5 +35,5 @@ def distances(surface: Surface, points: np.ndarray) -> np.ndarray:
 def _nearest_samples(surface: Surface, points: np.ndarray) -> np.ndarray:
     u, v = (basis.quadrature(max(2, SEEDS // len(basis.breaks)))[0] for basis in (surface.u, surface.v))
     tree = cKDTree(surface.grid(u, v)[0].reshape(-1, 3), balanced_tree=False, compact_nodes=False)
-    rows, columns = np.divmod(tree.query(points)[1], len(v))
+    rows, columns = np.divmod(tree.query(points, eps=NEAR_ENOUGH)[1], len(v))
     return np.c_[u[rows], v[columns]]

@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 
 from modelling.errors import FitError
 from modelling.neighbourhoods import cube_numbers
+from modelling.parallel import THREADS
 from modelling.solid.relief import ROUGHEST
 
 FEWEST_INLIERS = 100  # fewer describe no body
@@ -47,7 +48,7 @@ def coverage(
     if np.count_nonzero(inliers) < FEWEST_INLIERS:
         raise FitError("Next to nothing that was measured lies on one body. Check the rig file and the angles.")
     tree = cKDTree(measured_mm[inliers], balanced_tree=False)
-    distances, nearest = tree.query(vertices_mm, 2, eps=0.1, workers=-1)
+    distances, nearest = tree.query(vertices_mm, 2, eps=0.1, workers=THREADS)
     apart = distances[:, 1]  # a lone measurement may be chance
     seen, residual = apart < REACH * radius_mm, gaps_mm[inliers][nearest].mean(axis=1)
     shared = np.hypot(BIAS * radius_mm, _misfits(measured_mm, gaps_mm, radius_mm)[inliers][nearest].mean(axis=1))

@@ -12,7 +12,7 @@ from modelling.nurbs.surface import Surface
 from modelling.parallel import parallel_map
 from modelling.vectors import cross, dot
 
-PARALLEL_ABOVE = 10_000  # more measurements than this are worth a second thread
+PARALLEL_ABOVE = 4000  # more measurements than this are worth a second thread
 # Lengths are shares of the surface's mean extent.
 SEARCH_SHIFTS = np.linspace(-0.3, 0.3, 9)  # along a ray: far enough to cross a hollow
 LEAST_CURVATURE = 3  # per extent: with less, a Newton step would overshoot on flat skin

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from modelling.nurbs.surface import Surface
+from modelling.parallel import THREADS
 from modelling.vectors import cross
 
 # Lengths are shares of the body's radius.
@@ -63,7 +64,7 @@ def _cap_below_floor(surface: Surface, floor: Floor, radius_mm: float) -> _Cap |
     if heights.min() > LOW / 2 or heights.max() < 2 * HIGH:
         return None
     rims = [cKDTree(feet[(heights > level) & (heights < 2 * level)], balanced_tree=False) for level in (LOW, HIGH)]
-    low_mm, high_mm = (float(rim.query(feet[heights < LOW][::3])[0].max()) for rim in rims)
+    low_mm, high_mm = (float(rim.query(feet[heights < LOW][::3], workers=THREADS)[0].max()) for rim in rims)
     if not low_mm < min(high_mm, WIDEST_BASIN * radius_mm):
         return None
     bend = (HIGH - LOW) * radius_mm / (high_mm**2 - low_mm**2)

@@ -34,7 +34,7 @@ class Stage:
 
 
 COARSE = (Stage(0.25, 0.004, 4, 5), Stage(0.125, 0.001, 10, 2))  # fitted to a sample of the evidence
-FINE = Stage(0.05, 0.0003, 0.155, 2, relaxation=0.23)
+FINE = Stage(0.056, 0.0003, 0.155, 2, relaxation=0.23)
 RELIEF = Stage(0.03, 0.0002, 0.15, 2, relaxation=0.025)  # in place of FINE, where the points show a relief
 COARSE_SAMPLE = 8000  # measurements at most
 DAMPING = 3e3  # the weight that holds control points which nothing else constrains

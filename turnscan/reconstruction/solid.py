@@ -29,6 +29,7 @@ MATCHED = 0.5  # on a skin with texture, at least this share of the evidence is 
 MOST_FAR = 0.08  # where more of the evidence than this is far from the skin, the skin cannot follow the object
 INLIER_WEIGHT = 0.2  # the least robust weight of a measurement that counts as having seen the skin
 LOWEST_POINTS = 0.001  # the quantile of the points' heights that gives a fused body's base, past a few outliers
+SKINNED = 10_000  # of the rough body's vertices at most: twice as many as the layers take
 GAP_SAMPLE = 10_000  # vertices that suffice for the distance between a fused mesh and the NURBS solid
 FUSED = "One skin cannot follow this shape, so model.stl and the measurements are of a mesh fused from the evidence."
 
@@ -78,7 +79,7 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
 
 def _fit_skin(fruit: Trimmed, survey: Survey, tolerance_mm: float | None) -> tuple[Skin, Refined]:
     """The skin through the sections, and its refinement."""
-    skin = closed_skin(fruit.outer_mm, up=survey.up)
+    skin = closed_skin(fruit.outer_mm[:: len(fruit.outer_mm) // SKINNED + 1], up=survey.up)
     fit = refine(skin.surface, fruit.evidence, floor=fruit.floor, tolerance_mm=tolerance_mm)
     if fruit.floor and not fruit.stand:
         fit = replace(fit, surface=with_basin(fit.surface, fruit.floor, survey.rough.radius_mm))

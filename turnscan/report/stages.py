@@ -12,6 +12,7 @@ from matching.stereo import MatchedPair
 from modelling.layers.segments import Segment
 from modelling.layers.slicing import Layer
 from modelling.skin.skinning import Skin
+from modelling.vectors import bounds
 from turnscan.reconstruction.body import Body
 from turnscan.report.drawing import GREY, SIDE_PX, VIEWS_DEG, scale_colours, to_pixels, view_axes
 
@@ -49,7 +50,7 @@ def outline_pictures(body: Body, photos: Sequence[Photo]) -> dict[str, np.ndarra
 
 def _outlined(body: Body, photo: Photo) -> np.ndarray:
     pixels = photo.view.project(body.vertices_mm)
-    low, high = pixels.min(axis=0), pixels.max(axis=0)
+    low, high = bounds(pixels)
     scale = 0.88 * TILE_PX / (high - low).max()
     shift = TILE_PX / 2 - scale * (low + high) / 2
     tile = cv2.warpAffine(photo.image, np.c_[scale * np.eye(2), shift], (TILE_PX, TILE_PX), borderValue=GREY)

@@ -11,7 +11,8 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-UNUSED = ("numpy.f2py", "numpy.testing", "yaml")  # scipy imports all of numpy, and numba a reader for its settings
+# Scipy imports all of numpy, and numba the readers for its settings and its plug-ins.
+UNUSED = ("numpy.f2py", "numpy.testing", "yaml", "importlib.metadata")
 
 
 def import_lightly() -> None:
