@@ -13,6 +13,7 @@ import numba
 import numpy as np
 
 from calibration.camera import View
+from matching.colour_spaces import LINEAR
 from matching.depth import depth_map
 from matching.photo import Photo
 from matching.points import sample
@@ -25,15 +26,14 @@ STEP_PX = 0.5  # between the samples across an edge
 ALONG_PX = np.array([-3, -1.5, 0, 1.5, 3], np.float32)  # the samples along it, which are averaged
 FLANK = 7  # samples on either side of an edge that belong to it
 BEST_SIGMA_PX, CLEAR_PX, WORST_PX = 0.1, 0.5, 1.0  # of an edge: the surest, one that is clear, and the last of use
+FAINT_PX = 0.45  # a less sure edge is often another one nearby, so its ray's sigma grows with the cube
 PEAK_SAMPLES, STEP_SAMPLES = 2, 4  # on either side: the differences that find an edge, and that give its full step
-SHIFT_SIGMA_PX, SHIFT_ROUNDS = 1.2, 5  # of the mean shift that centres an edge
+SHIFT_SIGMA_PX, SHIFT_ROUNDS = 0.7, 5  # of the mean shift that centres an edge. A wider one follows shadow and gloss
 FLANK_NOISE = 0.01  # in the root of light: the least variation that the flanks are taken to have
 NOISE_SIGMA_PX = 0.7  # of an edge whose flanks vary by as much as its step
 CHECK_REACH_PX = 2  # an edge further from an outline than about this does not confirm it
 MASK_BLUR = ((5, 5), 0.7)  # size and sigma in pixels, which make a given mask's edge as soft as a photograph's
 RIM_CELL_PX, FREE_CELLS = 3, 1.5  # a rim point is on the outline if a coarse depth map is empty this far outside it
-LIGHT = np.interp(np.arange(256), [0, 10], [0, 0.00304]).astype(np.float32)
-LIGHT[11:] = ((np.arange(11, 256) / 255 + 0.055) / 1.055) ** 2.4  # sRGB to light, in which an edge blurs evenly
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ def _trace_one(photo: Photo, body: Mesh, reach_px: float) -> tuple[np.ndarray, n
     kept = sigma_px < WORST_PX
     directions = unit(view.rays(pixels[kept])) if kept.any() else rim[kept]
     touches = view.centre_mm + directions * dot(rim[kept] - view.centre_mm, directions)[:, None]
-    return touches, directions, (sigma_px * pixel_mm)[kept]
+    return touches, directions, (sigma_px * np.maximum(sigma_px / FAINT_PX, 1) ** 2 * pixel_mm)[kept]
 
 
 def _on_edges(photo: Photo, body: Mesh, reach_px: float, count: int) -> tuple[np.ndarray, ...]:
@@ -105,7 +105,7 @@ def edge_offsets(
 def _masked(mask: np.ndarray) -> np.ndarray:
     """An image whose edge lies exactly on that of a user's mask, which overrides the photograph."""
     return cv2.cvtColor(
-        np.searchsorted(LIGHT, cv2.GaussianBlur(mask, *MASK_BLUR) / 256).astype(np.uint8), cv2.COLOR_GRAY2BGR
+        np.searchsorted(LINEAR, cv2.GaussianBlur(mask, *MASK_BLUR) / 256).astype(np.uint8), cv2.COLOR_GRAY2BGR
     )
 
 
@@ -129,10 +129,10 @@ def _rim(body: Mesh, view: View, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _profiles(image: np.ndarray, pixels: np.ndarray, outward: np.ndarray, reach_px: float) -> np.ndarray:
-    """(N, samples, 3) light across the outline, from inside to outside."""
+    """(N, samples, 3) linear light, in which an edge blurs evenly, across the outline from inside to outside."""
     half = round(reach_px / STEP_PX) + FLANK
     profiles = np.zeros((len(pixels), 2 * half + 1, 3), np.float32)
-    _sample_light(np.ascontiguousarray(image), LIGHT, np.hstack([pixels, outward]).astype(float), ALONG_PX, profiles)
+    _sample_light(np.ascontiguousarray(image), LINEAR, np.hstack([pixels, outward]).astype(float), ALONG_PX, profiles)
     return profiles
 
 

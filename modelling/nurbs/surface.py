@@ -10,7 +10,7 @@ from scipy import sparse
 from modelling.nurbs.basis import Basis, sparse_rows
 from modelling.nurbs.curve import Curve
 from modelling.nurbs.kernels import TERMS, at_points, on_grid, rational_functions
-from modelling.vectors import bounds, cross, unit
+from modelling.vectors import bounds, cross, dot, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,3 +112,10 @@ class Surface:
         order = (len(self.v.knots) - self.v.degree - 2 - np.arange(v.count)) % v.count
         order = (order - self.v.seam + 1) % v.count if v.periodic else order
         return Surface(self.u, v, self.points[:, order], self.weights[:, order])
+
+
+def parameter_rates(along_u: np.ndarray, along_v: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """(2, N) the change of u and v for a unit step in (N, 3) directions, projected onto the tangent planes."""
+    crossed = cross(along_u, along_v)
+    rates = [dot(cross(directions, along_v), crossed), dot(cross(along_u, directions), crossed)]
+    return rates / (dot(crossed, crossed) + 1e-30)

@@ -8,9 +8,9 @@ import numpy as np
 
 from modelling.neighbourhoods import cube_numbers
 from modelling.nurbs.closest import closest, distances
-from modelling.nurbs.surface import Surface
+from modelling.nurbs.surface import Surface, parameter_rates
 from modelling.parallel import parallel_map
-from modelling.vectors import cross, dot
+from modelling.vectors import cross, dot, unit
 
 PARALLEL_ABOVE = 4000  # more measurements than this are worth a second thread
 # Lengths are shares of the surface's mean extent.
@@ -112,10 +112,7 @@ def search_contact(surface: Surface, evidence: Evidence, miss_mm: float) -> Cont
 def _ray_steps(surface: Surface, uv: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """A Newton step along each ray to where it is square to the normal, on a curvature no less than the body's own."""
     _, su, sv, suu, suv, svv = surface.derivatives(uv, order=2)
-    crossed = cross(su, sv)
-    area2 = dot(crossed, crossed) + 1e-30
-    du, dv = dot(cross(directions, sv), crossed) / area2, dot(cross(su, directions), crossed) / area2
-    normals = crossed / np.sqrt(area2)[:, None]
+    (du, dv), normals = parameter_rates(su, sv, directions), unit(cross(su, sv))
     curvature = -(dot(normals, suu) * du * du + 2 * dot(normals, suv) * du * dv + dot(normals, svv) * dv * dv)
     size = surface.extents.mean()
     longest = size / STEPS_PER_EXTENT

@@ -1,9 +1,11 @@
 """One fit of the skin to all the evidence, each measurement weighted by its uncertainty.
 
-The terms are matched points, outline rays, smoothness and contact with what the object stands on. The skin through the
-sections is the only start, and keeps its parameters and weights. Knots are inserted until the fit is close enough.
+The terms are matched points, outline rays, slopes from shading, smoothness and contact with what the object stands on.
+The skin through the sections is the only start, and keeps its parameters and weights. Knots are inserted until the fit
+is close enough.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -20,6 +22,7 @@ from modelling.solid.fairness import at_changes, curvature_changes
 from modelling.solid.floor import Floor
 from modelling.solid.net import NormalOffsets, subdivided, untangled
 from modelling.solid.relief import Peaks, has_relief
+from modelling.solid.slopes import Slopes
 
 
 @dataclass(frozen=True)
@@ -58,9 +61,17 @@ class Refined:
 
 
 def refine(
-    skin: Surface, evidence: Evidence, *, floor: Floor | None = None, tolerance_mm: float | None = None
+    skin: Surface,
+    evidence: Evidence,
+    *,
+    floor: Floor | None = None,
+    tolerance_mm: float | None = None,
+    slopes_of: Callable[[Surface], Slopes | None] | None = None,
 ) -> Refined:
-    """Fit a closed skin to the evidence, coarse to fine. It stops early once its mean gap is within the tolerance."""
+    """Fit a closed skin to the evidence, coarse to fine. It stops early once its mean gap is within the tolerance.
+
+    `slopes_of` may measure slopes on the coarse fit, for the fine one.
+    """
     radius = np.sqrt(area(skin) / (4 * np.pi))
     sample = evidence[:: len(evidence) // COARSE_SAMPLE + 1]
     surface, contact = skin, find_contact(skin, sample)
@@ -74,9 +85,18 @@ def refine(
     stage = RELIEF if has_relief(sample, contact, radius) else FINE
     contact = search_contact(surface, evidence, RAY_MISS * radius)
     peaks = Peaks.of(evidence, contact, radius)
+    slopes = slopes_of(surface) if slopes_of else None
     floor = floor and replace(floor, height_mm=floor.height_mm + peaks.resting_mm)
     return _fit_stage(
-        stage, surface, evidence, contact, floor, radius, total=len(evidence), outline_mm=peaks.outline_mm
+        stage,
+        surface,
+        evidence,
+        contact,
+        floor,
+        radius,
+        total=len(evidence),
+        outline_mm=peaks.outline_mm,
+        slopes=slopes,
     )
 
 
@@ -90,6 +110,7 @@ def _fit_stage(
     *,
     total: int,
     outline_mm: float = 0.0,
+    slopes: Slopes | None = None,
 ) -> Refined:
     """Iteratively reweighted least squares on one net. `evidence` is a sample that stands for `total` measurements."""
     first, last = stage is COARSE[0], stage not in COARSE
@@ -105,7 +126,9 @@ def _fit_stage(
         if floor and first and step < STEPS_WITHOUT_LEVEL_RAYS:
             weights[on_level_outline(evidence, contact, floor.up)] = 0
         information = weights / noise**2 * total / len(evidence)
-        surface = _step(surface, replace(contact, gaps_mm=gaps), information, stiffness, floor, radius, must_rest=last)
+        surface = _step(
+            surface, replace(contact, gaps_mm=gaps), information, stiffness, floor, slopes, radius, must_rest=last
+        )
         if step < stage.steps - 1:
             contact = find_contact(surface, evidence, contact, converged=last)
     contact, valid = side_by_side(
@@ -120,11 +143,15 @@ def _stiffness(surface: Surface, evidence: Evidence, contact: Contact, radius: f
     """At each control point. Between outlines only stiffness holds the skin; among precise points it may bend more."""
     if stage.relaxation == 1:
         return np.full(surface.weights.shape, float(stage.stiffness))
-    u, v = contact.uv[~evidence.is_ray & (evidence.sigma_mm < PRECISE_SIGMA * radius)].T
+    u, v = contact.uv[precise_points(evidence, radius)].T
     counts = np.zeros(surface.weights.shape)
     counts[surface.u.local(u)[0][:, 1], surface.v.local(v)[0][:, 1]] = 1
     covered = np.minimum(2 * ndimage.uniform_filter(counts, 5, mode=("wrap", "nearest")), 1)
     return stage.stiffness * stage.relaxation**covered
+
+
+def precise_points(evidence: Evidence, radius_mm: float) -> np.ndarray:
+    return ~evidence.is_ray & (evidence.sigma_mm < PRECISE_SIGMA * radius_mm)
 
 
 def on_level_outline(evidence: Evidence, contact: Contact, up: np.ndarray) -> np.ndarray:
@@ -141,6 +168,7 @@ def _step(
     weights: np.ndarray,
     stiffness: np.ndarray,
     floor: Floor | None,
+    slopes: Slopes | None,
     radius: float,
     *,
     must_rest: bool,
@@ -162,6 +190,8 @@ def _step(
         (change_jacobian, -changes, stiffness),
         (sparse.eye_array(count, format="csr"), np.zeros(count), np.full(count, DAMPING / count / radius**2)),
     ]
+    if slopes:
+        terms.append(slopes.term(offsets))
     if floor:
         terms.append(_resting(offsets, floor, radius, must_rest=must_rest))
     return offsets.moved(least_squares(terms, offsets.expansion))

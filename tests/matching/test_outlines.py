@@ -7,9 +7,10 @@ import pytest
 from calibration.camera import TABLE_TOP, Camera, Rig
 from hardware.simulated.scene import simulated_rig
 from matching.carving import cut_within_outlines
+from matching.colour_spaces import LINEAR
 from matching.edges import by_contour
 from matching.hull import Grid, carve
-from matching.outlines import LIGHT, edge_share, trace
+from matching.outlines import edge_share, trace
 from matching.photo import Photo
 from matching.points import Points, pixel_rays
 from modelling.vectors import unit
@@ -23,7 +24,7 @@ def ball_photo(view, radius=RADIUS):
     rays = unit(pixel_rays(type(view)(fine, view.camera_from_object)))
     inside = np.linalg.norm(np.cross(rays, CENTRE - view.centre_mm), axis=2) < radius
     light = cv2.resize(inside.astype(np.float32), None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA)
-    grey = np.searchsorted(LIGHT, 0.05 + 0.5 * cv2.GaussianBlur(light, (0, 0), 0.7)).astype(np.uint8)
+    grey = np.searchsorted(LINEAR, 0.05 + 0.5 * cv2.GaussianBlur(light, (0, 0), 0.7)).astype(np.uint8)
     return Photo("ball", np.dstack([grey] * 3), view), light > 0.5
 
 

@@ -1,6 +1,7 @@
 """From a survey to the closed solid: layers, sections, skin and refinement; and a fused mesh where those fall short."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from modelling.solid.refinement import RELIEF, Refined, refine
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.points import cut_into
+from turnscan.reconstruction.shading import shading_slopes
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.trimming import Trimmed, trim_survey
 from turnscan.reconstruction.underside import judge_underside
@@ -80,7 +82,13 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
 def _fit_skin(fruit: Trimmed, survey: Survey, tolerance_mm: float | None) -> tuple[Skin, Refined]:
     """The skin through the sections, and its refinement."""
     skin = closed_skin(fruit.outer_mm[:: len(fruit.outer_mm) // SKINNED + 1], up=survey.up)
-    fit = refine(skin.surface, fruit.evidence, floor=fruit.floor, tolerance_mm=tolerance_mm)
+    fit = refine(
+        skin.surface,
+        fruit.evidence,
+        floor=fruit.floor,
+        tolerance_mm=tolerance_mm,
+        slopes_of=partial(shading_slopes, survey, fruit.evidence),
+    )
     if fruit.floor and not fruit.stand:
         fit = replace(fit, surface=with_basin(fit.surface, fruit.floor, survey.rough.radius_mm))
     return skin, fit

@@ -5,11 +5,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from matching.colour_spaces import LINEAR
 from turnscan.exchange.glb import Wrapping, write_glb
 from turnscan.reconstruction.body import Body
 from turnscan.report.viewer import Colouring
 from turnscan.traits.atlas import enlarged
-from turnscan.traits.colour_spaces import LINEAR
 from turnscan.traits.colours import ColourTraits
 from turnscan.traits.texture import UNSEEN_RGB, SkinColours
 

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from matching.colour_spaces import LINEAR
 from modelling.neighbourhoods import cube_numbers
 from turnscan.traits.atlas import Atlas, enlarged
-from turnscan.traits.colour_spaces import LINEAR
 from turnscan.traits.lighting import BLACK
 from turnscan.traits.texture import Texture
 

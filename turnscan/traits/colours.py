@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from matching.colour_spaces import lab
 from turnscan.reconstruction.body import Body
 from turnscan.traits.axes import OVAL
 from turnscan.traits.blemishes import find_blemishes
-from turnscan.traits.colour_spaces import lab
 from turnscan.traits.measurements import Measurements
 from turnscan.traits.texture import SkinColours, Texture
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from matching.colour_spaces import encoded
 from matching.photo import Photo, angles_between
+from matching.sightings import Sightings, sample_photos
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.survey import IN_VIEW_DEG
 from turnscan.traits.atlas import Atlas, bordered, enlarged, unwrap
-from turnscan.traits.colour_spaces import encoded
 from turnscan.traits.lighting import own_colours
-from turnscan.traits.sightings import Sightings, sample_photos
 
 UNSEEN_RGB = (190, 190, 190)
 MOST_PHOTOS = 24  # more cost time, and show no more of the skin

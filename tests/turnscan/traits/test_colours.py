@@ -14,13 +14,13 @@ from hardware.simulated import shapes
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 from hardware.simulated.skin import LIGHTS, Paint
+from matching.colour_spaces import LINEAR, encoded, lab
 from matching.photo import Photo
 from modelling.nurbs.shapes import ellipsoid
 from turnscan.reconstruction.body import Body
 from turnscan.report.skin import BLEMISH, BLUSH, skin_colourings, write_skin
 from turnscan.report.tables import terminal_table
 from turnscan.traits.atlas import enlarged
-from turnscan.traits.colour_spaces import LINEAR, encoded, lab
 from turnscan.traits.colours import FUSED, GREY, HUELESS, KEYS, UNSCALED, UNSEEN, colour_traits
 from turnscan.traits.measurements import measure
 from turnscan.traits.texture import UNSEEN_RGB, skin_colours

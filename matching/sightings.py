@@ -9,7 +9,7 @@ import numpy as np
 from calibration.camera import View
 from matching.depth import depth_map
 from matching.photo import Photo, projected
-from turnscan.reconstruction.body import Body
+from modelling.mesh import Mesh
 
 GRAZING = 0.2  # the cosine of the steepest sight that is used; beyond it the background mixes in
 DEPTH_PX = 96  # the longest side of the depth image that tells what is hidden
@@ -27,10 +27,10 @@ class Sightings:
 
 
 def sample_photos(
-    body: Body, photos: Sequence[Photo], positions_mm: np.ndarray, normals: np.ndarray, *, blur_px: int
+    body: Mesh, photos: Sequence[Photo], positions_mm: np.ndarray, normals: np.ndarray, *, blur_px: int
 ) -> Sightings:
     """The photographs have no lens distortion. Each colour is the mean over a square of `blur_px`, an odd number."""
-    count = len(positions_mm)
+    count, hidden_mm = len(positions_mm), HIDDEN * np.cbrt(6 / np.pi * body.volume_mm3)
     folded = np.resize(positions_mm, (-(-count // ROW), ROW, 3))
     centres = np.array([photo.view.centre_mm for photo in photos], np.float32)
     along, squares = np.einsum("ij,ij->i", positions_mm, normals), np.einsum("ij,ij->i", positions_mm, positions_mm)
@@ -39,7 +39,7 @@ def sample_photos(
     pixels, colours = np.empty((*facing.shape, 2), np.float32), np.empty((3, *facing.shape), np.uint8)
     for at, photo in enumerate(photos):
         places, depths = projected(photo.view, folded)
-        shown = depths < _visible_depths(body, photo, places) + HIDDEN * body.size_mm
+        shown = depths < _visible_depths(body, photo, places) + hidden_mm
         facing[at] *= shown.ravel()[:count]
         sampled = _box_means(photo.image, places, blur_px)
         pixels[at], colours[::-1, at] = places.reshape(-1, 2)[:count], sampled.reshape(-1, 3)[:count].T
@@ -55,7 +55,7 @@ def _box_means(image: np.ndarray, pixels: np.ndarray, side_px: int) -> np.ndarra
     return cv2.remap(cv2.blur(part, (side_px, side_px)), within, None, cv2.INTER_LINEAR)
 
 
-def _visible_depths(body: Body, photo: Photo, pixels: np.ndarray) -> np.ndarray:
+def _visible_depths(body: Mesh, photo: Photo, pixels: np.ndarray) -> np.ndarray:
     """The body's depth at an image of pixels, and 0 outside the photograph."""
     camera, size = photo.view.camera, np.array(photo.image.shape[1::-1])
     small = np.ceil(size * DEPTH_PX / size.max()).astype(int)
