@@ -6,7 +6,7 @@ from turnscan.reconstruction.findings import Finding
 from turnscan.reconstruction.photos import Source
 from turnscan.reconstruction.points import PairPoints, SkinPoints, cut_into
 from turnscan.reconstruction.poses import Poses
-from turnscan.reconstruction.survey import Survey
+from turnscan.reconstruction.survey import Survey, unless_chance
 
 REACH_PX = 4  # how far from a body's outline the photograph's is looked for
 CUTTING_POINTS = 40_000  # at most are cut into the visual hull: enough for its voxels
@@ -16,13 +16,13 @@ CUTTING_SIGMA_PX = 0.45  # less sure points may be highlights, and no outline co
 def trace_outlines(
     poses: Poses, silhouettes: Silhouettes, paired: PairPoints, skin: SkinPoints, findings: tuple[Finding, ...]
 ) -> Survey:
-    hull, points = silhouettes.hull, skin.points
+    hull, points = silhouettes.hull, unless_chance(skin.points, skin.windows, silhouettes.hull)
     cutting = points[points.sigma_mm < CUTTING_SIGMA_PX * skin.windows[0].pixel_mm(hull.mesh.vertices_mm.mean(axis=0))]
     rough = cut_into(hull, cutting[:: len(cutting) // CUTTING_POINTS + 1])  # without hollows that only the pairs saw
     survey = Survey(
         photos=skin.windows,
         cameras=(poses.photos.stored_views(),),
-        points=points,
+        points=skin.points,
         outlines=trace(skin.windows, [rough.mesh, hull.mesh], reach_px=REACH_PX),
         hull=hull,
         rough=rough,

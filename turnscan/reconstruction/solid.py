@@ -116,7 +116,7 @@ def _fused_field(survey: Survey, stand_top: Floor | None) -> Hull:
 
     Where no table top cuts off the cone that outlines leave under it, the lowest points do.
     """
-    field = cut_into(survey.hull, survey.points)  # the rough body has only a sample of the surest
+    field = cut_into(survey.hull, survey.skin_points)  # the rough body has only a sample of the surest
     if stand_top:
         base = stand_top.height_mm
     elif survey.table_mm is None and len(survey.points):

@@ -11,6 +11,7 @@ from matching.outlines import Outlines
 from matching.photo import Photo
 from matching.points import Points
 from matching.stereo import MatchedPair
+from matching.texture import CELL_PX
 from modelling.solid.fusion import one_piece
 from modelling.vectors import dot
 from turnscan.reconstruction.findings import Finding
@@ -18,6 +19,7 @@ from turnscan.reconstruction.photos import Source
 
 IN_VIEW_DEG = 70  # from head-on: skin that is seen more obliquely is too foreshortened to measure
 COVARIANCE_INFLATION = 1.5  # a covariance takes errors as independent, and neighbouring windows share theirs
+CHANCE = 0.04  # of the cells: on simulated skin with no texture up to 0.027 match, and with a faint one over 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,10 @@ class Survey:
     def size_sigma(self) -> float:
         """Of any length, as a share: from the scale and from the poses."""
         return float(np.hypot(self.scale_sigma or 0, COVARIANCE_INFLATION * self.height_sigma))
+
+    @property
+    def skin_points(self) -> Points:
+        return unless_chance(self.points, self.photos, self.hull)
 
     @property
     def stored_pixel_mm(self) -> float:
@@ -114,3 +120,13 @@ class Survey:
             findings=self.findings
             + tuple(replace(one, text=f"In the flipped scan: {one.text}") for one in other.findings),
         )
+
+
+def unless_chance(points: Points, photos: Sequence[Photo], hull: Hull) -> Points:
+    """None of them where hardly any cell was matched. Those are then of shading, and lie millimetres off the skin.
+
+    Round the axis, a hollow's shading looks the same from every side, so all views agree on a wrong depth.
+    """
+    cell_mm = CELL_PX * photos[0].pixel_mm(hull.grid.origin_mm + hull.grid.voxel_mm * np.divide(hull.grid.shape, 2))
+    cells = len(photos) / 2 * np.pi * (hull.radius_mm / cell_mm) ** 2  # in the first photograph of each pair
+    return points if len(points) > CHANCE * cells else points[:0]

@@ -43,7 +43,7 @@ class Trimmed:
 def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
     rough, rays, up = survey.rough, survey.outlines, survey.up
     evidence = Evidence.joined(
-        [_pooled(survey.points, survey), Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)]
+        [_pooled(survey.skin_points, survey), Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)]
     )
     core, outer = Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm), rough.mesh.vertices_mm
     table_known = survey.table_mm is not None
