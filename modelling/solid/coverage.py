@@ -30,6 +30,7 @@ class Coverage:
     seen: np.ndarray
     sigma_mm: np.ndarray  # along the normal
     residual_mm: np.ndarray  # of the measurements nearby, positive if they lie outside; NaN where unseen
+    nearest: np.ndarray  # (V, 2) the indices of the two nearest inliers
 
 
 def coverage(
@@ -54,7 +55,7 @@ def coverage(
     shared = np.hypot(BIAS * radius_mm, _misfits(measured_mm, gaps_mm, radius_mm)[inliers][nearest].mean(axis=1))
     filled_mm = radius_mm * (FILLED + plain * HIDDEN_HOLLOWS)
     sigma = np.hypot(shared, filled_mm * np.tanh(np.maximum(apart / (REACH * radius_mm) - 1, 0) / 2))
-    return Coverage(seen, sigma, np.where(seen, residual, np.nan))
+    return Coverage(seen, sigma, np.where(seen, residual, np.nan), np.flatnonzero(inliers)[nearest])
 
 
 def _misfits(measured_mm: np.ndarray, gaps_mm: np.ndarray, radius_mm: float) -> np.ndarray:

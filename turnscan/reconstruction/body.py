@@ -34,6 +34,7 @@ class Body(Mesh):
     surface: Surface | None = None
     uv: np.ndarray | None = None  # (V, 2) on the surface
     roughness_mm: float = 0.0  # how far the skin's peaks stand above this smooth body
+    outlined: np.ndarray | None = None  # (V,) seen only in outlines, which bridge a hollow
 
     @staticmethod
     def exact(surface: Surface) -> "Body":

@@ -107,7 +107,8 @@ def _nurbs_body(fit: Refined, fruit: Trimmed, radius_mm: float) -> tuple[Body, n
     plain = max(1 - np.mean(inliers & ~evidence.is_ray) / MATCHED, 0)
     found = coverage(mesh.vertices_mm, contact.positions_mm, contact.gaps_mm, inliers, radius_mm=radius_mm, plain=plain)
     roughness_mm = fit.outline_mm + roughness(contact.gaps_mm[evidence.is_ray] - fit.outline_mm, radius_mm=radius_mm)
-    body = Body(mesh.vertices_mm, mesh.faces, found.seen, found.sigma_mm, fit.surface, mesh.uv, roughness_mm)
+    outlined = evidence.is_ray[found.nearest].all(axis=1)
+    body = Body(mesh.vertices_mm, mesh.faces, found.seen, found.sigma_mm, fit.surface, mesh.uv, roughness_mm, outlined)
     return body, found.residual_mm
 
 
@@ -137,4 +138,5 @@ def _fused_body(
     found = coverage(vertices, evidence.positions_mm, gaps, near, radius_mm=radius_mm)
     apart = np.abs(distances(surface, vertices[:: len(vertices) // GAP_SAMPLE + 1]))
     gap = {"mean": float(apart.mean()), "p95": float(np.quantile(apart, 0.95)), "max": float(apart.max())}
-    return Body(vertices, field.mesh.faces, found.seen, found.sigma_mm), found.residual_mm, gap
+    outlined = evidence.is_ray[found.nearest].all(axis=1)
+    return Body(vertices, field.mesh.faces, found.seen, found.sigma_mm, outlined=outlined), found.residual_mm, gap

@@ -14,6 +14,7 @@ CANDIDATES = HULL_POINTS // 6  # vertices that are tried as the bottom, in each 
 RIM_SECTORS = 12
 LOWEST_RIM = 0.7  # of the depth: in every sector the rim must come this near to the lid
 LEAST_SEEN = 0.25  # of the depth: walls that were seen for less give no figure
+MOST_OUTLINED = 0.3  # of an end. Rays lie between the points of a matched one too, but nearest to less of it
 # Lengths are shares of the body's size.
 SHALLOWEST = 0.005  # a shallower hollow is within the surface's error
 BOTTOM = 0.08  # the second round searches this far round the first one's deepest vertex
@@ -47,7 +48,7 @@ def cavity_depth(body: Body, axis: np.ndarray) -> Depth:
     cavity = _find_hollow(body, np.flatnonzero(cosines > np.cos(np.radians(END_DEG))))
     if cavity is None or cavity.lid_normal @ axis < LEAST_LID_COSINE:
         end = int(cosines.argmax())
-        return Depth(0.0, True) if body.is_seen_around(end) and not _is_ragged(body, end) else UNKNOWN
+        return Depth(0.0, True) if body.is_seen_around(end) and not _may_hide_hollow(body, end) else UNKNOWN
     slant = float(cavity.lid_normal @ axis)
     if body.is_seen_around(cavity.bottom):
         return Depth(cavity.depth_mm / slant, True)
@@ -86,7 +87,9 @@ def _deepest(body: Body, among: np.ndarray) -> tuple[int, np.ndarray]:
     return int(sample[deepest]), body.hull_planes[above[deepest].argmax()]
 
 
-def _is_ragged(body: Body, vertex: int) -> bool:
-    """Whether the solid misses its measurements here, as where it closes over a crown that may be hollow."""
-    near = body.near(vertex, END_PATCH)
-    return bool(np.average(body.sigma_mm[near], weights=body.vertex_areas[near]) > RAGGED * body.size_mm)
+def _may_hide_hollow(body: Body, vertex: int) -> bool:
+    """Whether the solid misses its measurements here or has only outlines, as where it closes over a hollow crown."""
+    near, middle = body.near(vertex, END_PATCH), body.near(vertex, END_PATCH / 2)
+    outlined = 0 if body.outlined is None else np.average(body.outlined[middle], weights=body.vertex_areas[middle])
+    ragged = np.average(body.sigma_mm[near], weights=body.vertex_areas[near]) > RAGGED * body.size_mm
+    return bool(ragged or outlined > MOST_OUTLINED)

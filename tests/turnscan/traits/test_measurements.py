@@ -111,3 +111,10 @@ def test_an_end_that_the_solid_fits_badly_is_not_said_to_have_no_cavity():
     body = Body.exact(ellipsoid((40, 30, 20)))
     ragged = measure(replace(body, sigma_mm=0.3 * (np.abs(body.vertices_mm[:, 0]) > 35)))
     assert measure(body).stem_cavity_depth_mm == 0 and ragged.stem_cavity_depth_mm is None
+
+
+def test_outlines_alone_do_not_show_that_an_end_has_no_cavity():
+    body = Body.exact(ellipsoid((40, 30, 20)))
+    ends = np.abs(body.vertices_mm[:, 0]) > 35
+    assert measure(replace(body, outlined=ends)).stem_cavity_depth_mm is None
+    assert measure(replace(body, outlined=~ends)).stem_cavity_depth_mm == 0
