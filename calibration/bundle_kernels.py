@@ -4,13 +4,14 @@ Sightings are sorted by point: those of point n are rows `starts[n]` to `starts[
 lens is fx, fy, cx, cy, k1, k2, p1, p2 and k3. A point is drawn to its `expected` place with the weights `stiffness`.
 """
 
-import numba
 import numpy as np
+
+from modelling import compiled
 
 FAST = {"contract", "arcp"}
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=FAST)
-step = numba.njit(error_model="numpy", fastmath=FAST, forceinline=True)
+kernel = compiled.kernel(fastmath=FAST)
+step = compiled.step(fastmath=FAST)
 Index = np.uint32  # an unsigned index spares the test for a negative one
 
 

@@ -7,11 +7,11 @@ and need no texture.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from calibration.camera import View
 from calibration.observations import Observations
+from modelling import compiled
 from modelling.vectors import cross, unit
 
 APART_DEG = (8.0, 165.0)  # nearer to each other or to opposite, two sights do not fix the place of a frontier point
@@ -65,7 +65,7 @@ def tangents(
     return touching, misses, usable[:, None] & sure[pairs[:, None], touching].all(axis=2)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled.kernel
 def _extremes(rays: np.ndarray, pairs: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rays of least and greatest slope in each pair's two `axes`, ahead and aside, and their places in those.
 
@@ -90,7 +90,7 @@ def _extremes(rays: np.ndarray, pairs: np.ndarray, axes: np.ndarray) -> tuple[np
     return touching, places
 
 
-@numba.njit(forceinline=True)
+@compiled.step
 def _three(vector: np.ndarray) -> tuple[float, float, float]:
     return vector[0], vector[1], vector[2]
 

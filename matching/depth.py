@@ -1,10 +1,10 @@
 """Depth maps and silhouettes of a mesh, in a view without lens distortion."""
 
-import numba
 import numpy as np
 
 from calibration.camera import View
 from matching.photo import projection
+from modelling import compiled
 from modelling.mesh import Mesh
 
 
@@ -22,7 +22,7 @@ def cover(mesh: Mesh, view: View) -> np.ndarray:
     return np.isfinite(depth_map(mesh, view))
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract", "arcp", "nsz"}, error_model="numpy")
+@compiled.kernel(fastmath={"contract", "arcp", "nsz"})
 def _draw(matrix: np.ndarray, vertices: np.ndarray, faces: np.ndarray, nearest: np.ndarray) -> None:
     """Rasterise the front faces into a z-buffer, which keeps the greatest inverse depth at each pixel."""
     one, slack = np.float32(1), np.float32(-1e-4)

@@ -7,9 +7,9 @@ Images have a margin of zeros as wide as a window's radius, and `spans[y]` is th
 
 from collections.abc import Callable
 
-import numba
 import numpy as np
 
+from modelling import compiled
 from modelling.parallel import THREADS, parallel_map
 
 SEARCH_RADIUS = 1
@@ -21,7 +21,7 @@ FLAT = np.float32(1e-3)  # the variance of a window with no texture, where the u
 CUBIC = np.float32(-0.75)  # Keys's parameter. His -0.5 suits smooth images, and pulls fine texture to whole pixels
 ZERO, HALF, ONE, HUGE = np.float32(0), np.float32(0.5), np.float32(1), np.float32(1e9)
 
-kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+kernel = compiled.kernel(fastmath=True)
 
 
 def in_threads(function: Callable[..., None], count: int, *arguments: object) -> None:
@@ -126,7 +126,7 @@ def choose(
             mutual[y, start + x] = abs(chosen_right[shifts - k + x] - k) <= 1
 
 
-@kernel
+@compiled.step(fastmath=True)
 def _keep_least(values: np.ndarray, count: int, label: int, least: np.ndarray, labels: np.ndarray) -> None:
     for x in range(count):
         value, old = values[x], least[x]
@@ -237,7 +237,7 @@ def fit(
             correlations[x] = np.sqrt(min(max(explained, ZERO), ONE)) if gain > ZERO else ZERO
 
 
-@kernel
+@compiled.step(fastmath=True)
 def _add(total: np.ndarray, a: np.ndarray, b: np.ndarray, count: int) -> None:
     for x in range(count):
         total[x] += a[x] * b[x]

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import cv2
-import numba
 import numpy as np
 from scipy import ndimage
 from skimage.measure import marching_cubes
 
 from calibration.camera import Plane, View
 from matching.photo import projection
+from modelling import compiled
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from modelling.vectors import bounds
@@ -119,7 +119,7 @@ def _signed_distance(mask: np.ndarray) -> np.ndarray:
     return cv2.blur(np.clip(inner - outer, -1e4, 1e4) + (np.float32(0.5) - mask), (3, 3))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled.kernel(fastmath=True)
 def _carve_slab(
     matrices: np.ndarray,
     distances: np.ndarray,

@@ -1,15 +1,16 @@
 """The inner loops of `multiview`. Images of cells are (rows, columns, ...), and all floats have 32 bits."""
 
-import numba
 import numpy as np
+
+from modelling import compiled
 
 CORRELATED = 0.55  # the least correlation of two windows that show the same skin
 FADE_RANGE = 0.15  # of correlation above that, over which a window comes to its full weight
 MOST_EXPLAINED = 0.98  # of a window's variance, so that a perfect fit has a finite weight
 MOST_TILT = 3  # times the gain: a step of 1.5 pixels, beyond which the linear model fails
 
-kernel = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "arcp"}, error_model="numpy")
-step = numba.njit(fastmath={"contract", "reassoc", "arcp"}, error_model="numpy", forceinline=True)
+kernel = compiled.kernel(fastmath={"contract", "reassoc", "arcp"})
+step = compiled.step(fastmath={"contract", "reassoc", "arcp"})
 
 
 @kernel

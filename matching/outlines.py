@@ -9,7 +9,6 @@ from functools import partial
 from itertools import cycle
 
 import cv2
-import numba
 import numpy as np
 
 from calibration.camera import View
@@ -17,6 +16,7 @@ from matching.colour_spaces import LINEAR
 from matching.depth import depth_map
 from matching.photo import Photo
 from matching.points import sample
+from modelling import compiled
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from modelling.vectors import dot, length, unit
@@ -136,7 +136,7 @@ def _profiles(image: np.ndarray, pixels: np.ndarray, outward: np.ndarray, reach_
     return profiles
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled.kernel(fastmath=True)
 def _sample_light(
     image: np.ndarray, light: np.ndarray, lines: np.ndarray, steps: np.ndarray, means: np.ndarray
 ) -> None:

@@ -52,7 +52,7 @@ class _Samples:
     place: np.ndarray
     brightness: np.ndarray  # its logarithm
     trust: np.ndarray
-    vectors: np.ndarray  # (S, 4, 3) in the camera's frame: two tangents, the normal, and the offset from the middle
+    vectors: np.ndarray  # (S, 3, 3) in the camera's frame: two tangents and the normal
     place_count: int
 
     @cached_property
@@ -65,22 +65,19 @@ class _Samples:
         return values - (self.by_place @ (weights * values) / (self.by_place @ weights + 1e-9))[self.place]
 
 
-def shaded_normals(
-    views: Sequence[View], sightings: Sightings, positions_mm: np.ndarray, normals: np.ndarray
-) -> ShadedNormals | None:
-    """Better normals for (N, 3) places of a body, from their sightings by one camera. None if those are too few."""
+def shaded_normals(views: Sequence[View], sightings: Sightings, normals: np.ndarray) -> ShadedNormals | None:
+    """Better (N, 3) normals for places of a body, from their sightings by one camera. None if those are too few."""
     photo, place = np.nonzero((sightings.facing > FACING) & (sightings.colours.max(axis=0) < CLIPPED))
     if len(place) < FEWEST_SAMPLES:
         return None
     light = LINEAR.take(sightings.colours[:, photo, place]).sum(axis=0, dtype=float) + BLACK
     trust = sightings.facing[photo, place] * np.sqrt(np.minimum(light / np.median(light), 1))
     across = unit(cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
-    offsets = (positions_mm - positions_mm.mean(axis=0)) / np.ptp(positions_mm, axis=0).max()
-    vectors = np.stack([across, cross(normals, across), normals, offsets], axis=1)
+    vectors = np.stack([across, cross(normals, across), normals], axis=1)
     turned = [
         vectors[place[photo == at]].reshape(-1, 3) @ view.camera_from_object.rotation.T for at, view in enumerate(views)
     ]
-    samples = _Samples(photo, place, np.log(light), trust, np.concatenate(turned).reshape(-1, 4, 3), len(normals))
+    samples = _Samples(photo, place, np.log(light), trust, np.concatenate(turned).reshape(-1, 3, 3), len(normals))
     tilts, information = _tilts(samples, *_fit_map(samples))
     precisions, axes = np.linalg.eigh(information)
     tangents = vectors[:, :2]
@@ -89,14 +86,13 @@ def shaded_normals(
 
 
 def _fit_map(samples: _Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The map's coefficients; the samples' brightness under even light; and their weights.
+    """The map's coefficients; the samples' brightness without each photograph's own gain; and their weights.
 
-    The light is uneven by a gain for each photograph, and by a slope through space, since the lamps are near.
     Samples count for less where the map misses them all, as in a sharp highlight.
     """
     functions = _map_functions(samples.vectors[:, 2])
-    uneven = sparse.hstack([_indicators(samples.photo, samples.photo.max() + 1), samples.vectors[:, 3]], format="csr")
-    design, every = sparse.hstack([functions, uneven], format="csr"), samples.place_count // MAP_PLACES + 1
+    flicker = _indicators(samples.photo, samples.photo.max() + 1)
+    design, every = sparse.hstack([functions, flicker], format="csr"), samples.place_count // MAP_PLACES + 1
     some, weights = np.flatnonzero(samples.place % every == 0), samples.trust
     for _ in range(MAP_ROUNDS):
         fitted = _without_albedos(design[some], samples.brightness[some], weights[some], samples.place[some] // every)
@@ -105,7 +101,7 @@ def _fit_map(samples: _Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         nearby = (functions.T @ np.abs(residuals / noise) + PRIOR_SAMPLES) / (functions.sum(axis=0) + PRIOR_SAMPLES)
         trust = samples.trust / np.maximum(functions @ nearby, QUIETEST) ** 2
         weights = trust * cauchy_weights(residuals, noise)
-    return fitted[: KNOTS**2], samples.brightness - uneven @ fitted[KNOTS**2 :], trust
+    return fitted[: KNOTS**2], samples.brightness - flicker @ fitted[KNOTS**2 :], trust
 
 
 def _without_albedos(
@@ -123,7 +119,7 @@ def _tilts(
     samples: _Samples, reflectance: np.ndarray, brightness: np.ndarray, trust: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each place's (N, 2) tilt towards its tangents, and the (N, 2, 2) information that its samples have on that."""
-    first, second, normals, _ = samples.vectors.swapaxes(0, 1)
+    first, second, normals = samples.vectors.swapaxes(0, 1)
     tilts, weights, sums = np.zeros((samples.place_count, 2)), trust, samples.by_place
     for _ in range(STEPS):
         tilted = normals + tilts[samples.place, :1] * first + tilts[samples.place, 1:] * second

@@ -7,8 +7,9 @@ filter down the columns and another along the row, which is several times as fas
 from dataclasses import dataclass
 
 import cv2
-import numba
 import numpy as np
+
+from modelling import compiled
 
 BEFORE, AFTER = 1, 2  # the pixels that a cubic needs on either side
 SHARPNESS = -0.75  # Keys' parameter, as OpenCV has it
@@ -42,7 +43,7 @@ class Warp:
         return cv2.merge(list(warped))
 
 
-@numba.njit(fastmath=True, forceinline=True)
+@compiled.step(fastmath=True)
 def _cubic(a: np.float32, b: np.float32, c: np.float32, d: np.float32, t: np.float32) -> np.float32:
     """Between b and c."""
     one, rest = np.float32(1), np.float32(1) - t
@@ -50,7 +51,7 @@ def _cubic(a: np.float32, b: np.float32, c: np.float32, d: np.float32, t: np.flo
     return b + t * ((c - b) * t * (one + rest + rest) + rest * slopes)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled.kernel(fastmath=True)
 def _warp(source: np.ndarray, runs: np.ndarray, shares: np.ndarray, target: np.ndarray) -> None:
     line, down = np.empty(source.shape[1], np.float32), np.empty(source.shape[1], np.float32)
     for run in range(len(runs)):

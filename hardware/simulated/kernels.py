@@ -1,7 +1,8 @@
 """The renderer's inner loops."""
 
-import numba
 import numpy as np
+
+from modelling import compiled
 
 
 def rasterise(
@@ -31,7 +32,7 @@ def solid_noise(lattice: np.ndarray, points: np.ndarray) -> np.ndarray:
     return values
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled.kernel
 def _rasterise(
     vertices: np.ndarray, faces: np.ndarray, offsets: np.ndarray, nearest: np.ndarray, inverse_depth: np.ndarray
 ) -> None:
@@ -58,7 +59,7 @@ def _rasterise(
                         nearest[row, column, sample] = face
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled.kernel
 def _interpolate(
     samples: np.ndarray, corners: np.ndarray, pixels: np.ndarray, attributes: np.ndarray, values: np.ndarray
 ) -> None:
@@ -72,7 +73,7 @@ def _interpolate(
             values[n, k] = (1 - u - v) * attributes[a, k] + u * attributes[b, k] + v * attributes[c, k]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled.kernel
 def _trilinear(lattice: np.ndarray, points: np.ndarray, values: np.ndarray) -> None:
     wrap = len(lattice) - 1
     for n in range(len(points)):

@@ -6,8 +6,9 @@ surface are in the order S, Su, Sv, Suu, Suv, Svv, of which `TERMS[order]` are w
 
 import math
 
-import numba
 import numpy as np
+
+from modelling import compiled
 
 # The ends of the polynomial pieces; each piece's control points; the Taylor coefficients [piece, derivative, power,
 # function] at its start; whether the basis is periodic; and the piece at each of some even steps from 0 to 1.
@@ -18,9 +19,8 @@ CUBIC = 4  # functions in play in a cubic basis. With the count as a constant, t
 POLAR = 0.1  # within this much v of a pole, u and v are treated as polar coordinates
 FAST = {"contract", "reassoc", "arcp"}
 
-kernel = numba.njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
-# A step of a kernel allocates nothing. Counting references to its arrays would cost more than its arithmetic.
-step = numba.njit(fastmath=FAST, error_model="numpy", forceinline=True, _nrt=False)  # type: ignore[call-overload]
+kernel = compiled.kernel(fastmath=FAST)
+step = compiled.step(fastmath=FAST)
 
 
 @step

@@ -90,7 +90,8 @@ class Surface:
         Every row stores exactly (u.degree + 1) * (v.degree + 1) entries.
         """
         weights = np.ascontiguousarray(self.weights, float)
-        return sparse_rows(*rational_functions(weights, *self.u.local(uv[:, 0]), *self.v.local(uv[:, 1])), weights.size)
+        columns, values = rational_functions(weights, *self.u.local(uv[:, 0]), *self.v.local(uv[:, 1]))
+        return sparse_rows(columns, values, weights.size)
 
     @property
     def greville(self) -> np.ndarray:

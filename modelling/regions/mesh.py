@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 
+from modelling import compiled
 from modelling.mesh import Mesh
 from modelling.vectors import unit
 
@@ -53,7 +53,7 @@ class LinkedMesh(Mesh):
         return twins.reshape(-1, 3)
 
 
-@numba.njit(cache=True)
+@compiled.kernel
 def flood(links: np.ndarray, allowed: np.ndarray, starts: np.ndarray, most: int) -> np.ndarray:
     """At most `most` allowed faces that (F, 3) `links` join to the starts, nearest first."""
     waiting, found, count = allowed.copy(), np.empty(len(links), np.int64), 0

@@ -1,8 +1,8 @@
 """The fast extraction of planes by expanded triangles, with no fitting (Sacchi, chapter 5)."""
 
-import numba
 import numpy as np
 
+from modelling import compiled
 from modelling.regions.mesh import LinkedMesh
 
 MOST_EXPANDING = 0.4  # of the tolerance: only a vertex this near may expand the triangle, lest it tilt (section 5.2.3)
@@ -16,7 +16,7 @@ def expand_plane(mesh: LinkedMesh, links: np.ndarray, free: np.ndarray, seed: in
     return _expand(mesh.vertices_mm, mesh.faces, links, free.copy(), seed, tolerance_mm)
 
 
-@numba.njit(cache=True)
+@compiled.kernel
 def _expand(
     points: np.ndarray, faces: np.ndarray, links: np.ndarray, waiting: np.ndarray, seed: int, tolerance: float
 ) -> np.ndarray:
@@ -55,7 +55,7 @@ def _expand(
     return found[:count].copy()
 
 
-@numba.njit(cache=True)
+@compiled.kernel
 def _distance_and_area(points: np.ndarray, triangle: tuple[int, int, int], vertex: int) -> tuple[float, float]:
     """A vertex's distance from a triangle's plane (equation 5.1), and twice the triangle's area."""
     a, b, c = triangle

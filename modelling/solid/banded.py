@@ -1,15 +1,15 @@
 """Weighted least squares, for problems whose normal matrix is banded."""
 
-import numba
 import numpy as np
 from scipy import linalg, sparse
 
+from modelling import compiled
 from modelling.parallel import parallel_map
 
 Term = tuple[sparse.csr_array, np.ndarray, np.ndarray]  # a Jacobian, targets and weights
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # a CSR matrix: indptr, indices and data
 
-kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
+kernel = compiled.kernel(fastmath={"contract"})
 
 
 def least_squares(terms: list[Term], expansion: sparse.csr_array) -> np.ndarray:

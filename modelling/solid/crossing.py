@@ -1,8 +1,8 @@
 """Whether a closed surface passes through itself."""
 
-import numba
 import numpy as np
 
+from modelling import compiled
 from modelling.nurbs.surface import Surface
 from modelling.nurbs.tessellation import grid_mesh
 from modelling.vectors import bounds
@@ -35,7 +35,7 @@ def crossings(surface: Surface) -> np.ndarray:
     return mesh.vertices_mm[mesh.faces[faces[wrong | np.roll(wrong, 1)].astype(int), 0]]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled.kernel
 def _intersect_lines(vertices: np.ndarray, faces: np.ndarray, hits: np.ndarray) -> int:
     """Note each hit as its place (by line, then along it), 1 or -1 for out or in, and its face."""
     count = 0

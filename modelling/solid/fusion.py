@@ -5,10 +5,10 @@ It starts from the visual hull. Each point carves the space towards its camera, 
 
 from functools import partial
 
-import numba
 import numpy as np
 from scipy import ndimage
 
+from modelling import compiled
 from modelling.parallel import parallel_map
 from modelling.volumes import blurred
 
@@ -49,7 +49,7 @@ def one_piece(field: np.ndarray) -> np.ndarray:
     return np.copysign(np.abs(field) + 2e-3, np.float32(0.5) - outside)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled.kernel(fastmath=True)
 def _integrate(
     hull: np.ndarray, points: np.ndarray, normals: np.ndarray, sights: np.ndarray, total: np.ndarray, weight: np.ndarray
 ) -> None:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-import numba
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import cKDTree
 
+from modelling import compiled
 from modelling.nurbs.basis import sparse_rows
 from modelling.nurbs.surface import Surface
 from modelling.solid.crossing import crossings
@@ -91,7 +91,7 @@ def _expansion(numbers: np.ndarray, first_cap: np.ndarray, last_cap: np.ndarray)
     return expansion
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled.kernel(fastmath=True)
 def _project(values: np.ndarray, columns: np.ndarray, directions: np.ndarray, towards: np.ndarray) -> None:
     """Multiply each function's value by the cosine between its control point's direction and its row's."""
     for n in range(len(values)):

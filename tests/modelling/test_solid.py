@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from modelling.nurbs.closest import distances
+from modelling.nurbs.closest import closest, distances
 from modelling.nurbs.measure import volume
 from modelling.skin.closed import closed_skin
 from modelling.solid.banded import least_squares
@@ -14,7 +14,9 @@ from modelling.solid.evidence import Evidence, search_contact
 from modelling.solid.floor import Floor, with_basin
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import refine
+from modelling.solid.slopes import Slopes
 from modelling.solid.trimming import Core, find_stand
+from modelling.vectors import unit
 
 RADII = np.array([34.0, 30, 28])
 TRUE_MM3 = 4 / 3 * np.pi * RADII.prod()
@@ -104,6 +106,26 @@ def test_a_ray_over_a_hollow_finds_the_rim():
     top = dented.at(np.random.default_rng(0).random((20000, 2)))[:, 2].max()
     ray = Evidence(np.array([[0.0, 0, top]]), np.array([[1.0, 0, 0]]), np.ones(1))
     assert abs(search_contact(dented, ray, 0.15).gaps_mm[0]) < 0.15
+
+
+def test_slopes_shape_the_skin_where_no_point_does():
+    """A cap is pressed in by 0.6 mm. Points cover the rest, and only its normals are known."""
+
+    def shape(towards):
+        return (30 - 0.6 * np.exp(-(1 - towards[:, :1]) / 0.04)) * towards
+
+    def slopes_of(surface):
+        towards = directions(20000, 3)
+        towards = towards[towards[:, 0] > 0.8]
+        chords = [shape(unit(towards + 1e-5 * axis)) - shape(towards) for axis in np.eye(3)[1:]]
+        twice = [np.concatenate([each] * 2) for each in (closest(surface, shape(towards)), unit(np.cross(*chords)))]
+        return Slopes(*twice, unit(np.concatenate(chords)), np.full(len(twice[0]), 0.01), np.ones(len(twice[0])))
+
+    towards = directions(8000, 4)
+    skin, points = closed_skin(30 * towards).surface, points_evidence(shape(towards[towards[:, 0] < 0.82]))
+    bottom = shape(np.array([[1.0, 0, 0]]))
+    without, shaded = (distances(refine(skin, points, slopes_of=one).surface, bottom) for one in (None, slopes_of))
+    assert without < -0.4 and abs(shaded) < 0.1
 
 
 def test_a_region_that_the_skin_cannot_follow_is_less_sure():

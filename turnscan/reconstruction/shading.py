@@ -35,7 +35,7 @@ def shading_slopes(survey: Survey, evidence: Evidence, surface: Surface) -> Slop
     positions_mm, normals = (each.astype(np.float32) for each in surface.tangent_planes(uv))
     blur_px = int(SPACING * radius_mm / photos[0].pixel_mm(positions_mm.mean(axis=0))) | 1
     sightings = sample_photos(mesh, photos, positions_mm, normals, blur_px=blur_px)
-    found = shaded_normals([photo.view for photo in photos], sightings, positions_mm, normals)
+    found = shaded_normals([photo.view for photo in photos], sightings, normals)
     if found is None or found.sigmas.min() >= WORST_RAD:
         return None
     place, way = np.nonzero(found.sigmas < WORST_RAD)
