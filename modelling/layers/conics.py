@@ -7,7 +7,6 @@ and hold the mean squared gradient to one instead (Taubin), so the smallest eige
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dsygv
 
 # The columns span each family within the monomials xx, xy, yy, x, y. The constant is free in all of them.
 LINE, CIRCLE, CONIC = "line", "circle", "conic"
@@ -20,11 +19,6 @@ FAMILIES = {
 DERIVATIVES = np.array(
     [[[2.0, 0, 0], [0, 1, 0], [0, 0, 0], [0, 0, 1], [0, 0, 0]], [[0, 0, 0], [1, 0, 0], [0, 2, 0], [0, 0, 0], [0, 0, 1]]]
 )
-# For each family, the map from the moments of x, y and 1 to the matrix of its mean squared gradient.
-GRADIENTS = {
-    family: np.einsum("mi,dma,nj,dnb->abij", basis, DERIVATIVES, basis, DERIVATIVES).reshape(9, -1)
-    for family, basis in FAMILIES.items()
-}
 PARABOLIC = 0.01  # below this ratio of its principal coefficients, a conic is called a parabola
 LEAST_GRADIENT = 0.2  # of its mean. A conic whose gradient falls below this is nearly a pair of crossing lines
 
@@ -70,10 +64,7 @@ class Conic:
 
     def distances_mm(self, points_mm: np.ndarray) -> np.ndarray:
         """Signed, and right to first order."""
-        a, b, c, d, e, f = self.coefficients.tolist()
-        x, y = (points_mm - self.origin_mm).T
-        along_x, along_y = 2 * a * x + b * y + d, b * x + 2 * c * y + e
-        return (((along_x + d) * x + (along_y + e) * y) / 2 + f) / (np.hypot(along_x, along_y) + 1e-12)
+        return self.values(points_mm) / (np.hypot(*self.gradients(points_mm).T) + 1e-12)
 
     def crossings(self, points_mm: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The least t, in size, that puts `point + t * direction` on the curve; NaN where there is none."""
@@ -115,14 +106,8 @@ def _solve(moments: np.ndarray, family: str) -> np.ndarray:
     moments = moments / moments[:, 5:, 5:]
     means = moments[:, :5, 5:]
     scatter = basis.T @ (moments[:, :5, :5] - means * means.mT) @ basis
-    gradient = (moments[:, 3:, 3:].reshape(-1, 9) @ GRADIENTS[family]).reshape(scatter.shape)
-    leading = np.array([*map(_least_eigenvector, scatter, gradient + 1e-12 * np.eye(basis.shape[1]))]) @ basis.T
-    return np.concatenate([leading, -(leading[:, None] @ means)[:, 0]], axis=1)
-
-
-def _least_eigenvector(matrix: np.ndarray, metric: np.ndarray) -> np.ndarray:
-    """Of unit length in the metric. LAPACK is called directly: at this size, its wrappers take longer than it does."""
-    _, vectors, failed = dsygv(matrix, metric)
-    if failed:
-        raise np.linalg.LinAlgError("The points fix no curve.")
-    return vectors[:, 0]
+    slopes = basis.T @ DERIVATIVES
+    gradient = (slopes @ moments[:, None, 3:, 3:] @ slopes.mT).sum(axis=1)
+    whiten = np.linalg.inv(np.linalg.cholesky(gradient + 1e-12 * np.eye(basis.shape[1])))
+    leading = basis @ whiten.mT @ np.linalg.eigh(whiten @ scatter @ whiten.mT)[1][:, :, :1]
+    return np.concatenate([leading, -leading.mT @ means], axis=1)[:, :, 0]

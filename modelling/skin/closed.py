@@ -11,6 +11,7 @@ from modelling.layers.loop import Loop, close_loop
 from modelling.layers.slicing import Layer, members
 from modelling.nurbs.curve import Curve
 from modelling.nurbs.surface import Surface
+from modelling.parallel import THREADS
 from modelling.skin.centre_line import LONG, SLENDER, choose_spine
 from modelling.skin.fitting import fit_curve
 from modelling.skin.profile import Profile, measure_profile, section_levels
@@ -54,7 +55,9 @@ def _inliers(points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The indices of the points to skin, and a smaller sample of the points themselves for the spine."""
     chosen = np.random.default_rng(0).permutation(len(points_mm))[:MOST]
     sample, reach_mm = dense_points(points_mm[chosen[:MOST_FOR_SPINE]])
-    return chosen[np.isfinite(cKDTree(sample).query(points_mm[chosen], distance_upper_bound=reach_mm)[0])], sample
+    return chosen[
+        np.isfinite(cKDTree(sample).query(points_mm[chosen], distance_upper_bound=reach_mm, workers=THREADS)[0])
+    ], sample
 
 
 def _disc_stretch(points_mm: np.ndarray) -> np.ndarray | None:
@@ -133,7 +136,7 @@ def dense_points(points_mm: np.ndarray) -> tuple[np.ndarray, float]:
     _, across, along = np.linalg.eigvalsh(np.cov(points_mm.T))
     if across <= COLLINEAR * along:
         raise FitError("The points lie on a line, so they form no surface.")
-    distances, neighbours = cKDTree(points_mm).query(points_mm, NEIGHBOURS)
+    distances, neighbours = cKDTree(points_mm).query(points_mm, NEIGHBOURS, workers=THREADS)
     isolated = distances[:, -1] > SPARSE * np.quantile(distances[:, -1], SPARSE_QUANTILE)
     arms = points_mm[neighbours[isolated]] - points_mm[isolated, None]
     spreads = np.linalg.eigvalsh(arms.mT @ arms)

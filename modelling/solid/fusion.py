@@ -26,8 +26,9 @@ def fuse(
     `hull` is that signed distance for the visual hull. Lengths are in voxels. `sights` point to the cameras.
     """
     # A point inside the hull is moved outwards by about two sigmas, so that noise carves nothing.
-    depth = ndimage.map_coordinates(hull, points.T, order=1)
-    points = points + sights * np.clip(depth, 0, np.maximum(2 * sigma - 0.5, 0))[:, None]
+    points, unsure = points.copy(), np.flatnonzero(2 * sigma > 0.5)
+    depth = ndimage.map_coordinates(hull, points[unsure].T, order=1)
+    points[unsure] += sights[unsure] * np.clip(depth, 0, 2 * sigma[unsure] - 0.5)[:, None]
     hull = np.clip(hull, -BAND_VOXELS, BAND_VOXELS).astype(np.float32)
     total, weight = np.zeros((2, *hull.shape), np.float32)
     points, normals, sights = (np.ascontiguousarray(array, np.float32) for array in (points, normals, sights))

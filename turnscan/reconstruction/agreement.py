@@ -13,7 +13,7 @@ from matching.photo import Photo, angles_between, grey_of, projected
 from modelling.mesh import Mesh
 from modelling.neighbourhoods import cube_numbers
 from modelling.nurbs.tessellation import tessellate
-from modelling.parallel import parallel_map
+from modelling.parallel import parallel_map, side_by_side
 from modelling.vectors import dot, unit
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.survey import Survey
@@ -59,17 +59,20 @@ class _Residuals(NamedTuple):
 def measure_agreement(survey: Survey, body: Body) -> Agreement:
     radius_mm, photos = body.size_mm / 2, survey.photos
     mesh = tessellate(body.surface, edge_mm=EDGE * radius_mm) if body.surface else body
-    edges, on_edges = _edge_residuals(photos, mesh, radius_mm)
-    points = _point_residuals(survey, mesh)
+    in_view = np.flatnonzero(survey.shows(mesh.vertices_mm, mesh.normals))
+    (edges, on_edges), points, (textured, likeness), matched = side_by_side(
+        lambda: _edge_residuals(photos, mesh, radius_mm),
+        lambda: _point_residuals(survey, mesh),
+        lambda: _likeness(photos, mesh, in_view[:: len(in_view) // PATCHES + 1], radius_mm),
+        lambda: _matched(survey, mesh.vertices_mm[in_view], radius_mm),
+    )
     photo = np.r_[edges.photo, points.photo]
     cells = cube_numbers(np.r_[edges.positions_mm, points.positions_mm] / radius_mm / CELL)
     gaps = np.clip(np.r_[edges.gaps_mm, points.gaps_mm] / radius_mm, -2 * REACH, 2 * REACH)
-    in_view = np.flatnonzero(survey.shows(mesh.vertices_mm, mesh.normals))
-    textured, likeness = _likeness(photos, mesh, in_view[:: len(in_view) // PATCHES + 1], radius_mm)
     return Agreement(
         on_edges=on_edges,
         outline_gap=float(np.quantile(np.abs(edges.gaps_mm), GAP_QUANTILE) / radius_mm) if on_edges else 0.0,
-        matched=_matched(survey, mesh.vertices_mm[in_view], radius_mm),
+        matched=matched,
         textured=textured,
         likeness=likeness,
         left_out=_leave_one_out(photo, cells, gaps, len(photos)),

@@ -22,7 +22,7 @@ MEASURING_MARGIN = 0.05  # of those windows, as a share of the object's size
 @dataclass(frozen=True, eq=False)
 class PairPoints:
     example: MatchedPair
-    rough: Hull  # the hull with the pairs' points cut into it
+    rough: Hull  # the hull with the pairs' points cut into it, and smoothed
     textures: list[Texture]  # of the larger windows, in which all views measure it next
 
 
@@ -45,7 +45,8 @@ def _rough_body(poses: Poses, silhouettes: Silhouettes) -> tuple[MatchedPair, Hu
     firsts, seconds = zip(*poses.pairs, strict=True)
     matched = parallel_map(lambda a, b: match_pair(windows[a], windows[b], (masks[a], masks[b]), hull), firsts, seconds)
     views = [windows[first].view for first in firsts]
-    return matched[0], cut_within_outlines(hull, confirmed_points(matched, hull), views, cut_into)
+    points = confirmed_points(matched, hull)
+    return matched[0], cut_within_outlines(hull, points, views, lambda *both: cut_into(*both).smoothed())
 
 
 def _measuring_textures(poses: Poses, hull: Hull) -> list[Texture]:
@@ -56,7 +57,7 @@ def measure_points(poses: Poses, paired: PairPoints) -> SkinPoints:
     windows = [texture.photo for texture in paired.textures]
     levels = (1, 1, 0, 0) if max(windows[0].image.shape) < SMALL_PX else (1, 0, 0)
     references = [first for first, _ in poses.pairs]
-    return SkinPoints(windows, measure(paired.textures, references, paired.rough.smoothed().mesh, levels=levels))
+    return SkinPoints(windows, measure(paired.textures, references, paired.rough.mesh, levels=levels))
 
 
 def cut_into(hull: Hull, points: Points) -> Hull:

@@ -6,6 +6,7 @@ import numpy as np
 
 from acquisition.errors import InputError
 from matching.points import Points
+from modelling.parallel import side_by_side
 from modelling.solid.cavity import Cavity
 from modelling.solid.evidence import Evidence
 from modelling.solid.floor import Floor
@@ -42,10 +43,12 @@ class Trimmed:
 
 def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
     rough, rays, up = survey.rough, survey.outlines, survey.up
-    evidence = Evidence.joined(
-        [_pooled(survey.skin_points, survey), Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)]
+    pooled, core = side_by_side(
+        lambda: _pooled(survey.skin_points, survey),
+        lambda: Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm),
     )
-    core, outer = Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm), rough.mesh.vertices_mm
+    evidence = Evidence.joined([pooled, Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)])
+    outer = rough.mesh.vertices_mm
     table_known = survey.table_mm is not None
     table_mm = float((outer @ up).min()) if survey.table_mm is None else survey.table_mm
     floor = Floor(up, table_mm) if table_known else None

@@ -13,6 +13,7 @@ import turnscan
 from acquisition.camera_files.colmap import read_colmap
 from acquisition.images import read_image
 from acquisition.recorded import read_scan
+from acquisition.simulated import write_simulated_scan
 from benchmarks.conditions import CONDITIONS, SIZE
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
@@ -67,6 +68,14 @@ def test_a_plain_glossy_fruit_rests_on_its_outlines_and_says_so(tmp_path):
     condition = CONDITIONS["small and level"].seeded(3)
     report = condition.reconstruct(tmp_path)
     assert error(report, condition) < 0.02 and "rest on the outlines" in report["warnings"][0]
+
+
+def test_shading_round_the_axis_raises_no_knob_on_a_skin_without_texture(tmp_path):
+    scene = Scene("apple", seed=407, contrast=0, gloss=0.5, light="side")
+    scan = write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(480, 360), elevation_deg=30), views=8)
+    report = turnscan.reconstruct(scan, out=tmp_path / "result")
+    top_mm = trimesh.load(tmp_path / "result/model.stl").vertices[:, 2].max()
+    assert top_mm - scene.body.vertices_mm[:, 2].max() < 3 and report["stem_cavity_depth_mm"] is None
 
 
 def test_with_no_scale_the_result_is_whole_and_its_cameras_can_be_read_back(run, photos, tmp_path):
