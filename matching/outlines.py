@@ -25,8 +25,7 @@ RAYS_PER_VIEW = 320
 STEP_PX = 0.5  # between the samples across an edge
 ALONG_PX = np.array([-3, -1.5, 0, 1.5, 3], np.float32)  # the samples along it, which are averaged
 FLANK = 7  # samples on either side of an edge that belong to it
-BEST_SIGMA_PX, CLEAR_PX, WORST_PX = 0.1, 0.5, 1.0  # of an edge: the surest, one that is clear, and the last of use
-FAINT_PX = 0.45  # a less sure edge is often another one nearby, so its ray's sigma grows with the cube
+BEST_SIGMA_PX, CLEAR_PX, WORST_PX = 0.1, 0.5, 0.8  # of an edge: the surest, one that is clear, and the last of use
 PEAK_SAMPLES, STEP_SAMPLES = 2, 4  # on either side: the differences that find an edge, and that give its full step
 SHIFT_SIGMA_PX, SHIFT_ROUNDS = 0.7, 5  # of the mean shift that centres an edge. A wider one follows shadow and gloss
 FLANK_NOISE = 0.01  # in the root of light: the least variation that the flanks are taken to have
@@ -76,7 +75,7 @@ def _trace_one(photo: Photo, body: Mesh, reach_px: float) -> tuple[np.ndarray, n
     kept = sigma_px < WORST_PX
     directions = unit(view.rays(pixels[kept])) if kept.any() else rim[kept]
     touches = view.centre_mm + directions * dot(rim[kept] - view.centre_mm, directions)[:, None]
-    return touches, directions, (sigma_px * np.maximum(sigma_px / FAINT_PX, 1) ** 2 * pixel_mm)[kept]
+    return touches, directions, (sigma_px * pixel_mm)[kept]
 
 
 def _on_edges(photo: Photo, body: Mesh, reach_px: float, count: int) -> tuple[np.ndarray, ...]:

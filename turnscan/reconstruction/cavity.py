@@ -73,12 +73,16 @@ def measure_cavity(stalk: Stalk, evidence: Evidence, photos: Sequence[Photo]) ->
         return CavityFit(cavity or known.cavity, renewed, known.with_funnel, swept=True)
 
     bowl = CavityFit(Cavity.through(stalk, first, with_funnel=False) or funnel, first, with_funnel=False)
-    best = min(swept(start), swept(bowl), key=lambda one: one.cavity.unmatched.sum())
+    best = _better(swept(start), swept(bowl))
     for _ in range(MOST_SWEEPS):
-        before, best = best, swept(best)
+        before, best = best, _better(swept(best), best)
         if best.cavity.unmatched.sum() >= PROGRESS * before.cavity.unmatched.sum():
             break
     return best
+
+
+def _better(one: CavityFit, other: CavityFit) -> CavityFit:
+    return min(one, other, key=lambda fit: fit.cavity.unmatched.sum())
 
 
 def _in_gaps(found: Evidence, first: Evidence, stalk: Stalk) -> Evidence:

@@ -33,7 +33,7 @@ def shading_slopes(survey: Survey, evidence: Evidence, surface: Surface) -> Slop
     off_poles = (mesh.uv[:, 1] > 0) & (mesh.uv[:, 1] < 1)
     uv, areas_mm2 = mesh.uv[off_poles], mesh.vertex_areas[off_poles]
     positions_mm, normals = (each.astype(np.float32) for each in surface.tangent_planes(uv))
-    blur_px = int(SPACING * radius_mm / photos[0].pixel_mm(positions_mm.mean(axis=0))) | 1
+    blur_px = int(SPACING * radius_mm / survey.pixel_mm) | 1
     sightings = sample_photos(mesh, photos, positions_mm, normals, blur_px=blur_px)
     found = shaded_normals([photo.view for photo in photos], sightings, normals)
     if found is None or found.sigmas.min() >= WORST_RAD:

@@ -52,6 +52,11 @@ class Survey:
         return unless_chance(self.points, self.photos, self.hull)
 
     @property
+    def pixel_mm(self) -> float:
+        """What a pixel of the windows spans on the object."""
+        return self.photos[0].pixel_mm(self.rough.mesh.vertices_mm.mean(axis=0))
+
+    @property
     def stored_pixel_mm(self) -> float:
         """What a pixel of the stored photographs spans on the object. The windows in `photos` may be coarser."""
         stored = replace(self.photos[0], view=next(iter(self.cameras[0].values())))

@@ -20,6 +20,7 @@ FLOOR_SIGMA = 0.003  # of a cavity's unmatched floor, likewise
 DENT_SIGMA = 0.006  # of the deepest points on a stalk. They are taken for skin, and must hold a dent against smoothness
 FAINT_PX = 0.21  # points that are less sure come from faint texture, where shading misleads whole patches at once
 FAINT_POWERS = 2.0, 3.5  # by which their sigmas grow: where they are the exception, and where they are the rule
+FAINT_EDGE_PX = 0.35  # a less sure edge is often another one nearby, such as that of a shadow
 STRADDLING = 0.15  # windows this near to a stand's rim match at its depth, as a share of the radius
 SWOLLEN = 2.0  # how far round a stalk the rough body is wrong, in the stalk's radii
 MOST_FAINT, USUALLY_FAINT = 4, 1.5  # times FAINT_PX: where that growth stops, and the median at which they are the rule
@@ -42,12 +43,12 @@ class Trimmed:
 
 
 def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
-    rough, rays, up = survey.rough, survey.outlines, survey.up
+    rough, up = survey.rough, survey.up
     pooled, core = side_by_side(
         lambda: _pooled(survey.skin_points, survey),
         lambda: Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm),
     )
-    evidence = Evidence.joined([pooled, Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)])
+    evidence = Evidence.joined([pooled, _rays(survey)])
     outer = rough.mesh.vertices_mm
     table_known = survey.table_mm is not None
     table_mm = float((outer @ up).min()) if survey.table_mm is None else survey.table_mm
@@ -86,11 +87,17 @@ def _without_thin_parts(evidence: Evidence, outer_mm: np.ndarray, survey: Survey
 def _pooled(points: Points, survey: Survey) -> Evidence:
     """The points averaged in small cubes, with larger sigmas where the texture is faint."""
     spacing_mm = POINT_SPACING * survey.rough.radius_mm
-    pixel_mm = survey.photos[0].pixel_mm(survey.rough.mesh.vertices_mm.mean(axis=0))
     pooled = Evidence.of_points(points.positions_mm, points.sigma_mm, spacing_mm=spacing_mm)
-    faintness = np.clip(pooled.sigma_mm / (FAINT_PX * pixel_mm), 1, MOST_FAINT)
+    faintness = np.clip(pooled.sigma_mm / (FAINT_PX * survey.pixel_mm), 1, MOST_FAINT)
     power = np.interp(np.median(faintness), [1, USUALLY_FAINT], FAINT_POWERS) if len(pooled) else 1
     return replace(pooled, sigma_mm=pooled.sigma_mm * faintness**power)
+
+
+def _rays(survey: Survey) -> Evidence:
+    """With larger sigmas where the edge is faint."""
+    rays = survey.outlines
+    faintness = np.maximum(rays.sigma_mm / (FAINT_EDGE_PX * survey.pixel_mm), 1)
+    return Evidence(rays.touches_mm, rays.directions, rays.sigma_mm * faintness**2)
 
 
 def _cut_off(
