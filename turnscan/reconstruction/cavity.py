@@ -69,24 +69,21 @@ def measure_cavity(stalk: Stalk, evidence: Evidence, photos: Sequence[Photo]) ->
         points = sweep(views, known.cavity.sheet_mm(plunge=SHEET_PLUNGE), reach_mm=reach_mm)
         found = Evidence.of_points(*points, spacing_mm=SPACING * stalk.radius_mm)
         renewed = Evidence.joined([first, _in_gaps(found, first, stalk)])
+        renewed = Evidence.joined([renewed, _in_gaps(known.evidence[len(first) :], renewed, stalk)])
         cavity = Cavity.through(stalk, renewed, with_funnel=known.with_funnel)
         return CavityFit(cavity or known.cavity, renewed, known.with_funnel, swept=True)
 
     bowl = CavityFit(Cavity.through(stalk, first, with_funnel=False) or funnel, first, with_funnel=False)
-    best = _better(swept(start), swept(bowl))
+    best = min(swept(start), swept(bowl), key=lambda one: one.cavity.unmatched.sum())
     for _ in range(MOST_SWEEPS):
-        before, best = best, _better(swept(best), best)
+        before, best = best, swept(best)
         if best.cavity.unmatched.sum() >= PROGRESS * before.cavity.unmatched.sum():
             break
     return best
 
 
-def _better(one: CavityFit, other: CavityFit) -> CavityFit:
-    return min(one, other, key=lambda fit: fit.cavity.unmatched.sum())
-
-
 def _in_gaps(found: Evidence, first: Evidence, stalk: Stalk) -> Evidence:
-    """The first matching has narrower windows, so its points stand where it has any."""
+    """The first matching has narrower windows than a sweep, and a sweep a truer sheet than the one before it."""
     near = first.positions_mm[~first.is_ray & stalk.covers(first.positions_mm, HALF_WIDTH)]
     apart = cKDTree(stalk.local(near)[0]).query(stalk.local(found.positions_mm)[0])[0]
     return found[(apart > GAP) & stalk.covers(found.positions_mm, HALF_WIDTH)]
