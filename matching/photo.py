@@ -170,3 +170,9 @@ def angles_between(views: Sequence[View]) -> np.ndarray:
     """(V, V) degrees between the directions in which the views look."""
     axes = np.array([view.camera_from_object.rotation[2] for view in views])
     return np.degrees(np.arccos(np.clip(axes @ axes.T, -1, 1)))
+
+
+def thinned(photos: Sequence[Photo], most: int) -> list[Photo]:
+    """At most so many of them, evenly spread."""
+    count = min(len(photos), most)
+    return [photos[at * len(photos) // count] for at in range(count)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -32,12 +33,12 @@ class MatchedPair:
     photos: tuple[Photo, Photo]
     disparity: np.ndarray  # NaN where there is no confident match
 
-    @property
+    @cached_property
     def left(self) -> np.ndarray:
         """The normal image, BGR."""
         return resample(self.photos[0].image, self.photos[0].view, self.views.left, cv2.INTER_LINEAR)
 
-    @property
+    @cached_property
     def right(self) -> np.ndarray:
         return resample(self.photos[1].image, self.photos[1].view, self.views.right, cv2.INTER_LINEAR)
 

@@ -1,6 +1,6 @@
 """Decorators for the inner loops that numba compiles. Each takes further options, such as `fastmath`.
 
-They leave out the entry points that nothing calls, which shortens the first run.
+They leave out the entry points that nothing calls.
 """
 
 from functools import partial

@@ -55,9 +55,8 @@ def _inliers(points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The indices of the points to skin, and a smaller sample of the points themselves for the spine."""
     chosen = np.random.default_rng(0).permutation(len(points_mm))[:MOST]
     sample, reach_mm = dense_points(points_mm[chosen[:MOST_FOR_SPINE]])
-    return chosen[
-        np.isfinite(cKDTree(sample).query(points_mm[chosen], distance_upper_bound=reach_mm, workers=THREADS)[0])
-    ], sample
+    apart_mm = cKDTree(sample).query(points_mm[chosen], distance_upper_bound=reach_mm, workers=THREADS)[0]
+    return chosen[np.isfinite(apart_mm)], sample
 
 
 def _disc_stretch(points_mm: np.ndarray) -> np.ndarray | None:

@@ -25,8 +25,8 @@ class Slopes:
         """The slope of a short chord is linear in the control points, and should be zero."""
         surface = offsets.surface
         chord_mm = NUDGE * surface.extents.mean()
-        _, along_u, along_v = surface.derivatives(self.uv)
+        starts, along_u, along_v = surface.derivatives(self.uv)
         ends = self.uv + chord_mm * parameter_rates(along_u, along_v, self.tangents).T
-        misfits = dot(surface.at(ends) - surface.at(self.uv), self.normals) / chord_mm
+        misfits = dot(surface.at(ends) - starts, self.normals) / chord_mm
         jacobian = (offsets.jacobian(ends, self.normals) - offsets.jacobian(self.uv, self.normals)) / chord_mm
         return jacobian, -misfits, self.shares * cauchy_weights(misfits, self.sigmas) / self.sigmas**2

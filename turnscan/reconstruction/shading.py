@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from matching.photo import Photo
+from matching.photo import Photo, thinned
 from matching.shading import shaded_normals
 from matching.sightings import sample_photos
 from modelling.nurbs.surface import Surface
@@ -48,5 +48,4 @@ def _fullest_ring(photos: Sequence[Photo], up: np.ndarray) -> list[Photo]:
     ups = np.array([photo.view.camera_from_object.rotation @ up for photo in photos])
     alike = ups @ ups.T > np.cos(SAME_PLACE)
     ring = np.flatnonzero(alike[alike.sum(axis=1).argmax()])
-    count = min(len(ring), MOST_PHOTOS)
-    return [photos[at] for at in ring[np.arange(count) * len(ring) // count]]
+    return thinned([photos[at] for at in ring.tolist()], MOST_PHOTOS)

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from matching.colour_spaces import encoded
-from matching.photo import Photo, angles_between
+from matching.photo import Photo, angles_between, thinned
 from matching.sightings import Sightings, sample_photos
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.survey import IN_VIEW_DEG
@@ -93,8 +93,7 @@ def _spread_out(photos: Sequence[Photo]) -> list[Photo]:
     apart_deg, kept = angles_between([photo.view for photo in photos]), [0]
     for at in range(1, len(photos)):
         kept += [at] * bool(apart_deg[at, kept].min() > ALIKE_DEG)
-    count = min(len(kept), MOST_PHOTOS)
-    return [photos[kept[at * len(kept) // count]] for at in range(count)]
+    return thinned([photos[at] for at in kept], MOST_PHOTOS)
 
 
 def _picture(
