@@ -7,7 +7,7 @@ import cv2
 import numba
 import numpy as np
 
-from matching.differential import match
+from matching.stereo.differential import match
 from turnscan.exchange.pfm import read_pfm
 
 GAINS = (0.4, 0.7, 1.0, 1.5, 2.5)

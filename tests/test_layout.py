@@ -30,6 +30,7 @@ LAYERS = [
     {"exchange"},
     {"runtime"},
 ]
+MATCHING_ROOMS = ["stereo", "sparse", "silhouettes", "views"]  # likewise
 
 
 def imports(path):
@@ -42,7 +43,7 @@ def imports(path):
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_run_one_way(package):
-    forbidden = {*MAY_IMPORT, "benchmarks", "tests"} - MAY_IMPORT[package] - {package}
+    forbidden = {*MAY_IMPORT, "benchmarks", "tests", "training"} - MAY_IMPORT[package] - {package}
     for path in (ROOT / package).rglob("*.py"):
         assert not {name.partition(".")[0] for name in imports(path)} & forbidden, path
 
@@ -53,6 +54,13 @@ def test_the_application_imports_downwards():
         own = path.relative_to(ROOT / "turnscan").parts[0].removesuffix(".py")
         used = {name.split(".")[1] for name in imports(path) if name.startswith("turnscan.")} - {own}
         assert own in ("__init__", "__main__") or all(depth[name] >= depth[own] for name in used), path
+
+
+def test_the_rooms_of_matching_import_downwards():
+    for at, room in enumerate(MATCHING_ROOMS):
+        for path in (ROOT / "matching" / room).glob("*.py"):
+            used = {name.split(".")[1] for name in imports(path) if name.startswith("matching.")}
+            assert used <= {*MATCHING_ROOMS[at:], "errors"}, path
 
 
 def test_the_public_names():

@@ -6,9 +6,9 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.matching import ball_pair, change_with_gain
-from matching import differential
-from matching import differential_kernels as kernels
-from matching.differential import MARGIN, SURE, match
+from matching.stereo import differential
+from matching.stereo import differential_kernels as kernels
+from matching.stereo.differential import MARGIN, SURE, match
 from turnscan.exchange.pfm import read_pfm
 
 SHAPE = (26, 70)

@@ -4,8 +4,8 @@ from scipy.spatial.transform import Rotation
 
 from calibration.camera import Camera, Pose, Rig
 from hardware.simulated.scene import simulated_rig
-from matching.normal_images import homography, normal_pair
-from matching.photo import Photo
+from matching.stereo.normal_images import homography, normal_pair
+from matching.views.photo import Photo
 
 FOCAL, DISTANCE, PHI = 900.0, 400.0, np.radians(6)
 POINTS = np.random.default_rng(0).uniform(-40, 40, (50, 3))

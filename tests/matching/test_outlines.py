@@ -6,13 +6,13 @@ import pytest
 
 from calibration.camera import TABLE_TOP, Camera, Rig
 from hardware.simulated.scene import simulated_rig
-from matching.carving import cut_within_outlines
-from matching.colour_spaces import LINEAR
-from matching.edges import by_contour
-from matching.hull import Grid, carve
-from matching.outlines import edge_share, trace
-from matching.photo import Photo
-from matching.points import Points, pixel_rays
+from matching.silhouettes.edges import by_contour
+from matching.silhouettes.hull import Grid, carve
+from matching.silhouettes.outlines import edge_share, trace
+from matching.stereo.carving import cut_within_outlines
+from matching.views.colour_spaces import LINEAR
+from matching.views.photo import Photo
+from matching.views.points import Points, pixel_rays
 from modelling.vectors import unit
 from turnscan.reconstruction.points import cut_into
 

@@ -2,8 +2,8 @@ import numpy as np
 
 from calibration.camera import Z_UP, Pose, View
 from hardware.simulated.scene import simulated_rig
-from matching.normal_images import normal_pair
-from matching.pairs import stereo_pairs
+from matching.stereo.normal_images import normal_pair
+from matching.views.pairs import stereo_pairs
 
 RIG = simulated_rig(size=(400, 300))
 PAIRED_DEG = np.ravel(np.arange(0, 360, 30)[:, None] + [0, 5.0])

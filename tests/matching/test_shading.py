@@ -5,9 +5,9 @@ import pytest
 
 from calibration.camera import turn
 from hardware.simulated.scene import simulated_rig
-from matching.colour_spaces import encoded
-from matching.shading import shaded_normals
-from matching.sightings import Sightings
+from matching.stereo.shading import shaded_normals
+from matching.stereo.sightings import Sightings
+from matching.views.colour_spaces import encoded
 from modelling.vectors import dot, unit
 
 ANGLES_DEG = range(0, 360, 15)

@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from matching.undistortion import Warp
+from matching.views.undistortion import Warp
 
 
 @pytest.mark.parametrize("shape", [(90, 120), (90, 120, 3)])

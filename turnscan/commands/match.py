@@ -22,7 +22,7 @@ def match(
 
     from acquisition.images import read_image
     from acquisition.writing import scratch_folder
-    from matching import differential
+    from matching.stereo import differential
     from turnscan.exchange.pfm import write_pfm
     from turnscan.exchange.results import numbered
 

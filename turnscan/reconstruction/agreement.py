@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from scipy.spatial import cKDTree
 
-from matching.outlines import CLEAR_PX, outline_offsets
-from matching.photo import Photo, angles_between, grey_of, projected
+from matching.silhouettes.outlines import CLEAR_PX, outline_offsets
+from matching.views.photo import Photo, angles_between, grey_of, projected
 from modelling.mesh import Mesh
 from modelling.neighbourhoods import cube_numbers
 from modelling.nurbs.tessellation import tessellate

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull, cKDTree
 
-from matching.photo import Photo
-from matching.sweep import closeups, in_view, sweep
+from matching.stereo.sweep import closeups, in_view, sweep
+from matching.views.photo import Photo
 from modelling.solid.cavity import HALF_WIDTH, Cavity
 from modelling.solid.evidence import Evidence
 from modelling.solid.stalk import REACH, Stalk

@@ -20,11 +20,11 @@ from calibration.rig_check import turns_backwards
 from calibration.steps import Matches, measure_steps
 from calibration.table import is_upside_down, supporting_plane
 from calibration.tangents import Contours
-from matching.contours import convex_contours
-from matching.features import scene_points
-from matching.foreground import Foreground
-from matching.pairs import common_aim, stereo_pairs
-from matching.tracks import match_neighbours
+from matching.silhouettes.contours import convex_contours
+from matching.silhouettes.foreground import Foreground
+from matching.sparse.features import scene_points
+from matching.sparse.tracks import match_neighbours
+from matching.views.pairs import common_aim, stereo_pairs
 from modelling.parallel import parallel_map
 from turnscan.reconstruction.findings import Finding, Kind, notes
 from turnscan.reconstruction.photos import Photos, Source, left_out_notes

@@ -3,11 +3,11 @@
 import numpy as np
 
 from calibration.camera import Camera, Pose, Rig
-from matching.hull import Grid, Hull
-from matching.multiview import measure
-from matching.photo import Photo
-from matching.stereo import match_pair
-from matching.texture import Texture
+from matching.silhouettes.hull import Grid, Hull
+from matching.stereo.first_points import match_pair
+from matching.stereo.multiview import measure
+from matching.stereo.texture import Texture
+from matching.views.photo import Photo
 from modelling.skin.closed import closed_skin
 from modelling.solid.evidence import Evidence
 from modelling.solid.refinement import refine

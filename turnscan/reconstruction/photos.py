@@ -13,10 +13,10 @@ from acquisition.pairs import choose_pairs
 from acquisition.recorded import MIN_IMAGES, Scan
 from calibration.camera import Camera, View, turn
 from calibration.lens import USUAL_FOCAL, centred_camera
-from matching.photo import Photo
-from matching.rings import find_rings
-from matching.screening import spoilt_photos
-from matching.steadying import picture_motions, steadied, unsteadied
+from matching.sparse.rings import find_rings
+from matching.sparse.screening import spoilt_photos
+from matching.sparse.steadying import picture_motions, steadied, unsteadied
+from matching.views.photo import Photo
 from modelling.parallel import parallel_map
 
 FEWEST_UNPOSED = 8  # photographs, where they must give their own poses: a full turn in steps of 45 degrees

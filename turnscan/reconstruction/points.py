@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from matching.carving import cut_within_outlines
-from matching.hull import Hull
-from matching.multiview import measure
-from matching.photo import Photo
-from matching.points import Points
-from matching.segmentation import Silhouettes
-from matching.stereo import MatchedPair, confirmed_points, match_pair
-from matching.texture import Texture
+from matching.silhouettes.hull import Hull
+from matching.silhouettes.segmentation import Silhouettes
+from matching.stereo.carving import cut_within_outlines
+from matching.stereo.first_points import MatchedPair, confirmed_points, match_pair
+from matching.stereo.multiview import measure
+from matching.stereo.texture import Texture
+from matching.views.photo import Photo
+from matching.views.points import Points
 from modelling.parallel import parallel_map, side_by_side
 from modelling.solid.fusion import fuse
 from turnscan.reconstruction.poses import Poses

@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.pairs import widest_gap_deg
 from calibration.motion import Motion
 from matching.errors import NoObjectError
-from matching.segmentation import Silhouettes
+from matching.silhouettes.segmentation import Silhouettes
 from modelling.layers.slicing import frame
 from turnscan.reconstruction.findings import Finding, Kind, notes
 from turnscan.reconstruction.photos import Source

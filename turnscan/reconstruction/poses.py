@@ -15,13 +15,13 @@ from calibration.motion import Motion
 from calibration.observations import NOTHING_SEEN, Observations, triangulate
 from calibration.rig_check import adjust_rig, is_confirmed
 from calibration.table import table_height_mm
-from matching.contours import convex_contours
-from matching.hull import Hull
-from matching.multiview import neighbours
-from matching.pairs import MOST_DEG, stereo_pairs
-from matching.photo import Photo, angles_between, windows_round
-from matching.segmentation import Silhouettes
-from matching.ties import tie_points
+from matching.silhouettes.contours import convex_contours
+from matching.silhouettes.hull import Hull
+from matching.silhouettes.segmentation import Silhouettes
+from matching.sparse.ties import tie_points
+from matching.stereo.multiview import neighbours
+from matching.views.pairs import MOST_DEG, stereo_pairs
+from matching.views.photo import Photo, angles_between, windows_round
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from turnscan.reconstruction.findings import Finding

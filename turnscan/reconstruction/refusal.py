@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from calibration.camera import Z_UP, View
-from matching.depth import cover
-from matching.photo import Photo
-from matching.segmentation import Silhouettes
+from matching.silhouettes.segmentation import Silhouettes
+from matching.views.depth import cover
+from matching.views.photo import Photo
 from modelling.parallel import parallel_map
 from turnscan.reconstruction.photos import Photos
 from turnscan.reconstruction.poses import Poses

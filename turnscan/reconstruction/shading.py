@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from matching.photo import Photo, thinned
-from matching.shading import shaded_normals
-from matching.sightings import sample_photos
+from matching.stereo.shading import shaded_normals
+from matching.stereo.sightings import sample_photos
+from matching.views.photo import Photo, thinned
 from modelling.nurbs.surface import Surface
 from modelling.nurbs.tessellation import tessellate
 from modelling.solid.evidence import Evidence

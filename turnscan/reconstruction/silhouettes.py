@@ -9,10 +9,10 @@ import numpy as np
 from acquisition.motion import has_moved
 from calibration.observations import Observations
 from matching.errors import NoObjectError
-from matching.foreground import Foreground, find_foreground
-from matching.hull import Grid, Hull, carve
-from matching.photo import Photo, angles_between
-from matching.segmentation import NOTHING, Silhouettes, common_space, locate, sharpen
+from matching.silhouettes.foreground import Foreground, find_foreground
+from matching.silhouettes.hull import Grid, Hull, carve
+from matching.silhouettes.segmentation import NOTHING, Silhouettes, common_space, locate, sharpen
+from matching.views.photo import Photo, angles_between
 from turnscan.reconstruction.photos import Photos, Source
 from turnscan.reconstruction.poses import Poses
 

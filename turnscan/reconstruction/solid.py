@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from matching.hull import Hull
+from matching.silhouettes.hull import Hull
 from modelling.nurbs.closest import distances
 from modelling.nurbs.surface import Surface
 from modelling.nurbs.tessellation import tessellate

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calibration.camera import Pose, View
-from matching.hull import Grid, Hull
-from matching.outlines import Outlines
-from matching.photo import Photo
-from matching.points import Points
-from matching.stereo import MatchedPair
-from matching.texture import CELL_PX
+from matching.silhouettes.hull import Grid, Hull
+from matching.silhouettes.outlines import Outlines
+from matching.stereo.first_points import MatchedPair
+from matching.stereo.texture import CELL_PX
+from matching.views.photo import Photo
+from matching.views.points import Points
 from modelling.solid.fusion import one_piece
 from modelling.vectors import dot
 from turnscan.reconstruction.findings import Finding

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acquisition.errors import InputError
-from matching.points import Points
+from matching.views.points import Points
 from modelling.parallel import side_by_side
 from modelling.solid.cavity import Cavity
 from modelling.solid.evidence import Evidence

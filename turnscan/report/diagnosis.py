@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 
 from calibration.camera import View
-from matching.pairs import common_aim
-from matching.photo import Photo, angles_between
+from matching.views.pairs import common_aim
+from matching.views.photo import Photo, angles_between
 from modelling.layers.slicing import frame
 from modelling.parallel import parallel_map
 from turnscan.reconstruction.refusal import Refusal

@@ -5,7 +5,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from matching.colour_spaces import LINEAR
+from matching.views.colour_spaces import LINEAR
 from turnscan.exchange.glb import Wrapping, write_glb
 from turnscan.reconstruction.body import Body
 from turnscan.report.viewer import Colouring

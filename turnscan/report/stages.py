@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from calibration.camera import Camera, View
-from matching.depth import cover
-from matching.photo import Photo
-from matching.stereo import MatchedPair
+from matching.stereo.first_points import MatchedPair
+from matching.views.depth import cover
+from matching.views.photo import Photo
 from modelling.layers.segments import Segment
 from modelling.layers.slicing import Layer
 from modelling.skin.skinning import Skin

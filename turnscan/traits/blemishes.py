@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from matching.colour_spaces import LINEAR
+from matching.views.colour_spaces import LINEAR
 from modelling.neighbourhoods import cube_numbers
 from turnscan.traits.atlas import Atlas, enlarged
 from turnscan.traits.lighting import BLACK

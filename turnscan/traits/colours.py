@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from matching.colour_spaces import lab
+from matching.views.colour_spaces import lab
 from turnscan.reconstruction.body import Body
 from turnscan.traits.axes import OVAL
 from turnscan.traits.blemishes import find_blemishes

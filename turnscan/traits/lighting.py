@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from matching.colour_spaces import LINEAR
-from matching.sightings import GRAZING, Sightings
+from matching.stereo.sightings import GRAZING, Sightings
+from matching.views.colour_spaces import LINEAR
 
 BLACK = 0.004  # in linear light: what noise and compression leave of nothing
 CLIPPED = 252  # of 255: a brighter channel may be saturated

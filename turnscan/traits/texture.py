@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from matching.colour_spaces import encoded
-from matching.photo import Photo, angles_between, thinned
-from matching.sightings import Sightings, sample_photos
+from matching.stereo.sightings import Sightings, sample_photos
+from matching.views.colour_spaces import encoded
+from matching.views.photo import Photo, angles_between, thinned
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.survey import IN_VIEW_DEG
 from turnscan.traits.atlas import Atlas, bordered, enlarged, unwrap

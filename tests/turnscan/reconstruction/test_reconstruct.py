@@ -17,7 +17,7 @@ from benchmarks.spoilt import FAULTS, SCENE, SPOILT_SHOT, write_spoilt_scan
 from benchmarks.truth import size_errors, true_measurements
 from calibration.camera import Pose, View
 from hardware.simulated.scene import Scene, Sheet, simulated_rig
-from matching.screening import spoilt_photos
+from matching.sparse.screening import spoilt_photos
 from modelling.mesh import Mesh
 from turnscan.exchange.colmap_text import write_colmap
 from turnscan.reconstruction.pipeline import survey_scan

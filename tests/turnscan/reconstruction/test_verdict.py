@@ -18,7 +18,7 @@ from calibration.camera import Pose, View
 from calibration.corners import measured_marker_mm
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
-from matching.hull import Hull
+from matching.silhouettes.hull import Hull
 from tests.browser import needs_chromium, page_in_browser
 from turnscan.reconstruction import solid
 from turnscan.reconstruction.agreement import _reference_photos

@@ -9,7 +9,7 @@ import pytest
 import trimesh
 
 from calibration.camera import Camera, Pose, View
-from matching.photo import Photo
+from matching.views.photo import Photo
 from modelling.nurbs.shapes import ellipsoid
 from tests.browser import needs_chromium, page_in_browser
 from turnscan.exchange.glb import write_glb

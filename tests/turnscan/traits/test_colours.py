@@ -14,8 +14,8 @@ from hardware.simulated import shapes
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 from hardware.simulated.skin import LIGHTS, Paint
-from matching.colour_spaces import LINEAR, encoded, lab
-from matching.photo import Photo
+from matching.views.colour_spaces import LINEAR, encoded, lab
+from matching.views.photo import Photo
 from modelling.nurbs.shapes import ellipsoid
 from turnscan.reconstruction.body import Body
 from turnscan.report.skin import BLEMISH, BLUSH, skin_colourings, write_skin

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from calibration.camera import Plane
-from matching.photo import Photo, plane_homography
+from matching.views.photo import Photo, plane_homography
 
 COLOUR_BINS = (40, 40, 16)  # red to green, blue to green, and brightness
 LOG = (np.log1p(np.arange(256) / 16) / np.log(17)).astype(np.float32)  # of each grey level, from 0 to 1

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from matching.masks import grown
+from matching.silhouettes.masks import grown
 from modelling.vectors import length
 
 LOCAL_PX = 9  # the side of the square that gives a local colour

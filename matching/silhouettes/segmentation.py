@@ -14,15 +14,15 @@ import numpy as np
 from scipy import ndimage
 
 from calibration.camera import Plane, View
-from matching.classifying import border_colours, classify_pixels
-from matching.cues import Cues, Palette, colour_density, cues
-from matching.depth import cover
 from matching.errors import NoObjectError
-from matching.hull import Grid, Hull, carve
-from matching.masks import grown
-from matching.outlines import edge_share
-from matching.pairs import common_aim
-from matching.photo import Photo, angles_between, projection
+from matching.silhouettes.classifying import border_colours, classify_pixels
+from matching.silhouettes.cues import Cues, Palette, colour_density, cues
+from matching.silhouettes.hull import Grid, Hull, carve
+from matching.silhouettes.masks import grown
+from matching.silhouettes.outlines import edge_share
+from matching.views.depth import cover
+from matching.views.pairs import common_aim
+from matching.views.photo import Photo, angles_between, projection
 from modelling.parallel import parallel_map
 
 THUMBNAIL_PX = 320

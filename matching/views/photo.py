@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from calibration.camera import Camera, Plane, View
-from matching.undistortion import Warp
+from matching.views.undistortion import Warp
 from modelling.parallel import parallel_map
 
 STAYING = 0.3  # an object whose image moves less than this share of its size may be before a fixed camera

@@ -1,4 +1,4 @@
-"""The inner loops of the differential matcher. `matching.differential` prepares what they are given.
+"""The inner loops of the differential matcher. `matching.stereo.differential` prepares what they are given.
 
 Each kernel fills some rows of its output without the interpreter's lock, so threads can share an image. Its innermost
 loops run from zero along contiguous float32 rows, the form that the compiler turns into vector instructions.

@@ -6,11 +6,11 @@ import cv2
 import numpy as np
 
 from calibration.steps import Matches
-from matching.features import Features
-from matching.foreground import Foreground
-from matching.masks import grown
-from matching.photo import Photo
-from matching.points import sample
+from matching.silhouettes.foreground import Foreground
+from matching.silhouettes.masks import grown
+from matching.sparse.features import Features
+from matching.views.photo import Photo
+from matching.views.points import sample
 from modelling.parallel import parallel_map
 
 WINDOW_PX = 15  # the side of the windows that are compared

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from calibration.camera import View
-from matching.depth import depth_map
-from matching.photo import Photo, projected
+from matching.views.depth import depth_map
+from matching.views.photo import Photo, projected
 from modelling.mesh import Mesh
 
 GRAZING = 0.2  # the cosine of the steepest sight that is used; beyond it the background mixes in

@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from calibration.camera import Camera
 from calibration.tangents import Contours
-from matching.masks import main_body
-from matching.outlines import edge_offsets
-from matching.photo import Photo
+from matching.silhouettes.masks import main_body
+from matching.silhouettes.outlines import edge_offsets
+from matching.views.photo import Photo
 from modelling.parallel import parallel_map
 from modelling.vectors import unit
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from matching.photo import Photo, grey_of
+from matching.views.photo import Photo, grey_of
 
 CELL_PX = 4  # one depth is measured for each square of this size
 DARK = 20  # grey levels added before the logarithm, so that noise in the dark is no texture

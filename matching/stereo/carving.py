@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from calibration.camera import View
-from matching.depth import cover, depth_map
-from matching.hull import Hull
-from matching.points import Points, sample
+from matching.silhouettes.hull import Hull
+from matching.views.depth import cover, depth_map
+from matching.views.points import Points, sample
 from modelling.parallel import parallel_map
 
 ROUNDS = 4  # of cutting and removing outliers, at most

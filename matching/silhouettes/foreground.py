@@ -13,11 +13,11 @@ import cv2
 import numpy as np
 
 from calibration.camera import Camera, View
-from matching.classifying import border_colours, classify_pixels
-from matching.contours import convex_contours
-from matching.cues import Cues, Palette, colour_density, cues, with_shadows
-from matching.masks import distance_inside, filled_components, grown, main_body
-from matching.photo import Photo, window_scale
+from matching.silhouettes.classifying import border_colours, classify_pixels
+from matching.silhouettes.contours import convex_contours
+from matching.silhouettes.cues import Cues, Palette, colour_density, cues, with_shadows
+from matching.silhouettes.masks import distance_inside, filled_components, grown, main_body
+from matching.views.photo import Photo, window_scale
 from modelling.parallel import parallel_map
 from modelling.vectors import dot
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibration.camera import View
-from matching.photo import projection
+from matching.views.photo import projection
 from modelling import compiled
 from modelling.mesh import Mesh
 

@@ -13,11 +13,11 @@ import cv2
 import numpy as np
 
 from calibration.camera import View
-from matching.depth import depth_map
-from matching.multiview_kernels import cell_moments, project_cells, solve_windows
-from matching.photo import Photo, angles_between, projected, projection
-from matching.points import Points, pixel_rays, surface_normals
-from matching.texture import CELL_PX, Texture
+from matching.stereo.multiview_kernels import cell_moments, project_cells, solve_windows
+from matching.stereo.texture import CELL_PX, Texture
+from matching.views.depth import depth_map
+from matching.views.photo import Photo, angles_between, projected, projection
+from matching.views.points import Points, pixel_rays, surface_normals
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from modelling.vectors import dot, length, unit

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from matching.cues import Cues, colour_density, with_shadows
-from matching.edges import by_colour, by_contour
-from matching.masks import filled_components, grown
+from matching.silhouettes.cues import Cues, colour_density, with_shadows
+from matching.silhouettes.edges import by_colour, by_contour
+from matching.silhouettes.masks import filled_components, grown
 from modelling.parallel import parallel_map, side_by_side
 
 MOTION_ODDS, COLOUR_ODDS = 3.0, 6.0  # the largest log odds that each cue contributes

@@ -12,10 +12,10 @@ import cv2
 import numpy as np
 
 from calibration.camera import View
-from matching.colour_spaces import LINEAR
-from matching.depth import depth_map
-from matching.photo import Photo
-from matching.points import sample
+from matching.views.colour_spaces import LINEAR
+from matching.views.depth import depth_map
+from matching.views.photo import Photo
+from matching.views.points import sample
 from modelling import compiled
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from calibration.camera import View
-from matching.colour_spaces import LINEAR
-from matching.sightings import Sightings
+from matching.stereo.sightings import Sightings
+from matching.views.colour_spaces import LINEAR
 from modelling.nurbs.basis import Basis, sparse_rows
 from modelling.nurbs.surface import Surface
 from modelling.robust import cauchy_weights, robust_scale

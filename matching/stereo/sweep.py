@@ -14,8 +14,8 @@ import numpy as np
 from scipy import ndimage
 
 from calibration.camera import View
-from matching.depth import depth_map
-from matching.photo import Photo, angles_between, projected
+from matching.views.depth import depth_map
+from matching.views.photo import Photo, angles_between, projected
 from modelling.mesh import Mesh, grid_faces
 from modelling.parallel import parallel_map
 from modelling.vectors import bounds, cross, dot, length, unit

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from calibration.camera import View, turn
-from matching.photo import Photo
+from matching.views.photo import Photo
 from modelling.parallel import parallel_map
 
 WORKING_PX = 1100  # larger frames are reduced to this, for speed

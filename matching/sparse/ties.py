@@ -10,10 +10,10 @@ import numpy as np
 
 from calibration.camera import Camera, Plane, View
 from calibration.observations import Observations
-from matching.depth import depth_map
-from matching.photo import Photo, projected
-from matching.points import pixel_rays, sample, surface_normals
-from matching.tracks import WINDOW_PX, follow, moved, texture_pyramid
+from matching.sparse.tracks import WINDOW_PX, follow, moved, texture_pyramid
+from matching.views.depth import depth_map
+from matching.views.photo import Photo, projected
+from matching.views.points import pixel_rays, sample, surface_normals
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from modelling.vectors import dot, unit

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from matching import differential_kernels as kernels
-from matching.differential_kernels import in_threads
+from matching.stereo import differential_kernels as kernels
+from matching.stereo.differential_kernels import in_threads
 
 MARGIN = 4  # zeros around every image, so that no window leaves it
 SEARCH_CELLS = 8_000_000  # pixels times shifts of the largest full search; a larger one starts a level coarser

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from calibration.observations import Observations, triangulate
-from matching.photo import Photo, angles_between
+from matching.views.photo import Photo, angles_between
 from modelling.parallel import parallel_map
 
 MOST_FEATURES = 500  # in one image

@@ -7,11 +7,11 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from matching.differential import match
-from matching.hull import Hull
-from matching.normal_images import NormalPair, normal_pair, resample
-from matching.photo import Photo, angles_between
-from matching.points import Points, pixel_rays, sample, surface_normals
+from matching.silhouettes.hull import Hull
+from matching.stereo.differential import match
+from matching.stereo.normal_images import NormalPair, normal_pair, resample
+from matching.views.photo import Photo, angles_between
+from matching.views.points import Points, pixel_rays, sample, surface_normals
 from modelling.parallel import parallel_map
 from modelling.vectors import dot, unit
 

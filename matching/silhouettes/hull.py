@@ -10,7 +10,7 @@ from scipy import ndimage
 from skimage.measure import marching_cubes
 
 from calibration.camera import Plane, View
-from matching.photo import projection
+from matching.views.photo import projection
 from modelling import compiled
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map

@@ -1,0 +1,1 @@
+"""What ties photographs to each other: features, tracks, rings, and the screening of a set."""

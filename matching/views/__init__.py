@@ -1,0 +1,1 @@
+"""Photographs, windows, depth maps, pairs and points, as values."""
