@@ -25,6 +25,7 @@ SUBFOLDER_DEPTH = 3
 FULL_SCALES = (1, 255, 1023, 4095, 65535)  # of integer pixels
 FLOAT_SCALES = {1: 16, 255: 400, 1023: 1600, 4095: 6400, 65535: 100_000}  # white, and how far highlights may pass it
 FLOAT_WHITE_QUANTILE = 0.999  # so that a hot pixel does not set the scale
+MOST_OPAQUE = 0.75  # of a frame. An alpha channel that leaves more only trims a straightened picture's corners
 FILM_DIAGONAL_MM = 43.27  # of the 35 mm format
 HEIC = (".heic", ".heif")
 SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".ppm", ".pgm", ".pnm", ".webp", *HEIC)
@@ -122,12 +123,26 @@ def read_image(path: Path) -> np.ndarray:
 
     Safe to call from several threads, and they do decode side by side.
     """
+    return _as_bgr(_stored_pixels(path))
+
+
+def read_photograph(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
+    """As `read_image`. But an alpha channel that cuts out an object hides nothing, and is given as an 8-bit mask."""
+    pixels = _stored_pixels(path)
+    if pixels.shape[2:] == (4,):
+        alpha = _eight_bit(pixels[..., 3])
+        if 0 < np.mean(alpha[::2, ::2] > 127) < MOST_OPAQUE:
+            return _eight_bit(pixels[..., :3]), alpha
+    return _as_bgr(pixels), None
+
+
+def _stored_pixels(path: Path) -> np.ndarray:
     if is_tiff(path):
         image_size(path)  # refuses too many pixels
-        return _as_bgr(read_tiff_picture(path))
+        return read_tiff_picture(path)
     with _open(path) as image:
         pixels = _decode_heic(image, path) if image.format == "HEIF" else _decode(path)
-        return _turn_back(_as_bgr(pixels), _applied_orientation(image))
+        return _turn_back(pixels, _applied_orientation(image))
 
 
 def read_mask(path: Path, *, width: int, height: int) -> np.ndarray:

@@ -19,6 +19,7 @@ from calibration.camera import Camera, Rig, View
 
 MIN_IMAGES = 4  # to see the object from all sides
 MAX_NAMED = 5  # images that a note lists by name
+Frame = tuple[np.ndarray, np.ndarray | None]  # a BGR image, and the user's 8-bit mask of it if there is one
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,8 @@ class Scan:
     table_known: bool = False  # whether their frame has the table top at z = 0
     simulated: bool = False
     notes: tuple[str, ...] = ()  # what the user should be told
-    read_ahead: Mapping[int, Future[np.ndarray]] = field(default_factory=dict)  # see `acquisition.frames`
+    click: tuple[int, tuple[float, float]] | None = None  # an image's number, and a pixel of it on the object
+    read_ahead: Mapping[int, Future[Frame]] = field(default_factory=dict)  # see `acquisition.frames`
 
     @cached_property
     def names(self) -> list[str]:

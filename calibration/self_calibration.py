@@ -11,7 +11,6 @@ from calibration.adjust import Evidence, Priors, adjust
 from calibration.axis import table_frame
 from calibration.bundle import stacked
 from calibration.camera import Camera, Rig
-from calibration.errors import CalibrationError
 from calibration.lens import Lens, changed_lens
 from calibration.model_choice import adjust_simplest
 from calibration.motion import Motion, turned
@@ -39,13 +38,13 @@ SHORTEST_LENS = 0.25  # times the expected focal length
 
 
 def self_calibrate(
-    steps: Steps, contours: Contours | None, guesses_deg: Sequence[np.ndarray], camera: Camera, priors: Priors
+    steps: Steps, contours: Contours, guesses_deg: Sequence[np.ndarray], camera: Camera, priors: Priors
 ) -> Motion:
     """The motion that best explains one ring, from the most likely guess at its angles that does.
 
     `camera` is the expected lens. The origin lies on the axis, about level with the object's middle.
     """
-    sample = contours and contours[:, :: contours.pixels.shape[1] // SEARCH_POINTS]
+    sample = contours[:, :: contours.pixels.shape[1] // SEARCH_POINTS]
     search = _Search(_sampled(steps.matches, SEARCH_MATCHES), sample, camera, priors)
     rough = replace(priors, angle_sigma_deg=ROUGH_DEG, lens=Lens.HELD if priors.lens is Lens.HELD else Lens.PINHOLE)
     best: tuple[float, Motion] | None = None
@@ -53,8 +52,6 @@ def self_calibrate(
         if best and best[0] < CONVINCING:
             break
         ties = _sampled(steps.fitting(angles_deg), ADJUSTED_MATCHES)
-        if not (len(ties) or contours):
-            continue
         rig = replace(search, matches=_sampled(ties, SEARCH_MATCHES)).best(angles_deg, steps.heading)
         evidence = Evidence(ties.observations, contours)
         start, guessed = Motion.of_rig(rig, angles_deg), replace(rough, angles_deg=angles_deg)
@@ -62,8 +59,7 @@ def self_calibrate(
         motion = (adjust if evidence.is_textured(len(angles_deg)) else adjust_simplest)(evidence, start, guessed).motion
         misfit = search.misfit(motion.rig, motion.angles_deg)
         best = (misfit, motion) if best is None or misfit < PREFERRED * best[0] else best
-    if best is None:
-        raise CalibrationError("Neither an outline nor any texture could be followed from one photograph to the next.")
+    assert best
     return _centred(best[1], search.middle_px)
 
 
@@ -85,18 +81,18 @@ class _Search:
     """A guess is the camera's roll and elevation, its aim beside the axis, and the inverse of its focal length."""
 
     matches: Matches
-    contours: Contours | None
+    contours: Contours
     camera: Camera
     priors: Priors
 
     @cached_property
     def middle_px(self) -> np.ndarray:
         """Over a turn, the object's image is centred on the axis."""
-        return (self.contours.pixels if self.contours else self.matches.pixels).mean(axis=(0, 1))
+        return self.contours.pixels.mean(axis=(0, 1))
 
     @cached_property
     def radius_px(self) -> float:
-        return self.contours.radius_px if self.contours else float(self.matches.pixels.std(axis=(0, 1)).sum())
+        return self.contours.radius_px
 
     @cached_property
     def pairs(self) -> np.ndarray:
@@ -120,14 +116,11 @@ class _Search:
         rays = np.einsum("nki,nkij->nkj", rig.camera.rays(self.matches.pixels), rotations.take(views, axis=0))
         normals = cross(np.diff(centres.take(views, axis=0), axis=1)[:, 0], rays[:, 0])
         distances = dot(normals, rays[:, 1]) / (length(normals) + 1e-9)
-        if self.contours:
-            rays = rig.camera.rays(self.contours.pixels) @ rotations
-            _, gaps, usable = tangents(rays, centres, self.pairs, self.contours.sure)
-            # A tangent that cannot be used gets a residual of 1, or the search would seek out poses that have none.
-            distances = np.r_[
-                distances, np.where(usable, gaps, RESIDUAL_UNIT * self.radius_px / rig.camera.focal_px).ravel()
-            ]
-        return distances * rig.camera.focal_px / (RESIDUAL_UNIT * self.radius_px)
+        rays = rig.camera.rays(self.contours.pixels) @ rotations
+        _, gaps, usable = tangents(rays, centres, self.pairs, self.contours.sure)
+        # A tangent that cannot be used gets a residual of 1, or the search would seek out poses that have none.
+        gaps = np.where(usable, gaps, RESIDUAL_UNIT * self.radius_px / rig.camera.focal_px)
+        return np.r_[distances, gaps.ravel()] * rig.camera.focal_px / (RESIDUAL_UNIT * self.radius_px)
 
     def misfit(self, rig: Rig, angles_deg: np.ndarray) -> float:
         """The residuals' geometric mean, which outliers hardly move."""

@@ -87,22 +87,20 @@ class Steps:
         return np.abs(self.turns_deg - supposed) > UNLIKE * longer + UNLIKE_DEG
 
 
-def measure_steps(matches: Matches, contours: Contours | None, count: int) -> Steps:
+def measure_steps(matches: Matches, contours: Contours, count: int) -> Steps:
     """By the table top, whose motion is a turn in any view of it, and by the speed of the skin."""
     by_table, speeds, agreeing = np.full(count, np.nan), np.full((count, 2), np.nan), np.zeros(len(matches), bool)
     for view in range(count):
         own = matches.views[:, 0] == view
         rows = np.flatnonzero(own & ~matches.on_object)
         by_table[view], agreeing[rows] = _table_turn(matches.pixels[rows])
-        if contours:
-            rows = np.flatnonzero(own & matches.on_object)
-            speeds[view], agreeing[rows] = _skin_speed(matches[rows], contours)
+        rows = np.flatnonzero(own & matches.on_object)
+        speeds[view], agreeing[rows] = _skin_speed(matches[rows], contours)
     by_table *= np.copysign(1, np.nansum(by_table))
     if np.isfinite(by_table).mean() < FEWEST_KNOWN:
         by_table[:] = np.nan
     if np.isfinite(speeds[:, 0]).mean() < FEWEST_ON_SKIN_STEPS:
-        on_table = agreeing & ~matches.on_object
-        return Steps(by_table, np.full(count, np.nan), matches[on_table | (contours is None)], None)
+        return Steps(by_table, np.full(count, np.nan), matches[agreeing & ~matches.on_object], None)
     heading = np.nanmedian(speeds, axis=0) / np.linalg.norm(np.nanmedian(speeds, axis=0))
     by_skin = _skin_steps_deg(speeds, heading, by_table)
     measured = np.where(matches.on_object, by_skin[matches.views[:, 0]], by_table[matches.views[:, 0]])

@@ -2,4 +2,8 @@
 
 
 class NoObjectError(ValueError):
-    """The photographs show nothing that turns with the table."""
+    """The photographs show no one object that could be modelled."""
+
+
+class WeightsError(OSError):
+    """The segmenter's weights are missing or damaged."""

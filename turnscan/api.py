@@ -30,6 +30,7 @@ def reconstruct(
     support_mm: float | None = None,
     mass_g: float | None = None,
     method: str = "skin",
+    at: str | Sequence[float] | None = None,
     progress: Callable[[str], object] | None = None,
 ) -> dict[str, Any]:
     """Model the photographs in a folder, or a video of one turn, and write the result folder `out`.
@@ -39,6 +40,7 @@ def reconstruct(
     Raises `InputError` for bad input and `FitError` for a fit that failed. No result is written then, but
     diagnosis.html is, if the photographs could be read.
     """
+    from acquisition.click import clicked
     from acquisition.frames import reading_ahead
     from acquisition.recorded import Scan, read_scan
     from acquisition.video import is_video, read_video
@@ -64,6 +66,7 @@ def reconstruct(
 
     scan, second = read(folder, "scan"), read(Path(flipped), "scan-flipped") if flipped else None
     request.check_scale(scan, second)
+    scan = scan if at is None else clicked(scan, at)
     name = (out if folder == out / "scan" else folder).resolve().name
     with reading_ahead(scan) as scan:
         from turnscan.methods.scanned import write_scan

@@ -9,7 +9,7 @@ from scipy import ndimage
 from calibration.camera import Camera
 from calibration.tangents import Contours
 from matching.silhouettes.masks import main_body
-from matching.silhouettes.outlines import edge_offsets
+from matching.silhouettes.subpixel import border_offsets
 from matching.views.photo import Photo
 from modelling.parallel import parallel_map
 from modelling.vectors import unit
@@ -22,15 +22,16 @@ BORDER_PX = 5  # nor does one this near to the window's border
 STEP_PX, SMOOTHING_PX = 2, 2.5  # along the outline
 
 
-def convex_contours(windows: Sequence[Photo], masks: Sequence[np.ndarray], frame: Camera) -> Contours:
-    """From masks of some windows, in pixels of the whole frames. Thin parts come and go, so they are left out."""
-    pixels, sure = zip(*parallel_map(_contour, windows, masks), strict=True)
+def convex_contours(windows: Sequence[Photo], frame: Camera) -> Contours:
+    """From the masks of some windows, in pixels of the whole frames. Thin parts come and go, so they are left out."""
+    pixels, sure = zip(*parallel_map(_contour, windows), strict=True)
     framed = [frame.project(window.view.camera.rays(own)) for window, own in zip(windows, pixels, strict=True)]
     return Contours(np.array(framed), np.array(sure))
 
 
-def _contour(window: Photo, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _contour(window: Photo) -> tuple[np.ndarray, np.ndarray]:
     """The (K, 2) extreme points of one mask's refined outline, and which of them lie on a clear edge."""
+    mask = window.silhouette
     size = np.array(mask.shape[::-1])
     turns = np.linspace(0, 2 * np.pi, DIRECTIONS, endpoint=False)
     directions = np.column_stack([np.cos(turns), np.sin(turns)])
@@ -44,8 +45,8 @@ def _contour(window: Photo, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return ndimage.gaussian_filter1d(values, SMOOTHING_PX / STEP_PX, axis=0, order=order, mode="wrap")
 
     outward, border = unit(smoothed(smoothed(border), 1)[:, ::-1] * [-1, 1]), smoothed(border)
-    offset, sigma = edge_offsets(window, border, outward, REACH_PX)
-    weights = sigma**-2.0
+    offset, sigma = border_offsets(window, border, outward, REACH_PX)
+    weights = sigma**-2.0 + 1e-9
     edge = border + (smoothed(weights * offset) / smoothed(weights))[:, None] * outward
     sure = (smoothed(weights) > CLEAR_PX**-2) & np.all((edge > BORDER_PX) & (edge < size - 1 - BORDER_PX), axis=1)
     extreme = (edge @ directions.T).argmax(axis=0)

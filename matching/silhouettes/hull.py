@@ -10,7 +10,7 @@ from scipy import ndimage
 from skimage.measure import marching_cubes
 
 from calibration.camera import Plane, View
-from matching.views.photo import projection
+from matching.views.photo import Photo, projection
 from modelling import compiled
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
@@ -82,15 +82,15 @@ class Hull:
         return ndimage.map_coordinates(self.inside_mm, where, order=1, cval=-np.inf)
 
 
-def carve(views: Sequence[View], masks: Sequence[np.ndarray], grid: Grid, *, table: Plane | None) -> Hull | None:
-    """The largest piece of the hull of some masks, or None if they have nothing in common.
+def carve(windows: Sequence[Photo], grid: Grid, *, table: Plane | None) -> Hull | None:
+    """The largest piece of the hull of some windows' masks, or None if they have nothing in common.
 
     A view does not carve space outside its frame, but at least half of the views must see a voxel.
     Nothing lies below the `table`.
     """
-    outliers = len(views) // VIEWS_PER_OUTLIER
-    order = np.argsort(np.arange(len(views)) * 0.382 % 1)  # golden-ratio order: far-apart views carve most
-    views, masks = [views[at] for at in order], [masks[at] for at in order]
+    outliers = len(windows) // VIEWS_PER_OUTLIER
+    order = np.argsort(np.arange(len(windows)) * 0.382 % 1)  # golden-ratio order: far-apart views carve most
+    views, masks = [windows[at].view for at in order], [windows[at].silhouette for at in order]
     sizes = np.array([mask.shape for mask in masks])
     stack = np.zeros((len(masks), *sizes.max(axis=0)), np.float32)
 

@@ -1,7 +1,9 @@
-"""Morphology of boolean masks."""
+"""Morphology of masks."""
 
 import cv2
 import numpy as np
+
+from matching.views.photo import HALF
 
 THIN = 0.25  # a stalk, a pin or a leaf is thinner than this share of the object
 REGROWTH = 1.5  # the opening dilates by this many times what it eroded, which restores the corners
@@ -13,26 +15,23 @@ def grown(mask: np.ndarray, pixels: float) -> np.ndarray:
     return (cv2.dilate if pixels > 0 else cv2.erode)(mask.view(np.uint8), np.ones((size, size), np.uint8)) > 0
 
 
-def filled_components(mask: np.ndarray, cover: np.ndarray) -> np.ndarray:
-    """The connected components of a mask that overlap `cover`, with their holes, such as highlights, filled."""
-    flooded, seeds = mask.astype(np.uint8), mask & cover
-    while seeds.flat[first := int(seeds.argmax())]:
-        _, _, _, (left, top, width, height) = cv2.floodFill(flooded, None, divmod(first, mask.shape[1])[::-1], (2,))
-        box = np.s_[top : top + height, left : left + width]
-        seeds[box] &= flooded[box] != 2
-    outlines, _ = cv2.findContours((flooded == 2).view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
-    return cv2.drawContours(np.zeros(mask.shape, np.uint8), outlines, -1, (1,), cv2.FILLED) > 0
+def bounding_box(mask: np.ndarray) -> np.ndarray | None:
+    """The (2, 2) corners of an 8-bit mask's object: its first (x, y) pixel, and the one after its last."""
+    left, top, width, height = cv2.boundingRect((mask > HALF).view(np.uint8))
+    return np.array([[left, top], [left + width, top + height]]) if width else None
 
 
-def distance_inside(mask: np.ndarray) -> np.ndarray:
-    """How far inside the mask and the frame each pixel lies."""
-    return cv2.distanceTransform(np.pad(mask, 1).view(np.uint8), cv2.DIST_L2, 3)[1:-1, 1:-1]
+def piece_under(mask: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The connected component of a mask that holds the most weight, or nothing if none holds any."""
+    count, pieces = cv2.connectedComponents(mask.view(np.uint8))
+    totals = np.bincount(pieces[mask], weights[mask], count)
+    return mask & (pieces == totals.argmax())
 
 
 def main_body(mask: np.ndarray) -> np.ndarray:
     """The thickest component of a mask after an opening, which removes thin parts and whatever they attach."""
-    inside = distance_inside(mask)
+    inside = cv2.distanceTransform(np.pad(mask, 1).view(np.uint8), cv2.DIST_L2, 3)[1:-1, 1:-1]
     radius = THIN * inside.max()
-    core = filled_components(inside > radius, inside == inside.max())
+    core = piece_under(inside > radius, inside == inside.max())
     regrown = cv2.distanceTransform((~core).view(np.uint8), cv2.DIST_L2, 3) < REGROWTH * radius + 1
-    return filled_components(mask & regrown, core)
+    return piece_under(mask & regrown, core)

@@ -54,9 +54,7 @@ def steadied(photo: Photo, motion: np.ndarray) -> Photo:
         flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
         return cv2.warpAffine(image, motion[:2], image.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
 
-    return replace(
-        photo, image=warped(photo.image), given_mask=None if photo.given_mask is None else warped(photo.given_mask)
-    )
+    return replace(photo, image=warped(photo.image), mask=None if photo.mask is None else warped(photo.mask))
 
 
 def unsteadied(view: View, motion: np.ndarray) -> View:

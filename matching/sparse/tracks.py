@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 
 from calibration.steps import Matches
-from matching.silhouettes.foreground import Foreground
 from matching.silhouettes.masks import grown
 from matching.sparse.features import Features
 from matching.views.photo import Photo
@@ -31,7 +30,7 @@ FLOW_CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 0.02)  # i
 
 
 def match_neighbours(
-    photos: Sequence[Photo], foreground: Foreground | None, *, frame_px: int = FRAME_PX, every: int = 1
+    photos: Sequence[Photo], windows: Sequence[Photo] | None, *, frame_px: int = FRAME_PX, every: int = 1
 ) -> Matches:
     """What moves from each photo into the next: beside the object in the whole frames, and on it in its windows.
 
@@ -40,9 +39,9 @@ def match_neighbours(
     """
     frames = parallel_map(lambda photo: photo.colourless().reduced(frame_px), photos)
     everywhere = np.ones(frames[0].image.shape[:2], bool)
-    if foreground is None:
+    if windows is None:
         return _matches(photos, [(frames, _tracked(frames, [everywhere] * len(frames), every), False)])
-    windows, masks = foreground.windows, foreground.masks
+    masks = [window.silhouette for window in windows]
     beside = parallel_map(
         lambda mask, frame, window: ~grown(frame.shown(mask, window), WINDOW_PX), masks, frames, windows
     )

@@ -43,17 +43,17 @@ class MatchedPair:
         return resample(self.photos[1].image, self.photos[1].view, self.views.right, cv2.INTER_LINEAR)
 
 
-def match_pair(one: Photo, other: Photo, masks: tuple[np.ndarray, np.ndarray], hull: Hull) -> MatchedPair:
+def match_pair(one: Photo, other: Photo, hull: Hull) -> MatchedPair:
     """Match two windows inside their masks, over the depths that the hull allows."""
     corners = hull.mesh.vertices_mm[::7]
     views = normal_pair(one.view, other.view, corners)
-    sides = ((one, masks[0], views.left), (other, masks[1], views.right))
+    sides = ((one, views.left), (other, views.right))
     left_mask, right_mask = (
-        resample(mask.view(np.uint8), photo.view, view, cv2.INTER_NEAREST) for photo, mask, view in sides
+        resample(photo.silhouette.view(np.uint8), photo.view, view, cv2.INTER_NEAREST) for photo, view in sides
     )
     span = views.left.project(corners)[:, 0] - views.right.project(corners)[:, 0]
     found = match(
-        *(resample(photo.grey, photo.view, view) for photo, _, view in sides),
+        *(resample(photo.grey, photo.view, view) for photo, view in sides),
         min_disparity=span.min() - DISPARITY_MARGIN_PX,
         max_disparity=span.max() + DISPARITY_MARGIN_PX,
         left_mask=left_mask,

@@ -1,7 +1,7 @@
 """A photograph together with the place that it was taken from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import cv2
@@ -11,6 +11,7 @@ from calibration.camera import Camera, Plane, View
 from matching.views.undistortion import Warp
 from modelling.parallel import parallel_map
 
+HALF = 127  # a pixel of a mask above this is the object's
 STAYING = 0.3  # an object whose image moves less than this share of its size may be before a fixed camera
 SMALL_PX, MOST_ENLARGED = 200, 2.0  # a smaller object is enlarged, so that the filters of later stages suit it
 PADDING_PX = 4  # of a window: read beyond its sides for the bicubic warp, and its least size
@@ -22,11 +23,18 @@ class Photo:
     name: str
     image: np.ndarray  # (height, width, 3) BGR, 8 bits
     view: View
-    given_mask: np.ndarray | None = None  # (height, width), 255 on the object
+    mask: np.ndarray | None = None  # (height, width) 8 bits: 255 on the object, and between where that is unsure
+    mask_is_given: bool = False  # by the user
 
     @cached_property
     def grey(self) -> np.ndarray:
         return grey_of(self.image)
+
+    @cached_property
+    def silhouette(self) -> np.ndarray:
+        """The pixels that more likely show the object than not."""
+        assert self.mask is not None
+        return self.mask > HALF
 
     def pixel_mm(self, point_mm: np.ndarray) -> float:
         """What a pixel spans at a point."""
@@ -48,8 +56,8 @@ class Photo:
         image = _reduced(self.image[y0:y1, x0:x1], scale)
         lenses = (array.astype(float).tobytes() for array in (source, camera.distortion, pinhole.matrix))
         warp = _undistortion(*lenses, image.shape[:2], (width, height))
-        mask = None if self.given_mask is None else warp(_reduced(self.given_mask[y0:y1, x0:x1], scale))
-        return Photo(self.name, warp(image), View(pinhole, self.view.camera_from_object), mask)
+        mask = None if self.mask is None else warp(_reduced(self.mask[y0:y1, x0:x1], scale))
+        return replace(self, image=warp(image), view=View(pinhole, self.view.camera_from_object), mask=mask)
 
     def _cut(self, corner_px: np.ndarray, size_px: np.ndarray, scale: float) -> "Photo":
         """A window that needs no warp."""
@@ -57,8 +65,8 @@ class Photo:
         box = np.s_[top : top + height, left : left + width]
         image = np.ascontiguousarray(_reduced(self.image[box], scale))
         camera = Camera(image.shape[1], image.shape[0], _cropped(self.view.camera.matrix, left, top, scale))
-        mask = None if self.given_mask is None else np.ascontiguousarray(_reduced(self.given_mask[box], scale))
-        return Photo(self.name, image, View(camera, self.view.camera_from_object), mask)
+        mask = None if self.mask is None else np.ascontiguousarray(_reduced(self.mask[box], scale))
+        return replace(self, image=image, view=View(camera, self.view.camera_from_object), mask=mask)
 
     def colourless(self) -> "Photo":
         """With one channel, which is quicker to warp."""
@@ -127,9 +135,17 @@ def windows_round(
     The margin is a share of that span, which is the square root of the area of their bounding box. Photos from one
     of the (V,) `places`, by default all, get the same window, so that what stands still does so there too.
     """
-    frames = np.array([photo.image.shape[1::-1] for photo in photos])
     images = [photo.view.project(points_mm[:: len(points_mm) // BOX_POINTS + 1]) for photo in photos]
-    boxes = np.clip([(pixels.min(axis=0), pixels.max(axis=0)) for pixels in images], 0, frames[:, None])
+    boxes = np.array([(pixels.min(axis=0), pixels.max(axis=0)) for pixels in images])
+    return windows_round_boxes(photos, boxes, margin=margin, object_px=object_px, places=places)
+
+
+def windows_round_boxes(
+    photos: Sequence[Photo], boxes_px: np.ndarray, *, margin: float, object_px: float, places: np.ndarray | None = None
+) -> list[Photo]:
+    """As `windows_round`, from the (V, 2, 2) corners of a box in each photo."""
+    frames = np.array([photo.image.shape[1::-1] for photo in photos])
+    boxes = np.clip(boxes_px, 0, frames[:, None])
     span = float(np.sqrt(np.prod(boxes[:, 1] - boxes[:, 0], axis=1).mean()))
     stays = places is None or np.ptp(boxes.mean(axis=1), axis=0).max() < STAYING * span
     together = (
@@ -139,10 +155,10 @@ def windows_round(
     highs = np.minimum([boxes[row, 1].max(axis=0) + margin * span for row in together], frames)
     size = (highs - lows).max(axis=0)
     lows = np.clip((lows + highs - size) / 2, 0, np.maximum(frames - size, 0))
-    return parallel_map(lambda photo, low: photo.window(low, size, window_scale(span, object_px)), photos, lows)
+    return parallel_map(lambda photo, low: photo.window(low, size, _window_scale(span, object_px)), photos, lows)
 
 
-def window_scale(span_px: float, object_px: float) -> float:
+def _window_scale(span_px: float, object_px: float) -> float:
     """Reduces an object of this span to `object_px`, and enlarges a small one."""
     return min(object_px / span_px, float(np.clip(SMALL_PX / span_px, 1, MOST_ENLARGED)))
 

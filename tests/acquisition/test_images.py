@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from acquisition.errors import InputError
-from acquisition.images import image_size, list_images, read_image, read_mask
+from acquisition.images import image_size, list_images, read_image, read_mask, read_photograph
 from tests.acquisition.test_text import seeded
 
 pytestmark = pytest.mark.filterwarnings("ignore:::PIL.*")  # as the reader does, whose filters pytest resets
@@ -138,3 +138,12 @@ def test_images_are_listed_as_they_were_taken(tmp_path, names):
 def test_a_mask_is_brought_to_the_images_size(tmp_path, white):
     (tmp_path / "a.png").write_bytes(cv2.imencode(".png", np.uint8(white * (RAMPS[0] >= 10)))[1])
     assert np.array_equal(read_mask(tmp_path / "a.png", width=32, height=24), RAMPS[0, :24, :32] >= 5)
+
+
+@pytest.mark.parametrize(("opaque_rows", "is_mask"), [(20, True), (44, False), (48, False), (0, False)])
+def test_an_alpha_channel_is_a_mask_only_if_it_cuts_something_out(tmp_path, opaque_rows, is_mask):
+    alpha = np.uint8(255 * (RAMPS[0] < opaque_rows))
+    (tmp_path / "a.png").write_bytes(cv2.imencode(".png", np.dstack([PICTURE, alpha]))[1])
+    image, mask = read_photograph(tmp_path / "a.png")
+    assert np.array_equal(mask, alpha) if is_mask else mask is None
+    assert np.array_equal(image, PICTURE if is_mask else read_image(tmp_path / "a.png"))

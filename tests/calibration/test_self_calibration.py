@@ -63,9 +63,10 @@ def test_a_plain_object_gives_its_poses_by_its_outlines():
 def test_the_table_top_gives_the_steps_and_a_known_lens_is_held():
     rig = rig_at(40)
     on_table = matches(seen(rig, BY_HAND_DEG), TABLE, np.tile([0, 0, 1.0], (200, 1)), on_object=False)
-    steps = measure_steps(on_table, None, 24)
+    contours = outlines(seen(rig, BY_HAND_DEG), BALL)
+    steps = measure_steps(on_table, contours, 24)
     assert steps.by_table[:-1] == pytest.approx(np.diff(BY_HAND_DEG), abs=0.3)
-    motion = calibrated(steps, None, CAMERA, replace(PRIORS, lens=Lens.HELD))
+    motion = calibrated(steps, contours, CAMERA, replace(PRIORS, lens=Lens.HELD))
     assert np.array_equal(motion.camera.matrix, CAMERA.matrix) and axis(motion) == pytest.approx(axis(rig), abs=1e-3)
 
 
@@ -77,8 +78,10 @@ def test_half_a_turn_is_not_stretched_to_a_whole_one():
 
 
 def test_nothing_to_follow_is_an_error():
-    with pytest.raises(CalibrationError, match="Neither an outline"):
-        calibrated(measure_steps(matches(seen(rig_at(), EVEN_DEG), *ball(0)), None, 24), None)
+    views = seen(rig_at(), EVEN_DEG)
+    unsure = replace(outlines(views, BALL), sure=np.zeros_like(outlines(views, BALL).sure))
+    with pytest.raises(CalibrationError, match="too few"):
+        calibrated(measure_steps(matches(views, *ball(0)), unsure, 24), unsure)
 
 
 def test_rings_are_joined_whatever_their_sense_start_and_scale():

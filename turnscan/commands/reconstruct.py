@@ -26,6 +26,9 @@ def reconstruct(
     widest_mm: Annotated[
         float | None, Option(help="The greatest width square to the axis, by calipers, for a scan with no scale.")
     ] = None,
+    at: Annotated[
+        str | None, Option(metavar="[NAME:]X,Y", help="A pixel on the object, in the first photograph or a named one.")
+    ] = None,
     flipped: Annotated[Path | None, Option(help="A second scan of the same object, turned over.")] = None,
     tolerance_mm: Annotated[float | None, Option(help="The mean distance to fit to.  [default: the noise]")] = None,
     support_mm: Annotated[float | None, Option(help="The height of a stand under the fruit.")] = None,
@@ -39,7 +42,7 @@ def reconstruct(
 ) -> None:
     """Scan an object, or read its photographs, and model it as a closed solid."""
     for_capture = {"pair-angle": pair_angle, "resume": resume, "turntable": turntable, "port": port, "camera": camera}
-    for_folder = {"step": step, "cameras": cameras, "unit-mm": unit_mm}
+    for_folder = {"step": step, "cameras": cameras, "unit-mm": unit_mm, "at": at}
     if stray := [flag for flag, value in (for_capture if folder else for_folder).items() if value]:
         raise InputError(f"--{stray[0]} is for {'a new scan, not for a folder' if folder else 'a recorded folder'}.")
 
@@ -97,6 +100,7 @@ def reconstruct(
             support_mm=support_mm,
             mass_g=mass_g,
             method=method,
+            at=at,
             progress=progress,
         )
     from turnscan.report.deliver import summary  # only now: the numerics load while the photographs are decoded

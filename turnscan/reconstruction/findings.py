@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+POINT_IT_OUT = (
+    "If the wrong thing is outlined, point out the object with --at X,Y, a mask in masks/ or an alpha channel."
+)
+
 
 class Kind(Enum):
     CAUSE = auto()  # a fault of the scan, which makes the result doubtful
@@ -14,7 +18,7 @@ class Kind(Enum):
 @dataclass(frozen=True)
 class Finding:
     kind: Kind
-    text: str  # one sentence on what was found, and at most one piece of advice
+    text: str  # one sentence on what was found, and what to do about it
 
 
 def notes(*texts: str) -> tuple[Finding, ...]:

@@ -1,6 +1,5 @@
 """Where the poses start: from a rig, a camera file, a mat, or the motion itself."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -21,10 +20,11 @@ from calibration.steps import Matches, measure_steps
 from calibration.table import is_upside_down, supporting_plane
 from calibration.tangents import Contours
 from matching.silhouettes.contours import convex_contours
-from matching.silhouettes.foreground import Foreground
+from matching.silhouettes.masks import bounding_box
 from matching.sparse.features import scene_points
 from matching.sparse.tracks import match_neighbours
 from matching.views.pairs import common_aim, stereo_pairs
+from matching.views.photo import windows_round_boxes
 from modelling.parallel import parallel_map
 from turnscan.reconstruction.findings import Finding, Kind, notes
 from turnscan.reconstruction.photos import Photos, Source, left_out_notes
@@ -34,15 +34,16 @@ RECORDED_DEG = 0.5  # the sigma of a rig's recorded angles
 SCALE_SIGMAS = {Source.RIG: 0.0005, Source.FILE: 0.0005, Source.MAT: 0.001}  # as shares
 MARKER_PHOTOS = 4  # in which the markers are measured: enough for a median
 MARKER_TOLERANCE = 0.013  # of a marker's side: twice what blur, print and curl leave
+WINDOW_PX, WINDOW_MARGIN = 260, 0.2  # windows that show the motion: the object's size, and their margin as a share
 SENSE_PX = 480  # frames of this size show which way the table turns
 
 
-def first_poses(scan: Scan, photos: Photos, foregrounds: Sequence[Foreground], mat: Board | None) -> Poses:
+def first_poses(scan: Scan, photos: Photos, mat: Board | None) -> Poses:
     if mat:
         return _on_mat(scan, photos, mat)
     if scan.rig:
-        return _of_rig(scan, scan.rig, photos, foregrounds)
-    return _of_file(scan, photos) if scan.views else _of_motion(scan, photos, foregrounds)
+        return _of_rig(scan, scan.rig, photos)
+    return _of_file(scan, photos) if scan.views else _of_motion(scan, photos)
 
 
 def _on_mat(scan: Scan, photos: Photos, mat: Board) -> Poses:
@@ -93,10 +94,10 @@ def _of_file(scan: Scan, photos: Photos) -> Poses:
     return Poses(photos, table, SCALE_SIGMAS[Source.FILE] if scan.metric else None, up=up)
 
 
-def _of_rig(scan: Scan, rig: Rig, photos: Photos, foregrounds: Sequence[Foreground]) -> Poses:
+def _of_rig(scan: Scan, rig: Rig, photos: Photos) -> Poses:
     rig, remarks = replace(rig, camera=photos.camera), []
     if scan.views is None or scan.angles_deg is None:
-        found = _of_motion(scan, photos, foregrounds).motion
+        found = _of_motion(scan, photos).motion
         assert found
         agreement = found.rig.camera_from_table.rotation[:, 2] @ rig.camera_from_table.rotation[:, 2]
         priors = Priors(np.copysign(1, agreement) * found.angles_deg, FREE_DEG)
@@ -128,7 +129,7 @@ def _turns_backwards(photos: Photos, rig: Rig, angles_deg: np.ndarray) -> bool:
     return len(matches) > 0 and turns_backwards(matches.observations, rig, angles_deg[some])
 
 
-def _of_motion(scan: Scan, photos: Photos, foregrounds: Sequence[Foreground]) -> Poses:
+def _of_motion(scan: Scan, photos: Photos) -> Poses:
     """Each ring is calibrated by itself. Their outlines then join them."""
     recorded = scan.angles_deg is not None and not scan.angles_guessed
     priors = Priors(
@@ -139,7 +140,7 @@ def _of_motion(scan: Scan, photos: Photos, foregrounds: Sequence[Foreground]) ->
         focal_sigma=TAGGED_FOCAL_SIGMA if photos.tagged_focal_px else USUAL_FOCAL_SIGMA,
     )
     of_ring = partial(_of_ring, photos, priors=priors, recorded=recorded)
-    motions, contours, matches = zip(*parallel_map(of_ring, photos.rings, foregrounds or [None]), strict=True)
+    motions, contours, matches = zip(*parallel_map(of_ring, photos.rings), strict=True)
     motion, ties = motions[0], Matches.joined(matches)
     if len(motions) > 1:
         motion, evidence = join_rings(motions, contours), Evidence(ties.observations, Contours.joined(contours))
@@ -150,14 +151,15 @@ def _of_motion(scan: Scan, photos: Photos, foregrounds: Sequence[Foreground]) ->
     return on_table(poses, ties[~ties.on_object].observations)
 
 
-def _of_ring(
-    photos: Photos, ring: list[int], foreground: Foreground | None, priors: Priors, *, recorded: bool
-) -> tuple[Motion, Contours | None, Matches]:
+def _of_ring(photos: Photos, ring: list[int], priors: Priors, *, recorded: bool) -> tuple[Motion, Contours, Matches]:
     """A ring's motion and contours, and its matches between views of the whole scan."""
     from calibration.self_calibration import self_calibrate  # its optimiser is slow to import
 
-    contours = convex_contours(foreground.windows, foreground.masks, photos.camera) if foreground else None
-    steps = measure_steps(match_neighbours(photos[ring].frames, foreground), contours, len(ring))
+    frames = photos[ring].frames
+    boxes = np.array([bounding_box(np.asarray(frame.mask)) for frame in frames])
+    windows = windows_round_boxes(frames, boxes, margin=WINDOW_MARGIN, object_px=WINDOW_PX)
+    contours = convex_contours(windows, photos.camera)
+    steps = measure_steps(match_neighbours(frames, windows), contours, len(ring))
     expected_deg = priors.angles_deg[ring] - priors.angles_deg[ring[0]]
     expected_deg *= np.copysign(1, expected_deg.sum())
     guesses_deg = [expected_deg] if steps.angles_deg is None else [expected_deg, steps.angles_deg]

@@ -22,12 +22,12 @@ def compile_later_kernels() -> None:
     camera = Camera(SIDE_PX, SIDE_PX, np.array([[4, 0, 0.5], [0, 4, 0.5], [0, 0, 1 / SIDE_PX]]) * SIDE_PX)
     rig = Rig(camera, Pose(np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]]), np.array([0, 0, 10.0])))
     image = np.random.default_rng(0).integers(0, 255, (SIDE_PX, SIDE_PX, 3), np.uint8)
-    photos, mask = [Photo("", image, rig.view(angle)) for angle in (0, 10)], np.ones((SIDE_PX, SIDE_PX), bool)
+    photos = [Photo("", image, rig.view(angle), np.full((SIDE_PX, SIDE_PX), 255, np.uint8)) for angle in (0, 10)]
     # The last stage comes first: the scan itself compiles from the other end, and neither repeats the other.
     vertices_mm = hull.mesh.vertices_mm
     refine(closed_skin(vertices_mm).surface, Evidence.of_points(vertices_mm, 0.01, spacing_mm=0.1), tolerance_mm=1)
     cut_into(hull, measure([*map(Texture.of, photos)], [0], hull.mesh, levels=(1, 0)))
-    match_pair(photos[0], photos[1], (mask, mask), hull)
+    match_pair(photos[0], photos[1], hull)
 
 
 if __name__ == "__main__":

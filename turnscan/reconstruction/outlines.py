@@ -1,7 +1,7 @@
 """The rays that touch the object, which complete its survey."""
 
+from matching.silhouettes.agreement import Silhouettes
 from matching.silhouettes.outlines import trace
-from matching.silhouettes.segmentation import Silhouettes
 from turnscan.reconstruction.findings import Finding
 from turnscan.reconstruction.photos import Source
 from turnscan.reconstruction.points import PairPoints, SkinPoints, cut_into

@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.frames import MOST_PHOTOS, frame_of
-from acquisition.images import image_size, read_mask, tagged_focal
+from acquisition.images import image_size, tagged_focal
 from acquisition.pairs import choose_pairs
 from acquisition.recorded import MIN_IMAGES, Scan
 from calibration.camera import Camera, View, turn
@@ -73,6 +73,14 @@ class Photos:
     def posed(self, views: Sequence[View]) -> "Photos":
         return replace(self, frames=[replace(frame, view=view) for frame, view in zip(self.frames, views, strict=True)])
 
+    def masked(self, masks: Mapping[int, np.ndarray]) -> "Photos":
+        """With the segmenter's masks for some of them."""
+        frames = [
+            replace(frame, mask=masks[at], mask_is_given=False) if at in masks else frame
+            for at, frame in enumerate(self.frames)
+        ]
+        return replace(self, frames=frames)
+
     def stored_views(self) -> dict[str, View]:
         """By name, the views of the files themselves."""
         views = (unsteadied(frame.view, shake) for frame, shake in zip(self.frames, self.shakes, strict=True))
@@ -104,12 +112,19 @@ def read_photos(scan: Scan, *, pairs: int | None = None, on_mat: bool = False) -
         warnings=scan.notes,
     )
     photos = _screened(photos[np.argsort(photos.ring, kind="stable").tolist()], scan)
-    if len(photos.frames) < (fewest := FEWEST_UNPOSED if photos.self_posed else MIN_IMAGES):
+    return _steadied(photos) if unposed else photos
+
+
+def without(photos: Photos, reasons: Mapping[int, str], scan: Scan) -> Photos:
+    """With a note on each photograph that is left out. Enough must remain."""
+    usable = photos[[at for at in range(len(photos.frames)) if at not in reasons]]
+    if len(usable.frames) < (fewest := FEWEST_UNPOSED if photos.self_posed else MIN_IMAGES):
         raise InputError(
-            f"Too few views: {scan.images[0].parent} has {len(photos.frames)} usable photographs, and this scan needs "
+            f"Too few views: {scan.images[0].parent} has {len(usable.frames)} usable photographs, and this scan needs "
             f"{fewest}. Take one at least every 30 degrees of a full turn."
         )
-    return _steadied(photos) if unposed else photos
+    left_out = left_out_notes({photos.names[at]: reason for at, reason in sorted(reasons.items())})
+    return replace(usable, warnings=(*photos.warnings, *left_out))
 
 
 def _chosen(count: int, angles_deg: np.ndarray | None, pairs: int | None) -> list[int]:
@@ -121,12 +136,11 @@ def _chosen(count: int, angles_deg: np.ndarray | None, pairs: int | None) -> lis
 
 
 def _read(scan: Scan, at: int, focal_diagonals: float | None) -> Photo:
-    image, mask_path, camera = frame_of(scan, at), scan.masks[at], scan.camera
+    (image, mask), camera = frame_of(scan, at), scan.camera
     height, width = image.shape[:2]
-    mask = None if mask_path is None else read_mask(mask_path, width=width, height=height).astype(np.uint8) * 255
     focal_px = focal_diagonals * np.hypot(width, height) if focal_diagonals else USUAL_FOCAL * max(width, height)
     camera = camera.resized(width, height) if camera else centred_camera(width, height, focal_px)
-    return Photo(scan.names[at], image, View(camera, turn(0)), mask)
+    return Photo(scan.names[at], image, View(camera, turn(0)), mask, mask_is_given=mask is not None)
 
 
 def _screened(photos: Photos, scan: Scan) -> Photos:
@@ -140,9 +154,7 @@ def _screened(photos: Photos, scan: Scan) -> Photos:
         raise InputError(
             f"{scan.images[photos.numbers[first]]} {faults[first]}, and {len(faults) - 1} more are of no use either."
         )
-    left_out = left_out_notes({photos.names[at]: f"It {fault}" for at, fault in sorted(faults.items())})
-    usable = photos[[at for at in range(len(photos.frames)) if at not in faults]]
-    return replace(usable, warnings=(*photos.warnings, *left_out))
+    return without(photos, {at: f"It {fault}" for at, fault in faults.items()}, scan)
 
 
 def left_out_notes(reasons: Mapping[str, str]) -> list[str]:

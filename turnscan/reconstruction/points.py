@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from matching.silhouettes.agreement import Silhouettes
 from matching.silhouettes.hull import Hull
-from matching.silhouettes.segmentation import Silhouettes
 from matching.stereo.carving import cut_within_outlines
 from matching.stereo.first_points import MatchedPair, confirmed_points, match_pair
 from matching.stereo.multiview import measure
@@ -41,9 +41,9 @@ def match_pairs(poses: Poses, silhouettes: Silhouettes) -> PairPoints:
 
 
 def _rough_body(poses: Poses, silhouettes: Silhouettes) -> tuple[MatchedPair, Hull]:
-    windows, masks, hull = silhouettes.windows, silhouettes.masks, silhouettes.hull
+    windows, hull = silhouettes.windows, silhouettes.hull
     firsts, seconds = zip(*poses.pairs, strict=True)
-    matched = parallel_map(lambda a, b: match_pair(windows[a], windows[b], (masks[a], masks[b]), hull), firsts, seconds)
+    matched = parallel_map(lambda a, b: match_pair(windows[a], windows[b], hull), firsts, seconds)
     views = [windows[first].view for first in firsts]
     points = confirmed_points(matched, hull)
     return matched[0], cut_within_outlines(hull, points, views, lambda *both: cut_into(*both).smoothed())

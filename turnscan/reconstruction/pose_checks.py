@@ -7,12 +7,12 @@ import numpy as np
 from acquisition.pairs import widest_gap_deg
 from calibration.motion import Motion
 from matching.errors import NoObjectError
-from matching.silhouettes.segmentation import Silhouettes
+from matching.silhouettes.agreement import Silhouettes
 from modelling.layers.slicing import frame
-from turnscan.reconstruction.findings import Finding, Kind, notes
+from turnscan.reconstruction.findings import POINT_IT_OUT, Finding, Kind, notes
 from turnscan.reconstruction.photos import Source
 from turnscan.reconstruction.poses import Poses
-from turnscan.reconstruction.silhouettes import DOUBTFUL_EDGES, UNEXPLAINED
+from turnscan.reconstruction.silhouettes import UNEXPLAINED
 
 WIDEST_GAP_DEG = 70  # over a wider one, some skin faces no camera
 LEAST_TURN_DEG = 60  # over less, outlines bound no body
@@ -21,17 +21,17 @@ HOPELESS = 0.22  # and this share is more than any adjustment removes
 CONTRADICTED_DEG = 3.0  # a recorded angle that is off by more is named
 NOTABLE_DEG, NOTABLE_AIM_DEG, NOTABLE_ZOOM = 1.0, 0.15, 0.02  # smaller corrections of a rig are routine
 UNSURE_ELEVATION_DEG = 0.7  # a standard deviation that moves the proportions by about a percent
+SOFT = 0.012  # of the object's radius: a border that is softer on average is unsure
 UNSURE_FOCAL = 0.01  # likewise, where a mat gives the scale
 NOT_ONE_OBJECT = (
     "The photographs do not show one object that turns before a fixed camera. Check that they are of one thing, and "
-    "that their names are in the order of the turn. A camera in the hand needs --mat or --cameras."
+    "that their names are in the order of the turn. A camera in the hand needs --mat or --cameras. " + POINT_IT_OUT
 )
 
 
-def refuse_hopeless(poses: Poses, silhouettes: Silhouettes) -> None:
-    """Before time is spent on adjusting the poses."""
-    if poses.source is Source.MOTION and silhouettes.unexplained > HOPELESS:
-        raise NoObjectError(NOT_ONE_OBJECT)
+def is_hopeless(poses: Poses, silhouettes: Silhouettes) -> bool:
+    """Whether time spent on adjusting the poses would be lost."""
+    return poses.source is Source.MOTION and silhouettes.unexplained > HOPELESS
 
 
 def check_poses(poses: Poses, silhouettes: Silhouettes) -> tuple[Finding, ...]:
@@ -120,16 +120,14 @@ def _of_outlines(poses: Poses, silhouettes: Silhouettes) -> Iterator[Finding]:
         advice = f"Check that {suspect} this scan's." if suspect else "Scan it alone, and keep it from slipping."
         yield Finding(
             Kind.SYMPTOM,
-            f"The outlines are not those of one rigid body: {silhouettes.unexplained:.0%} of several is left over. "
-            + advice,
+            f"The outlines are not those of one rigid body: in several photographs, {silhouettes.unexplained:.0%} of "
+            f"the object lies outside the body that the others show. {advice} {POINT_IT_OUT}",
         )
-    elif silhouettes.windows[0].given_mask is None and (
-        silhouettes.palette.by_texture or silhouettes.edges < DOUBTFUL_EDGES
-    ):
+    elif silhouettes.softness > SOFT:
         yield Finding(
             Kind.HINT,
-            "The object is hard to tell from its background, so its outlines are less sure. Take colour photographs "
-            "before another colour.",
+            "The object is hard to tell from its background, so its outlines are less sure. Photograph it before "
+            "another colour, or give masks.",
         )
 
 

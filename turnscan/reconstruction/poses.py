@@ -15,9 +15,9 @@ from calibration.motion import Motion
 from calibration.observations import NOTHING_SEEN, Observations, triangulate
 from calibration.rig_check import adjust_rig, is_confirmed
 from calibration.table import table_height_mm
+from matching.silhouettes.agreement import Silhouettes
 from matching.silhouettes.contours import convex_contours
 from matching.silhouettes.hull import Hull
-from matching.silhouettes.segmentation import Silhouettes
 from matching.sparse.ties import tie_points
 from matching.stereo.multiview import neighbours
 from matching.views.pairs import MOST_DEG, stereo_pairs
@@ -86,7 +86,7 @@ def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
     ties = _ties(poses, poses.motion, silhouettes)
     if poses.source is Source.RIG and is_confirmed(ties, poses.motion, poses.priors):
         return None
-    contours = convex_contours(silhouettes.windows, silhouettes.masks, poses.motion.camera)
+    contours = convex_contours(silhouettes.windows, poses.motion.camera)
     evidence = replace(poses.corners, ties=ties, contours=contours)
     if poses.source is Source.MOTION:
         fit = _adjust_unposed(evidence, poses.motion, poses.priors, poses.fit)

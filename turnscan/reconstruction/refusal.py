@@ -7,16 +7,15 @@ import cv2
 import numpy as np
 
 from calibration.camera import Z_UP, View
-from matching.silhouettes.segmentation import Silhouettes
+from matching.silhouettes.agreement import Silhouettes
 from matching.views.depth import cover
 from matching.views.photo import Photo
 from modelling.parallel import parallel_map
 from turnscan.reconstruction.photos import Photos
 from turnscan.reconstruction.poses import Poses
-from turnscan.reconstruction.silhouettes import Foregrounds
 from turnscan.runtime.progress import Stages
 
-THUMBNAIL_PX = 96
+THUMBNAIL_PX, WINDOW_PX = 96, 320
 STANDING_OUT = 2.0  # times the median misfit, plus the noise
 MASK_NOISE, IMAGE_NOISE = 0.02, 1.0  # as a share of a mask, and in grey levels: so a median near 0 blames nothing
 
@@ -26,18 +25,16 @@ class Refusal:
 
     def __init__(self, reason: str, photos: Photos, run: Stages) -> None:
         poses, silhouettes = run.latest(Poses), run.latest(Silhouettes)
-        foregrounds = run.latest(Foregrounds) or Foregrounds()
-        self.reason, self.frames = reason, photos.frames
+        self.reason, self.frames = reason, (poses.photos if poses else photos).frames
         self.views: Sequence[View] = poses.views if poses else []
         self.up = poses.up if poses else Z_UP
-        self.windows: Sequence[Photo] = foregrounds.windows
-        self.masks = foregrounds.masks
         self.covers: list[np.ndarray] = []
-        if poses and not foregrounds:
-            self.frames = poses.photos.frames
+        self.windows: Sequence[Photo] = [frame.reduced(WINDOW_PX) for frame in self.frames]
         if poses and silhouettes and len(silhouettes.windows) == len(poses.views):
-            self.frames, self.windows, self.masks = poses.photos.frames, silhouettes.windows, silhouettes.masks
+            self.windows = silhouettes.windows
             self.covers = parallel_map(lambda window: cover(silhouettes.hull.mesh, window.view), self.windows)
+        is_masked = all(window.mask is not None for window in self.windows)
+        self.masks = [window.silhouette for window in self.windows] if is_masked else []
 
     def __str__(self) -> str:
         return self.reason

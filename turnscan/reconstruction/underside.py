@@ -24,7 +24,9 @@ def judge_underside(body: Body, fit: Refined, fruit: Trimmed, survey: Survey) ->
     if heights.min() > ON_A_PIN * radius_mm and not fruit.stand:
         return body, float(heights.min()), []
     if fruit.stand or heights.min() > RESTING * radius_mm:
-        support_mm = float(heights.min())
+        # A stand that no mask shows ends between the round guess at the underside and the lowest skin that was seen.
+        highest_mm = heights[body.seen].min() if body.seen.any() and not fruit.stand else heights.min()
+        support_mm = float(heights.min() + highest_mm) / 2
         sigma = RAISED_BASE_SIGMA * (heights < heights.min() + RAISED_BASE_SIGMA * radius_mm)
         text = "The object seems to be on a stand, which is left out, so its underside is a guess."
         advice = f" Give --support-mm with the stand's height, which seems to be {support_mm:.0f} mm, or 0."

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from turnscan.reconstruction.agreement import Agreement, measure_agreement
 from turnscan.reconstruction.body import Body
-from turnscan.reconstruction.findings import Finding, Kind, notes
+from turnscan.reconstruction.findings import POINT_IT_OUT, Finding, Kind, notes
 from turnscan.reconstruction.photos import Source
 from turnscan.reconstruction.solid import Solid
 from turnscan.reconstruction.survey import Survey
@@ -115,7 +115,9 @@ def _two_things(case: Case) -> Finding | None:
     for level in depths.max() * np.linspace(SECOND_LOBE * WAIST, WAIST, 6):
         pieces = ndimage.label(depths > level)[0]
         if len(np.unique(pieces[depths > level / WAIST])) > 1:
-            return Finding(Kind.CAUSE, "The body has a waist, as if two things touched. Scan one at a time.")
+            return Finding(
+                Kind.CAUSE, f"The body has a waist, as if two things touched. Scan one at a time. {POINT_IT_OUT}"
+            )
     return None
 
 
@@ -126,7 +128,7 @@ def _off_the_edges(case: Case) -> Finding | None:
     return Finding(
         Kind.SYMPTOM,
         "The solid's outline does not follow an edge in the photographs. Scan the object alone, before a background "
-        "of another colour.",
+        f"of another colour. {POINT_IT_OUT}",
     )
 
 

@@ -10,16 +10,22 @@ import trimesh
 
 import turnscan
 from acquisition.camera_files.colmap import read_colmap
+from acquisition.click import clicked
 from acquisition.recorded import read_scan
 from acquisition.simulated import write_simulated_scan
 from benchmarks.cavities import pitted, true_depth_mm
+from benchmarks.segmenter import overlap
 from benchmarks.spoilt import FAULTS, SCENE, SPOILT_SHOT, write_spoilt_scan
 from benchmarks.truth import size_errors, true_measurements
 from calibration.camera import Pose, View
+from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, Sheet, simulated_rig
 from matching.sparse.screening import spoilt_photos
+from matching.views.depth import cover
 from modelling.mesh import Mesh
 from turnscan.exchange.colmap_text import write_colmap
+from turnscan.reconstruction.masks import mask_photos
+from turnscan.reconstruction.photos import read_photos
 from turnscan.reconstruction.pipeline import survey_scan
 from turnscan.reconstruction.verdict import judge_survey
 from turnscan.runtime.progress import Stages
@@ -125,7 +131,7 @@ def test_a_stalk_and_a_stand_are_left_out(tmp_path):
     assert "--support-mm" in report["warnings"][0]
 
 
-def test_grey_photographs_are_segmented_by_texture(tmp_path):
+def test_grey_photographs_serve(tmp_path):
     scene = Scene("peach", background="white")
     write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(640, 480)), views=8)
     for path in (tmp_path / "scan").glob("*.jpg"):
@@ -141,6 +147,48 @@ def test_given_masks_are_honoured(copy, tmp_path):
         mask = cv2.fillPoly(np.zeros(SMALL[::-1], np.uint8), [outline], 255, shift=4)
         cv2.imwrite(str(copy / "masks" / f"{path.stem}.png"), mask)
     assert survey_scan(read_scan(copy), Stages()).hull.volume_mm3 > 1.07 * SCENE.body.volume_mm3
+
+
+def true_mask(view, scene=SCENE):
+    return cover(scene.body, view) * np.uint8(255)
+
+
+def test_a_wrong_mask_is_outvoted_and_drawn_anew(copy):
+    recorded, mask = read_scan(copy), true_mask(read_scan(copy).views[4])
+    mask[: int(np.nonzero(mask)[0].mean())] = 0
+    (copy / "masks").mkdir()
+    cv2.imwrite(str(copy / "masks" / f"{recorded.images[4].stem}.png"), mask)
+    survey = survey_scan(read_scan(copy), Stages())
+    assert 1 < survey.hull.volume_mm3 / SCENE.body.volume_mm3 < 1.08 and not any(p.mask_is_given for p in survey.photos)
+    assert "given for 004.jpg" in judge_survey(survey).warnings[0]
+
+
+def test_an_alpha_channel_is_the_mask_and_hides_nothing(copy):
+    recorded = read_scan(copy)
+    image, mask = cv2.imread(str(recorded.images[0])), true_mask(recorded.views[0])
+    recorded.images[0].write_bytes(cv2.imencode(".png", np.dstack([image, mask]))[1])
+    first, second, *_ = masked_frames(read_scan(copy))
+    assert np.array_equal(first.image, image) and np.array_equal(first.mask, mask)
+    assert first.mask_is_given and not second.mask_is_given
+
+
+def masked_frames(scan, pairs=4):
+    return mask_photos(scan, read_photos(scan, pairs=pairs)).frames
+
+
+def test_a_click_may_be_in_a_photograph_that_is_not_used(scan):
+    recorded = read_scan(scan)
+    used = read_photos(recorded, pairs=4).numbers
+    number = next(at for at in range(len(recorded.images)) if at not in used)
+    x, y = recorded.views[number].project(SCENE.body.vertices_mm.mean(axis=0))
+    frames = masked_frames(clicked(recorded, f"{recorded.names[number].upper()}:{x:.0f}, {y:.1f}"))
+    assert min(overlap(one.mask, true_mask(recorded.views[at])) for one, at in zip(frames, used, strict=True)) > 0.96
+
+
+def test_a_photograph_without_the_object_is_left_out(copy):
+    cv2.imwrite(str(copy / "003.jpg"), Renderer(Scene("none"), simulated_rig(size=SMALL)).photograph(0))
+    photos = mask_photos(read_scan(copy), read_photos(read_scan(copy)))
+    assert "003.jpg" not in photos.names and "003.jpg is left out" in photos.warnings[0]
 
 
 def test_without_a_rig_the_height_gives_the_scale(copy, tmp_path):
@@ -228,6 +276,10 @@ def test_wrong_poses_are_mended_and_named(tmp_path, fault, word, words):
         (id, ["--widest-mm", 60], "--widest-mm"),
         (id, ["--widest-mm", 60, "--height-mm", 60], "Give one"),
         (id, ["--tolerance-mm", -1], "--tolerance-mm"),
+        (id, ["--at", "left"], "--at is a pixel"),
+        (id, ["--at", "480,20"], "480 x 360 pixels"),
+        (id, ["--at", "999.jpg:20,20"], "999.jpg"),
+        (id, ["--at", "002.jpg:20,20"], "--at"),
         (id, ["--out", "scan/result"], "never written to"),
     ],
 )

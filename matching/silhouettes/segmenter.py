@@ -1,0 +1,120 @@
+"""The object's mask in one photograph. The finder looks at the frame and then closer, and the tracer draws the border.
+
+A mask has the frame's size and 8 bits: how sure it is that a pixel shows the object, or how much of the pixel does. So
+its border lies between pixels, where it crosses `HALF`, and a soft border is an unsure one.
+"""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from matching.silhouettes.inputs import FINDER_PX, brightened, finder_input, tracer_input
+from matching.silhouettes.masks import bounding_box, grown, piece_under
+from matching.silhouettes.networks import chances
+from matching.views.photo import HALF
+
+CLOSE, MOST_STRETCH = 1.35, 1.7  # a close look's size over the object's, and its long side over its short one
+LEAST_SIDE_PX = 24  # of what a close look takes for the object's box
+MOST_LOOKS, SETTLED = 3, 0.1  # a look is repeated while it moves a side of the box by more than this share
+TRACED_PX, MOST_ENLARGED = 230, 2.0  # the object's size for the tracer, which is that of its training
+TRACED_MARGIN_PX, TRACER_STRIDE = 12, 8  # the tracer moves a border by less than the first, and halves its input thrice
+DECISIVE = 3  # times the finder's leaning, since the tracer takes any doubt in its guess for a border nearby
+CLICK_SHARES = 1.0, 0.4, 0.15  # of the frame: ever closer looks round a click, until one shows an object
+MOST_HALVINGS = 2  # so up to 16 samples are averaged for one reduced pixel
+
+
+class Box(NamedTuple):
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+    @staticmethod
+    def within(image: np.ndarray, middle: np.ndarray, sides: np.ndarray) -> "Box":
+        """As near to this middle and size as the frame allows."""
+        frame = np.array(image.shape[1::-1])
+        sides = np.clip(np.rint(sides), 1, frame)
+        low = np.clip(np.rint(middle - sides / 2), 0, frame - sides)
+        return Box(*np.r_[low, low + sides].astype(int).tolist())
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.right - self.left, self.bottom - self.top
+
+    def cut(self, image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+        return resampled(image[self.top : self.bottom, self.left : self.right], size)
+
+    def pasted(self, shares: np.ndarray, image: np.ndarray) -> np.ndarray:
+        """A mask of the whole image, from a picture of this box with values from 0 to 1."""
+        mask, levels = np.zeros(image.shape[:2], np.uint8), cv2.convertScaleAbs(shares, alpha=255)
+        mask[self.top : self.bottom, self.left : self.right] = resampled(levels, self.size)
+        return mask
+
+
+def resampled(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """A reduction ends in halvings, which is several times as fast as averaging over fractions of pixels."""
+    ratio = max(image.shape[1] / size[0], image.shape[0] / size[1])
+    if ratio <= 1:
+        return cv2.resize(image, size, interpolation=cv2.INTER_CUBIC)
+    halvings = min(int(np.log2(ratio * 4 / 3)), MOST_HALVINGS)
+    image = cv2.resize(image, (size[0] << halvings, size[1] << halvings))
+    for _ in range(halvings):
+        image = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    return image
+
+
+def overview(image: np.ndarray, guess: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Small square pictures of a whole frame, from 0 to 1: the likeliest object, and all objects."""
+    likeliest, every = _look(image, Box(0, 0, *image.shape[1::-1]), None, guess)
+    return likeliest, every
+
+
+def mask_at(image: np.ndarray, pixel: np.ndarray) -> np.ndarray | None:
+    """The mask of the object that an (x, y) pixel shows, or None if it shows none."""
+    for share in CLICK_SHARES:
+        box = Box.within(image, pixel, np.full(2, share * max(image.shape)))
+        found = box.pasted(_look(image, box, (pixel + 0.5 - box[:2]) / box.size * FINDER_PX - 0.5, None)[0], image)
+        if found[int(pixel[1]), int(pixel[0])] > HALF:
+            dot = cv2.circle(np.zeros_like(found), pixel.astype(int).tolist(), 1, (255,), -1)
+            return mask_near(image, found * piece_under(found > HALF, dot))
+    return None
+
+
+def mask_near(image: np.ndarray, guess: np.ndarray) -> np.ndarray | None:
+    """The mask of the object that a rough mask stands for, or None if there is no object there."""
+    corners = bounding_box(guess)
+    for _ in range(MOST_LOOKS):
+        if (before := corners) is None:
+            break
+        sides = np.maximum(before[1] - before[0], max(np.ptp(before, axis=0).max() / MOST_STRETCH, LEAST_SIDE_PX))
+        box = Box.within(image, before.mean(axis=0), CLOSE * sides)
+        found = _look(image, box, None, guess)[0]
+        guess = box.pasted(_one_piece(found, box.cut(guess, found.shape[::-1])), image)
+        if (corners := bounding_box(guess)) is not None and np.all(np.abs(corners - before) < SETTLED * sides):
+            break
+    return None if corners is None else _traced(image, guess, corners)
+
+
+def _look(image: np.ndarray, box: Box, click_px: np.ndarray | None, guess: np.ndarray | None) -> np.ndarray:
+    size = FINDER_PX, FINDER_PX
+    hint = None if guess is None else box.cut(guess, size) / np.float32(255)
+    return chances("finder", finder_input(brightened(box.cut(image, size)), click_px, hint))
+
+
+def _traced(image: np.ndarray, guess: np.ndarray, corners: np.ndarray) -> np.ndarray | None:
+    sides = corners[1] - corners[0]
+    scale = min(TRACED_PX / np.sqrt(sides.prod()), MOST_ENLARGED)
+    box = Box.within(image, corners.mean(axis=0), sides + 2 * TRACED_MARGIN_PX / scale)
+    width, height = (TRACER_STRIDE * max(round(side * scale / TRACER_STRIDE), 1) for side in box.size)
+    rough = box.cut(guess, (width, height))
+    decided = np.clip(0.5 + DECISIVE * (rough / np.float32(255) - 0.5), 0, 1)
+    shown = tracer_input(brightened(box.cut(image, (width, height))), decided)
+    found = _one_piece(chances("tracer", shown)[0], rough)
+    return box.pasted(found, image) if (found > 0.5).any() else None
+
+
+def _one_piece(shares: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """Without the pieces that lie apart from the one that the guess means. That one keeps its soft border."""
+    piece = piece_under(shares > 0.5, guess)
+    return shares * ~grown((shares > 0.5) & ~piece, 1) * piece.any()

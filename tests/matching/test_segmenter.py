@@ -1,0 +1,87 @@
+"""The segmenter by itself, against simulated masks."""
+
+import shutil
+
+import cv2
+import numpy as np
+import pytest
+
+from benchmarks.segmenter import CASES, case_shot, overlap, scores
+from hardware.simulated.render import Renderer
+from hardware.simulated.scene import Scene, simulated_rig
+from matching.errors import WeightsError
+from matching.silhouettes import networks
+from matching.silhouettes.choosing import find_masks
+from matching.silhouettes.segmenter import mask_at, mask_near
+from matching.views.photo import HALF
+
+SIZE = (320, 240)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_shape_is_found_in_each_condition(case):
+    overlaps, errors_px = np.median(scores(case, 3), axis=0)
+    assert overlaps > 0.9 and errors_px < 1
+
+
+def test_an_empty_table_has_no_mask():
+    assert sum(find_masks([case_shot("empty", number).image], {})[0] is None for number in range(5)) >= 4
+
+
+def test_a_border_that_cannot_be_seen_is_soft():
+    shot = case_shot("plate", 0)
+    rows, columns = np.nonzero(shot.subject > HALF)
+    place = rows[columns.argmax()], columns.max()
+    fog = cv2.GaussianBlur(cv2.circle(np.zeros(shot.subject.shape, np.float32), place[::-1], 30, 1, -1), (0, 0), 4)
+    fogged = cv2.blendLinear(shot.image, cv2.GaussianBlur(shot.image, (0, 0), 12), 1 - fog, fog)
+    clear, hidden = (mask_near(image, shot.subject)[fog > 0.1] / 255 for image in (shot.image, fogged))
+    assert np.sum(hidden * (1 - hidden)) > 2 * np.sum(clear * (1 - clear))
+
+
+@pytest.fixture(scope="module")
+def two_fruit():
+    """A pear that turns, near the edge of each frame, and a larger apple that stands still in the middle."""
+    rig = simulated_rig(size=SIZE)
+    still, turning = Renderer(Scene("apple"), rig).photograph(0), Renderer(Scene("pear"), rig)
+    sides = [cv2.resize(turning.photograph(angle_deg)[:, 60:260], (150, 180)) for angle_deg in range(0, 360, 45)]
+    frames = [np.hstack([np.pad(side, [(60, 0), (0, 0), (0, 0)], "edge"), still[:, 50:]]) for side in sides]
+    return [
+        cv2.add(one, np.random.default_rng(at).integers(0, 3, one.shape, np.uint8)) for at, one in enumerate(frames)
+    ]
+
+
+def middles(masks):
+    return np.array([np.nonzero(mask > HALF)[1].mean() for mask in masks])
+
+
+def test_the_object_that_turns_is_chosen(two_fruit):
+    assert np.all(middles(find_masks(two_fruit, {})) < 150)
+
+
+def test_a_click_or_one_mask_chooses_another(two_fruit):
+    clicked = mask_at(two_fruit[3], np.array([265.0, 140.0]))
+    masks = find_masks(two_fruit, {3: clicked})
+    assert masks[3] is clicked and min(overlap(mask, clicked) for mask in masks) > 0.97 and middles([clicked]) > 200
+
+
+def test_a_click_beside_all_objects_finds_none(two_fruit):
+    assert mask_at(two_fruit[0], np.array([400.0, 15.0])) is None
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda path: path.unlink(), "cannot be read"),
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:90_000] + b"x" * 9 + path.read_bytes()[90_009:]), "damaged"),
+    ],
+)
+def test_missing_or_damaged_weights_are_named(two_fruit, tmp_path, monkeypatch, spoil, words):
+    monkeypatch.setattr(networks, "WEIGHTS", shutil.copytree(networks.WEIGHTS, tmp_path / "weights"))
+    spoil(tmp_path / "weights/finder.onnx")
+    with pytest.raises(WeightsError, match=rf"finder\.onnx.*{words}.*Install turnscan again"):
+        find_masks(two_fruit[:1], {})
+
+
+def test_the_weights_are_small():
+    assert sum(path.stat().st_size for path in networks.WEIGHTS.iterdir()) < 8_000_000

@@ -1,0 +1,72 @@
+"""Each photograph's mask, before any pose is known. The user may have said which object is meant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.frames import frame_of
+from acquisition.images import image_size
+from acquisition.motion import has_moved
+from acquisition.recorded import Scan
+from matching.errors import NoObjectError
+from matching.silhouettes.choosing import find_masks, followed
+from matching.silhouettes.masks import bounding_box
+from matching.silhouettes.segmenter import mask_at
+from matching.views.photo import Photo
+from turnscan.reconstruction.photos import MOST_FAULTY, Photos, without
+
+NO_OBJECT = (
+    "The photographs show no object that could be modelled. Is the table empty? If not, point out the object with "
+    "--at X,Y or a mask in masks/."
+)
+NOTHING_TURNS = "Nothing in the photographs turns. Is the table empty, or did it stand still?"
+POINTED_AT_NOTHING = "What --at points at does not turn. Give it a pixel on the object."
+
+
+def mask_photos(scan: Scan, photos: Photos) -> Photos:
+    """The photographs that show the object, each with its mask."""
+    frames = photos.frames
+    given = {at: frame.mask for at, frame in enumerate(frames) if frame.mask is not None and frame.silhouette.any()}
+    found = find_masks([frame.image for frame in frames], _pointed_out(scan, photos, has_masks=bool(given)) | given)
+    empty = [at for at, mask in enumerate(found) if mask is None]
+    if len(empty) > MOST_FAULTY * len(frames):
+        raise NoObjectError(NO_OBJECT)
+    photos = photos.masked({at: mask for at, mask in enumerate(found) if mask is not None and at not in given})
+    photos = without(photos, dict.fromkeys(empty, "It does not show the object"), scan)
+    if not _moves(photos.frames):
+        raise NoObjectError(POINTED_AT_NOTHING if scan.click else NOTHING_TURNS)
+    return photos
+
+
+def _pointed_out(scan: Scan, photos: Photos, *, has_masks: bool) -> dict[int, np.ndarray]:
+    """One mask to start from: of the object under a click, or in the mask of a photograph that is not used."""
+    unused = [at for at, path in enumerate(scan.masks) if path and at not in photos.numbers and not has_masks]
+    if not (scan.click or unused):
+        return {}
+    number = scan.click[0] if scan.click else unused[0]
+    image, mask = frame_of(scan, number)
+    if scan.click:
+        x, y = scan.click[1]
+        mask = mask_at(image, np.array([x, y]) * image.shape[1::-1] / image_size(scan.images[number]))
+        if mask is None:
+            raise InputError(
+                f"{scan.names[number]} shows no object at the pixel {x:g},{y:g}. Give --at one nearer to the object's "
+                "middle, or put a mask in masks/."
+            )
+    nearest = int(np.abs(photos.numbers - number).argmin())
+    if mask is None or (own := followed(photos.frames[nearest].image, image, mask)) is None:
+        return {}
+    return {nearest: own}
+
+
+def _moves(frames: Sequence[Photo]) -> bool:
+    """Whether the object's box in the first frame looks different a quarter, a half or three quarters of a turn on."""
+    first, *others = frames
+    (left, top), (right, bottom) = np.asarray(bounding_box(np.asarray(first.mask)))
+    box, quarter = (
+        np.s_[max(2 * top - bottom, 0) : 2 * bottom - top, max(2 * left - right, 0) : 2 * right - left],
+        max(len(others) // 4, 1),
+    )
+    later = (other.image for other in others[quarter::quarter])
+    return any(one.shape != first.image.shape or has_moved(first.image[box], one[box]) for one in later)
