@@ -10,6 +10,7 @@ from scipy import ndimage
 from skimage.measure import marching_cubes
 
 from calibration.camera import Plane, View
+from matching.silhouettes.masks import grown
 from matching.views.photo import Photo, projection
 from modelling import compiled
 from modelling.mesh import Mesh
@@ -19,6 +20,7 @@ from modelling.volumes import blurred, crossed_cells
 
 VIEWS_PER_OUTLIER = 12  # one view in so many may have a notch in its mask without carving the hull
 OUTLIER_VOXELS = 1.5  # by more than this
+UNLIKELY = 12  # of 255: where a mask is above this, it is too unsure to carve
 FLOOR_VOXELS = 4  # distances outside the hull are cut off here
 FAR = 1e6  # mm: the distance in a view whose frame does not hold the voxel
 SMOOTHING_VOXELS = 1.2  # the sigma that removes the voxels' steps
@@ -90,7 +92,7 @@ def carve(windows: Sequence[Photo], grid: Grid, *, table: Plane | None) -> Hull 
     """
     outliers = len(windows) // VIEWS_PER_OUTLIER
     order = np.argsort(np.arange(len(windows)) * 0.382 % 1)  # golden-ratio order: far-apart views carve most
-    views, masks = [windows[at].view for at in order], [windows[at].silhouette for at in order]
+    views, masks = [windows[at].view for at in order], [_possible(windows[at]) for at in order]
     sizes = np.array([mask.shape for mask in masks])
     stack = np.zeros((len(masks), *sizes.max(axis=0)), np.float32)
 
@@ -112,6 +114,12 @@ def carve(windows: Sequence[Photo], grid: Grid, *, table: Plane | None) -> Hull 
         return None
     largest = 1 + (np.bincount(pieces.ravel())[1:].argmax() if count > 1 else 0)
     return Hull(grid, np.where(pieces == largest, inside, -np.abs(inside) - 1e-6).astype(np.float32, copy=False))
+
+
+def _possible(window: Photo) -> np.ndarray:
+    """A silhouette with the patches that its mask is unsure of. The thin fringe of a sharp border is none."""
+    unsure = (np.asarray(window.mask) > UNLIKELY) & ~window.silhouette
+    return window.silhouette | grown(grown(unsure, -1), 2) & unsure
 
 
 def _signed_distance(mask: np.ndarray) -> np.ndarray:

@@ -16,10 +16,13 @@ from matching.views.photo import HALF
 
 CLOSE, MOST_STRETCH = 1.35, 1.7  # a close look's size over the object's, and its long side over its short one
 LEAST_SIDE_PX = 24  # of what a close look takes for the object's box
-MOST_LOOKS, SETTLED = 3, 0.1  # a look is repeated while it moves a side of the box by more than this share
+WIDE = 2.0  # the same after a look that cut the object off
+MOST_LOOKS, SETTLED = 4, 0.1  # a look is repeated while it moves a side of the box by more than this share
 TRACED_PX, MOST_ENLARGED = 230, 2.0  # the object's size for the tracer, which is that of its training
 TRACED_MARGIN_PX, TRACER_STRIDE = 12, 8  # the tracer moves a border by less than the first, and halves its input thrice
 DECISIVE = 3  # times the finder's leaning, since the tracer takes any doubt in its guess for a border nearby
+SURE, COLOUR_LEVELS, RARE = 0.98, 8, 3e-4  # the pixels that teach the colours; the bins; a share too rare to count
+COLOUR_ODDS = 1, 200  # a colour counts for a pixel, and never against: the object's shaded side looks like a dark room
 CLICK_SHARES = 1.0, 0.4, 0.15  # of the frame: ever closer looks round a click, until one shows an object
 MOST_HALVINGS = 2  # so up to 16 samples are averaged for one reduced pixel
 
@@ -83,16 +86,17 @@ def mask_at(image: np.ndarray, pixel: np.ndarray) -> np.ndarray | None:
 
 def mask_near(image: np.ndarray, guess: np.ndarray) -> np.ndarray | None:
     """The mask of the object that a rough mask stands for, or None if there is no object there."""
-    corners = bounding_box(guess)
+    corners, room = bounding_box(guess), CLOSE
     for _ in range(MOST_LOOKS):
         if (before := corners) is None:
             break
         sides = np.maximum(before[1] - before[0], max(np.ptp(before, axis=0).max() / MOST_STRETCH, LEAST_SIDE_PX))
-        box = Box.within(image, before.mean(axis=0), CLOSE * sides)
-        found = _look(image, box, None, guess)[0]
+        box = Box.within(image, before.mean(axis=0), room * sides)
+        found = _with_colours(_look(image, box, None, guess)[0], box.cut(image, (FINDER_PX, FINDER_PX)))
         guess = box.pasted(_one_piece(found, box.cut(guess, found.shape[::-1])), image)
-        if (corners := bounding_box(guess)) is not None and np.all(np.abs(corners - before) < SETTLED * sides):
+        if (corners := bounding_box(guess)) is None or np.all(np.abs(corners - before) < SETTLED * sides):
             break
+        room = WIDE if np.any(corners.ravel() == box) else CLOSE
     return None if corners is None else _traced(image, guess, corners)
 
 
@@ -100,6 +104,21 @@ def _look(image: np.ndarray, box: Box, click_px: np.ndarray | None, guess: np.nd
     size = FINDER_PX, FINDER_PX
     hint = None if guess is None else box.cut(guess, size) / np.float32(255)
     return chances("finder", finder_input(brightened(box.cut(image, size)), click_px, hint))
+
+
+def _with_colours(found: np.ndarray, picture: np.ndarray) -> np.ndarray:
+    """The finder's chances, updated by the colours of the pixels that it is sure of.
+
+    It knows objects, but not this one. Among thin limbs and gaps it may waver where the colours leave no doubt.
+    """
+    found = cv2.resize(found, picture.shape[1::-1])
+    bins = (picture // (256 // COLOUR_LEVELS)).astype(np.intp) @ COLOUR_LEVELS ** np.arange(3)
+    inside, outside = (
+        np.bincount(bins[sure], minlength=COLOUR_LEVELS**3) / (sure.sum() + 1) + RARE
+        for sure in (found > SURE, found < 1 - SURE)
+    )
+    likelier = found * np.clip(inside / outside, *COLOUR_ODDS).astype(np.float32)[bins]
+    return likelier / (likelier + 1 - found)
 
 
 def _traced(image: np.ndarray, guess: np.ndarray, corners: np.ndarray) -> np.ndarray | None:

@@ -15,10 +15,10 @@ from matching.silhouettes.masks import bounding_box, grown
 from matching.views.photo import Photo, projection
 from modelling.vectors import length, unit
 
-SIGHTS, DEPTHS = 2400, 48  # through all masks together, and the samples along each
+SIGHTS, DEPTHS = 3000, 64  # through all masks together, and the samples along each
 SLACK_PX = 1  # by which masks are grown, and their sights kept from the border
 MOST_OUTVOTED = 0.25  # of the views
-BLOCKED, USUALLY = 0.005, 3  # a mask is outvoted if it blocks this share of the sights, plus so many times the usual
+BLOCKED, USUALLY = 0.002, 3  # a mask is outvoted if it blocks this share of the sights, plus so many times the usual
 STRAY = 0.015  # of its own sights may pass beside the body
 LARGER_MASKS = 0.75  # the quantile of the masks' sizes that stands for the object's long side
 REWEIGHTINGS = 8  # of the sights through their middles, so that those to another object count for little
