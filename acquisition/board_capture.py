@@ -9,12 +9,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from acquisition.writing import write_whole
-from calibration.board import Board
-from calibration.board_poses import board_pose
-from calibration.camera import Camera as CameraModel
-from calibration.corners import Corners, find_corners
+from calibration.boards.board import Board
+from calibration.boards.board_poses import board_pose
+from calibration.boards.corners import Corners, find_corners
+from calibration.boards.rig_from_board import BoardCalibration, calibrate_with_board
 from calibration.errors import CalibrationError
-from calibration.rig_from_board import BoardCalibration, calibrate_with_board
+from calibration.geometry.camera import Camera as CameraModel
 from hardware.devices import Camera, Photo, Turntable
 from hardware.errors import DeviceError
 

@@ -11,9 +11,9 @@ from acquisition.angles import read_angles
 from acquisition.errors import InputError
 from acquisition.images import list_images, read_image
 from acquisition.recorded import child, common_size
-from calibration.board import Board
-from calibration.corners import Corners, find_corners
-from calibration.rig_from_board import BoardCalibration, calibrate_with_board
+from calibration.boards.board import Board
+from calibration.boards.corners import Corners, find_corners
+from calibration.boards.rig_from_board import BoardCalibration, calibrate_with_board
 
 MAX_ANGLE_ERROR_DEG = 0.5  # between the recorded angles and the board's; with more, the user is warned
 READER_THREADS = 4  # each holds one decoded photograph

@@ -1,7 +1,7 @@
 """A board, as a user names it."""
 
 from acquisition.errors import InputError
-from calibration.board import Board, parse_board
+from calibration.boards.board import Board, parse_board
 
 
 def board_option(text: str) -> Board:

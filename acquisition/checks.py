@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from acquisition.motion import STILL_SHARE, changed, small_grey
-from calibration.camera import Rig, turn
+from calibration.geometry.camera import Rig, turn
 
 MAX_TURN_DEG = 12  # over a wider turn the table itself looks different
 CLIPPED_LEVEL, MAX_CLIPPED_SHARE = 253, 0.15  # of 255, which JPEG may round down; and of the object's pixels

@@ -15,7 +15,7 @@ from acquisition.errors import InputError
 from acquisition.folder import read_record
 from acquisition.images import MAX_IMAGES, common_folder, find_images, image_size, list_images, list_images_below
 from acquisition.rig_file import read_rig_file
-from calibration.camera import Camera, Rig, View
+from calibration.geometry.camera import Camera, Rig, View
 
 MIN_IMAGES = 4  # to see the object from all sides
 MAX_NAMED = 5  # images that a note lists by name

@@ -13,7 +13,7 @@ from acquisition.camera_files.values import DISTORTION_COUNTS, checked_camera, c
 from acquisition.errors import InputError
 from acquisition.text import check_keys, read_json, read_start
 from acquisition.writing import write_whole
-from calibration.camera import Camera, Pose, Rig
+from calibration.geometry.camera import Camera, Pose, Rig
 
 VERSION = 1
 OPENCV_MARK = "^%YAML|<opencv_storage|opencv-matrix"

@@ -5,7 +5,7 @@ from pathlib import Path
 from acquisition.folder import Record, ScanFolder
 from acquisition.plan import Plan
 from acquisition.rig_file import RigFile
-from calibration.camera import Rig
+from calibration.geometry.camera import Rig
 from hardware.devices import Photo
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig

@@ -9,13 +9,13 @@ from acquisition.board_images import calibrate_folder
 from acquisition.images import read_image
 from acquisition.recorded import read_scan
 from acquisition.rig_file import read_rig_file
-from calibration.adjust import Evidence, Priors, adjust
-from calibration.board import parse_board
-from calibration.camera import Rig, View
-from calibration.corners import find_corners
-from calibration.mat import calibrate_on_mat
-from calibration.motion import Motion
-from calibration.observations import Observations
+from calibration.boards.board import parse_board
+from calibration.boards.corners import find_corners
+from calibration.boards.mat import calibrate_on_mat
+from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.geometry.camera import Rig, View
+from calibration.geometry.motion import Motion
+from calibration.geometry.observations import Observations
 from hardware.simulated.scene import simulated_rig
 
 BOARDS = {

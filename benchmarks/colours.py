@@ -9,7 +9,7 @@ import numpy as np
 
 import turnscan
 from acquisition.simulated import write_simulated_scan
-from calibration.camera import Rig
+from calibration.geometry.camera import Rig
 from hardware.simulated.scene import FRUITS, Scene, simulated_rig
 from hardware.simulated.skin import LIGHTS, Paint
 

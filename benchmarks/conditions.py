@@ -15,8 +15,8 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import pdist
 
 import turnscan
-from calibration.board import parse_board
-from calibration.camera import Rig
+from calibration.boards.board import parse_board
+from calibration.geometry.camera import Rig
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import CUT_OUT, FRUITS, Scene, Sheet, simulated_rig
 from modelling.mesh import Mesh

@@ -28,7 +28,7 @@ def main(shared: Path | None) -> None:
         for root in (earlier, CLI.parent):
             compileall.compile_dir(root, quiet=2, rx=re.compile(r"/\.|/tests/"))  # as an install does
         runs = [
-            [run_python(cli, "reconstruct", scan, "--out", Path(scratch, "result")) for cli in (earlier / CLI.name, CLI)]
+            [run_python(cli, "reconstruct", scan, "--out", Path(scratch, "out")) for cli in (earlier / CLI.name, CLI)]
             for _ in range(1 + REPEATS)
         ]
     before, now = zip(*runs[1:], strict=True)  # the first run compiles the kernels

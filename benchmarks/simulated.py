@@ -9,7 +9,7 @@ import numpy as np
 import turnscan
 from acquisition.simulated import write_simulated_scan
 from benchmarks.truth import size_errors, true_measurements
-from calibration.camera import Rig
+from calibration.geometry.camera import Rig
 from hardware.simulated.scene import BACKGROUNDS, FRUITS, Scene, simulated_rig
 
 SEEDS = 20

@@ -12,7 +12,7 @@ import turnscan
 from acquisition.folder import Record, ScanFolder
 from acquisition.plan import Plan
 from acquisition.rig_file import RigFile
-from calibration.camera import Camera, Pose, Rig
+from calibration.geometry.camera import Camera, Pose, Rig
 from hardware.devices import Photo
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig

@@ -20,7 +20,7 @@ from acquisition.plan import Plan
 from acquisition.rig_file import RigFile
 from benchmarks.conditions import MAT, marker_sheet, widest_mm
 from benchmarks.spoilt import aimed
-from calibration.camera import Rig
+from calibration.geometry.camera import Rig
 from hardware.devices import Photo
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import BACKGROUNDS, FRUITS, Scene, simulated_rig

@@ -56,7 +56,7 @@ class Photo:
 
 
 class Camera(ABC):
-    """A device that takes photographs. Its geometry is a `calibration.camera.Camera`."""
+    """A device that takes photographs. Its geometry is a `calibration.geometry.camera.Camera`."""
 
     name: str
     focus: float | None = None  # where the lens is locked, in the device's own unit, if it says

@@ -30,7 +30,10 @@ LAYERS = [
     {"exchange"},
     {"runtime"},
 ]
-MATCHING_ROOMS = ["stereo", "sparse", "silhouettes", "views"]  # likewise
+ROOMS = {  # likewise
+    "matching": ["stereo", "sparse", "silhouettes", "views"],
+    "calibration": ["initial", "boards", "bundle", "geometry"],
+}
 
 
 def imports(path):
@@ -56,11 +59,12 @@ def test_the_application_imports_downwards():
         assert own in ("__init__", "__main__") or all(depth[name] >= depth[own] for name in used), path
 
 
-def test_the_rooms_of_matching_import_downwards():
-    for at, room in enumerate(MATCHING_ROOMS):
-        for path in (ROOT / "matching" / room).glob("*.py"):
-            used = {name.split(".")[1] for name in imports(path) if name.startswith("matching.")}
-            assert used <= {*MATCHING_ROOMS[at:], "errors"}, path
+@pytest.mark.parametrize("package", ROOMS)
+def test_rooms_import_downwards(package):
+    for at, room in enumerate(ROOMS[package]):
+        for path in (ROOT / package / room).glob("*.py"):
+            used = {name.split(".")[1] for name in imports(path) if name.startswith(f"{package}.")}
+            assert used <= {*ROOMS[package][at:], "errors"}, path
 
 
 def test_the_public_names():

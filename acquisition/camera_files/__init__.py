@@ -14,7 +14,7 @@ from acquisition.camera_files.nerfstudio import read_nerfstudio
 from acquisition.camera_files.opencv import read_projections
 from acquisition.errors import InputError
 from acquisition.text import read_start
-from calibration.camera import Pose, View
+from calibration.geometry.camera import Pose, View
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from acquisition.camera_files.values import CORNER_ORIGIN_PX, camera_matrix, checked_camera, numbers
 from acquisition.errors import InputError
 from acquisition.text import MAX_DATA_BYTES, MAX_TEXT_BYTES, read_bytes, read_text
-from calibration.camera import Camera, Pose, View
+from calibration.geometry.camera import Camera, Pose, View
 
 MODELS = {  # by name: the number in binary files, and the parameters
     "SIMPLE_PINHOLE": (0, "f cx cy"),

@@ -19,7 +19,7 @@ from acquisition.camera_files.values import (
 )
 from acquisition.headings import plain
 from acquisition.text import read_json
-from calibration.camera import Camera, Pose, View
+from calibration.geometry.camera import Camera, Pose, View
 
 # The format's versions at which a meaning changed.
 CENTRED_PRINCIPAL_POINT, FOCAL_OF_Y = (1, 2, 1), (1, 2, 11)

@@ -21,7 +21,7 @@ from acquisition.camera_files.values import (
 )
 from acquisition.errors import InputError
 from acquisition.text import read_text
-from calibration.camera import Camera, Pose, View
+from calibration.geometry.camera import Camera, Pose, View
 
 GEOCENTRIC_M = 1e6  # a chunk this far out was placed on the Earth by the photographs' GPS tags
 

@@ -10,7 +10,7 @@ from acquisition.camera_files.values import checked_camera, checked_pose
 from acquisition.errors import InputError
 from acquisition.images import image_size
 from acquisition.text import parse_number, read_text
-from calibration.camera import View
+from calibration.geometry.camera import View
 
 
 def read_middlebury(path: Path, images: Sequence[Path]) -> list[tuple[str, View]]:

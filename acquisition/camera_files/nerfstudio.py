@@ -22,7 +22,7 @@ from acquisition.camera_files.values import (
 from acquisition.headings import plain
 from acquisition.images import image_size
 from acquisition.text import read_json
-from calibration.camera import Camera, View
+from calibration.geometry.camera import Camera, View
 
 OPENGL_FROM_CAMERA = np.diag([1.0, -1.0, -1.0])
 PINHOLES = ("opencv", "pinhole", "simplepinhole", "radial", "simpleradial")

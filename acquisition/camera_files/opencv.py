@@ -13,7 +13,7 @@ from acquisition.errors import InputError
 from acquisition.headings import plain
 from acquisition.images import MAX_IMAGES, image_size
 from acquisition.text import read_text
-from calibration.camera import Camera, View
+from calibration.geometry.camera import Camera, View
 
 # The keys of OpenCV's samples, of ROS, and of the usual scripts, as regular expressions on the result of `plain`.
 MATRIX = "(camera|intrinsics?)(matrix|mat)|intrinsics?|mtx|k|m"

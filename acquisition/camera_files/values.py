@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from acquisition.errors import InputError
-from calibration.camera import Camera, Pose
+from calibration.geometry.camera import Camera, Pose
 
 MAX_CAMERA_BYTES = 256 << 20  # of a file that is parsed whole; it may hold a sparse cloud too
 ROTATION_TOLERANCE = 5e-3  # lets through a rotation that was typed with three decimals

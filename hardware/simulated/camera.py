@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from calibration.camera import Rig
+from calibration.geometry.camera import Rig
 from hardware.devices import Camera, Photo
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from calibration.camera import Pose, Rig, View, turn
+from calibration.geometry.camera import Pose, Rig, View, turn
 from hardware.simulated.kernels import rasterise, surface_at
 from hardware.simulated.scene import CUT_OUT, Scene, Sheet
 from hardware.simulated.skin import LIGHTS, MATERIALS, albedo, lighting

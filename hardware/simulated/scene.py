@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calibration.camera import Camera, Pose, Rig, turn
+from calibration.geometry.camera import Camera, Pose, Rig, turn
 from hardware.simulated import shapes
 from hardware.simulated.skin import LIGHTS, Paint
 from modelling.mesh import Mesh

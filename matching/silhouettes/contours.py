@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from calibration.camera import Camera
-from calibration.tangents import Contours
+from calibration.geometry.camera import Camera
+from calibration.geometry.tangents import Contours
 from matching.silhouettes.masks import main_body
 from matching.silhouettes.subpixel import border_offsets
 from matching.views.photo import Photo

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import marching_cubes
 
-from calibration.camera import Plane, View
+from calibration.geometry.camera import Plane, View
 from matching.silhouettes.masks import grown
 from matching.views.photo import Photo, projection
 from modelling import compiled

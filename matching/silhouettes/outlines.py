@@ -10,7 +10,7 @@ from itertools import cycle
 
 import numpy as np
 
-from calibration.camera import View
+from calibration.geometry.camera import View
 from matching.silhouettes.subpixel import FLANK, STEP_PX, border_offsets, edge_offsets
 from matching.views.depth import depth_map
 from matching.views.photo import Photo

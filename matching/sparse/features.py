@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from calibration.observations import Observations, triangulate
+from calibration.geometry.observations import Observations, triangulate
 from matching.views.photo import Photo, angles_between
 from modelling.parallel import parallel_map
 

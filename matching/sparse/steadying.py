@@ -6,7 +6,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from calibration.camera import View, turn
+from calibration.geometry.camera import View, turn
 from matching.views.photo import Photo
 from modelling.parallel import parallel_map
 

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 import cv2
 import numpy as np
 
-from calibration.camera import Camera, Plane, View
-from calibration.observations import Observations
+from calibration.geometry.camera import Camera, Plane, View
+from calibration.geometry.observations import Observations
 from matching.sparse.tracks import WINDOW_PX, follow, moved, texture_pyramid
 from matching.views.depth import depth_map
 from matching.views.photo import Photo, projected

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from calibration.steps import Matches
+from calibration.initial.steps import Matches
 from matching.silhouettes.masks import grown
 from matching.sparse.features import Features
 from matching.views.photo import Photo

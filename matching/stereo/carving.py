@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import cv2
 import numpy as np
 
-from calibration.camera import View
+from calibration.geometry.camera import View
 from matching.silhouettes.hull import Hull
 from matching.views.depth import cover, depth_map
 from matching.views.points import Points, sample

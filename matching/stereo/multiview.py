@@ -12,7 +12,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from calibration.camera import View
+from calibration.geometry.camera import View
 from matching.stereo.multiview_kernels import cell_moments, project_cells, solve_windows
 from matching.stereo.texture import CELL_PX, Texture
 from matching.views.depth import depth_map

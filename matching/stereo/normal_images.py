@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from calibration.camera import Camera, Pose, View
+from calibration.geometry.camera import Camera, Pose, View
 
 MOST_STRETCH = 3  # times its source's length, at which a normal image is cut: along the baseline it has no end
 

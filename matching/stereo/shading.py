@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from calibration.camera import View
+from calibration.geometry.camera import View
 from matching.stereo.sightings import Sightings
 from matching.views.colour_spaces import LINEAR
 from modelling.nurbs.basis import Basis, sparse_rows

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from calibration.camera import View
+from calibration.geometry.camera import View
 from matching.views.depth import depth_map
 from matching.views.photo import Photo, projected
 from modelling.mesh import Mesh

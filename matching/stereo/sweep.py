@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from calibration.camera import View
+from calibration.geometry.camera import View
 from matching.views.depth import depth_map
 from matching.views.photo import Photo, angles_between, projected
 from modelling.mesh import Mesh, grid_faces

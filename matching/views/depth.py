@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibration.camera import View
+from calibration.geometry.camera import View
 from matching.views.photo import projection
 from modelling import compiled
 from modelling.mesh import Mesh

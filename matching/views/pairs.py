@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibration.camera import View
+from calibration.geometry.camera import View
 from modelling.vectors import dot, unit
 
 BEST_DEG, LEAST_DEG, MOST_DEG = 5.0, 1.0, 36.0  # between the two sights to the object

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import cv2
 import numpy as np
 
-from calibration.camera import Camera, Plane, View
+from calibration.geometry.camera import Camera, Plane, View
 from matching.views.undistortion import Warp
 from modelling.parallel import parallel_map
 

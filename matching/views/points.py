@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import cv2
 import numpy as np
 
-from calibration.camera import View
+from calibration.geometry.camera import View
 from modelling.vectors import cross, unit
 
 

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from acquisition.errors import InputError
 from acquisition.recorded import read_scan
 from acquisition.rig_file import read_own_rig_file, read_rig_file
-from calibration.camera import Camera
+from calibration.geometry.camera import Camera
 from tests.acquisition.test_recorded import ANGLES_DEG, NAMES, POINTS, assert_views, write_images
 from tests.calibration.scenes import rig_at
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from calibration.camera import Camera, Pose, Rig
-from calibration.observations import Observations
-from calibration.steps import Matches
-from calibration.tangents import Contours
+from calibration.geometry.camera import Camera, Pose, Rig
+from calibration.geometry.observations import Observations
+from calibration.geometry.tangents import Contours
+from calibration.initial.steps import Matches
 
 CAMERA = Camera(
     800, 600, np.array([[1200, 0, 404.0], [0, 1200, 296.0], [0, 0, 1]]), np.array([-0.1, 0.05, 0.0, 0.0, 0.0])

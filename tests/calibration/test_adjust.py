@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from calibration.adjust import Evidence, Priors, adjust
-from calibration.camera import Pose, Rig, View
+from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.model_choice import adjust_simplest
 from calibration.errors import CalibrationError
-from calibration.lens import Lens, changed_lens
-from calibration.model_choice import adjust_simplest
-from calibration.motion import Motion
+from calibration.geometry.camera import Pose, Rig, View
+from calibration.geometry.lens import Lens, changed_lens
+from calibration.geometry.motion import Motion
 from tests.calibration.scenes import PAIRS_DEG, ball, outlines, potato, rig_at, sightings
 
 RIG = rig_at()

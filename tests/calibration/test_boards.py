@@ -6,15 +6,15 @@ import pytest
 from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
-from calibration.adjust import adjust
-from calibration.axis import turn_angles_deg
-from calibration.board import parse_board
-from calibration.camera import Pose, turn
-from calibration.corners import Corners, find_corners
+from calibration.boards.board import parse_board
+from calibration.boards.corners import Corners, find_corners
+from calibration.boards.mat import calibrate_on_mat
+from calibration.boards.rig_from_board import calibrate_with_board
+from calibration.bundle.adjust import adjust
 from calibration.errors import CalibrationError
-from calibration.mat import calibrate_on_mat
-from calibration.observations import Observations, triangulate
-from calibration.rig_from_board import calibrate_with_board
+from calibration.geometry.axis import turn_angles_deg
+from calibration.geometry.camera import Pose, turn
+from calibration.geometry.observations import Observations, triangulate
 from tests.calibration.scenes import CAMERA, ball, rig_at
 from turnscan.reconstruction.pose_checks import UNSURE_FOCAL
 

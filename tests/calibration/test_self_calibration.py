@@ -3,16 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calibration.adjust import Evidence, Priors, adjust
-from calibration.camera import Pose
+from calibration.bundle.adjust import Evidence, Priors, adjust
 from calibration.errors import CalibrationError
-from calibration.joining import join_rings
-from calibration.lens import Lens, centred_camera
-from calibration.motion import Motion
-from calibration.self_calibration import self_calibrate
-from calibration.steps import measure_steps
-from calibration.table import is_upside_down, supporting_plane, table_height_mm
-from calibration.tangents import Contours, frontier_points, view_pairs
+from calibration.geometry.camera import Pose
+from calibration.geometry.lens import Lens, centred_camera
+from calibration.geometry.motion import Motion
+from calibration.geometry.table import is_upside_down, supporting_plane, table_height_mm
+from calibration.geometry.tangents import Contours, frontier_points, view_pairs
+from calibration.initial.joining import join_rings
+from calibration.initial.self_calibration import self_calibrate
+from calibration.initial.steps import measure_steps
 from tests.calibration.scenes import CAMERA, ball, matches, outlines, potato, rig_at
 
 EVEN_DEG = np.arange(0, 360, 15.0)

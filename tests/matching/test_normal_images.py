@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from calibration.camera import Camera, Pose, Rig
+from calibration.geometry.camera import Camera, Pose, Rig
 from hardware.simulated.scene import simulated_rig
 from matching.stereo.normal_images import homography, normal_pair
 from matching.views.photo import Photo

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
-from calibration.camera import TABLE_TOP, Camera, Rig
+from calibration.geometry.camera import TABLE_TOP, Camera, Rig
 from hardware.simulated.scene import simulated_rig
 from matching.silhouettes.contours import convex_contours
 from matching.silhouettes.hull import Grid, carve

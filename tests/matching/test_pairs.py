@@ -1,6 +1,6 @@
 import numpy as np
 
-from calibration.camera import Z_UP, Pose, View
+from calibration.geometry.camera import Z_UP, Pose, View
 from hardware.simulated.scene import simulated_rig
 from matching.stereo.normal_images import normal_pair
 from matching.views.pairs import stereo_pairs

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from calibration.camera import turn
+from calibration.geometry.camera import turn
 from hardware.simulated.scene import simulated_rig
 from matching.stereo.shading import shaded_normals
 from matching.stereo.sightings import Sightings

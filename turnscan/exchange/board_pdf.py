@@ -1,6 +1,6 @@
 """A calibration board as a one-page PDF, drawn with vectors at its true size."""
 
-from calibration.board import Board
+from calibration.boards.board import Board
 
 PAPERS_MM = {"A4": (210, 297), "A3": (297, 420), "A2": (420, 594), "A1": (594, 841), "A0": (841, 1189)}
 MARGIN_MM = 8  # printers leave a page's edge blank

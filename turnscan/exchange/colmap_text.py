@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from calibration.camera import Camera, View
+from calibration.geometry.camera import Camera, View
 
 
 def write_colmap(folder: Path, views: Mapping[str, View]) -> None:

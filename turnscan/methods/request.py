@@ -6,7 +6,7 @@ from math import inf
 from acquisition.board_option import board_option
 from acquisition.errors import InputError
 from acquisition.recorded import Scan
-from calibration.board import Board
+from calibration.boards.board import Board
 from turnscan.methods import Method, check_options
 
 

@@ -6,19 +6,19 @@ from functools import partial
 import numpy as np
 
 from acquisition.recorded import Scan
-from calibration.adjust import Evidence, Priors, adjust
-from calibration.board import Board
-from calibration.camera import TABLE_TOP, Z_UP, Rig
-from calibration.corners import find_corners, measured_marker_mm
-from calibration.joining import join_rings
-from calibration.lens import TAGGED_FOCAL_SIGMA, USUAL_FOCAL_SIGMA, Lens
-from calibration.mat import calibrate_on_mat
-from calibration.model_choice import FREE_DEG
-from calibration.motion import Motion
-from calibration.rig_check import turns_backwards
-from calibration.steps import Matches, measure_steps
-from calibration.table import is_upside_down, supporting_plane
-from calibration.tangents import Contours
+from calibration.boards.board import Board
+from calibration.boards.corners import find_corners, measured_marker_mm
+from calibration.boards.mat import calibrate_on_mat
+from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.model_choice import FREE_DEG
+from calibration.bundle.rig_check import turns_backwards
+from calibration.geometry.camera import TABLE_TOP, Z_UP, Rig
+from calibration.geometry.lens import TAGGED_FOCAL_SIGMA, USUAL_FOCAL_SIGMA, Lens
+from calibration.geometry.motion import Motion
+from calibration.geometry.table import is_upside_down, supporting_plane
+from calibration.geometry.tangents import Contours
+from calibration.initial.joining import join_rings
+from calibration.initial.steps import Matches, measure_steps
 from matching.silhouettes.contours import convex_contours
 from matching.silhouettes.masks import bounding_box
 from matching.sparse.features import scene_points
@@ -153,7 +153,7 @@ def _of_motion(scan: Scan, photos: Photos) -> Poses:
 
 def _of_ring(photos: Photos, ring: list[int], priors: Priors, *, recorded: bool) -> tuple[Motion, Contours, Matches]:
     """A ring's motion and contours, and its matches between views of the whole scan."""
-    from calibration.self_calibration import self_calibrate  # its optimiser is slow to import
+    from calibration.initial.self_calibration import self_calibrate  # its optimiser is slow to import
 
     frames = photos[ring].frames
     boxes = np.array([bounding_box(np.asarray(frame.mask)) for frame in frames])

@@ -1,6 +1,6 @@
 """The underside, from a second scan of the object turned over."""
 
-from calibration.camera import Pose
+from calibration.geometry.camera import Pose
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.survey import Survey
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibration.camera import Camera, Pose, Rig
+from calibration.geometry.camera import Camera, Pose, Rig
 from matching.silhouettes.hull import Grid, Hull
 from matching.stereo.first_points import match_pair
 from matching.stereo.multiview import measure

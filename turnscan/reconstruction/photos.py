@@ -11,8 +11,8 @@ from acquisition.frames import MOST_PHOTOS, frame_of
 from acquisition.images import image_size, tagged_focal
 from acquisition.pairs import choose_pairs
 from acquisition.recorded import MIN_IMAGES, Scan
-from calibration.camera import Camera, View, turn
-from calibration.lens import USUAL_FOCAL, centred_camera
+from calibration.geometry.camera import Camera, View, turn
+from calibration.geometry.lens import USUAL_FOCAL, centred_camera
 from matching.sparse.rings import find_rings
 from matching.sparse.screening import spoilt_photos
 from matching.sparse.steadying import picture_motions, steadied, unsteadied

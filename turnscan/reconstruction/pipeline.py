@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from acquisition.recorded import Scan
-from calibration.board import Board
+from calibration.boards.board import Board
 from matching.silhouettes.agreement import Silhouettes
 from turnscan.reconstruction.first_poses import first_poses
 from turnscan.reconstruction.masks import mask_photos

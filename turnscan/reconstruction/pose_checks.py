@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from acquisition.pairs import widest_gap_deg
-from calibration.motion import Motion
+from calibration.geometry.motion import Motion
 from matching.errors import NoObjectError
 from matching.silhouettes.agreement import Silhouettes
 from modelling.layers.slicing import frame

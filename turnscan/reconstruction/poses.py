@@ -8,13 +8,13 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.pairs import FEWEST_PAIRS
-from calibration.adjust import Adjustment, Evidence, Priors, adjust
-from calibration.camera import Z_UP, Plane, View
-from calibration.model_choice import adjust_simplest
-from calibration.motion import Motion
-from calibration.observations import NOTHING_SEEN, Observations, triangulate
-from calibration.rig_check import adjust_rig, is_confirmed
-from calibration.table import table_height_mm
+from calibration.bundle.adjust import Adjustment, Evidence, Priors, adjust
+from calibration.bundle.model_choice import adjust_simplest
+from calibration.bundle.rig_check import adjust_rig, is_confirmed
+from calibration.geometry.camera import Z_UP, Plane, View
+from calibration.geometry.motion import Motion
+from calibration.geometry.observations import NOTHING_SEEN, Observations, triangulate
+from calibration.geometry.table import table_height_mm
 from matching.silhouettes.agreement import Silhouettes
 from matching.silhouettes.contours import convex_contours
 from matching.silhouettes.hull import Hull

@@ -6,7 +6,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from calibration.camera import Z_UP, View
+from calibration.geometry.camera import Z_UP, View
 from matching.silhouettes.agreement import Silhouettes
 from matching.views.depth import cover
 from matching.views.photo import Photo

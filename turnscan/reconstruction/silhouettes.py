@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from calibration.observations import Observations
+from calibration.geometry.observations import Observations
 from matching.errors import NoObjectError
 from matching.silhouettes.agreement import Silhouettes, misfit, softness
 from matching.silhouettes.hull import Grid, Hull, carve

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calibration.camera import Pose, View
+from calibration.geometry.camera import Pose, View
 from matching.silhouettes.hull import Grid, Hull
 from matching.silhouettes.outlines import Outlines
 from matching.stereo.first_points import MatchedPair

@@ -7,7 +7,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from calibration.camera import View
+from calibration.geometry.camera import View
 from matching.views.pairs import common_aim
 from matching.views.photo import Photo, angles_between
 from modelling.layers.slicing import frame

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from calibration.camera import Camera, View
+from calibration.geometry.camera import Camera, View
 from matching.stereo.first_points import MatchedPair
 from matching.views.depth import cover
 from matching.views.photo import Photo

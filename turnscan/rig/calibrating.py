@@ -11,8 +11,8 @@ import numpy as np
 from acquisition.board_capture import BoardCapture
 from acquisition.errors import InputError
 from acquisition.rig_file import RigFile, write_rig_file
-from calibration.board import Board
-from calibration.rig_from_board import BoardCalibration
+from calibration.boards.board import Board
+from calibration.boards.rig_from_board import BoardCalibration
 from hardware.errors import DeviceError
 from hardware.simulated.camera import SimulatedCamera
 from hardware.simulated.scene import Scene, Sheet

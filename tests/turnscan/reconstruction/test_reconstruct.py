@@ -17,7 +17,7 @@ from benchmarks.cavities import pitted, true_depth_mm
 from benchmarks.segmenter import overlap
 from benchmarks.spoilt import FAULTS, SCENE, SPOILT_SHOT, write_spoilt_scan
 from benchmarks.truth import size_errors, true_measurements
-from calibration.camera import Pose, View
+from calibration.geometry.camera import Pose, View
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, Sheet, simulated_rig
 from matching.sparse.screening import spoilt_photos

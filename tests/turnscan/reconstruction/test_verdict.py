@@ -13,9 +13,9 @@ import pytest
 from acquisition.recorded import read_scan
 from benchmarks.conditions import MAT, marker_sheet
 from benchmarks.verdicts import FAULTS, shoot_of
-from calibration.board import parse_board
-from calibration.camera import Pose, View
-from calibration.corners import measured_marker_mm
+from calibration.boards.board import parse_board
+from calibration.boards.corners import measured_marker_mm
+from calibration.geometry.camera import Pose, View
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 from matching.silhouettes.hull import Hull

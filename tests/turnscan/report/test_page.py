@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import trimesh
 
-from calibration.camera import Camera, Pose, View
+from calibration.geometry.camera import Camera, Pose, View
 from matching.views.photo import Photo
 from modelling.nurbs.shapes import ellipsoid
 from tests.browser import needs_chromium, page_in_browser

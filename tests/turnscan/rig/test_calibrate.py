@@ -9,7 +9,7 @@ import pytest
 
 from acquisition import board_capture
 from acquisition.rig_file import read_rig_file
-from calibration.board import parse_board
+from calibration.boards.board import parse_board
 from hardware.simulated.scene import simulated_rig
 from turnscan.rig import calibrating, devices
 

@@ -9,7 +9,7 @@ import pytest
 import trimesh
 
 from benchmarks.colours import true_traits
-from calibration.camera import Z_UP
+from calibration.geometry.camera import Z_UP
 from hardware.simulated import shapes
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from calibration.board import Board
+from calibration.boards.board import Board
 
 ALONG = np.linspace(0.12, 0.88, 12)  # the places on a side at which its edge is found, clear of the corners
 ACROSS = np.linspace(-0.6, 0.6, 13)  # the samples across it, in widths of the marker's black frame or of the gap

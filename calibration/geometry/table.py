@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from calibration.camera import Plane
-from calibration.motion import Motion
+from calibration.geometry.camera import Plane
+from calibration.geometry.motion import Motion
 
 FEWEST_CELLS = 25  # of ground that a table's points cover
 LEVEL_DEG = 8.0  # a camera that looks down by less says little of which way is up

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from calibration.board import Board
+from calibration.boards.board import Board
 
 WINDOW = np.mgrid[-5:6, -5:6].reshape(2, -1).T / 5  # (121, 2) sample offsets, in half-widths of the window
 WINDOWS_PER_SQUARE = 5  # on a chessboard, a square's side over the window's half-width

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.camera import View
-from calibration.observations import Observations
+from calibration.geometry.camera import View
+from calibration.geometry.observations import Observations
 from modelling import compiled
 from modelling.vectors import cross, unit
 

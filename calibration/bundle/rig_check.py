@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.adjust import Adjustment, Evidence, Priors, adjust
-from calibration.camera import Rig
-from calibration.lens import Lens
-from calibration.motion import Motion
-from calibration.observations import Observations
-from calibration.tangents import frontier_points, view_pairs
+from calibration.bundle.adjust import Adjustment, Evidence, Priors, adjust
+from calibration.geometry.camera import Rig
+from calibration.geometry.lens import Lens
+from calibration.geometry.motion import Motion
+from calibration.geometry.observations import Observations
+from calibration.geometry.tangents import frontier_points, view_pairs
 
 FEWEST_TIES = 12  # in a view, for it to count as checked
 FEWEST_CHECKED = 0.5  # of the views. With fewer, only the outlines can judge the poses

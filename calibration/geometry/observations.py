@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calibration.camera import View
+from calibration.geometry.camera import View
 from modelling.vectors import dot, unit
 
 

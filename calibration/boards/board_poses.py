@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 import cv2
 import numpy as np
 
-from calibration.board import Board
-from calibration.bundle import KNOWN_MM, Bundle, Fitted, Poses, Sightings, fit_bundle, moved, stacked
-from calibration.camera import Camera, Pose
-from calibration.corners import Corners
-from calibration.lens import LENS_SIZE, Lens, centred_camera, lens_prior
-from calibration.observations import Observations
+from calibration.boards.board import Board
+from calibration.boards.corners import Corners
+from calibration.bundle.solver import KNOWN_MM, Bundle, Fitted, Sightings, fit_bundle
+from calibration.geometry.camera import Camera, Pose
+from calibration.geometry.lens import LENS_SIZE, Lens, centred_camera, lens_prior
+from calibration.geometry.observations import Observations
+from calibration.geometry.poses import Poses, moved, stacked
 
 # The largest RMS reprojection error that blur and noise explain: at chessboard corners, and at a grid's markers.
 MAX_CHESS_RMS_PX, MAX_MARKER_RMS_PX = 0.5, 1.5

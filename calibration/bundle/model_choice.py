@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.adjust import Adjustment, Evidence, Priors, adjust
-from calibration.motion import Motion
-from calibration.observations import NOTHING_SEEN
+from calibration.bundle.adjust import Adjustment, Evidence, Priors, adjust
+from calibration.geometry.motion import Motion
+from calibration.geometry.observations import NOTHING_SEEN
 
 FREE_DEG = 10.0  # the prior sigma of an angle that was turned by hand
 MOTOR_DEG = 0.1  # the prior sigma of an angle that a motor turned

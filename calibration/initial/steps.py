@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 import cv2
 import numpy as np
 
-from calibration.observations import Observations
-from calibration.tangents import Contours
+from calibration.geometry.observations import Observations
+from calibration.geometry.tangents import Contours
 
 FEWEST_ON_TABLE, FEWEST_ON_SKIN = 12, 6  # matches that agree on a step
 LEAST_TURN = 0.02  # radians. Whatever moves less against the outline is a highlight, or shading

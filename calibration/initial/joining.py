@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.camera import Camera, Pose
-from calibration.motion import Motion
-from calibration.tangents import Contours, tangents
+from calibration.geometry.camera import Camera, Pose
+from calibration.geometry.motion import Motion
+from calibration.geometry.tangents import Contours, tangents
 
 PHASES_DEG = np.arange(0, 360, 4.0)  # tried for the angle between two rings' first views
 PAIRS = 100  # of views, one from each side

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from calibration.axis import axis_direction, pivot_mm, table_frame, turn_angles_deg
-from calibration.board import Board
-from calibration.board_poses import fit_board_poses, fit_to_board, misfit_notes
-from calibration.bundle import Bundle, Fitted, Poses, moved, stacked
-from calibration.camera import Camera, Pose
-from calibration.corners import Corners
+from calibration.boards.board import Board
+from calibration.boards.board_poses import fit_board_poses, fit_to_board, misfit_notes
+from calibration.boards.corners import Corners
+from calibration.bundle.solver import Bundle, Fitted
 from calibration.errors import CalibrationError
-from calibration.lens import LENS_SIZE, Lens
-from calibration.motion import turned
+from calibration.geometry.axis import axis_direction, pivot_mm, table_frame, turn_angles_deg
+from calibration.geometry.camera import Camera, Pose
+from calibration.geometry.lens import LENS_SIZE, Lens
+from calibration.geometry.motion import turned
+from calibration.geometry.poses import Poses, moved, stacked
 
 MIN_VIEWS = 3  # of a plane fix all the intrinsics, and three points of a circle fix its axis
 MIN_TURN_DEG = 30.0  # a smaller turn does not fix the axis

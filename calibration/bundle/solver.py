@@ -9,16 +9,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from calibration.bundle_kernels import move_points, reduced_system
-from calibration.camera import Camera, Pose, View
+from calibration.bundle.kernels import move_points, reduced_system
 from calibration.errors import CalibrationError
-from calibration.lens import LENS_SIZE, changed_lens
-from calibration.observations import Observations
+from calibration.geometry.camera import Camera, Pose, View
+from calibration.geometry.lens import LENS_SIZE, changed_lens
+from calibration.geometry.observations import Observations
+from calibration.geometry.poses import Poses
 from modelling.parallel import parallel_map
-
-Poses = tuple[np.ndarray, np.ndarray]  # camera_from_object for all views: (V, 3, 3) rotations, (V, 3) translations
 
 CAUCHY_SIGMAS = 3.0  # the scale of the loss: a residual this large has half the weight
 INLIER_SIGMAS = 4.0  # a longer residual is an outlier
@@ -84,17 +82,6 @@ class Bundle:
     @property
     def focal_sigma_px(self) -> float:
         return float(np.sqrt(abs(self.covariance[0, 0])))
-
-
-def moved(poses: Poses, twists: np.ndarray) -> Poses:
-    """The poses after the object has turned by a rotation vector and shifted, both in its own frame: (V, 6)."""
-    rotations, translations = poses
-    shifts = (rotations @ twists[..., 3:, None])[..., 0]
-    return rotations @ Rotation.from_rotvec(twists[..., :3]).as_matrix(), translations + shifts
-
-
-def stacked(poses: Sequence[Pose]) -> Poses:
-    return np.array([pose.rotation for pose in poses]), np.array([pose.translation_mm for pose in poses])
 
 
 def fit_bundle(

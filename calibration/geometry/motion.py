@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from calibration.bundle import Poses, moved, stacked
-from calibration.camera import Camera, Pose, Rig, View
+from calibration.geometry.camera import Camera, Pose, Rig, View
+from calibration.geometry.poses import Poses, moved, stacked
 
 
 @dataclass(frozen=True, eq=False)

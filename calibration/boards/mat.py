@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.adjust import Evidence, Priors, adjust
-from calibration.axis import pivot_mm, table_frame, turn_angles_deg
-from calibration.board import Board
-from calibration.board_poses import board_observations, fit_board_poses, misfit_notes
-from calibration.bundle import Bundle
-from calibration.camera import Camera, Pose, View
-from calibration.corners import Corners
+from calibration.boards.board import Board
+from calibration.boards.board_poses import board_observations, fit_board_poses, misfit_notes
+from calibration.boards.corners import Corners
+from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.solver import Bundle
 from calibration.errors import CalibrationError
-from calibration.lens import TAGGED_FOCAL_SIGMA, Lens
-from calibration.motion import Motion
+from calibration.geometry.axis import pivot_mm, table_frame, turn_angles_deg
+from calibration.geometry.camera import Camera, Pose, View
+from calibration.geometry.lens import TAGGED_FOCAL_SIGMA, Lens
+from calibration.geometry.motion import Motion
 
 MIN_VIEWS, MIN_VIEW_SHARE = 4, 0.5  # of the photographs must show the mat, since only those are used
 MIN_TURN_DEG = 20.0  # a smaller turn does not fix the axis

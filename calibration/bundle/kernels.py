@@ -1,4 +1,4 @@
-"""The inner loops of `bundle`.
+"""The inner loops of `solver`.
 
 Sightings are sorted by point: those of point n are rows `starts[n]` to `starts[n + 1]`. A pose is a 3 x 4 matrix, and a
 lens is fx, fy, cx, cy, k1, k2, p1, p2 and k3. A point is drawn to its `expected` place with the weights `stiffness`.

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from calibration.bundle import INLIER_SIGMAS, MAX_STEPS, Bundle, Fitted, Poses, Sightings, fit_bundle, moved, stacked
-from calibration.camera import Pose
+from calibration.bundle.solver import INLIER_SIGMAS, MAX_STEPS, Bundle, Fitted, Sightings, fit_bundle
 from calibration.errors import CalibrationError
-from calibration.lens import LENS_SIZE, Lens, lens_prior
-from calibration.motion import Motion, turned
-from calibration.observations import NOTHING_SEEN, Observations, triangulate
-from calibration.tangents import Contours, frontier_points, view_pairs
+from calibration.geometry.camera import Pose
+from calibration.geometry.lens import LENS_SIZE, Lens, lens_prior
+from calibration.geometry.motion import Motion, turned
+from calibration.geometry.observations import NOTHING_SEEN, Observations, triangulate
+from calibration.geometry.poses import Poses, moved, stacked
+from calibration.geometry.tangents import Contours, frontier_points, view_pairs
 
 TANGENT_PAIRS = 400  # more add next to nothing, for they all come from the same few outlines
 ERRORS_PER_OUTLINE = 6  # how many independent errors the tangents of one outline are taken to have

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibration.bundle import stacked
-from calibration.camera import Pose
+from calibration.geometry.camera import Pose
+from calibration.geometry.poses import stacked
 
 
 def table_frame(up: np.ndarray, origin_mm: np.ndarray) -> Pose:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import cv2
 import numpy as np
 
-from calibration.board import MIN_SQUARES, Board
-from calibration.chess_corners import refine_chess_corners
-from calibration.markers import refine_marker_corners, side_correction
+from calibration.boards.board import MIN_SQUARES, Board
+from calibration.boards.chess_corners import refine_chess_corners
+from calibration.boards.markers import refine_marker_corners, side_correction
 
 SEARCH_PX = 2000  # longer photographs are reduced for the search, though not for the refinement
 MIN_CORNERS = 8  # twice what a homography needs

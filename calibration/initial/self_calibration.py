@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import least_squares
 
-from calibration.adjust import Evidence, Priors, adjust
-from calibration.axis import table_frame
-from calibration.bundle import stacked
-from calibration.camera import Camera, Rig
-from calibration.lens import Lens, changed_lens
-from calibration.model_choice import adjust_simplest
-from calibration.motion import Motion, turned
-from calibration.steps import Matches, Steps
-from calibration.tangents import Contours, tangents, view_pairs
+from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.model_choice import adjust_simplest
+from calibration.geometry.axis import table_frame
+from calibration.geometry.camera import Camera, Rig
+from calibration.geometry.lens import Lens, changed_lens
+from calibration.geometry.motion import Motion, turned
+from calibration.geometry.poses import stacked
+from calibration.geometry.tangents import Contours, tangents, view_pairs
+from calibration.initial.steps import Matches, Steps
 from modelling.vectors import cross, dot, length
 
 DISTANCE_MM = 400.0  # from the camera to the object. Images cannot tell it, so this sets the arbitrary scale

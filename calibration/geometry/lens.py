@@ -4,7 +4,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from calibration.camera import Camera
+from calibration.geometry.camera import Camera
 
 LENS_SIZE = 9  # parameters, in the order of `changed_lens`
 FREE_FOCAL_SIGMA = 10  # in focal lengths: so wide that the prior has no effect

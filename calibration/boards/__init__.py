@@ -1,0 +1,1 @@
+"""Printed boards and mats: their corners, and the poses that those give."""

@@ -1,0 +1,1 @@
+"""The one bundle adjustment, and its priors."""

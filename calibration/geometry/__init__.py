@@ -1,0 +1,1 @@
+"""Cameras, lenses, poses, motion and observations, as values."""

@@ -1,0 +1,21 @@
+"""The poses of many views, as arrays."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from calibration.geometry.camera import Pose
+
+Poses = tuple[np.ndarray, np.ndarray]  # camera_from_object for all views: (V, 3, 3) rotations, (V, 3) translations
+
+
+def moved(poses: Poses, twists: np.ndarray) -> Poses:
+    """The poses after the object has turned by a rotation vector and shifted, both in its own frame: (V, 6)."""
+    rotations, translations = poses
+    shifts = (rotations @ twists[..., 3:, None])[..., 0]
+    return rotations @ Rotation.from_rotvec(twists[..., :3]).as_matrix(), translations + shifts
+
+
+def stacked(poses: Sequence[Pose]) -> Poses:
+    return np.array([pose.rotation for pose in poses]), np.array([pose.translation_mm for pose in poses])

@@ -1,0 +1,1 @@
+"""First poses for the bundle adjustment, from what the photographs show."""
