@@ -19,6 +19,7 @@ SIGHTS, DEPTHS = 3000, 64  # through all masks together, and the samples along e
 SLACK_PX = 1  # by which masks are grown, and their sights kept from the border
 MOST_OUTVOTED = 0.25  # of the views
 BLOCKED, USUALLY = 0.002, 3  # a mask is outvoted if it blocks this share of the sights, plus so many times the usual
+ECHO = 0.01  # and this share of what the worst mask blocks, whose fault drives sights on to the others' borders
 STRAY = 0.015  # of its own sights may pass beside the body
 LARGER_MASKS = 0.75  # the quantile of the masks' sizes that stands for the object's long side
 REWEIGHTINGS = 8  # of the sights through their middles, so that those to another object count for little
@@ -58,7 +59,7 @@ def vote(windows: Sequence[Photo], middle_mm: np.ndarray, reach_mm: float) -> Vo
     is_stray, own = fewest[:, 0] > most, np.repeat(np.arange(len(windows)), [*map(len, sights)])
     blame = np.all(blocks | (counts > fewest), axis=2)[:, ~is_stray].sum(axis=1) / len(points)
     return Votes(
-        lacking=blame > max(BLOCKED + USUALLY * np.median(blame), np.sort(blame)[-most - 1]),
+        lacking=blame > max(BLOCKED + USUALLY * np.median(blame), ECHO * blame.max(), np.sort(blame)[-most - 1]),
         excessive=np.bincount(own, is_stray, len(windows)) > STRAY * len(points) / len(windows),
     )
 

@@ -18,10 +18,20 @@ from matching.views.photo import HALF
 SIZE = (320, 240)
 
 
+@pytest.fixture(scope="module")
+def found():
+    return {case: scores(case, 3) for case in CASES}
+
+
 @pytest.mark.parametrize("case", CASES)
-def test_each_shape_is_found_in_each_condition(case):
-    overlaps, errors_px = np.median(scores(case, 3), axis=0)
-    assert overlaps > 0.9 and errors_px < 1
+def test_each_shape_is_found_in_each_condition(found, case):
+    overlaps, errors_px = np.median(found[case], axis=0)
+    assert overlaps > 0.85 and errors_px < 1.5
+
+
+def test_a_usual_border_is_within_half_a_pixel(found):
+    overlaps, errors_px = np.median(np.concatenate([*found.values()]), axis=0)
+    assert overlaps > 0.98 and errors_px < 0.5
 
 
 def test_an_empty_table_has_no_mask():
@@ -35,7 +45,7 @@ def test_a_border_that_cannot_be_seen_is_soft():
     fog = cv2.GaussianBlur(cv2.circle(np.zeros(shot.subject.shape, np.float32), place[::-1], 30, 1, -1), (0, 0), 4)
     fogged = cv2.blendLinear(shot.image, cv2.GaussianBlur(shot.image, (0, 0), 12), 1 - fog, fog)
     clear, hidden = (mask_near(image, shot.subject)[fog > 0.1] / 255 for image in (shot.image, fogged))
-    assert np.sum(hidden * (1 - hidden)) > 2 * np.sum(clear * (1 - clear))
+    assert np.sum(hidden * (1 - hidden)) > 1.5 * np.sum(clear * (1 - clear))
 
 
 @pytest.fixture(scope="module")

@@ -34,8 +34,8 @@ SOFTER = 1.2  # a second look with a border this much softer has followed the hu
 CONVERGED_PX = 3.0  # poses that move the object less than this in its window need no further round
 CONVERGED_QUANTILE = 0.98  # of the shifts of the hull's vertices: nearly the largest
 NO_BODY = (
-    "The outlines have no body in common. Are the photographs of one object, and the rig file or the cameras theirs? "
-    + POINT_IT_OUT
+    "The outlines have no body in common. Is the table empty? If not, check that the photographs are of one object, "
+    "and that the rig file or the cameras are theirs. " + POINT_IT_OUT
 )
 
 
