@@ -95,7 +95,10 @@ def test_a_stalk_in_a_cavity_leaves_no_lump(tmp_path):
     report = turnscan.reconstruct(tmp_path / "scan", out=tmp_path / "result")
     vertices = trimesh.load(tmp_path / "result/model.stl").vertices
     top = vertices[vertices[:, 2] > 0.7 * vertices[:, 2].max()]
-    assert np.abs(scene.body.distance_mm(top[::5])).max() < 3 and sizes_off(report, scene)[0].max() < 0.3
+    assert np.abs(scene.body.distance_mm(top[::5])).max() < 3
+    assert top[:, 2].max() == pytest.approx(scene.body.vertices_mm[:, 2].max(), abs=0.3)
+    errors, stated = sizes_off(report, scene)
+    assert errors[1:].max() < 0.3 and errors[0] < stated[0]  # the length ends on the unseen base
 
 
 def test_a_high_camera_measures_a_cavity_down_to_its_stalk(tmp_path):
