@@ -22,7 +22,7 @@ TRACED_PX, MOST_ENLARGED = 230, 2.0  # the object's size for the tracer, which i
 TRACED_MARGIN_PX, TRACER_STRIDE = 12, 8  # the tracer moves a border by less than the first, and halves its input thrice
 DECISIVE = 3  # times the finder's leaning, since the tracer takes any doubt in its guess for a border nearby
 SURE, COLOUR_LEVELS, RARE = 0.98, 8, 3e-4  # the pixels that teach the colours; the bins; a share too rare to count
-COLOUR_ODDS = 1, 200  # a colour counts for a pixel, and never against: the object's shaded side looks like a dark room
+COLOUR_ODDS = 0.25, 200  # a colour counts little against a pixel: the object's shaded side looks like a dark room
 CLICK_SHARES = 1.0, 0.4, 0.15  # of the frame: ever closer looks round a click, until one shows an object
 MOST_HALVINGS = 2  # so up to 16 samples are averaged for one reduced pixel
 

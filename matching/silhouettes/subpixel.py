@@ -24,6 +24,7 @@ MASK_REACHES = 2  # a mask has only one border, so it is safe to look so many ti
 SIGMA_PER_SOFTNESS = 0.6  # a mask's error, over the integral of p (1 - p) across its border
 GIVEN_SIGMA_PX = 0.15  # of a user's mask, which overrides the photograph
 EDGE_REACH_PX = 1.5  # how far from a mask's border the photograph's edge is looked for
+FEWEST_CLEAR = 20  # clear edges that show by how much a mask is too wide or too narrow all round
 SAME_EDGE = 3.0  # an edge within so many sigmas of a mask's border is the object's
 EDGE_TRUST = 2.0  # and counts as so many times as sure, since a mask's errors are alike all round and do not cancel
 
@@ -37,6 +38,9 @@ def border_offsets(
         return offset, sigma
     further, edge_sigma = edge_offsets(photo, pixels + offset[:, None] * outward, outward, EDGE_REACH_PX)
     is_same = np.isfinite(sigma) & (np.abs(further) < SAME_EDGE * sigma)
+    if (clear := is_same & (edge_sigma < sigma)).sum() >= FEWEST_CLEAR:
+        bias = np.median(further[clear])
+        offset, further = offset + bias, further - bias
     share = is_same / (1 + np.square(edge_sigma / sigma / EDGE_TRUST))
     return offset + share * further, np.where(is_same, np.minimum(sigma, edge_sigma), sigma)
 
