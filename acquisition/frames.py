@@ -8,11 +8,14 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from acquisition.images import read_mask, read_photograph
+from acquisition.images import MAX_PIXELS, image_size, read_mask, read_photograph
+from acquisition.text import read_bytes
 from acquisition.recorded import Frame, Scan
 
 LONGEST_PX = 2800  # larger frames are reduced as they are read
 MOST_PHOTOS = 48  # more add time, but next to no accuracy
+THUMBNAIL_PX = 256
+REDUCED = {8: cv2.IMREAD_REDUCED_COLOR_8, 4: cv2.IMREAD_REDUCED_COLOR_4, 2: cv2.IMREAD_REDUCED_COLOR_2, 1: cv2.IMREAD_COLOR}
 
 
 def read_frame(scan: Scan, at: int) -> Frame:
@@ -31,6 +34,18 @@ def frame_of(scan: Scan, at: int) -> Frame:
     """One that is not yet under way is read on the caller's thread."""
     ahead = scan.read_ahead.get(at)
     return read_frame(scan, at) if ahead is None or ahead.cancel() else ahead.result()
+
+
+def read_thumbnail(scan: Scan, at: int) -> np.ndarray:
+    """A JPEG file of a long scan is decoded at a fraction of its size, since most will not be used."""
+    path, image = scan.images[at], None
+    if len(scan.images) > MOST_PHOTOS and (data := read_bytes(path, limit=MAX_PIXELS)).startswith(b"\xff\xd8"):
+        flag = next(flag for factor, flag in REDUCED.items() if factor == 1 or max(image_size(path)) >= factor * THUMBNAIL_PX)
+        image = cv2.imdecode(np.frombuffer(data, np.uint8), flag | cv2.IMREAD_IGNORE_ORIENTATION)
+    image = frame_of(scan, at)[0] if image is None else image
+    size = np.maximum(np.rint(np.multiply(image.shape[1::-1], THUMBNAIL_PX / max(image.shape))), 1).astype(int).tolist()
+    every = max(len(image) // size[1] // 2, 1)
+    return cv2.resize(image[::every, ::every], size, interpolation=cv2.INTER_AREA)
 
 
 @contextmanager

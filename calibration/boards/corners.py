@@ -50,8 +50,8 @@ def find_corners(image: np.ndarray, board: Board) -> Corners:
     return Corners(size, numbers, pixels)
 
 
-def measured_marker_mm(image: np.ndarray, board: Board) -> float:
-    """A marker's side in a BGR image, if the markers' spacing is as stated; NaN if too few show."""
+def measured_marker_mm(image: np.ndarray, board: Board) -> tuple[float, float]:
+    """A marker's side in a BGR image, if the spacing is as stated, and what blur may hide of it; NaN if too few show."""
     assert board.dictionary
     grey, _ = _reduced(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY))
     outlines_px, numbers = _detect_markers(grey, board.dictionary)
@@ -63,8 +63,9 @@ def measured_marker_mm(image: np.ndarray, board: Board) -> float:
         _, residuals_mm, inliers = _fit_homography(board, stated_mm, detected_px)
         if inliers.mean() >= MIN_INLIER_SHARE:
             side_mm = _side_mm((stated_mm + residuals_mm)[inliers], stated_mm[inliers])
-            return float(side_mm * side_correction(grey, board, detected_px[inliers]))
-    return np.nan
+            correction, unsure = side_correction(grey, board, detected_px[inliers])
+            return side_mm * correction, side_mm * unsure
+    return np.nan, np.nan
 
 
 def _side_mm(rectified_mm: np.ndarray, stated_mm: np.ndarray) -> float:

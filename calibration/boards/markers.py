@@ -9,6 +9,7 @@ from calibration.boards.board import Board
 ALONG = np.linspace(0.12, 0.88, 12)  # the places on a side at which its edge is found, clear of the corners
 ACROSS = np.linspace(-0.6, 0.6, 13)  # the samples across it, in widths of the marker's black frame or of the gap
 BLUR_PX = 0.7  # smoothing against noise, before the edges are found
+BLUR_ERROR = 0.12  # of the width of a blurred edge: by so much, rendered markers measure too small
 ITERATIONS = 2  # the second samples the sides where the first found them
 
 
@@ -25,8 +26,8 @@ def refine_marker_corners(grey: np.ndarray, board: Board, rough_px: np.ndarray) 
     return corners.reshape(-1, 2)
 
 
-def side_correction(grey: np.ndarray, board: Board, outlines_px: np.ndarray) -> float:
-    """The markers' true side over the side of their detected (K, 4, 2) outlines.
+def side_correction(grey: np.ndarray, board: Board, outlines_px: np.ndarray) -> tuple[float, float]:
+    """The markers' true side over the side of their detected (K, 4, 2) outlines, and how unsure that is.
 
     Blur and ink move the black frame's outer edge one way and its inner edge the other, so its middle is measured.
     """
@@ -41,7 +42,8 @@ def side_correction(grey: np.ndarray, board: Board, outlines_px: np.ndarray) -> 
     profile = profiles.mean(axis=(0, 1, 2))
     slopes, between = np.diff(profile), (inwards[1:] + inwards[:-1]) / 2
     outer, inner = (np.average(between, weights=np.maximum(sign * slopes, 0) ** 2 + 1e-9) for sign in (-1, 1))
-    return float((1 - outer - inner) / (1 - cell))
+    blur = np.minimum(slopes, 0).sum() / min(slopes.min(), -1e-9) * (inwards[1] - inwards[0])
+    return float((1 - outer - inner) / (1 - cell)), float(BLUR_ERROR * blur)
 
 
 def _edge_points(image: np.ndarray, corners: np.ndarray, reach: float) -> np.ndarray:

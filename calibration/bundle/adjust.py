@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from calibration.bundle.solver import INLIER_SIGMAS, MAX_STEPS, Bundle, Fitted, Sightings, fit_bundle
 from calibration.errors import CalibrationError
-from calibration.geometry.camera import Pose
+from calibration.geometry.camera import Camera, Pose
 from calibration.geometry.lens import LENS_SIZE, Lens, lens_prior
 from calibration.geometry.motion import Motion, turned
 from calibration.geometry.observations import NOTHING_SEEN, Observations, triangulate
@@ -34,10 +34,19 @@ class Evidence:
     outline_error: float = 0.0  # the least noise of their tangents, as a share of the object's radius
     corners: Observations = NOTHING_SEEN  # of a mat
     corners_mm: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))  # as printed
+    features: Observations = NOTHING_SEEN  # less precise than ties, but they join views that are far apart
+
+    def __getitem__(self, views: np.ndarray) -> "Evidence":
+        """The corners and features of some views."""
+        return Evidence(
+            corners=self.corners.within(views), corners_mm=self.corners_mm, features=self.features.renumbered(views)
+        )
 
     def is_textured(self, view_count: int) -> bool:
         """Whether a usual view has enough ties for them to count."""
-        return bool(np.median(np.bincount(self.ties.view, minlength=view_count)) >= TEXTURED_TIES)
+        return bool(
+            np.median(np.bincount(np.r_[self.ties.view, self.features.view], minlength=view_count)) >= TEXTURED_TIES
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +66,7 @@ class Uncertainty:
     """What the photographs left open, as standard deviations from the covariance. They are optimistic."""
 
     angles_deg: np.ndarray  # (V,) from the first of its ring
-    elevation_deg: float  # of the surest ring
+    elevation_deg: float  # of the surest ring, or of a usual free view
     focal: float  # as a share of the focal length
     height: float  # as a share of the width: the stretch along the axis that a wrong elevation brings
 
@@ -69,6 +78,7 @@ class Adjustment:
     ties: Fitted
     tangents: Fitted
     corners: Fitted
+    features: Fitted
     uncertainty: Uncertainty
     is_textured: bool
 
@@ -79,7 +89,7 @@ def adjust(evidence: Evidence, start: Motion, priors: Priors) -> Adjustment:
     Only a mat can tell scale, height or where angles start. Without one, the first angle and the first camera's centre
     stay as they are.
     """
-    if not (len(evidence.ties) or len(evidence.corners) or evidence.contours):
+    if not (len(evidence.ties) or len(evidence.corners) or len(evidence.features) or evidence.contours):
         raise CalibrationError("No point was seen in two photographs, so the cameras cannot be checked.")
     motion = start
     for _ in range(MOST_ROUNDS):
@@ -93,10 +103,18 @@ def adjust(evidence: Evidence, start: Motion, priors: Priors) -> Adjustment:
             break
         if not evidence.contours and _has_outlier_views(evidence.ties, bundle.kinds[0], len(start.ring)):
             break  # a further round would free the angles of those views, and hide a knock in them
-    ties, tangents, corners = bundle.kinds
-    return Adjustment(
-        motion, priors, ties, tangents, corners, model.uncertainty(bundle), evidence.is_textured(len(start.ring))
-    )
+    ties, tangents, corners, features = bundle.kinds
+    uncertainty, is_textured = model.uncertainty(bundle), evidence.is_textured(len(start.ring))
+    return Adjustment(motion, priors, ties, tangents, corners, features, uncertainty, is_textured)
+
+
+def lens_prior_of(camera: Camera, priors: Priors) -> tuple[np.ndarray, np.ndarray]:
+    """As `lens_prior`. That of the focal length is on its inverse, which stays finite when the view is narrow."""
+    means, sigmas = lens_prior(camera, priors.lens)
+    if priors.focal_px and sigmas[0]:
+        means[0] = camera.focal_px * (1 - camera.focal_px / priors.focal_px)
+        sigmas[0] = priors.focal_sigma * camera.focal_px**2 / priors.focal_px
+    return means, sigmas
 
 
 def _has_outlier_views(ties: Observations, fitted: Fitted, view_count: int) -> bool:
@@ -113,6 +131,7 @@ def _sightings(evidence: Evidence, motion: Motion) -> list[Sightings]:
         Sightings(ties, triangulate(ties, views), least_noise_px=LEAST_TIE_PX),
         Sightings(frontier, triangulate(frontier, views), least_noise_px=least_px, weight=weight),
         Sightings(evidence.corners, printed_mm, PAPER_SIGMAS * (np.ptp(printed_mm) if len(printed_mm) else 1)),
+        Sightings(evidence.features, triangulate(evidence.features, views), least_noise_px=LEAST_TIE_PX),
     ]
 
 
@@ -157,25 +176,17 @@ class _Model:
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         """The parameters' means and sigmas."""
         start, priors = self.start, self.priors
-        lens_means, lens_sigmas = self._lens_prior()
+        lens_means, lens_sigmas = lens_prior_of(start.camera, priors)
         angle_means, angle_sigmas = self._angle_prior()
         distance_mm = float(np.linalg.norm(start.camera_from_table[0].translation_mm))
         rings = np.tile(np.repeat([1, distance_mm], 3), (len(start.camera_from_table), 1))
         rings[0, 3:] *= self.on_mat  # without a mat, the first camera's centre fixes the gauge
+        rings[0, :3] *= self.on_mat or not start.is_free  # and without an axis, so does its aim
         wobble = np.outer(np.broadcast_to(priors.wobble_sigma, len(start.ring)), np.repeat([1, distance_mm / 2], 3))
         return (
             np.r_[lens_means, np.zeros(rings.size), angle_means, -start.wobble.ravel()],
             np.r_[lens_sigmas, rings.ravel(), angle_sigmas, wobble.ravel()],
         )
-
-    def _lens_prior(self) -> tuple[np.ndarray, np.ndarray]:
-        camera, priors = self.start.camera, self.priors
-        means, sigmas = lens_prior(camera, priors.lens)
-        if priors.focal_px and sigmas[0]:
-            # The prior is on the inverse of the focal length, which stays finite when the view is narrow.
-            means[0] = camera.focal_px * (1 - camera.focal_px / priors.focal_px)
-            sigmas[0] = priors.focal_sigma * camera.focal_px**2 / priors.focal_px
-        return means, sigmas
 
     def _angle_prior(self) -> tuple[np.ndarray, np.ndarray]:
         """In degrees. The first angle of each ring is held."""
@@ -207,9 +218,10 @@ class _Model:
         slopes = (np.array([elevations(values) for values in nudged]) - elevations(bundle.parameters)) / NUDGE
         variances = np.einsum("ir,ij,jr->r", slopes, bundle.covariance[:posed, :posed], slopes)
         stretches = np.sqrt(np.abs(variances)) * np.hypot(np.tan(elevations(bundle.parameters)), LEAST_SLOPE)
+        usual = np.median if self.start.is_free else np.min
         return Uncertainty(
             angles_deg=np.sqrt(np.abs(self._split(np.diag(bundle.covariance))[1])),
-            elevation_deg=float(np.degrees(np.sqrt(np.abs(variances).min()))),
+            elevation_deg=float(np.degrees(np.sqrt(usual(np.abs(variances))))),
             focal=bundle.focal_sigma_px / bundle.camera.focal_px,
-            height=float(stretches.min()),
+            height=float(usual(stretches)),
         )

@@ -36,6 +36,17 @@ class Motion:
         """Of the first ring."""
         return Rig(self.camera, self.camera_from_table[0])
 
+    @property
+    def is_free(self) -> bool:
+        """Whether each view is from a place of its own."""
+        return len(self.camera_from_table) == len(self.ring)
+
+    @property
+    def azimuths_deg(self) -> np.ndarray:
+        """How far round the axis each view is. Within a ring they differ from the angles by a constant."""
+        x, y, _ = np.transpose([view.centre_mm for view in self.views])
+        return np.degrees(np.unwrap(np.arctan2(x, y)))
+
     @cached_property
     def poses(self) -> Poses:
         return moved(turned(stacked(self.camera_from_table), self.ring, self.angles_deg), self.wobble)
@@ -45,7 +56,9 @@ class Motion:
         return [View(self.camera, Pose(*pose)) for pose in zip(*self.poses, strict=True)]
 
     def __getitem__(self, chosen: np.ndarray | slice) -> "Motion":
-        return replace(self, ring=self.ring[chosen], angles_deg=self.angles_deg[chosen], wobble=self.wobble[chosen])
+        used, ring = np.unique(self.ring[chosen], return_inverse=True)
+        rings = tuple(self.camera_from_table[at] for at in used)
+        return Motion(self.camera, rings, ring, self.angles_deg[chosen], self.wobble[chosen])
 
     def reframed(self, *, height_mm: float = 0.0, upside_down: bool = False) -> "Motion":
         """The same views in a frame that starts this far up the axis, and may then have half a turn about y."""

@@ -47,6 +47,19 @@ class Observations:
     def __getitem__(self, rows: np.ndarray) -> "Observations":
         return Observations(self.point[rows], self.view[rows], self.pixels[rows])
 
+    def within(self, views: Sequence[int] | np.ndarray) -> "Observations":
+        """Those of some views, which are numbered as listed."""
+        place = np.full(max(self.view.max(initial=0), *views) + 1, -1)
+        place[np.asarray(views)] = np.arange(len(views))
+        kept = self[place[self.view] >= 0]
+        return Observations(kept.point, place[kept.view], kept.pixels)
+
+    def renumbered(self, views: Sequence[int] | np.ndarray | None = None) -> "Observations":
+        """Likewise, and of only those points that two views see, which are numbered anew."""
+        kept = self if views is None else self.within(views)
+        kept = kept[np.bincount(kept.point)[kept.point] > 1]
+        return Observations(np.unique(kept.point, return_inverse=True)[1], kept.view, kept.pixels)
+
     @property
     def point_count(self) -> int:
         return int(self.point.max(initial=-1)) + 1

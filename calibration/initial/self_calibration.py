@@ -15,10 +15,10 @@ from calibration.geometry.lens import Lens, changed_lens
 from calibration.geometry.motion import Motion, turned
 from calibration.geometry.poses import stacked
 from calibration.geometry.tangents import Contours, tangents, view_pairs
+from calibration.initial.levelling import DISTANCE_MM
 from calibration.initial.steps import Matches, Steps
 from modelling.vectors import cross, dot, length
 
-DISTANCE_MM = 400.0  # from the camera to the object. Images cannot tell it, so this sets the arbitrary scale
 ELEVATIONS_DEG = (-55, -35, -18, -5, 5, 18, 35, 55)  # from below stands for the other sense of turning
 SEARCH_MATCHES, SEARCH_PAIRS, SEARCH_POINTS = 300, 120, 60  # samples of the evidence, for speed
 STARTS = 3  # that are refined

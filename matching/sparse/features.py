@@ -13,8 +13,9 @@ from modelling.parallel import parallel_map
 MOST_FEATURES = 500  # in one image
 LEAST_CONTRAST = 0.01  # SIFT's least contrast. Skin and cloth have little
 LOWE_RATIO = 0.8  # a feature's best match is nearer than this share of the second best's distance
+DIRECTION = 0.08  # its share of a descriptor: neighbours turn little, and a check looks the same after a quarter turn
 SCALE = 0.75  # SIFT starts by doubling an image, which is more than it needs and most of its time
-LEAST_PX = 16  # a narrower mask has no room for a descriptor
+LEAST_PX = 12  # a narrower mask has no room for a descriptor
 SCENE_PX, SCENE_PAIRS, SCENE_DEG = 640, 6, 14.0  # of the frames that show a scene, and how far apart they are
 INLIER_PX = 0.5  # the largest reprojection error of a scene point
 STATIC_PX = 1.5  # a match that moves less is the room, seen by a fixed camera
@@ -23,33 +24,56 @@ STATIC_PX = 1.5  # a match that moves less is the room, seen by a fixed camera
 @dataclass(frozen=True, eq=False)
 class Features:
     pixels: np.ndarray  # (N, 2)
-    descriptors: np.ndarray  # (N, 128)
+    descriptors: np.ndarray  # (N, 130) of unit length, so that a product compares them
 
     @staticmethod
-    def of(image: np.ndarray, mask: np.ndarray) -> "Features":
-        """The strongest in the part of a BGR image that a mask covers."""
+    def of(
+        image: np.ndarray, mask: np.ndarray, *, scale: np.ndarray | float = SCALE, most: int = MOST_FEATURES
+    ) -> "Features":
+        """The strongest in the part of a BGR image that a mask covers, as seen at a scale along x and y."""
         left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
-        box = np.s_[top : top + height, left : left + width]
-        if min(width, height) > LEAST_PX:
+        box, size = np.s_[top : top + height, left : left + width], np.rint(scale * np.array([width, height]))
+        if size.min() > LEAST_PX:
             grey, covered = (
-                cv2.resize(one, None, fx=SCALE, fy=SCALE, interpolation=cv2.INTER_AREA)
+                cv2.resize(one, size.astype(int).tolist(), interpolation=cv2.INTER_AREA)
                 for one in (cv2.cvtColor(image[box], cv2.COLOR_BGR2GRAY), mask[box].view(np.uint8))
             )
-            sift = cv2.SIFT.create(contrastThreshold=LEAST_CONTRAST)
-            points, descriptors = sift.detectAndCompute(cv2.normalize(grey, grey, 0, 255, cv2.NORM_MINMAX), covered)
-            if len(strongest := np.argsort([-point.response for point in points])[:MOST_FEATURES]) > 1:
-                pixels = (np.array([point.pt for point in points])[strongest] + 0.5) / SCALE - 0.5
-                return Features(pixels + np.array([left, top]), descriptors[strongest])
-        return Features(np.zeros((0, 2)), np.zeros((0, 128), np.float32))
+            sift = cv2.SIFT.create(contrastThreshold=LEAST_CONTRAST, enable_precise_upscale=True)
+            found = sift.detect(cv2.normalize(grey, grey, 0, 255, cv2.NORM_MINMAX), covered)
+            if len(found) > 1:
+                points, bins = sift.compute(grey, sorted(found, key=lambda point: -point.response)[:most])
+                pixels = (np.array([point.pt for point in points]) + 0.5) * [width, height] / size - 0.5
+                return Features(pixels + np.array([left, top]), _descriptors(bins, [point.angle for point in points]))
+        return Features(np.zeros((0, 2)), np.zeros((0, 130), np.float32))
+
+    def __len__(self) -> int:
+        return len(self.pixels)
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> "Features":
+        return Features(self.pixels[chosen], self.descriptors[chosen])
+
+    def matches(self, other: "Features") -> np.ndarray:
+        """(K, 2) rows of this and the other, which choose each other and pass the ratio test."""
+        if not (len(self) and len(other)):
+            return np.zeros((0, 2), int)
+        likeness = self.descriptors @ other.descriptors.T
+        own, theirs = np.arange(len(self)), likeness.argmax(axis=1)
+        best = likeness[own, theirs]
+        mutual = best >= likeness.max(axis=0)[theirs]
+        likeness[own, theirs] = 0
+        return np.c_[own, theirs][mutual & (1 - best < LOWE_RATIO**2 * (1 - likeness.max(axis=1)))]
 
     def matched(self, other: "Features") -> np.ndarray:
-        """(K, 2, 2) pixels in this image and the other, of the matches that pass the ratio test."""
-        ranked = cv2.BFMatcher().knnMatch(self.descriptors, other.descriptors, 2) if len(other.pixels) else []
-        found = [
-            (best.queryIdx, best.trainIdx) for best, second in ranked if best.distance < LOWE_RATIO * second.distance
-        ]
-        own, theirs = np.array(found, int).reshape(-1, 2).T
+        """(K, 2, 2) the pixels of those matches."""
+        own, theirs = self.matches(other).T
         return np.stack([self.pixels[own], other.pixels[theirs]], axis=1)
+
+
+def _descriptors(bins: np.ndarray, angles_deg: Sequence[float]) -> np.ndarray:
+    """The roots of SIFT's histograms, and the features' directions."""
+    angles = np.radians(angles_deg, dtype=np.float32)
+    roots = np.sqrt((1 - DIRECTION) * bins / (bins.sum(axis=1, keepdims=True) + 1))
+    return np.c_[roots, DIRECTION**0.5 * np.cos(angles), DIRECTION**0.5 * np.sin(angles)]
 
 
 def scene_points(photos: Sequence[Photo]) -> np.ndarray:

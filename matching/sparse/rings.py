@@ -5,24 +5,23 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 from scipy import sparse
+from scipy.spatial import distance
 
 THUMBNAIL_PX = (64, 48)
 JUMP = 1.6  # a change this many times that of a usual step may be a move of the camera
 FEWEST_IN_RING = 6  # a smaller group is a few odd photographs of another ring
 USUAL_QUANTILE = 0.75  # of the distances between images. It is above the median, which near-duplicates would lower
-SAMPLED_ROWS = 240  # of an image are enough for its thumbnail
 DARK = 10  # grey levels added before the logarithm, so that noise in the dark is no contrast
 FINE_PX, COARSE_PX = 0.8, 6  # sigmas of the Gaussians that remove noise and that give the local brightness
 
 
-def find_rings(images: Sequence[np.ndarray]) -> np.ndarray:
-    """(V,) the ring of each BGR image, numbered from 0 in the order in which they appear."""
-    distances = _distances(images)
+def find_rings(distances: np.ndarray) -> np.ndarray:
+    """(V,) the ring of each image, from the distances between them, numbered in the order in which they appear."""
     tree = sparse.csgraph.minimum_spanning_tree(distances + 1e-9).toarray()
     step = float(np.quantile(tree[tree > 0], USUAL_QUANTILE))
     count, labels = sparse.csgraph.connected_components((tree > 0) & (tree < JUMP * step), directed=False)
     groups = [np.flatnonzero(labels == label) for label in range(count)]
-    large = [group for group in groups if len(group) >= FEWEST_IN_RING] or [np.arange(len(images))]
+    large = [group for group in groups if len(group) >= FEWEST_IN_RING] or [np.arange(len(distances))]
     rings: list[np.ndarray] = []
     for group in large:
         rings = _joined(rings, group, distances, step)
@@ -43,14 +42,15 @@ def _joined(rings: list[np.ndarray], group: np.ndarray, distances: np.ndarray, s
     return [*rings, group]
 
 
-def _distances(images: Sequence[np.ndarray]) -> np.ndarray:
-    """(V, V) how unlike the images are in their local contrast, which exposure and white balance leave alone."""
+def distances_between(images: Sequence[np.ndarray]) -> np.ndarray:
+    """(V, V) how unlike some BGR images are."""
+    contrasts = np.array([*map(contrast_of, images)])
+    return distance.squareform(distance.pdist(contrasts, "cityblock")) / contrasts.shape[1]
 
-    def contrast(image: np.ndarray) -> np.ndarray:
-        every = max(len(image) // SAMPLED_ROWS, 1)
-        thumbnail = cv2.resize(image[::every, ::every], THUMBNAIL_PX, interpolation=cv2.INTER_AREA)
-        log = np.log(cv2.GaussianBlur(thumbnail.astype(np.float32), (0, 0), FINE_PX) + DARK)
-        return (log - cv2.GaussianBlur(log, (0, 0), COARSE_PX)).ravel()
 
-    contrasts = np.array([contrast(image) for image in images])
-    return np.array([np.abs(contrasts - one).mean(axis=1) for one in contrasts])
+def contrast_of(image: np.ndarray) -> np.ndarray:
+    """A thumbnail's local contrast at an even strength, which exposure, white balance and tone leave alone."""
+    thumbnail = cv2.resize(image, THUMBNAIL_PX, interpolation=cv2.INTER_AREA)
+    log = np.log(cv2.GaussianBlur(thumbnail.astype(np.float32), (0, 0), FINE_PX) + DARK)
+    contrast = (log - cv2.GaussianBlur(log, (0, 0), COARSE_PX)).ravel()
+    return contrast / (np.abs(contrast).mean() + 1e-3)

@@ -14,11 +14,11 @@ from turnscan.exchange.cloud import Cloud
 from turnscan.exchange.results import whole_folder
 from turnscan.methods import Method, write_model
 from turnscan.methods.request import Request
-from turnscan.reconstruction.flipped import with_flipped
 from turnscan.reconstruction.photos import Photos
 from turnscan.reconstruction.pipeline import model_survey, survey_scan
 from turnscan.reconstruction.refusal import Refusal
 from turnscan.reconstruction.scale import Ruler
+from turnscan.reconstruction.stances import with_flipped
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import judge_survey
 from turnscan.report.deliver import Reconstruction, deliver, write_cameras

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
@@ -13,13 +14,17 @@ from acquisition.pairs import choose_pairs
 from acquisition.recorded import MIN_IMAGES, Scan
 from calibration.geometry.camera import Camera, View, turn
 from calibration.geometry.lens import USUAL_FOCAL, centred_camera
+from calibration.geometry.tangents import Contours
+from matching.silhouettes.contours import convex_contours
+from matching.silhouettes.masks import bounding_box
 from matching.sparse.rings import find_rings
 from matching.sparse.screening import spoilt_photos
 from matching.sparse.steadying import picture_motions, steadied, unsteadied
-from matching.views.photo import Photo
+from matching.views.photo import Photo, windows_round_boxes
 from modelling.parallel import parallel_map
 
 FEWEST_UNPOSED = 8  # photographs, where they must give their own poses: a full turn in steps of 45 degrees
+WINDOW_PX, WINDOW_MARGIN = 260, 0.2  # windows that show the motion: the object's size, and their margin as a share
 MOST_FAULTY = 0.5  # of the photographs. With more, the scan itself is at fault
 
 
@@ -40,6 +45,7 @@ class Photos:
     source: Source
     self_posed: bool  # whether they must give their own poses, or a rig's angles
     numbers: np.ndarray  # (V,) their places among the scan's images
+    places: np.ndarray  # (V,) their places in the order of the turn, before any was left out
     ring: np.ndarray  # (V,) from which place each was taken
     stored_sizes: Sequence[tuple[int, int]]
     shakes: np.ndarray  # (V, 3, 3) the similarity from each frame to the picture as it was taken
@@ -53,6 +59,7 @@ class Photos:
             self,
             frames=frames,
             numbers=self.numbers[rows],
+            places=self.places[rows],
             ring=self.ring[rows],
             stored_sizes=sizes,
             shakes=self.shakes[rows],
@@ -69,6 +76,16 @@ class Photos:
     @property
     def rings(self) -> list[list[int]]:
         return [np.flatnonzero(self.ring == ring).tolist() for ring in np.unique(self.ring)]
+
+    @cached_property
+    def windows(self) -> list[Photo]:
+        """Round their masks."""
+        boxes = np.array([bounding_box(np.asarray(frame.mask)) for frame in self.frames])
+        return windows_round_boxes(self.frames, boxes, margin=WINDOW_MARGIN, object_px=WINDOW_PX)
+
+    @cached_property
+    def contours(self) -> Contours:
+        return convex_contours(self.windows, self.camera)
 
     def posed(self, views: Sequence[View]) -> "Photos":
         return replace(self, frames=[replace(frame, view=view) for frame, view in zip(self.frames, views, strict=True)])
@@ -105,6 +122,7 @@ def read_photos(scan: Scan, *, pairs: int | None = None, on_mat: bool = False) -
         source=source,
         self_posed=not (on_mat or scan.views),
         numbers=np.array(numbers),
+        places=np.array(numbers),
         ring=find_rings([frame.image for frame in frames]) if unposed else np.zeros(len(frames), int),
         stored_sizes=[image_size(scan.images[at]) for at in numbers],
         shakes=np.tile(np.eye(3), (len(frames), 1, 1)),

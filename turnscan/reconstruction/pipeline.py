@@ -13,8 +13,10 @@ from turnscan.reconstruction.points import match_pairs, measure_points
 from turnscan.reconstruction.pose_checks import check_poses, is_hopeless
 from turnscan.reconstruction.poses import Poses, adjust_poses
 from turnscan.reconstruction.scale import Ruler, exactly_scaled, roughly_scaled
+from turnscan.reconstruction.self_posed import of_turntable
 from turnscan.reconstruction.silhouettes import UNEXPLAINED, correct_masks, find_silhouettes, have_converged
 from turnscan.reconstruction.solid import Solid, fit_solid
+from turnscan.reconstruction.stances import with_stance
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import Verdict, judge
 from turnscan.runtime.progress import Stages
@@ -26,10 +28,17 @@ def survey_scan(scan: Scan, run: Stages, *, pairs: int | None = None, mat: Board
     """Measure the object in one scan: its points, its outlines and its visual hull."""
     photos = run("reading", read_photos, scan, pairs=pairs, on_mat=mat is not None)
     photos = run("silhouettes", mask_photos, scan, photos)
-    poses, silhouettes = _adjusted(run("poses", first_poses, scan, photos, mat), run)
+    survey, *others = (_survey_stance(scan, poses, run) for poses in run("poses", first_poses, scan, photos, mat))
+    for other in others:
+        survey = run("registering", with_stance, survey, other)
+    return survey
+
+
+def _survey_stance(scan: Scan, poses: Poses, run: Stages) -> Survey:
+    poses, silhouettes = _adjusted(run("poses", lambda: poses), run)
     if corrected := run("silhouettes", correct_masks, poses, silhouettes):
-        misled = silhouettes.unexplained > UNEXPLAINED  # the first poses rest on the masks too
-        poses = run("poses", first_poses, scan, corrected, mat) if misled else replace(poses, photos=corrected)
+        misled = poses.rest_on_outlines and silhouettes.unexplained > UNEXPLAINED
+        poses = run("poses", of_turntable, scan, corrected) if misled else replace(poses, photos=corrected)
         poses, silhouettes = _adjusted(poses, run)
     findings = run("poses", check_poses, poses, silhouettes)
     paired = run("matching", match_pairs, poses, silhouettes)

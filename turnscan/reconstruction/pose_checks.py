@@ -4,11 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from acquisition.pairs import widest_gap_deg
 from calibration.geometry.motion import Motion
 from matching.errors import NoObjectError
 from matching.silhouettes.agreement import Silhouettes
-from modelling.layers.slicing import frame
 from turnscan.reconstruction.findings import POINT_IT_OUT, Finding, Kind, notes
 from turnscan.reconstruction.photos import Source
 from turnscan.reconstruction.poses import Poses
@@ -38,7 +36,7 @@ def check_poses(poses: Poses, silhouettes: Silhouettes) -> tuple[Finding, ...]:
     """Refuse poses that explain nothing, and say what is amiss with others."""
     if poses.source is Source.MOTION and silhouettes.unexplained > NO_BODY:
         raise NoObjectError(NOT_ONE_OBJECT)
-    gap_deg = _gap_deg(poses, silhouettes)
+    gap_deg = poses.gap_deg(silhouettes.hull.mesh.vertices_mm.mean(axis=0))
     if poses.source is Source.MOTION and 360 - gap_deg < LEAST_TURN_DEG:
         raise NoObjectError(f"The object turns by only {360 - gap_deg:.0f} degrees. Photograph a full turn.")
     unseen = f"No photograph was taken over {gap_deg:.0f} degrees, so that side is a guess. Photograph a full turn."
@@ -58,7 +56,7 @@ def _against_stated_poses(poses: Poses) -> Iterator[Finding]:
     if poses.source is Source.RIG:
         yield from _of_rig(poses.photos.names, poses.stated, poses.motion)
         return
-    off_deg = _contradiction_deg(poses.stated.angles_deg, poses.motion.angles_deg, poses.photos.rings)
+    off_deg = _contradiction_deg(poses.stated.angles_deg, poses.motion.azimuths_deg, poses.photos.rings)
     if off_deg > CONTRADICTED_DEG:
         yield from notes(f"The photographs show angles up to {off_deg:.0f} degrees from the given ones, and prevail.")
 
@@ -129,12 +127,6 @@ def _of_outlines(poses: Poses, silhouettes: Silhouettes) -> Iterator[Finding]:
             "The object is hard to tell from its background, so its outlines are less sure. Photograph it before "
             "another colour, or give masks.",
         )
-
-
-def _gap_deg(poses: Poses, silhouettes: Silhouettes) -> float:
-    middle_mm = silhouettes.hull.mesh.vertices_mm.mean(axis=0)
-    x, y, _ = frame(poses.up) @ np.transpose([view.centre_mm - middle_mm for view in poses.views])
-    return widest_gap_deg(np.degrees(np.arctan2(y, x)))
 
 
 def _contradiction_deg(stated_deg: np.ndarray, found_deg: np.ndarray, rings: list[list[int]]) -> float:

@@ -7,21 +7,25 @@ from functools import cached_property
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.pairs import FEWEST_PAIRS
+from acquisition.pairs import FEWEST_PAIRS, widest_gap_deg
 from calibration.bundle.adjust import Adjustment, Evidence, Priors, adjust
 from calibration.bundle.model_choice import adjust_simplest
 from calibration.bundle.rig_check import adjust_rig, is_confirmed
-from calibration.geometry.camera import Z_UP, Plane, View
+from calibration.geometry.camera import TABLE_TOP, Z_UP, Plane, View
 from calibration.geometry.motion import Motion
 from calibration.geometry.observations import NOTHING_SEEN, Observations, triangulate
 from calibration.geometry.table import table_height_mm
+from calibration.initial.levelling import ground_plane, levelled
+from calibration.initial.stances import Sights
 from matching.silhouettes.agreement import Silhouettes
 from matching.silhouettes.contours import convex_contours
 from matching.silhouettes.hull import Hull
+from matching.silhouettes.voting import common_ball
 from matching.sparse.ties import tie_points
 from matching.stereo.multiview import neighbours
 from matching.views.pairs import MOST_DEG, stereo_pairs
 from matching.views.photo import Photo, angles_between, windows_round
+from modelling.layers.slicing import frame
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from turnscan.reconstruction.findings import Finding
@@ -45,7 +49,7 @@ class Poses:
     up: np.ndarray = field(default_factory=Z_UP.copy)
     motion: Motion | None = None  # None for those of a camera file, which are held
     priors: Priors | None = None
-    corners: Evidence = field(default_factory=Evidence)  # of a mat
+    evidence: Evidence = field(default_factory=Evidence)  # that gave the first poses: a mat's corners, or features
     stated: Motion | None = None  # what was recorded, to name what the photographs contradict
     fit: Adjustment | None = None  # the last one
     findings: tuple[Finding, ...] = ()
@@ -58,6 +62,10 @@ class Poses:
     def views(self) -> list[View]:
         return [frame.view for frame in self.photos.frames]
 
+    @property
+    def rest_on_outlines(self) -> bool:
+        return self.source is Source.MOTION and not len(self.evidence.features)
+
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:
         pairs = stereo_pairs(self.views, self.up)
@@ -68,6 +76,28 @@ class Poses:
                 "of the turn."
             )
         return pairs
+
+    @cached_property
+    def sights(self) -> Sights:
+        return Sights.of(self.photos.contours, self.views)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Poses":
+        """Those of one stance, without what was said of all."""
+        assert self.motion and self.priors
+        return replace(
+            self,
+            photos=self.photos[chosen.tolist()],
+            motion=self.motion[chosen],
+            priors=replace(self.priors, angles_deg=self.priors.angles_deg[chosen]),
+            evidence=self.evidence[chosen],
+            stated=self.stated and self.stated[chosen],
+            findings=(),
+        )
+
+    def gap_deg(self, middle_mm: np.ndarray) -> float:
+        """The widest angle round a point from which there is no view."""
+        x, y, _ = frame(self.up) @ np.transpose([view.centre_mm - middle_mm for view in self.views])
+        return widest_gap_deg(np.degrees(np.arctan2(y, x)))
 
     def windows(self, body: Mesh, *, margin: float, object_px: float, grey: bool = False) -> list[Photo]:
         """Round a body. A camera that stays in its place keeps its window."""
@@ -87,13 +117,23 @@ def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
     if poses.source is Source.RIG and is_confirmed(ties, poses.motion, poses.priors):
         return None
     contours = convex_contours(silhouettes.windows, poses.motion.camera)
-    evidence = replace(poses.corners, ties=ties, contours=contours)
+    evidence = replace(poses.evidence, ties=ties, contours=contours)
+    if poses.source is Source.MOTION and poses.motion.is_free:
+        return _levelled(poses, adjust(evidence, poses.motion, poses.priors))
     if poses.source is Source.MOTION:
         fit = _adjust_unposed(evidence, poses.motion, poses.priors, poses.fit)
         adjusted = replace(poses.moved(_recentred(fit.motion, poses.views, silhouettes.hull)), table=None, fit=fit)
         return on_table(adjusted, _confirmed(evidence.ties, fit), silhouettes.hull)
     found = (adjust_rig if poses.source is Source.RIG else adjust)(evidence, poses.motion, poses.priors)
     return replace(poses.moved(found.motion), priors=found.priors, fit=found) if found else None
+
+
+def _levelled(poses: Poses, fit: Adjustment) -> Poses:
+    """Free views tilt and drift as they are adjusted. The ground brings them back."""
+    views = fit.motion.views
+    middle_mm = common_ball(poses.photos.posed(views).frames)[0]
+    ground = ground_plane(views, middle_mm, fit.features.points_mm) if poses.table else None
+    return replace(poses.moved(levelled(views, middle_mm, ground)), table=ground and TABLE_TOP, fit=fit)
 
 
 def _adjust_unposed(evidence: Evidence, motion: Motion, priors: Priors, last: Adjustment | None) -> Adjustment:
@@ -138,10 +178,10 @@ def _recentred(motion: Motion, before: Sequence[View], hull: Hull) -> Motion:
 
 def _ties(poses: Poses, motion: Motion, silhouettes: Silhouettes) -> Observations:
     body, views = silhouettes.hull.mesh, poses.views
-    if poses.source is not Source.MOTION:
+    if poses.source is not Source.MOTION or motion.is_free:
         partners = {first: neighbours(views, first) for first, _ in poses.pairs}
         # A mat's pattern repeats, and its corners tie it better. The table does not follow a fruit that has rolled.
-        table = poses.table if poses.source is Source.RIG and not motion.wobble.any() else None
+        table = poses.table if poses.source is not Source.MAT and not motion.wobble.any() else None
         return tie_points(silhouettes.windows, motion.camera, partners, body, table=table, seeds=CHECKING_SEEDS)
     table = poses.table if poses.fit else poses.table or _guessed_table(body)
     windows = poses.windows(body, margin=TIE_MARGIN, object_px=TIE_PX, grey=True) if table else silhouettes.windows

@@ -122,8 +122,7 @@ class Survey:
             ),
             hull=intersection(self.hull, other.hull),
             rough=intersection(self.rough, other.rough),
-            findings=self.findings
-            + tuple(replace(one, text=f"In the flipped scan: {one.text}") for one in other.findings),
+            findings=tuple(dict.fromkeys(self.findings + other.findings)),
         )
 
 

@@ -1,0 +1,146 @@
+"""Which photographs overlap, and the tracks of the features that they share.
+
+The features are those that move with the object: on its skin, and on the ground round it, which is a plate, a sheet,
+or the whole desk when the camera moves. What stands still in the frame is left out.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+
+import cv2
+import numpy as np
+from scipy import sparse
+
+from calibration.geometry.observations import NOTHING_SEEN, Observations
+from matching.silhouettes.masks import bounding_box, grown
+from matching.sparse.features import Features
+from matching.views.photo import Photo, grey_of, thinned
+from modelling.parallel import parallel_map
+
+GROUND_FEATURES, SKIN_FEATURES = 1500, 600  # in each photograph. On a cloth, the strongest are those that repeat
+GROUND_PX, SKIN_PX = 420, 300  # the sides of squares with as many pixels as are searched
+MOST_ENLARGED = 1.3  # beyond which a picture has no more to show
+REACH = 2.2, 1.6  # of the ground that is searched, across the view and along it, in sizes of the object
+SQUEEZE = 1.8  # across the view. It undoes the ground's foreshortening as seen from 15 to 60 degrees, nearly enough
+MOTION_PX, MOTION_PHOTOS, MOTION_BOX = 400, 7, (7, 7)  # the frames in which motion is looked for, and over what box
+CHANGING, NOISE = 0.7, 0.5  # a pixel moves if it changes by this share of its detail, plus so many grey levels
+MISS, STILL = 0.008, 0.006  # of the object's size: an inlier's residual, and the motion of a match that stands still
+FEWEST_MATCHES, LEAST_AGREEING = 14, 0.3  # that agree on one motion, and their share, for two photographs to overlap
+DEEP = 2  # a ground with this many times as many matches off its plane as on it is a room
+PROBES, TRIED = 150, 4  # features by which all pairs are ranked, and how many pairs of each photograph are then matched
+TRACKS = 60  # through each link are enough for the poses
+Pair = tuple[int, int]
+
+
+def ground_tracks(frames: Sequence[Photo]) -> Observations:
+    """The tracks on whatever moves round the object."""
+    moving, stretch = _moving(frames)
+    return _tracks(parallel_map(lambda frame: _of_ground(frame, moving, stretch), frames), _size_px(frames), flat=True)
+
+
+def skin_tracks(frames: Sequence[Photo]) -> Observations:
+    """The tracks on the object."""
+    size_px = _size_px(frames)
+    scale = min(SKIN_PX / size_px, MOST_ENLARGED)
+
+    def features(frame: Photo) -> Features:
+        return Features.of(frame.image, grown(frame.silhouette, -2 * MISS * size_px), scale=scale, most=SKIN_FEATURES)
+
+    return _tracks(parallel_map(features, frames), size_px, flat=False)
+
+
+def _size_px(frames: Sequence[Photo]) -> float:
+    boxes = np.array([bounding_box(np.asarray(frame.mask)) for frame in frames])
+    return float(np.median(np.sqrt(np.prod(boxes[:, 1] - boxes[:, 0], axis=1))))
+
+
+def _moving(frames: Sequence[Photo]) -> tuple[np.ndarray, np.ndarray]:
+    """The pixels beside the object that change from one photograph to the next, and (2,) how to stretch them.
+
+    Foreshortening crowds the ground's pattern along the view, which tells whether the camera lies on its side.
+    """
+    small = parallel_map(lambda frame: frame.reduced(MOTION_PX), thinned(frames, MOTION_PHOTOS))
+    greys = np.array([grey_of(one.image) for one in small])
+    greys *= greys.mean() / (greys.mean(axis=(1, 2), keepdims=True) + 1)
+    details = np.array([grey - cv2.blur(grey, MOTION_BOX) for grey in greys])
+    change, detail = (
+        cv2.blur(np.median(np.abs(one), axis=0), MOTION_BOX) for one in (details - np.roll(details, 1, axis=0), details)
+    )
+    beside = np.mean([grown(one.silhouette, MOTION_BOX[0]) for one in small], axis=0) < 0.5
+    moving = change > CHANGING * detail + NOISE
+    along_y, along_x = (np.abs(slopes[:, moving & beside]).sum() for slopes in np.gradient(greys, axis=(1, 2)))
+    moving = cv2.resize(moving.view(np.uint8), frames[0].image.shape[1::-1], interpolation=cv2.INTER_NEAREST) > 0
+    return moving, np.array([1, SQUEEZE] if along_y >= along_x else [SQUEEZE, 1])
+
+
+def _of_ground(frame: Photo, moving: np.ndarray, stretch: np.ndarray) -> Features:
+    box = np.asarray(bounding_box(np.asarray(frame.mask)))
+    size_px = np.sqrt(np.prod(box[1] - box[0]))
+    reach_px = size_px * np.where(stretch > 1, REACH[1], REACH[0])
+    (left, top), (right, bottom) = np.maximum(box.mean(axis=0) + reach_px * [[-1], [1]], 0).astype(int)
+    searched, window = np.zeros_like(moving), np.s_[top:bottom, left:right]
+    searched[window] = moving[window] & ~grown(frame.silhouette[window], 2 * MISS * size_px)
+    area = np.prod(cv2.boundingRect(searched.view(np.uint8))[2:]) * SQUEEZE + 1
+    scale = stretch * min(GROUND_PX / np.sqrt(area), MOST_ENLARGED / SQUEEZE)
+    return Features.of(frame.image, searched, scale=scale, most=GROUND_FEATURES)
+
+
+def _tracks(features: Sequence[Features], size_px: float, *, flat: bool) -> Observations:
+    """Neighbours by name are tried first. Only if those leave gaps are all pairs ranked."""
+    count, links = len(features), dict[Pair, np.ndarray]()
+
+    def link(pairs: Iterable[Pair]) -> None:
+        new = sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]} - links.keys())
+        found = parallel_map(lambda pair: _agreeing(*(features[at] for at in pair), size_px, flat=flat), new)
+        links.update(zip(new, found, strict=True))
+
+    if np.median([*map(len, features)]) < 2 * FEWEST_MATCHES:
+        return NOTHING_SEEN
+    link((at, (at + step) % count) for at in range(count) for step in (1, 2))
+    if not all(len(links[at, at + 1]) for at in range(count - 1)):
+        link(_likeliest(features))
+    return _chained(features, links)
+
+
+def _likeliest(features: Sequence[Features]) -> list[Pair]:
+    """For each photograph, the few others in which most of its probes are found."""
+    probes, pairs = [one[:: len(one) // PROBES + 1] for one in features], [*combinations(range(len(features)), 2)]
+    votes = np.zeros((len(features), len(features)))
+    votes[*np.transpose(pairs)] = parallel_map(lambda pair: len(probes[pair[0]].matches(features[pair[1]])), pairs)
+    ranked = np.argsort(-votes - votes.T, axis=1, kind="stable")[:, :TRIED].tolist()
+    return [(at, other) for at, others in enumerate(ranked) for other in others]
+
+
+def _agreeing(one: Features, other: Features, size_px: float, *, flat: bool) -> np.ndarray:
+    """(K, 2) the matches that move as one plane does, or as one rigid body; or none if too few do."""
+    rows = one.matches(other)
+    rows = rows[np.linalg.norm(one.pixels[rows[:, 0]] - other.pixels[rows[:, 1]], axis=1) > STILL * size_px]
+    if len(rows) < FEWEST_MATCHES:
+        return rows[:0]
+    first, second, miss_px = one.pixels[rows[:, 0]], other.pixels[rows[:, 1]], max(MISS * size_px, 1.5)
+
+    def inliers(fit: tuple[np.ndarray | None, np.ndarray]) -> np.ndarray:
+        return rows[:0] if fit[0] is None else rows[fit[1].ravel() > 0]
+
+    found = inliers(cv2.findHomography(first, second, cv2.RANSAC, 1.5 * miss_px, maxIters=300)) if flat else rows[:0]
+    if DEEP * len(found) < len(rows):
+        in_depth = inliers(cv2.findFundamentalMat(first, second, cv2.FM_RANSAC, miss_px / 2, 0.99, 300))
+        found = in_depth if len(in_depth) > DEEP * len(found) + FEWEST_MATCHES * flat else found
+    return found if len(found) >= max(FEWEST_MATCHES, LEAST_AGREEING * len(rows)) else rows[:0]
+
+
+def _chained(features: Sequence[Features], links: dict[Pair, np.ndarray]) -> Observations:
+    """The matches joined into tracks, of which the longest through each link are kept."""
+    firsts = np.cumsum([0, *map(len, features)])
+    ends = np.concatenate([rows + firsts[list(pair)] for pair, rows in links.items()])
+    graph = sparse.coo_matrix((np.ones(len(ends)), ends.T), shape=(firsts[-1],) * 2)
+    point = sparse.csgraph.connected_components(graph, directed=False)[1]
+    view = np.repeat(np.arange(len(features)), np.diff(firsts))
+    lengths, places = np.bincount(point), np.unique(point * len(features) + view) // len(features)
+    lengths[np.bincount(places) < lengths] = 0  # it passes one photograph twice
+    merit, kept = lengths + np.random.default_rng(0).random(len(lengths)), np.zeros(len(lengths), bool)
+    for pair, rows in links.items():
+        own = point[rows[:, 0] + firsts[pair[0]]]
+        kept[own[np.argsort(-merit[own])[:TRACKS]]] = True
+    seen = Observations(point, view, np.concatenate([one.pixels for one in features]))
+    return seen[(kept & (lengths > 1))[point]].renumbered()
