@@ -10,6 +10,7 @@ import numpy as np
 from acquisition.angles import read_angles
 from acquisition.errors import InputError
 from acquisition.images import list_images, read_image
+from acquisition.left_out import no_images, unread_notes
 from acquisition.recorded import child, common_size
 from calibration.boards.board import Board
 from calibration.boards.corners import Corners, find_corners
@@ -41,6 +42,7 @@ def calibrate_folder(folder: Path, board: Board, *, thickness_mm: float, lowest_
 
     fit = calibrate_with_board(seen(hand), seen(table), board, thickness_mm=thickness_mm, lowest_mm=lowest_mm)
     notes = [f"No board in {line}" for line in left_out]
+    notes += [note for place in sorted({path.parent for path in hand + table}) for note in unread_notes(place)]
     if fit.angles_deg is not None and (path := child(table[0].parent, "angles.csv")):
         recorded = read_angles(path, table).by_image_deg
         notes += _angle_notes(
@@ -55,7 +57,7 @@ def _board_images(folder: Path) -> tuple[list[Path], list[Path]]:
     if hand or table:
         return hand or loose, table
     if not loose:
-        raise InputError(f"{folder} holds no images, and no folders hand and table with any.")
+        raise no_images(folder)
     return ([], loose) if child(folder, "angles.csv") else (loose, [])
 
 

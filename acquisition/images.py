@@ -5,7 +5,7 @@ import re
 import unicodedata
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from itertools import chain, takewhile
 from operator import eq
@@ -16,8 +16,10 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from acquisition.errors import InputError
+from acquisition.heif import Box, picture_properties
+from acquisition.kinds import CONVERT_IMAGE, DEVELOP_RAW, IMAGES, Kind, kind_of
 from acquisition.text import read_bytes
-from acquisition.tiff import is_tiff, read_tiff_header, read_tiff_picture
+from acquisition.tiff import read_tiff_header, read_tiff_picture
 
 MAX_PIXELS = 160_000_000
 MAX_IMAGES = 5_000
@@ -27,20 +29,23 @@ FLOAT_SCALES = {1: 16, 255: 400, 1023: 1600, 4095: 6400, 65535: 100_000}  # whit
 FLOAT_WHITE_QUANTILE = 0.999  # so that a hot pixel does not set the scale
 MOST_OPAQUE = 0.75  # of a frame. An alpha channel that leaves more only trims a straightened picture's corners
 FILM_DIAGONAL_MM = 43.27  # of the 35 mm format
-HEIC = (".heic", ".heif")
-SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".ppm", ".pgm", ".pnm", ".webp", *HEIC)
+USUAL_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".ppm", ".pgm", ".pnm", ".webp", ".heic", ".heif")
+SUFFIXES = (*USUAL_SUFFIXES, ".jfif", ".jpe", ".avif", ".hif")
+THUMBNAIL_SUFFIX = ".thm"  # of the small JPEG that a camera stores beside a video or a raw file
 
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)  # MAX_PIXELS stands in its place
 warnings.filterwarnings("ignore", module="PIL.TiffImagePlugin")  # of damaged EXIF tags, which are not used
 
 
 def list_images(folder: Path) -> list[Path]:
-    """A folder's images as they were taken: IMG_9 before IMG_10, and IMG_9999 before IMG_0001."""
-    try:
-        files = [path for path in folder.iterdir() if not path.name.startswith(".") and not path.is_dir()]
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read as a folder of images: {error.strerror}.") from error
-    images = sorted((path for path in files if path.suffix.lower() in SUFFIXES), key=lambda path: _natural(path.name))
+    """A folder's images as they were taken: IMG_9 before IMG_10, and IMG_9999 before IMG_0001.
+
+    A file counts by its content, or by its name, so that a damaged photograph is refused rather than overlooked.
+    """
+    files = list_files(folder)
+    usual = {path for path in files if path.suffix.lower() in USUAL_SUFFIXES}
+    originals = {name for path in usual for name in (path.name, path.stem)}
+    images = [path for path in files if path in usual or _is_further_image(path, originals)]
     if len(images) > MAX_IMAGES:
         raise InputError(f"{folder} holds {len(images):,} images, and the limit is {MAX_IMAGES:,}.")
     counters = [int(found[1]) for path in images if (found := re.search(r"(?<!\d)(\d{4})$", path.stem))]
@@ -48,6 +53,33 @@ def list_images(folder: Path) -> list[Path]:
         first = int(np.diff(counters).argmax()) + 1
         return images[first:] + images[:first]
     return images
+
+
+def _is_further_image(path: Path, originals: Collection[str]) -> bool:
+    """A second copy is none, such as `a.jpg.bak`, `a.jpg_original` or `a.avif` beside `a.jpg`."""
+    suffix = path.suffix.lower()
+    if path.stem in originals or suffix == THUMBNAIL_SUFFIX:
+        return False
+    return suffix in SUFFIXES or kind_of(path) in IMAGES
+
+
+def list_files(folder: Path) -> list[Path]:
+    """Those that are not hidden, by name."""
+    try:
+        files = [path for path in folder.iterdir() if not path.name.startswith(".") and not path.is_dir()]
+    except OSError as error:
+        if kind_of(folder) is Kind.ARCHIVE:
+            raise InputError(f"{folder} is an archive. Unpack it, and give the folder of photographs.") from error
+        if folder.is_file():
+            raise InputError(f"{folder} is one file. Give the folder that holds all the photographs.") from error
+        raise InputError(f"{folder} cannot be read as a folder of images: {error.strerror}.") from error
+    return sorted(files, key=lambda path: _natural(path.name))
+
+
+def list_folders(folder: Path) -> list[Path]:
+    """The sub-folders that may hold photographs, by name."""
+    below = (path for path in folder.glob("[!.]*/") if path.name.lower() != "masks" and os.access(path, os.R_OK))
+    return sorted(below, key=lambda path: _natural(path.name))
 
 
 def _natural(name: str) -> tuple[list[int | str], str]:
@@ -61,8 +93,7 @@ def _plain(name: str) -> str:
 
 def list_images_below(folder: Path, *, depth: int = SUBFOLDER_DEPTH) -> list[Path]:
     """The images in a folder and in its sub-folders, but for masks."""
-    below = sorted(folder.glob("[!.]*/"), key=lambda path: _natural(path.name)) if depth else []
-    nested = (list_images_below(path, depth=depth - 1) for path in below if path.name.lower() != "masks")
+    nested = (list_images_below(path, depth=depth - 1) for path in (list_folders(folder) if depth else []))
     return [*list_images(folder), *chain.from_iterable(nested)]
 
 
@@ -99,18 +130,19 @@ def common_folder(images: Sequence[Path]) -> Path:
 
 def image_size(path: Path) -> tuple[int, int]:
     """Width and height as stored, from the header alone."""
-    if is_tiff(path):
+    if kind_of(path) is Kind.TIFF:
         header = read_tiff_header(path)
         if header.pixels > MAX_PIXELS:
             raise _too_large(path)
         return header.size
     with _open(path) as image:
-        return (image.height, image.width) if _applied_orientation(image) > 4 else image.size
+        quarter_turns = sum(content[0] for kind, content in _applied_turns(image, path) if kind == b"irot")
+        return (image.height, image.width) if quarter_turns % 2 else image.size
 
 
 def tagged_focal(path: Path) -> float | None:
     """The focal length that the file's lens tag states, in diagonals of the image."""
-    if is_tiff(path):
+    if kind_of(path) is Kind.TIFF:
         equivalent_mm = read_tiff_header(path).focal_35mm
     else:
         with _open(path) as image:
@@ -137,12 +169,12 @@ def read_photograph(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
 
 
 def _stored_pixels(path: Path) -> np.ndarray:
-    if is_tiff(path):
+    if kind_of(path) is Kind.TIFF:
         image_size(path)  # refuses too many pixels
         return read_tiff_picture(path)
     with _open(path) as image:
-        pixels = _decode_heic(image, path) if image.format == "HEIF" else _decode(path)
-        return _turn_back(pixels, _applied_orientation(image))
+        pixels = _decode_heif(image, path) if image.format in ("HEIF", "AVIF") else _decode(path)
+        return _turn_back(pixels, _applied_turns(image, path))
 
 
 def read_mask(path: Path, *, width: int, height: int) -> np.ndarray:
@@ -152,17 +184,21 @@ def read_mask(path: Path, *, width: int, height: int) -> np.ndarray:
 
 
 def _open(path: Path) -> Image.Image:
-    if path.suffix.lower() in HEIC:
+    if (kind := kind_of(path)) is Kind.HEIC:
         try:
             import pillow_heif
         except ImportError as error:
             raise InputError(f"{path} is HEIC, which needs one more package: pip install pillow-heif") from error
         pillow_heif.register_heif_opener()
+    elif kind is Kind.RAW:
+        raise InputError(f"{path} is a raw file. {DEVELOP_RAW}")
     try:
         image = Image.open(path)
     except Image.DecompressionBombError as error:
         raise _too_large(path) from error
-    except (OSError, ValueError, SyntaxError, EOFError) as error:
+    except (OSError, ValueError, SyntaxError, EOFError, RuntimeError) as error:
+        if kind is Kind.UNREAD_IMAGE:
+            raise InputError(f"{path} holds an image of a format that is not read. {CONVERT_IMAGE}") from error
         cause = getattr(error, "strerror", None) or "it is empty, cut off or of an unknown kind"
         raise InputError(f"{path} cannot be read as an image: {cause}.") from error
     if image.width * image.height > MAX_PIXELS:
@@ -175,17 +211,16 @@ def _too_large(path: Path) -> InputError:
     return InputError(f"{path} has more than {MAX_PIXELS:,} pixels, which is the limit. Scale the images down.")
 
 
-def _applied_orientation(image: Image.Image) -> int:
-    """The EXIF orientation that the decoder applies unasked, as that for HEIC does. 1 is none."""
-    return image.info.get("original_orientation") or 1
+def _applied_turns(image: Image.Image, path: Path) -> list[Box]:
+    """The rotations and mirrorings that the decoder applies unasked, as that for HEIC does."""
+    properties = picture_properties(path) if image.format == "HEIF" else []
+    return [(kind, content) for kind, content in properties if kind in (b"irot", b"imir") and content]
 
 
-def _turn_back(pixels: np.ndarray, orientation: int) -> np.ndarray:
-    if orientation in (2, 3, 6, 7):
-        pixels = pixels[:, ::-1]
-    if orientation in (3, 4, 7, 8):
-        pixels = pixels[::-1]
-    return np.ascontiguousarray(pixels.swapaxes(0, 1) if orientation > 4 else pixels)
+def _turn_back(pixels: np.ndarray, turns: Sequence[Box]) -> np.ndarray:
+    for kind, content in reversed(turns):
+        pixels = np.rot90(pixels, -content[0]) if kind == b"irot" else np.flip(pixels, content[0] & 1)
+    return np.ascontiguousarray(pixels)
 
 
 def _decode(path: Path) -> np.ndarray:
@@ -221,10 +256,10 @@ def _jpeg_end(data: bytes) -> int:
     return data.find(b"\xff\xd9", at)
 
 
-def _decode_heic(image: Image.Image, path: Path) -> np.ndarray:
+def _decode_heif(image: Image.Image, path: Path) -> np.ndarray:
     try:
         return cv2.cvtColor(np.asarray(image.convert("RGBA")), cv2.COLOR_RGBA2BGRA)
-    except (OSError, ValueError, EOFError, RuntimeError) as error:
+    except (OSError, ValueError, SyntaxError, EOFError, RuntimeError) as error:
         raise InputError(f"{path} cannot be read as an image: it is cut off or damaged.") from error
 
 

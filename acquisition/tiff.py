@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from acquisition.errors import InputError
+from acquisition.kinds import DEVELOP_RAW
 from acquisition.text import parse_number
 
-SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # both byte orders, of TIFF and of BigTIFF
 MAX_CHANNELS = 5  # CMYK and alpha
 FIRST_PAGES = 4  # the picture is looked for among these, since a thumbnail may come first
 
@@ -27,14 +27,10 @@ class TiffHeader:
     focal_35mm: object  # the lens tag's value, if any
 
 
-def is_tiff(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as file:
-        return file.read(4) in SIGNATURES
-    return False
-
-
 def read_tiff_header(path: Path) -> TiffHeader:
     with _page(path) as page:
+        if "DNGVersion" in page.tags or (page.is_reduced and page.subifds):  # a preview, and the sensor's data below it
+            raise InputError(f"{path} is a raw file. {DEVELOP_RAW}")
         width, height, exif = int(page.imagewidth), int(page.imagelength), page.tags.valueof("ExifTag")
         pixels = max(width * height * page.imagedepth, page.tilewidth * page.tilelength * page.tiledepth)
         return TiffHeader(

@@ -14,11 +14,11 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.folder import check_unused
 from acquisition.images import MAX_PIXELS
+from acquisition.kinds import VIDEO_SUFFIXES, Kind, kind_of
 from acquisition.recorded import MIN_IMAGES, Scan, check_step, read_scan
 from acquisition.video_turn import Turn, find_turn, frame_times, sharpest_frames
 from acquisition.writing import write_whole
 
-VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mts")
 MAX_FRAMES = 20_000  # every frame is decoded, so this bounds the time
 MOST_TURNS = 1.25  # at most one turn is used of a video, so a --step that adds up to more is not per frame
 UNDECODED = -1  # OpenCV's format for a stream's packets as they are
@@ -26,7 +26,7 @@ THUMBNAIL_PX = (64, 48)  # small enough to hold one for every frame
 
 
 def is_video(path: Path) -> bool:
-    return path.suffix.lower() in VIDEO_SUFFIXES and not path.is_dir()
+    return kind_of(path) is Kind.VIDEO or (path.suffix.lower() in VIDEO_SUFFIXES and not path.is_dir())
 
 
 def read_video(video: Path, folder: Path, *, rig: Path | None = None, step_deg: float | None = None) -> Scan:

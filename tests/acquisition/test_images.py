@@ -26,12 +26,22 @@ def tagged(orientation):
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
-@pytest.mark.parametrize("suffix", [".JPG", ".png", ".tif", ".bmp", ".ppm", ".webp", ".HEIC"])
+@pytest.mark.parametrize("suffix", [".JPG", ".png", ".tif", ".bmp", ".ppm", ".webp", ".avif", ".HEIC"])
 def test_every_format_is_read_as_stored(tmp_path, suffix, orientation):
     if suffix == ".HEIC":
         pytest.importorskip("pillow_heif", reason="needs the heic extra").register_heif_opener()
     path = tmp_path / f"груша 梨{suffix}"
     Image.fromarray(PICTURE[..., ::-1]).save(path, exif=tagged(orientation))
+    assert image_size(path) == (64, 48)
+    assert np.abs(read_image(path) - PICTURE.astype(int)).mean() < 3
+
+
+@pytest.mark.parametrize("stated", [1, 3])
+def test_a_heic_is_turned_back_by_its_own_rotation_whatever_its_exif_says(tmp_path, stated):
+    pytest.importorskip("pillow_heif", reason="needs the heic extra").register_heif_opener()
+    Image.fromarray(PICTURE[..., ::-1]).save(path := tmp_path / "a.heic", exif=tagged(6))
+    assert tagged(6)[6:] in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(tagged(6)[6:], tagged(stated)[6:]))
     assert image_size(path) == (64, 48)
     assert np.abs(read_image(path) - PICTURE.astype(int)).mean() < 3
 
@@ -115,8 +125,9 @@ def test_too_many_pixels_are_refused_from_the_header(tmp_path, side):
 
 def test_heic_without_the_extra_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pillow_heif", None)
+    (tmp_path / "a.jpg").write_bytes(b"\0\0\0\x10ftypheic\0\0\0\0")
     with pytest.raises(InputError, match="pip install pillow-heif"):
-        read_image(tmp_path / "a.heic")
+        read_image(tmp_path / "a.jpg")
 
 
 @pytest.mark.parametrize(
