@@ -14,11 +14,11 @@ from acquisition.camera_files import read_cameras
 from acquisition.errors import InputError
 from acquisition.folder import read_record
 from acquisition.images import MAX_IMAGES, common_folder, find_images, image_size, list_images, list_images_below
+from acquisition.left_out import no_images, some_names, unread_notes
 from acquisition.rig_file import read_rig_file
 from calibration.geometry.camera import Camera, Rig, View
 
 MIN_IMAGES = 4  # to see the object from all sides
-MAX_NAMED = 5  # images that a note lists by name
 Frame = tuple[np.ndarray, np.ndarray | None]  # a BGR image, and the user's 8-bit mask of it if there is one
 
 
@@ -64,8 +64,7 @@ def read_scan(
     if cameras is not None:
         return _with_record(_with_cameras(folder, _locate(cameras, folder), unit_mm), folder)
     if not (images := list_images(folder)):
-        below = [path for path in sorted(folder.glob("[!.]*/")) if path.name != "masks" and list_images(path)]
-        raise InputError(f"{folder} holds no images." + (f" Did you mean {below[0]}?" if below else ""))
+        raise no_images(folder)
     scan = _with_angles(images, child(folder, "angles.csv"), step_deg)
     size = common_size(scan.images)
     rig = child(folder, "rig.json") if rig is None else _locate(rig, folder)
@@ -103,13 +102,14 @@ def child(folder: Path, name: str) -> Path | None:
 def _scan_of_listed(images: Sequence[Path], listed: Collection[Path], source: Path, folder: Path) -> Scan:
     """The scan of those images that `source` lists."""
     used = tuple(image for image in images if image in listed)
-    if len(used) < MIN_IMAGES:
-        raise InputError(f"Too few views: {source} has {len(used)} images, and a scan needs at least {MIN_IMAGES}.")
     folders = {image.parent for image in used}
-    others = [image.name for image in images if image not in listed and image.parent in folders]
-    left_out = ", ".join(others[:MAX_NAMED]) + (f" and {len(others) - MAX_NAMED} more" if others[MAX_NAMED:] else "")
-    notes = (f"Left out, because {source.name} does not list them: {left_out}.",) if others else ()
-    return Scan(used, _masks(used, folder), notes=notes)
+    unread = tuple(note for place in sorted(folders) for note in unread_notes(place))
+    if len(used) < MIN_IMAGES:
+        too_few = f"Too few views: {source} has {len(used)} images, and a scan needs at least {MIN_IMAGES}."
+        raise InputError(" ".join([too_few, *unread]))
+    others = [image for image in images if image not in listed and image.parent in folders]
+    notes = (f"Left out, because {source.name} does not list them: {some_names(others)}.",) if others else ()
+    return Scan(used, _masks(used, folder), notes=notes + unread)
 
 
 def _masks(images: Sequence[Path], scan_folder: Path) -> tuple[Path | None, ...]:
@@ -158,7 +158,7 @@ def _with_rig(scan: Scan, path: Path, size: tuple[int, int]) -> Scan:
 
 def _with_cameras(folder: Path, path: Path, unit_mm: float | None) -> Scan:
     if not (images := list_images(folder) or list_images_below(folder)):
-        raise InputError(f"{folder} holds no images.")
+        raise no_images(folder)
     names, posed = zip(*read_cameras(path, images, unit_mm=unit_mm or 1.0), strict=True)
     if len(names) > MAX_IMAGES:
         raise InputError(f"{path} lists {len(names):,} images, and the limit is {MAX_IMAGES:,}.")
