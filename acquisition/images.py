@@ -1,11 +1,11 @@
-"""Image files: which there are, in what order, and their pixels as stored."""
+"""Image files: which there are, in what order, and their pixels in sRGB."""
 
 import os
 import re
 import unicodedata
-import warnings
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain, takewhile
 from operator import eq
@@ -13,15 +13,18 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from PIL import ExifTags, Image
+from PIL import ExifTags
 
+from acquisition.colour_spaces import Profile, UnknownColoursError
+from acquisition.colour_tags import colour_space
+from acquisition.decoding import image_size as image_size
+from acquisition.decoding import opened, stored_inks, stored_pixels
 from acquisition.errors import InputError
-from acquisition.heif import Box, picture_properties
-from acquisition.kinds import CONVERT_IMAGE, DEVELOP_RAW, IMAGES, Kind, kind_of
-from acquisition.text import read_bytes
-from acquisition.tiff import read_tiff_header, read_tiff_picture
+from acquisition.kinds import IMAGES, Kind, kind_of
+from acquisition.tiff import read_tiff_header
 
-MAX_PIXELS = 160_000_000
+FEWEST_SIDE_PX = 32  # of a photograph. No object can be found in less
+MOST_ELONGATION = 16  # of a photograph. A narrower one has too few rows left once it is reduced
 MAX_IMAGES = 5_000
 SUBFOLDER_DEPTH = 3
 FULL_SCALES = (1, 255, 1023, 4095, 65535)  # of integer pixels
@@ -32,9 +35,6 @@ FILM_DIAGONAL_MM = 43.27  # of the 35 mm format
 USUAL_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".ppm", ".pgm", ".pnm", ".webp", ".heic", ".heif")
 SUFFIXES = (*USUAL_SUFFIXES, ".jfif", ".jpe", ".avif", ".hif")
 THUMBNAIL_SUFFIX = ".thm"  # of the small JPEG that a camera stores beside a video or a raw file
-
-warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)  # MAX_PIXELS stands in its place
-warnings.filterwarnings("ignore", module="PIL.TiffImagePlugin")  # of damaged EXIF tags, which are not used
 
 
 def list_images(folder: Path) -> list[Path]:
@@ -128,150 +128,88 @@ def common_folder(images: Sequence[Path]) -> Path:
     return Path(os.path.commonpath([image.parent for image in images]))
 
 
-def image_size(path: Path) -> tuple[int, int]:
-    """Width and height as stored, from the header alone."""
-    if kind_of(path) is Kind.TIFF:
-        header = read_tiff_header(path)
-        if header.pixels > MAX_PIXELS:
-            raise _too_large(path)
-        return header.size
-    with _open(path) as image:
-        quarter_turns = sum(content[0] for kind, content in _applied_turns(image, path) if kind == b"irot")
-        return (image.height, image.width) if quarter_turns % 2 else image.size
-
-
 def tagged_focal(path: Path) -> float | None:
     """The focal length that the file's lens tag states, in diagonals of the image."""
     if kind_of(path) is Kind.TIFF:
         equivalent_mm = read_tiff_header(path).focal_35mm
     else:
-        with _open(path) as image:
+        with opened(path) as image:
             equivalent_mm = image.getexif().get_ifd(ExifTags.IFD.Exif).get(ExifTags.Base.FocalLengthIn35mmFilm)
     return equivalent_mm / FILM_DIAGONAL_MM if isinstance(equivalent_mm, int) and equivalent_mm > 0 else None
 
 
 def read_image(path: Path) -> np.ndarray:
-    """(height, width, 3) 8-bit BGR as stored: orientation tags are ignored, and what is transparent is black.
+    """(height, width, 3) 8-bit BGR in sRGB. Orientation tags are ignored, and what is transparent is black.
 
     Safe to call from several threads, and they do decode side by side.
     """
-    return _as_bgr(_stored_pixels(path))
+    with _within_memory(path):
+        colours, alpha = _split(stored_pixels(path))
+        return _over_black(_in_srgb(colours, path), alpha)
 
 
 def read_photograph(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
     """As `read_image`. But an alpha channel that cuts out an object hides nothing, and is given as an 8-bit mask."""
-    pixels = _stored_pixels(path)
-    if pixels.shape[2:] == (4,):
-        alpha = _eight_bit(pixels[..., 3])
-        if 0 < np.mean(alpha[::2, ::2] > 127) < MOST_OPAQUE:
-            return _eight_bit(pixels[..., :3]), alpha
-    return _as_bgr(pixels), None
-
-
-def _stored_pixels(path: Path) -> np.ndarray:
-    if kind_of(path) is Kind.TIFF:
-        image_size(path)  # refuses too many pixels
-        return read_tiff_picture(path)
-    with _open(path) as image:
-        pixels = _decode_heif(image, path) if image.format in ("HEIF", "AVIF") else _decode(path)
-        return _turn_back(pixels, _applied_turns(image, path))
+    with _within_memory(path):
+        colours, alpha = _split(stored_pixels(path))
+        height, width = colours.shape[:2]
+        if min(width, height) < max(FEWEST_SIDE_PX, max(width, height) / MOST_ELONGATION):
+            raise InputError(f"{path} is {width} x {height} pixels, which is too small or narrow to show an object.")
+        if alpha is not None and 0 < np.mean(alpha[::2, ::2] > 127) < MOST_OPAQUE:
+            return _in_srgb(colours, path), alpha
+        return _over_black(_in_srgb(colours, path), alpha), None
 
 
 def read_mask(path: Path, *, width: int, height: int) -> np.ndarray:
-    """(height, width) booleans, true where the mask is white."""
-    grey = cv2.resize(read_image(path).max(axis=2), (width, height), interpolation=cv2.INTER_AREA)
+    """(height, width) booleans, true where the mask is white. Its values are labels, so no profile applies."""
+    with _within_memory(path):
+        colours, alpha = _split(stored_pixels(path))
+        grey = _over_black(_as_bgr(colours), alpha).max(axis=2)
+    grey = cv2.resize(grey, (width, height), interpolation=cv2.INTER_AREA)
     return grey > grey.max() / 2
 
 
-def _open(path: Path) -> Image.Image:
-    if (kind := kind_of(path)) is Kind.HEIC:
-        try:
-            import pillow_heif
-        except ImportError as error:
-            raise InputError(f"{path} is HEIC, which needs one more package: pip install pillow-heif") from error
-        pillow_heif.register_heif_opener()
-    elif kind is Kind.RAW:
-        raise InputError(f"{path} is a raw file. {DEVELOP_RAW}")
+@contextmanager
+def _within_memory(path: Path) -> Iterator[None]:
     try:
-        image = Image.open(path)
-    except Image.DecompressionBombError as error:
-        raise _too_large(path) from error
-    except (OSError, ValueError, SyntaxError, EOFError, RuntimeError) as error:
-        if kind is Kind.UNREAD_IMAGE:
-            raise InputError(f"{path} holds an image of a format that is not read. {CONVERT_IMAGE}") from error
-        cause = getattr(error, "strerror", None) or "it is empty, cut off or of an unknown kind"
-        raise InputError(f"{path} cannot be read as an image: {cause}.") from error
-    if image.width * image.height > MAX_PIXELS:
-        image.close()
-        raise _too_large(path)
-    return image
+        yield
+    except (MemoryError, cv2.error) as error:
+        if isinstance(error, cv2.error) and not re.search("Insufficient memory|bad.alloc", str(error)):
+            raise
+        raise InputError(
+            f"{path} does not fit into this computer's free memory. Close other programs, or scale the images down."
+        ) from error
 
 
-def _too_large(path: Path) -> InputError:
-    return InputError(f"{path} has more than {MAX_PIXELS:,} pixels, which is the limit. Scale the images down.")
+def _split(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Grey or BGR in its own depth, and the 8-bit alpha if there is one."""
+    return (pixels[..., :3], _at_depth(pixels[..., 3], 8)) if pixels.shape[2:] == (4,) else (pixels, None)
 
 
-def _applied_turns(image: Image.Image, path: Path) -> list[Box]:
-    """The rotations and mirrorings that the decoder applies unasked, as that for HEIC does."""
-    properties = picture_properties(path) if image.format == "HEIF" else []
-    return [(kind, content) for kind, content in properties if kind in (b"irot", b"imir") and content]
+def _over_black(image: np.ndarray, alpha: np.ndarray | None) -> np.ndarray:
+    return image if alpha is None else cv2.multiply(image, cv2.merge([alpha] * 3), scale=1 / 255)
 
 
-def _turn_back(pixels: np.ndarray, turns: Sequence[Box]) -> np.ndarray:
-    for kind, content in reversed(turns):
-        pixels = np.rot90(pixels, -content[0]) if kind == b"irot" else np.flip(pixels, content[0] & 1)
-    return np.ascontiguousarray(pixels)
+def _in_srgb(colours: np.ndarray, path: Path) -> np.ndarray:
+    """A profile that is damaged, or for other channels than the image has, is passed over, as viewers do."""
+    space = None
+    with suppress(UnknownColoursError):  # `colour_notes` tells the user
+        space = colour_space(path)
+    model = space.model if isinstance(space, Profile) else None
+    if space and model == "CMYK":
+        inks = stored_inks(path)
+        return _as_bgr(colours) if inks is None else space.to_srgb(inks)
+    if space is None or (model == "GRAY" and colours.ndim == 3 and np.ptp(colours, axis=2).any()):
+        return _as_bgr(colours)
+    return space.to_srgb(_as_bgr(colours, bits=8 if colours.dtype == np.uint8 else 16))
 
 
-def _decode(path: Path) -> np.ndarray:
-    data = read_bytes(path, limit=16 * MAX_PIXELS)
-    pixels = _whole_jpeg(data) if data.startswith(b"\xff\xd8") else _pixels(data)
-    if pixels is None:
-        raise InputError(f"{path} cannot be read as an image: it is cut off or damaged. Copy it from the camera again.")
-    return pixels
+def _as_bgr(colours: np.ndarray, bits: int = 8) -> np.ndarray:
+    levels = _at_depth(colours, bits)
+    return cv2.cvtColor(levels, cv2.COLOR_GRAY2BGR) if levels.ndim == 2 else levels
 
 
-def _pixels(data: bytes) -> np.ndarray | None:
-    try:
-        return cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
-    except cv2.error:
-        return None
-
-
-def _whole_jpeg(data: bytes) -> np.ndarray | None:
-    """The decoder fills what is missing with mid-grey. That is told from a grey picture by offering it more data."""
-    if (end := _jpeg_end(data)) < 0 or (pixels := _pixels(data)) is None:
-        return None
-    if np.all(pixels[-4:, -4:] == 128):
-        offered = _pixels(data[:end] + bytes(4096) + data[end:])
-        return pixels if offered is not None and np.array_equal(pixels, offered) else None
-    return pixels
-
-
-def _jpeg_end(data: bytes) -> int:
-    """Where the end mark is, or -1. The headers are stepped over, since a thumbnail in them has an end mark too."""
-    at = 2
-    while (marker := data[at : at + 2]).startswith(b"\xff") and marker != b"\xff\xda":
-        at += 1 if marker == b"\xff\xff" else 2 + int.from_bytes(data[at + 2 : at + 4])
-    return data.find(b"\xff\xd9", at)
-
-
-def _decode_heif(image: Image.Image, path: Path) -> np.ndarray:
-    try:
-        return cv2.cvtColor(np.asarray(image.convert("RGBA")), cv2.COLOR_RGBA2BGRA)
-    except (OSError, ValueError, SyntaxError, EOFError, RuntimeError) as error:
-        raise InputError(f"{path} cannot be read as an image: it is cut off or damaged.") from error
-
-
-def _as_bgr(pixels: np.ndarray) -> np.ndarray:
-    if pixels.ndim == 2:
-        return cv2.cvtColor(_eight_bit(pixels), cv2.COLOR_GRAY2BGR)
-    if pixels.shape[2] == 4:
-        return cv2.multiply(_eight_bit(pixels[..., :3]), _eight_bit(pixels[..., [3, 3, 3]]), scale=1 / 255)
-    return _eight_bit(pixels)
-
-
-def _eight_bit(pixels: np.ndarray) -> np.ndarray:
+def _at_depth(pixels: np.ndarray, bits: int) -> np.ndarray:
     """Laboratory cameras store 10 or 12 bits in 16, so white is the least full scale that holds the image."""
     if pixels.dtype == np.uint8:
         return np.ascontiguousarray(pixels)
@@ -281,4 +219,6 @@ def _eight_bit(pixels: np.ndarray) -> np.ndarray:
         white = next((scale for scale, most in FLOAT_SCALES.items() if brightest <= most), brightest)
     else:
         white = next((scale for scale in FULL_SCALES if values.max() <= scale), float(values.max()))
-    return cv2.convertScaleAbs(np.minimum(values / np.float32(white), 1).astype(np.float32), alpha=255)
+    shares = np.minimum(values / np.float32(white), 1).astype(np.float32, copy=False)
+    shares *= 2**bits - 1
+    return np.rint(shares, out=shares).astype(f"uint{bits}", order="C")

@@ -1,8 +1,10 @@
-"""What to tell the user of files that hold pictures and are not read."""
+"""What to tell the user of pictures that are not read, and of colour profiles that are not used."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
+from acquisition.colour_spaces import UnknownColoursError
+from acquisition.colour_tags import colour_space
 from acquisition.errors import InputError
 from acquisition.images import SUBFOLDER_DEPTH, list_files, list_folders, list_images
 from acquisition.kinds import CONVERT_IMAGE, DEVELOP_RAW, IMAGES, Kind, kind_of
@@ -26,6 +28,17 @@ def unread_notes(folder: Path) -> tuple[str, ...]:
     return tuple(
         f"Left out, because they are {called}: {some_names(paths)}." for called, paths in groups.items() if paths
     )
+
+
+def colour_notes(images: Sequence[Path]) -> tuple[str, ...]:
+    unknown = []
+    for path in images:
+        try:
+            colour_space(path)
+        except UnknownColoursError:
+            unknown.append(path)
+    note = f"Colours may be wrong, because a damaged or unknown profile was taken for sRGB in: {some_names(unknown)}."
+    return (note,) if unknown else ()
 
 
 def no_images(folder: Path) -> InputError:

@@ -25,6 +25,7 @@ class TiffHeader:
     size: tuple[int, int]
     pixels: int  # that decoding allocates: a tile may be larger than the image
     focal_35mm: object  # the lens tag's value, if any
+    icc: bytes | None  # the colour profile
 
 
 def read_tiff_header(path: Path) -> TiffHeader:
@@ -33,9 +34,9 @@ def read_tiff_header(path: Path) -> TiffHeader:
             raise InputError(f"{path} is a raw file. {DEVELOP_RAW}")
         width, height, exif = int(page.imagewidth), int(page.imagelength), page.tags.valueof("ExifTag")
         pixels = max(width * height * page.imagedepth, page.tilewidth * page.tilelength * page.tiledepth)
-        return TiffHeader(
-            (width, height), pixels, exif.get("FocalLengthIn35mmFilm") if isinstance(exif, dict) else None
-        )
+        focal_35mm = exif.get("FocalLengthIn35mmFilm") if isinstance(exif, dict) else None
+        icc = page.tags.valueof("InterColorProfile")
+        return TiffHeader((width, height), pixels, focal_35mm, icc if isinstance(icc, bytes) else None)
 
 
 def read_tiff_values(path: Path) -> np.ndarray:

@@ -11,9 +11,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from acquisition.decoding import MAX_PIXELS
 from acquisition.errors import InputError
 from acquisition.folder import check_unused
-from acquisition.images import MAX_PIXELS
+from acquisition.iso_media import video_colour_codes
 from acquisition.kinds import VIDEO_SUFFIXES, Kind, kind_of
 from acquisition.recorded import MIN_IMAGES, Scan, check_step, read_scan
 from acquisition.video_turn import Turn, find_turn, frame_times, sharpest_frames
@@ -22,6 +23,7 @@ from acquisition.writing import write_whole
 MAX_FRAMES = 20_000  # every frame is decoded, so this bounds the time
 MOST_TURNS = 1.25  # at most one turn is used of a video, so a --step that adds up to more is not per frame
 UNDECODED = -1  # OpenCV's format for a stream's packets as they are
+WIDE_PRIMARIES, HIGH_RANGE_CURVES = (9, 11, 12), (16, 18)  # BT.2020 and P3; PQ and HLG. By their codes in ITU-T H.273
 THUMBNAIL_PX = (64, 48)  # small enough to hold one for every frame
 
 
@@ -48,12 +50,21 @@ def read_video(video: Path, folder: Path, *, rig: Path | None = None, step_deg: 
 
     scan = read_scan(folder, rig=rig if rig is None or rig.exists() else _beside(video, rig))
     notes = [] if turn.is_full else [f"{video.name} does not come back to its first view, so it is not a full turn."]
+    notes += _colour_notes(video)
     if step_deg is None:
         return replace(scan, angles_guessed=True, views=None, notes=(*notes, *scan.notes))
     steps, step_notes = _count_steps(step_deg, turn, len(kept))
     angles_deg = step_deg * steps * shares
     views = None if scan.rig is None else tuple(map(scan.rig.view, angles_deg))
     return replace(scan, angles_deg=angles_deg, views=views, notes=(*notes, *step_notes, *scan.notes))
+
+
+def _colour_notes(video: Path) -> list[str]:
+    """The decoder follows the colour tags, but fits a wider gamut or range into sRGB by changing every colour."""
+    codes = video_colour_codes(video)
+    if codes is None or not (codes[0] in WIDE_PRIMARIES or codes[1] in HIGH_RANGE_CURVES):
+        return []
+    return [f"{video.name} has HDR or wide colours, so the skin's may be 8 ΔE off. To measure them, take photographs."]
 
 
 def _beside(video: Path, rig: Path) -> Path:
