@@ -14,7 +14,7 @@ from acquisition.camera_files import read_cameras
 from acquisition.errors import InputError
 from acquisition.folder import read_record
 from acquisition.images import MAX_IMAGES, common_folder, find_images, image_size, list_images, list_images_below
-from acquisition.left_out import no_images, some_names, unread_notes
+from acquisition.left_out import colour_notes, no_images, some_names, unread_notes
 from acquisition.rig_file import read_rig_file
 from calibration.geometry.camera import Camera, Rig, View
 
@@ -109,7 +109,7 @@ def _scan_of_listed(images: Sequence[Path], listed: Collection[Path], source: Pa
         raise InputError(" ".join([too_few, *unread]))
     others = [image for image in images if image not in listed and image.parent in folders]
     notes = (f"Left out, because {source.name} does not list them: {some_names(others)}.",) if others else ()
-    return Scan(used, _masks(used, folder), notes=notes + unread)
+    return Scan(used, _masks(used, folder), notes=notes + unread + colour_notes(used))
 
 
 def _masks(images: Sequence[Path], scan_folder: Path) -> tuple[Path | None, ...]:
