@@ -181,10 +181,13 @@ def _flag(value: bool) -> str:
 
 
 def _text(value: str) -> str:
-    """A string literal. Whatever is not printable ASCII goes as its code point."""
+    """A string literal. Whatever is not printable ASCII goes as its code point.
+
+    So do the apostrophe and the backslash: doubled, as the standard allows, OpenCascade may misplace the string's end.
+    """
 
     def coded(match: re.Match[str]) -> str:
         code = ord(match[0])
         return f"\\X2\\{code:04X}\\X0\\" if code <= 0xFFFF else f"\\X4\\{code:08X}\\X0\\"
 
-    return "'" + re.sub("[^ -~]", coded, value.replace("\\", "\\\\").replace("'", "''")) + "'"
+    return "'" + re.sub(r"[^ -~]|['\\]", coded, value) + "'"

@@ -79,10 +79,34 @@ def test_curves_go_through_geomdl_and_stay_closed(surfaces, tmp_path):
 
 def test_any_name_stays_plain_text(surfaces, occ, tmp_path):
     write_surfaces(tmp_path, [surfaces["ellipsoid"]], name='<b>"ä"&\';\\\n🍐' + "x" * 80)
-    assert "'<b>\"\\X2\\00E4\\X0\\\"&'';\\\\\\X2\\000A\\X0\\\\X4\\0001F350\\X0\\x" in (
-        tmp_path / "model.step"
-    ).read_text("ascii")
+    coded = r"""'<b>"\X2\00E4\X0\"&\X2\0027\X0\;\X2\005C\X0\\X2\000A\X0\\X4\0001F350\X0\x"""
+    assert coded in (tmp_path / "model.step").read_text("ascii")
     assert {len(line) for line in (tmp_path / "model.igs").read_text("ascii").splitlines()} == {80}
+    assert len(occ.OCCGeometry(str(tmp_path / "model.step")).shape.solids) == 1
+    assert len(occ.OCCGeometry(str((tmp_path / "model.igs").rename(tmp_path / "model.iges"))).shape.faces) >= 1
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "apple ('Gala')",
+        "a', b",
+        "a' )",
+        "'",
+        "é),(",
+        "a\\",
+        "\\S\\",
+        "/* #1=$;",
+        "ENDSEC;",
+        "",
+        "\udce9",
+        "梨" * 255,
+        "1H,;",
+    ],
+    ids=range(13),
+)
+def test_no_name_keeps_opencascade_from_the_solid(surfaces, occ, tmp_path, name):
+    write_surfaces(tmp_path, [surfaces["ellipsoid"]], name=name)
     assert len(occ.OCCGeometry(str(tmp_path / "model.step")).shape.solids) == 1
     assert len(occ.OCCGeometry(str((tmp_path / "model.igs").rename(tmp_path / "model.iges"))).shape.faces) >= 1
 
