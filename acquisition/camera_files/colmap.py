@@ -35,10 +35,10 @@ def read_colmap(path: Path) -> list[tuple[str, View]]:
     """Each image's name and view, in the model's unit. `path` is one of its files, its folder, or one above."""
     folder = path if path.is_dir() else path.parent
     for model in (folder / below for below in ("", "0", "sparse/0", "sparse", "colmap/sparse/0")):
-        for suffix, read in ((".bin", _read_binary), (".txt", _read_text)):
+        for suffix in (".txt", ".bin") if path.suffix == ".txt" else (".bin", ".txt"):
             cameras, images = model / f"cameras{suffix}", model / f"images{suffix}"
             if cameras.is_file() and images.is_file():
-                return list(read(cameras, images))
+                return list((_read_text if suffix == ".txt" else _read_binary)(cameras, images))
     raise InputError(f"{folder} is not a COLMAP model: it lacks cameras.txt and images.txt, or their .bin twins.")
 
 
@@ -67,7 +67,7 @@ def _read_binary(cameras_path: Path, images_path: Path) -> Iterator[tuple[str, V
             *pose, number = IMAGE_POSE.unpack_from(images, at + IMAGE_NUMBER.size)
             name_at = at + IMAGE_NUMBER.size + IMAGE_POSE.size
             name_end = name_at + images[name_at : name_at + LONGEST_NAME].index(0)
-            yield images[name_at:name_end].decode(), View(cameras[number], _pose(pose))
+            yield images[name_at:name_end].decode(errors="surrogateescape"), View(cameras[number], _pose(pose))
             (point_count,) = COUNT.unpack_from(images, name_end + 1)
             at = name_end + 1 + COUNT.size + point_count * POINT.size  # the points, most of the file, are not read
 
