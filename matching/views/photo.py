@@ -107,6 +107,7 @@ def _undistortion(
     """The windows of a fixed camera share their maps."""
     first, second = (np.frombuffer(matrix).reshape(3, 3) for matrix in (source, target))
     x, y = cv2.initUndistortRectifyMap(first, np.frombuffer(distortion), np.eye(3), second, size, cv2.CV_32FC1)
+    x += first[0, 1] / first[1, 1] * (y - first[1, 2])  # the skew, which OpenCV leaves out
     return Warp.of(x, y, shape)
 
 
