@@ -53,7 +53,9 @@ def write_rig_file(path: Path, contents: RigFile) -> None:
 def read_rig_file(path: Path, *, size: tuple[int, int] | None = None) -> RigFile:
     """Our own file, or the lens in one of OpenCV's. `size` is that of the images, if known."""
     start = read_start(path).lstrip()
-    if re.search(OPENCV_MARK, start) or (path.suffix.lower() in (".xml", ".yml", ".yaml") and start[:1] != "{"):
+    if re.search(OPENCV_MARK, start) or (
+        path.suffix.lower() in (".xml", ".yml", ".yaml") and not re.match(r'{\s*"', start)
+    ):
         return RigFile(read_lens(path, size=size))
     return read_own_rig_file(path)
 

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
 
+from acquisition.camera_files.plain_yaml import read_plain_yaml
 from acquisition.camera_files.values import DISTORTION_COUNTS, checked_camera, checked_pose, numbers, unknown_lens
 from acquisition.errors import InputError
 from acquisition.headings import plain
@@ -93,11 +95,14 @@ def _read_storage(path: Path) -> Any:
     if not (text := re.sub(r"(?m)^%YAML.*\n|^---[ \t]*\n", "\n", text)):
         raise InputError(f"{path} is empty.")
     opening = {"<": '<?xml version="1.0"?>\n', "{": ""}.get(text[:1], "%YAML:1.0\n")  # OpenCV tells the kinds by it
-    try:
-        storage = cv2.FileStorage(opening + text + "\n", cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
-        return _contents(storage.root())
-    except (cv2.error, SystemError, RecursionError, UnicodeError) as error:
-        raise InputError(f"{path} is not an XML or YAML file that OpenCV can read.") from error
+    with suppress(cv2.error, SystemError, RecursionError, UnicodeError):
+        if "!!python/" not in text:
+            storage = cv2.FileStorage(opening + text + "\n", cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
+            return _contents(storage.root())
+    with suppress(ValueError):
+        if isinstance(contents := read_plain_yaml(text), dict) and text[0] != "<":
+            return contents
+    raise InputError(f"{path} cannot be read as OpenCV's XML, or as YAML.")
 
 
 def _contents(node: cv2.FileNode) -> Any:

@@ -7,12 +7,14 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+import yaml
 from scipy.spatial.transform import Rotation
 
 from acquisition.errors import InputError
 from acquisition.recorded import read_scan
 from acquisition.rig_file import read_own_rig_file, read_rig_file
-from calibration.geometry.camera import Camera
+from calibration.geometry.camera import Camera, View, turn
+from matching.views.photo import Photo
 from tests.acquisition.test_recorded import ANGLES_DEG, NAMES, POINTS, assert_views, write_images
 from tests.calibration.scenes import rig_at
 
@@ -186,6 +188,33 @@ def test_nerfs_own_files_give_only_the_field_of_view(folder):
     )
 
 
+@pytest.mark.parametrize(
+    ("stated", "own", "focals_px"),
+    [
+        ({"camera_angle_x": np.pi / 2, "camera_angle_y": np.pi / 2}, {}, [40, 30]),
+        ({"camera_angle_y": np.pi / 2}, {}, [30, 30]),
+        ({"x_fov": 90, "fl_y": 50}, {}, [40, 50]),
+        ({"fl_x": 45, "fl_y": 50, "camera_angle_y": 1}, {}, [45, 50]),
+        ({"fl_x": 70}, {"camera_angle_x": np.pi / 2}, [40, 40]),
+    ],
+)
+def test_each_axis_has_its_own_length_or_field_of_view(folder, stated, own, focals_px):
+    path, _ = nerfstudio(folder)
+    path.write_text(json.dumps({**stated, "frames": [one | own for one in json.loads(path.read_text())["frames"]]}))
+    assert np.diag(read_scan(folder, cameras=path).views[0].camera.matrix)[:2] == pytest.approx(focals_px)
+
+
+@pytest.mark.parametrize("scale", [1, 0.5])
+@pytest.mark.parametrize("k1", [0, -0.05])
+def test_a_window_keeps_the_skew(k1, scale):
+    camera = Camera(400, 300, np.array([[500, -20, 200], [0, 500, 150], [0, 0, 1]]), np.array([k1, 0, 0, 0, 0]))
+    image = cv2.circle(np.zeros((300, 400, 3), np.uint8), (200, 250), 5, (255, 255, 255), -1)
+    window = Photo("a", image, View(camera, turn(0))).window(np.array([150, 200]), np.array([100, 90]), scale)
+    dot = cv2.moments(window.grey)
+    meant = window.view.project(camera.rays(np.array([200.0, 250.0])))
+    assert [dot["m10"] / dot["m00"], dot["m01"] / dot["m00"]] == pytest.approx(meant, abs=0.1)
+
+
 def test_images_of_one_name_may_lie_in_several_folders(tmp_path):
     for below in ("images/high", "images/low", "images_2/high", "masks/low"):
         (tmp_path / below).mkdir(parents=True)
@@ -230,8 +259,27 @@ def test_a_lens_without_a_size_takes_that_of_images_which_suit_it(folder):
         read_scan(folder, rig=path)
 
 
-def test_a_lens_of_ros(tmp_path):
+@pytest.mark.parametrize("flow", [False, None, True])
+@pytest.mark.parametrize("form", [np.ndarray.tolist, np.array, np.asfortranarray, np.float32])
+def test_a_lens_that_python_dumped(tmp_path, form, flow):
+    distortion = np.array([[K1, K2, 1e-05, P2, K3]])
+    lens = {"camera_matrix": form(MATRIX), "dist_coeff": form(distortion), "size": (80, 60), "fisheye_model": False}
+    (tmp_path / "a.yaml").write_text(yaml.dump(lens, default_flow_style=flow))
+    camera = read_rig_file(tmp_path / "a.yaml").camera
+    assert np.array_equal(camera.matrix, MATRIX) and camera.distortion == pytest.approx(distortion[0])
+
+
+@pytest.mark.parametrize("text", ["k: !!python/name:os.getcwd\nd: 0a", "k: &a [*a]\nd: 0a", "k: [1,\n"])
+def test_yaml_that_holds_no_lens_is_refused_by_name(tmp_path, text):
+    (tmp_path / "a.yaml").write_text(text)
+    with pytest.raises(InputError, match=r"a\.yaml"):
+        read_rig_file(tmp_path / "a.yaml")
+
+
+@pytest.mark.parametrize("name", ["narrow_stereo/left", "0a12", "046d_0825", "3d-cam", "''"])
+def test_a_lens_of_ros(tmp_path, name):
     text = (
+        f"camera_name: {name}\n"
         f"image_width: 80\nimage_height: 60\ncamera_matrix:\n  rows: 3\n  cols: 3\n  data: {MATRIX.ravel().tolist()}\n"
         f"distortion_model: plumb_bob\ndistortion_coefficients:\n  rows: 1\n  cols: 5\n  data: {[K1, K2, P1, P2, K3]}"
     )
