@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from hardware.jpeg import START, is_whole_jpeg
+
 JPEG_QUALITY = 95  # of 100: high, since matching needs the skin's fine texture
-SIGNATURES = {b"\xff\xd8": ".jpg", b"\x89PNG": ".png"}  # files that are kept byte for byte
+SIGNATURES = {START: ".jpg", b"\x89PNG": ".png"}  # files that are kept byte for byte
 
 
 class Turntable(ABC):
@@ -50,6 +52,8 @@ class Photo:
         """The photograph in a file's contents, or None if they are cut off or no image."""
         flags = cv2.IMREAD_COLOR | cv2.IMREAD_IGNORE_ORIENTATION
         if not data or (image := cv2.imdecode(np.frombuffer(data, np.uint8), flags)) is None:
+            return None
+        if data.startswith(START) and not is_whole_jpeg(data, image):
             return None
         suffix = next((suffix for signature, suffix in SIGNATURES.items() if data.startswith(signature)), None)
         return Photo(image, data, suffix) if suffix else Photo.of(image)

@@ -15,6 +15,7 @@ from hardware.addresses import without_secrets
 from hardware.errors import DeviceError
 
 GRACE_S = 1.0  # for a program to release its motor after each signal
+TASKKILL_S = 10  # for Windows to end a tree of processes
 TAIL_BYTES, SHOWN_CHARACTERS = 65_536, 400  # of its output, the end of which holds the cause
 
 
@@ -65,10 +66,11 @@ class Program:
         try:
             return process.wait(limit_s)
         except subprocess.TimeoutExpired:
+            _stop(process, interrupted=False)
             return None
         finally:
             if process.returncode is None:
-                _stop(process)
+                _stop(process, interrupted=True)
 
 
 def _from_home(word: str) -> str:
@@ -76,12 +78,16 @@ def _from_home(word: str) -> str:
     return str(path) if word.startswith("~/") and (path := Path(word).expanduser()).exists() else word
 
 
-def _stop(process: subprocess.Popen) -> None:
+def _stop(process: subprocess.Popen, *, interrupted: bool) -> None:
     """End it and all that it started. A Ctrl-C comes first, which lets a script tidy up."""
     if sys.platform == "win32":
         with suppress(subprocess.TimeoutExpired):
-            process.wait(GRACE_S)  # the console has passed any Ctrl-C on
+            process.wait(GRACE_S if interrupted else 0)  # the console has passed a Ctrl-C on to them all
+        with suppress(OSError, subprocess.TimeoutExpired):  # this finds the children by their parent, so it comes first
+            taskkill = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32", "taskkill.exe")
+            subprocess.run([taskkill, "/T", "/F", "/PID", str(process.pid)], capture_output=True, timeout=TASKKILL_S)
         process.kill()
+        process.wait()
     else:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
             with suppress(OSError, subprocess.TimeoutExpired):

@@ -18,7 +18,7 @@ from urllib.parse import SplitResult, quote, unquote, urljoin, urlsplit
 from PIL import Image
 
 from hardware.addresses import without_secrets
-from hardware.cameras.login import authorization
+from hardware.cameras.login import DIGESTS, authorization
 from hardware.devices import Camera, Photo
 from hardware.errors import DeviceError
 
@@ -76,7 +76,9 @@ class NetworkCamera(Camera):
         if own.username is None or (address.scheme, _port(address)) != (own.scheme, _port(own)):
             return None
         challenges = reply.headers.get_all("WWW-Authenticate", [])
-        return authorization(unquote(own.username), unquote(own.password or ""), challenges, _target(address))
+        if login := authorization(unquote(own.username), unquote(own.password or ""), challenges, _target(address)):
+            return login
+        raise self._fault(f"asks for an unknown kind of login. Set it to Digest ({', '.join(DIGESTS)}) or Basic.")
 
     def _redirected(self, address: SplitResult, location: str) -> SplitResult:
         after = urlsplit(urljoin(address.geturl(), location))

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from hardware.devices import Camera, Photo
@@ -21,7 +22,12 @@ PRESETS: dict[str, dict[str, str | None]] = {
 }
 USUAL_LENS_POSITION = 3.0  # in 1/m: sharp at 33 cm, where the fruit of most rigs is
 TIMEOUT_S = 20  # for the program to focus, expose and download
+TRIES = 2  # for a photograph that arrives in part
 USB_TAKEN = "Could not claim the USB device"
+
+
+class _DamagedError(DeviceError):
+    """The program wrote a file that is no whole photograph."""
 
 
 class StillCamera(Camera):
@@ -44,6 +50,9 @@ class StillCamera(Camera):
 
     def take(self) -> Photo:
         try:
+            for _ in range(TRIES - 1):
+                with suppress(_DamagedError):
+                    return self._shoot()
             return self._shoot()
         except DeviceError as error:
             if USB_TAKEN not in str(error):
@@ -62,8 +71,11 @@ class StillCamera(Camera):
             for path in files:  # a camera that is set to RAW+JPEG gives two
                 if photo := Photo.decode(path.read_bytes()):
                     return photo
-        cause = "a file that is cut off or no image (set the camera to JPEG)" if files else "no photograph"
-        raise DeviceError(f"{self.name} wrote {cause}.{output}")
+        if files:
+            raise _DamagedError(
+                f"{self.name} wrote a file that is cut off or no image (set the camera to JPEG).{output}"
+            )
+        raise DeviceError(f"{self.name} wrote no photograph.{output}")
 
     def _fix_focus(self, focus: float | None, *, calibrated: bool) -> None:
         """In manual focus, rpicam-still moves the lens only if it is told where to."""

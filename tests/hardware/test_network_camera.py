@@ -49,8 +49,9 @@ def test_the_file_is_kept_byte_for_byte_whatever_its_stated_type_and_no_cache_or
     assert asked == [("/%C3%A9%20b.jpg?q=%41", "no-cache", None)]
 
 
-def test_passing_failures_are_tried_again():
-    answers = iter([lambda r: send(r, status=503), lambda r: send(r, JPEG[:-900]), lambda r: send(r, JPEG)])
+@pytest.mark.parametrize("half", [JPEG[:-900], JPEG[: len(JPEG) // 2] + JPEG[-2:]], ids=["cut off", "with an end mark"])
+def test_passing_failures_are_tried_again(half):
+    answers = iter([lambda r: send(r, status=503), lambda r: send(r, half), lambda r: send(r, JPEG)])
     assert take(lambda request: next(answers)(request)).encoded == JPEG
 
 
@@ -115,22 +116,35 @@ def test_a_silent_camera_and_a_closed_port_are_told_apart(monkeypatch):
             camera.take()
 
 
-@pytest.mark.parametrize(("algorithm", "function"), [("MD5", hashlib.md5), ("SHA-256", hashlib.sha256)])
-def test_a_digest_login_after_a_redirect(algorithm, function):
+@pytest.mark.parametrize("others", ["", 'Basic realm="x", Digest nonce="x", algorithm=SHA-1, '])
+@pytest.mark.parametrize("session", ["", "-sess"])
+@pytest.mark.parametrize(("algorithm", "name"), [("MD5", "md5"), ("SHA-256", "sha256"), ("SHA-512-256", "sha512_256")])
+def test_a_digest_login_after_a_redirect(algorithm, name, session, others):
     def hashed(text):
-        return function(text.encode()).hexdigest()
+        return hashlib.new(name, text.encode()).hexdigest()
 
     def answer(request):
         if request.path == "/":
             return send(request, status=302, Location="/now.jpg")
         if not (login := request.headers["Authorization"]):
-            challenge = f'Digest realm="a, b", qop="auth,auth-int", nonce="n=", algorithm={algorithm}'
-            return send(request, status=401, WWW_Authenticate=challenge)
-        got = parse_keqv_list(parse_http_list(login.removeprefix("Digest ")))
-        right = hashed(f"{hashed('me:a, b:p@ss/é')}:n=:{got['nc']}:{got['cnonce']}:auth:{hashed('GET:/now.jpg')}")
+            challenge = f'Digest realm="a, b", qop="auth,auth-int", nonce="n=", algorithm={algorithm}{session}'
+            return send(request, status=401, WWW_Authenticate=others + challenge)
+        got, secret = parse_keqv_list(parse_http_list(login.removeprefix("Digest "))), hashed("me:a, b:p@ss/é")
+        secret = hashed(f"{secret}:n=:{got['cnonce']}") if session else secret
+        right = hashed(f"{secret}:n=:{got['nc']}:{got['cnonce']}:auth:{hashed('GET:/now.jpg')}")
         return send(request, JPEG, status=200 if got["response"] == right else 401)
 
     assert take(answer, login="me:p@ss%2Fé@", path="").encoded == JPEG
+
+
+@pytest.mark.parametrize("challenge", ['Digest realm="basic", nonce="n", algorithm=SHA-1', "Negotiate"])
+def test_an_unknown_kind_of_login_is_named_as_the_cause_and_gets_no_password(challenge):
+    def guarded(request):
+        logins.append(request.headers["Authorization"])
+        send(request, status=401, WWW_Authenticate=challenge)
+
+    logins = []
+    assert "unknown kind of login" in failure(guarded) and logins == [None]
 
 
 def test_a_login_is_asked_for_and_never_follows_a_redirect_to_another_port():
