@@ -13,6 +13,7 @@ from pathlib import Path
 import cv2
 
 from acquisition.errors import InputError
+from turnscan.runtime import parent
 
 THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
 MOST_WORKERS = 8  # by default, since each may need over a gigabyte
@@ -24,10 +25,11 @@ Runner = Callable[[Mapping[str, Arguments]], Iterator[tuple[str, str | None]]]
 
 
 def run_python(arguments: Arguments, threads: int | None = None) -> str | None:
-    """Run this Python, with this turnscan. Gives the reason if it fails."""
+    """Run this Python, with this turnscan. Gives the reason if it fails. A command ends if this process does."""
     paths = filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")])
     limits = dict.fromkeys(THREAD_VARIABLES, str(threads)) if threads else {}
     environment = {**limits, **os.environ, "PYTHONPATH": os.pathsep.join(paths), "PYTHONIOENCODING": "utf-8"}
+    environment[parent.VARIABLE] = str(os.getpid())
     done = subprocess.run([sys.executable, "-P", *arguments], env=environment, capture_output=True, check=False)
     if done.returncode == 0:
         return None
