@@ -19,6 +19,7 @@ from hardware.errors import DeviceError
 from matching.errors import NoObjectError
 from modelling.errors import FitError
 from turnscan.commands.flags import command
+from turnscan.runtime.parent import end_with_parent
 
 COMMANDS = ("reconstruct", "scan", "board", "calibrate", "doctor", "match", "model", "register", "mesh", "batch")
 BAD_INPUT = (InputError, NoObjectError)
@@ -43,6 +44,7 @@ app = _Commands(
 
 def program() -> None:
     """`main` as a whole process. Once all is written, taking the libraries apart would take as long as a stage."""
+    end_with_parent()
     try:
         main()
     except SystemExit as end:
@@ -66,6 +68,8 @@ def main(arguments: list[str] | None = None) -> None:
     except (*BAD_INPUT, *FAILURES) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BAD_INPUT) else 1)
+    except MemoryError:
+        sys.exit("Error: turnscan ran out of memory. Close other programs, or use smaller images or fewer points.")
     except Exception as error:
         if os.environ.get("TURNSCAN_DEBUG"):
             raise
