@@ -1,10 +1,7 @@
 """Files written whole or not at all."""
 
 import os
-import secrets
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -30,17 +27,3 @@ def stage(path: Path, contents: bytes, *, private: bool = False) -> Path:
             staged.unlink()
         raise OSError(f"{path} cannot be written: {error.strerror}.") from error
     return staged
-
-
-@contextmanager
-def scratch_folder(home: Path) -> Iterator[Path]:
-    """A hidden folder in `home`, for files that are then renamed out of it.
-
-    On Windows, one from `tempfile` is open to its owner alone, and its files would stay so.
-    """
-    folder = home / f".turnscan-{secrets.token_hex(4)}"
-    folder.mkdir()
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)

@@ -1,4 +1,5 @@
 import struct
+import subprocess
 import sys
 import zlib
 
@@ -82,10 +83,10 @@ def test_neither_a_thumbnail_nor_a_trailer_misleads_about_a_jpegs_end(tmp_path):
         read_image(tmp_path / "a.jpg")
 
 
-def test_a_jpeg_that_ends_early_is_told_from_one_that_is_grey(tmp_path):
+def test_a_jpeg_that_ends_early_is_told_from_one_that_is_grey(tmp_path, capfd):
     whole = cv2.imencode(".jpg", np.vstack([PICTURE, np.full_like(PICTURE, 128)]))[1].tobytes()
     (tmp_path / "a.jpg").write_bytes(whole)
-    assert np.all(read_image(tmp_path / "a.jpg")[-9:] == 128)
+    assert np.all(read_image(tmp_path / "a.jpg")[-9:] == 128) and capfd.readouterr().err == ""
     (tmp_path / "a.jpg").write_bytes(whole[:-300] + whole[-2:])
     with pytest.raises(InputError, match="cut off"):
         read_image(tmp_path / "a.jpg")
@@ -121,6 +122,32 @@ def test_too_many_pixels_are_refused_from_the_header(tmp_path, side):
     (tmp_path / "a.png").write_bytes(png[:12] + header + struct.pack(">I", zlib.crc32(header)) + png[33:])
     with pytest.raises(InputError, match="limit"):
         image_size(tmp_path / "a.png")
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 640), (640, 1), (31, 40), (40, 4000)])
+def test_a_sliver_is_no_photograph(tmp_path, shape):
+    cv2.imwrite(str(tmp_path / "a.png"), np.zeros(shape, np.uint8))
+    with pytest.raises(InputError, match=f"a.png is {shape[1]} x {shape[0]} pixels"):
+        read_photograph(tmp_path / "a.png")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the memory as Linux does")
+def test_want_of_memory_is_not_called_damage(tmp_path):
+    cv2.imwrite(str(tmp_path / "a.png"), np.zeros((4000, 4000, 3), np.uint8))
+    script = """
+import resource, sys
+from acquisition.images import InputError, Path, read_image
+used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+for spare in (20e6, 70e6):
+    resource.setrlimit(resource.RLIMIT_AS, (used + int(spare), resource.getrlimit(resource.RLIMIT_AS)[1]))
+    try:
+        print(read_image(Path(sys.argv[1])).shape)
+    except InputError as error:
+        print(error)
+"""
+    done = subprocess.run([sys.executable, "-c", script, tmp_path / "a.png"], capture_output=True, text=True)
+    assert "a.png does not fit into this computer's free memory" in done.stdout
+    assert "damaged" not in done.stdout and done.returncode == 0
 
 
 def test_heic_without_the_extra_says_what_to_install(tmp_path, monkeypatch):

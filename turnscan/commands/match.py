@@ -21,7 +21,7 @@ def match(
     import numpy as np
 
     from acquisition.images import read_image
-    from acquisition.writing import scratch_folder
+    from acquisition.scratch import scratch_folder
     from matching.stereo import differential
     from turnscan.exchange.pfm import write_pfm
     from turnscan.exchange.results import numbered

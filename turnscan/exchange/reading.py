@@ -13,6 +13,7 @@ from turnscan.exchange.obj import read_obj
 from turnscan.exchange.pcd import read_pcd
 from turnscan.exchange.ply import read_ply
 from turnscan.exchange.range_image import read_npy, read_range_image
+from turnscan.exchange.results import put_right
 from turnscan.exchange.stl import read_stl
 from turnscan.exchange.xyz import read_xyz
 
@@ -41,6 +42,7 @@ def read_cloud(path: Path, *, unit_mm: float | None = None, pixel_mm: float | No
     for flag, length in (("--unit-mm", unit_mm), ("--pixel-mm", pixel_mm)):
         if length is not None and not UNIT_RANGE_MM[0] <= length <= UNIT_RANGE_MM[1]:
             raise InputError(f"{flag} must be a positive length, not {length:g}.")
+    put_right(path.parent)
     with np.errstate(invalid="ignore", over="ignore"):  # casting a file's NaN or garbage
         cloud = replace(_parsed(path), name=path.name)
     if cloud.measured is None and pixel_mm is not None:

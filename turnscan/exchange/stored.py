@@ -8,12 +8,13 @@ from acquisition.errors import InputError
 from acquisition.text import MAX_DATA_BYTES, read_text
 from modelling.nurbs.surface import Surface
 from turnscan.exchange.geomdl_json import read_surface_json
-from turnscan.exchange.results import PathLike
+from turnscan.exchange.results import PathLike, put_right
 
 REPORT_VERSION = 1
 
 
 def read_report(result: Path) -> dict[str, Any]:
+    put_right(result)
     path = result / "report.json"
     text = read_text(path, limit=MAX_DATA_BYTES)
     try:
@@ -27,6 +28,7 @@ def read_report(result: Path) -> dict[str, Any]:
 
 
 def read_surface(result: Path) -> Surface:
+    put_right(result)
     path = result / "model.json"
     if not path.is_file():
         raise InputError(f"{result} has no model.json. Give the folder of a result whose model is one NURBS surface.")
