@@ -73,7 +73,7 @@ class Encoding:
         for top in range(0, len(pixels), STRIP_ROWS):
             light = light_of[pixels[top : top + STRIP_ROWS]]
             if self.curve is _hlg:  # a display raises the luminance to a power, and keeps the hue
-                light *= (light @ np.float32(HLG_LUMINANCE))[..., None] ** (HLG_SYSTEM_GAMMA - 1)
+                light *= (light @ np.array(HLG_LUMINANCE, np.float32))[..., None] ** (HLG_SYSTEM_GAMMA - 1)
             levels = cv2.transform(light, matrix * (LIGHT_LEVELS - 1)).clip(0, LIGHT_LEVELS - 1)
             converted[top : top + STRIP_ROWS] = _srgb_of_light()[levels.astype(np.uint16)]
         return converted
