@@ -83,11 +83,11 @@ def list_folders(folder: Path) -> list[Path]:
 
 
 def _natural(name: str) -> tuple[list[int | str], str]:
-    parts = re.split(r"(\d+)", _plain(name))
+    parts = re.split(r"(\d+)", plain_name(name))
     return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
@@ -101,12 +101,12 @@ def find_images(names: Sequence[str], images: Sequence[Path], *, listed_in: Path
     """The images that a file lists, whatever their letter case, and with or without their folders or a suffix."""
     exact, loose, stems = (defaultdict[str, list[Path]](list) for _ in range(3))
     for path in images:
-        for known, key in ((exact, path.name), (loose, _plain(path.name)), (stems, _plain(path.stem))):
+        for known, key in ((exact, path.name), (loose, plain_name(path.name)), (stems, plain_name(path.stem))):
             known[key].append(path)
     found: dict[Path, None] = {}
     for name in names:
         *folders, file = re.split(r"[/\\]", name)
-        if not (alike := exact.get(file) or loose.get(_plain(file)) or stems.get(_plain(file))):
+        if not (alike := exact.get(file) or loose.get(plain_name(file)) or stems.get(plain_name(file))):
             raise InputError(f"{listed_in} lists the image {name!r}, which is missing from {common_folder(images)}.")
         *others, path = sorted(alike, key=partial(_likeness, folders))
         if others and others[-1].parent != path.parent and _likeness(folders, others[-1]) == _likeness(folders, path):
@@ -119,8 +119,8 @@ def find_images(names: Sequence[str], images: Sequence[Path], *, listed_in: Path
 
 def _likeness(folders: Sequence[str], path: Path) -> tuple[int, int, bool]:
     """Of images with one name, the likeliest is in the listed folders, then least deep, then in COLMAP's own."""
-    own = [_plain(part) for part in reversed(path.parent.parts)]
-    shared = sum(takewhile(bool, map(eq, own, map(_plain, reversed(folders)))))
+    own = [plain_name(part) for part in reversed(path.parent.parts)]
+    shared = sum(takewhile(bool, map(eq, own, map(plain_name, reversed(folders)))))
     return shared, -len(own), own[shared : shared + 1] == ["images"]
 
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
+from itertools import compress
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
@@ -13,12 +14,21 @@ from acquisition.angles import read_angles
 from acquisition.camera_files import read_cameras
 from acquisition.errors import InputError
 from acquisition.folder import read_record
-from acquisition.images import MAX_IMAGES, common_folder, find_images, image_size, list_images, list_images_below
+from acquisition.images import (
+    MAX_IMAGES,
+    common_folder,
+    find_images,
+    image_size,
+    list_images,
+    list_images_below,
+    plain_name,
+)
 from acquisition.left_out import colour_notes, no_images, some_names, unread_notes
 from acquisition.rig_file import read_rig_file
 from calibration.geometry.camera import Camera, Rig, View
 
 MIN_IMAGES = 4  # to see the object from all sides
+THUMBNAIL, MOST_STRAYS = 0.3, 0.25  # of the usual size, below which an image is one; and of the images
 Frame = tuple[np.ndarray, np.ndarray | None]  # a BGR image, and the user's 8-bit mask of it if there is one
 
 
@@ -46,6 +56,17 @@ class Scan:
         folder = common_folder(self.images)
         return [image.relative_to(folder).as_posix() for image in self.images]
 
+    @cached_property
+    def sizes(self) -> list[tuple[int, int]]:
+        return [image_size(image) for image in self.images]
+
+    @property
+    def usual_size(self) -> tuple[int, int]:
+        """The commonest, lying as most images do."""
+        short, long = Counter(tuple(sorted(size)) for size in self.sizes).most_common(1)[0][0]
+        is_wide = Counter(width > height for width, height in self.sizes).most_common(1)[0][0]
+        return (long, short) if is_wide else (short, long)
+
 
 def read_scan(
     folder: Path,
@@ -65,10 +86,9 @@ def read_scan(
         return _with_record(_with_cameras(folder, _locate(cameras, folder), unit_mm), folder)
     if not (images := list_images(folder)):
         raise no_images(folder)
-    scan = _with_angles(images, child(folder, "angles.csv"), step_deg)
-    size = common_size(scan.images)
+    scan = _without_strays(_with_angles(images, child(folder, "angles.csv"), step_deg))
     rig = child(folder, "rig.json") if rig is None else _locate(rig, folder)
-    return _with_record(scan if rig is None else _with_rig(scan, rig, size), folder)
+    return _with_record(scan if rig is None else _with_rig(scan, rig, scan.usual_size), folder)
 
 
 def check_step(step_deg: float | None) -> None:
@@ -85,6 +105,30 @@ def common_size(images: Sequence[Path]) -> tuple[int, int]:
             cause = "A program has turned it: use the original" if size == (height, width) else "Move it elsewhere"
             raise InputError(f"{image} is {size[0]} x {size[1]} pixels, and the others {width} x {height}. {cause}.")
     return width, height
+
+
+def _without_strays(scan: Scan) -> Scan:
+    """A photograph may have been turned or scaled. One of other proportions, or a thumbnail, is no view of the scan."""
+    short, long = sorted(scan.usual_size)
+    fits = [
+        _same_aspect_ratio((min(size), max(size)), (short, long)) and max(size) > THUMBNAIL * long
+        for size in scan.sizes
+    ]
+    if not (strays := [image for image, is_fit in zip(scan.images, fits, strict=True) if not is_fit]):
+        return scan
+    text = "{} x {} pixels".format(*scan.usual_size)
+    if len(strays) > MOST_STRAYS * len(fits) or sum(fits) < MIN_IMAGES:
+        raise InputError(
+            f"{strays[0]} and {len(strays) - 1} more are of another shape than the others, which are {text}. "
+            "Use the photographs as the camera stored them, or crop all alike."
+        )
+    return replace(
+        scan,
+        images=tuple(compress(scan.images, fits)),
+        masks=tuple(compress(scan.masks, fits)),
+        angles_deg=None if scan.angles_deg is None else scan.angles_deg[fits],
+        notes=(*scan.notes, f"Left out, because they are not like the others' {text}: {some_names(strays)}."),
+    )
 
 
 def _locate(path: Path, folder: Path) -> Path:
@@ -162,19 +206,27 @@ def _with_cameras(folder: Path, path: Path, unit_mm: float | None) -> Scan:
     names, posed = zip(*read_cameras(path, images, unit_mm=unit_mm or 1.0), strict=True)
     if len(names) > MAX_IMAGES:
         raise InputError(f"{path} lists {len(names):,} images, and the limit is {MAX_IMAGES:,}.")
-    try:
-        listed = find_images(names, images, listed_in=path)
-    except InputError:  # they may lie in sub-folders
+    if _missing(names, images):  # they may lie in sub-folders
         images = list_images_below(folder)
-        listed = find_images(names, images, listed_in=path)
-    stored = dict(zip(listed, posed, strict=True))
+    if len(missing := _missing(names, images)) > MOST_STRAYS * len(names):
+        missing = []  # so that the first of them is named in an error
+    present = [at for at, name in enumerate(names) if name not in missing]
+    listed = find_images([names[at] for at in present], images, listed_in=path)
+    stored = dict(zip(listed, (posed[at] for at in present), strict=True))
     scan = _scan_of_listed(images, stored, path, folder)
-    views, notes = [], dict.fromkeys(scan.notes)
+    lost = [f"{path.name} lists photographs that are missing: {some_names([*map(Path, missing)])}."] * bool(missing)
+    views, notes = [], dict.fromkeys([*scan.notes, *lost])
     for image in scan.images:
         camera, scaled = _for_size(stored[image].camera, image_size(image), path)
         views.append(replace(stored[image], camera=camera))
         notes |= dict.fromkeys(scaled)
     return replace(scan, views=tuple(views), metric=unit_mm is not None, notes=tuple(notes))
+
+
+def _missing(names: Sequence[str], images: Sequence[Path]) -> list[str]:
+    """The listed names that no image has, with or without its ending."""
+    known = {plain_name(name) for image in images for name in (image.name, image.stem)}
+    return [name for name in names if plain_name(PureWindowsPath(name).name) not in known]
 
 
 def _with_record(scan: Scan, folder: Path) -> Scan:

@@ -151,7 +151,9 @@ class Lay:
 
 def lays(fixed: Stance, moving: Stance, *, same_unit: bool) -> list[Lay]:
     """The distinct ways in which the outlines let one lie on the other, the best first."""
-    rough = parallel_map(lambda lay: _refined(fixed, moving, lay, same_unit, PAIRS), _by_reach(fixed, moving, same_unit))
+    rough = parallel_map(
+        lambda lay: _refined(fixed, moving, lay, same_unit, PAIRS), _by_reach(fixed, moving, same_unit)
+    )
     finalists = _distinct(rough)[:FINALISTS]
     return _distinct(parallel_map(lambda lay: _refined(fixed, moving, lay, same_unit, FINAL_PAIRS), finalists))
 

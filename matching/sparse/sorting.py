@@ -49,7 +49,9 @@ def best_of_repeats(thumbnails: Sequence[np.ndarray], distances: np.ndarray) -> 
     def differs(values: np.ndarray, ratio: float, pair: tuple[int, int]) -> bool:
         return bool(abs(np.log(values[pair[0]] / values[pair[1]])) > np.log(ratio))
 
-    varied = [pair for pair in pairs if differs(brightness, OTHER_EXPOSURE, pair) or differs(sharpness, OTHER_FOCUS, pair)]
+    varied = [
+        pair for pair in pairs if differs(brightness, OTHER_EXPOSURE, pair) or differs(sharpness, OTHER_FOCUS, pair)
+    ]
     group = np.arange(len(greys))
     still = parallel_map(lambda pair: _stands_still(greys[pair[0]], greys[pair[1]]), varied)
     for (first, second), is_still in zip(varied, still, strict=True):

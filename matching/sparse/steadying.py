@@ -1,13 +1,10 @@
 """Undo the small image motion that a phone's focus and stabiliser cause, measured on the static background."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import cv2
 import numpy as np
 
-from calibration.geometry.camera import View, turn
-from matching.views.photo import Photo
 from modelling.parallel import parallel_map
 
 WORKING_PX = 1100  # larger frames are reduced to this, for speed
@@ -43,26 +40,6 @@ def picture_motions(images: Sequence[np.ndarray]) -> np.ndarray:
     )
     working = np.array([[scale, 0, (scale - 1) / 2], [0, scale, (scale - 1) / 2], [0, 0, 1]])
     return np.linalg.inv(working) @ motions @ np.linalg.inv(motions.mean(axis=0)) @ working
-
-
-def steadied(photo: Photo, motion: np.ndarray) -> Photo:
-    """The photo as the ring's mean picture shows it."""
-    if np.array_equal(motion, np.eye(3)):
-        return photo
-
-    def warped(image: np.ndarray) -> np.ndarray:
-        flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
-        return cv2.warpAffine(image, motion[:2], image.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
-
-    return replace(photo, image=warped(photo.image), mask=None if photo.mask is None else warped(photo.mask))
-
-
-def unsteadied(view: View, motion: np.ndarray) -> View:
-    """The view of the picture as it was taken, from the steadied one's. The similarity's turn is a roll."""
-    roll = turn(np.degrees(np.arctan2(motion[1, 0], motion[0, 0])))
-    return View(
-        replace(view.camera, matrix=motion @ view.camera.matrix @ roll.rotation.T), roll @ view.camera_from_object
-    )
 
 
 def _grey(image: np.ndarray, scale: float) -> np.ndarray:

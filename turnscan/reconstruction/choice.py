@@ -1,4 +1,4 @@
-"""Which of a folder's photographs are used, and in what order. Their content decides, and their names are only a hint."""
+"""Which of a folder's photographs are used, ring by ring, and which way up."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,12 @@ from acquisition.frames import MOST_PHOTOS, read_thumbnail
 from acquisition.pairs import choose_pairs
 from acquisition.recorded import Scan
 from matching.sparse.rings import distances_between, find_rings
-from matching.sparse.sorting import best_of_repeats, quarter_turns, turning_order
+from matching.sparse.sorting import best_of_repeats, quarter_turns
 from modelling.parallel import parallel_map
 
-FEWEST_VIEWS = 8  # that must remain of a set. With fewer, its pictures are no brackets, but of an object that stood still
+FEWEST_VIEWS = (
+    8  # that must remain of a set. With fewer, its pictures are no brackets, but of an object that stood still
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ def choose_by_record(scan: Scan, pairs: int | None) -> Choice:
         numbers = np.unique(choose_pairs(scan.angles_deg, pairs))
     else:
         numbers = np.arange(count)
-    if scan.rig and scan.is_mixed:
+    if len({width > height for width, height in scan.sizes}) > 1:
         turns[:] = quarter_turns(parallel_map(lambda at: read_thumbnail(scan, at), range(count)))
     return Choice(numbers, numbers, 0 * numbers, turns[numbers])
 
@@ -52,8 +54,6 @@ def choose_by_content(scan: Scan, pairs: int | None) -> Choice:
             f"{scan.names[repeats[0]]} is left out{f', like {len(repeats) - 1} more' * (len(repeats) > 1)}. Another "
             "photograph shows the same view with a better exposure or focus."
         )
-    if scan.angles_deg is None:
-        numbers = numbers[turning_order(distances[np.ix_(numbers, numbers)])]
     ring = find_rings(distances[np.ix_(numbers, numbers)])
     rings = [np.flatnonzero(ring == number) for number in np.unique(ring)]
     shares = _fair_shares(np.array([*map(len, rings)]), 2 * pairs if pairs else MOST_PHOTOS)

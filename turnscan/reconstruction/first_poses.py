@@ -18,6 +18,7 @@ from calibration.initial.levelling import ring_axis
 from matching.sparse.features import scene_points
 from matching.sparse.tracks import match_neighbours
 from matching.views.pairs import common_aim, stereo_pairs
+from matching.views.resampling import moved_view
 from modelling.parallel import parallel_map
 from turnscan.reconstruction.findings import Finding, Kind, notes
 from turnscan.reconstruction.photos import Photos, Source, left_out_notes
@@ -78,11 +79,8 @@ def _marker_mismatch(photos: Photos, mat: Board) -> list[str]:
 def _of_file(scan: Scan, photos: Photos) -> Poses:
     """Up is the table's, or else the axis of the ring of cameras, towards the side that they look from."""
     assert scan.views
-    sizes = (frame.image.shape[1::-1] for frame in photos.frames)
-    views = [
-        replace(scan.views[at], camera=scan.views[at].camera.resized(*size))
-        for at, size in zip(photos.numbers, sizes, strict=True)
-    ]
+    sizes = [frame.image.shape[1::-1] for frame in photos.frames]
+    views = [*map(moved_view, (scan.views[at] for at in photos.numbers), np.linalg.inv(photos.to_files), sizes)]
     photos, centres = photos.posed(views), np.array([view.centre_mm for view in views])
     table = supporting_plane(scene_points(photos.frames), centres)
     up = table.up if table else ring_axis(views, common_aim(views))

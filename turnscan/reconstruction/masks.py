@@ -1,12 +1,12 @@
 """Each photograph's mask, before any pose is known. The user may have said which object is meant."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.frames import frame_of
-from acquisition.images import image_size
 from acquisition.motion import has_moved
 from acquisition.recorded import Scan
 from matching.errors import NoObjectError
@@ -14,6 +14,7 @@ from matching.silhouettes.choosing import find_masks, followed
 from matching.silhouettes.masks import bounding_box
 from matching.silhouettes.segmenter import mask_at
 from matching.views.photo import Photo
+from matching.views.resampling import placing, resampled
 from turnscan.reconstruction.photos import MOST_FAULTY, Photos, without
 
 NO_OBJECT = (
@@ -48,14 +49,21 @@ def _pointed_out(scan: Scan, photos: Photos, *, has_masks: bool) -> dict[int, np
     image, mask = frame_of(scan, number)
     if scan.click:
         x, y = scan.click[1]
-        mask = mask_at(image, np.array([x, y]) * image.shape[1::-1] / image_size(scan.images[number]))
+        mask = mask_at(image, np.array([x, y]) * image.shape[1::-1] / scan.sizes[number])
         if mask is None:
             raise InputError(
                 f"{scan.names[number]} shows no object at the pixel {x:g},{y:g}. Give --at one nearer to the object's "
                 "middle, or put a mask in masks/."
             )
     nearest = int(np.abs(photos.numbers - number).argmin())
-    if mask is None or (own := followed(photos.frames[nearest].image, image, mask)) is None:
+    if mask is None:
+        return {}
+    if photos.numbers[nearest] == number:
+        to_picture = placing(scan.sizes[number], image.shape[1::-1]) @ photos.to_files[nearest]
+        return {
+            nearest: np.asarray(resampled(replace(photos.frames[nearest], image=image, mask=mask), to_picture).mask)
+        }
+    if (own := followed(photos.frames[nearest].image, image, mask)) is None:
         return {}
     return {nearest: own}
 

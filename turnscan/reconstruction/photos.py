@@ -1,27 +1,28 @@
-"""The photographs that will be used: read, sorted into rings, screened and steadied."""
+"""The photographs that will be used: read, made alike, screened and steadied."""
 
+import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.frames import MOST_PHOTOS, frame_of
-from acquisition.images import image_size, tagged_focal
-from acquisition.pairs import choose_pairs
+from acquisition.frames import frame_of, working_size
+from acquisition.images import tagged_focal
 from acquisition.recorded import MIN_IMAGES, Scan
 from calibration.geometry.camera import Camera, View, turn
 from calibration.geometry.lens import USUAL_FOCAL, centred_camera
 from calibration.geometry.tangents import Contours
 from matching.silhouettes.contours import convex_contours
 from matching.silhouettes.masks import bounding_box
-from matching.sparse.rings import find_rings
 from matching.sparse.screening import spoilt_photos
-from matching.sparse.steadying import picture_motions, steadied, unsteadied
+from matching.sparse.steadying import picture_motions
 from matching.views.photo import Photo, windows_round_boxes
+from matching.views.resampling import moved_view, placing, resampled
 from modelling.parallel import parallel_map
+from turnscan.reconstruction.choice import choose_by_content, choose_by_record
 
 FEWEST_UNPOSED = 8  # photographs, where they must give their own poses: a full turn in steps of 45 degrees
 WINDOW_PX, WINDOW_MARGIN = 260, 0.2  # windows that show the motion: the object's size, and their margin as a share
@@ -48,7 +49,7 @@ class Photos:
     places: np.ndarray  # (V,) their places in the order of the turn, before any was left out
     ring: np.ndarray  # (V,) from which place each was taken
     stored_sizes: Sequence[tuple[int, int]]
-    shakes: np.ndarray  # (V, 3, 3) the similarity from each frame to the picture as it was taken
+    to_files: np.ndarray  # (V, 3, 3) the similarity from each frame to its file's pixels
     tagged_focal_px: float | None
     warnings: tuple[str, ...]
 
@@ -62,7 +63,7 @@ class Photos:
             places=self.places[rows],
             ring=self.ring[rows],
             stored_sizes=sizes,
-            shakes=self.shakes[rows],
+            to_files=self.to_files[rows],
         )
 
     @property
@@ -98,39 +99,44 @@ class Photos:
         ]
         return replace(self, frames=frames)
 
+    def resampled(self, motions: np.ndarray) -> "Photos":
+        """By the (V, 3, 3) similarity from each new frame to the present one."""
+        return replace(self, frames=parallel_map(resampled, self.frames, motions), to_files=self.to_files @ motions)
+
     def stored_views(self) -> dict[str, View]:
         """By name, the views of the files themselves."""
-        views = (unsteadied(frame.view, shake) for frame, shake in zip(self.frames, self.shakes, strict=True))
-        sized = (
-            replace(view, camera=view.camera.resized(*size))
-            for view, size in zip(views, self.stored_sizes, strict=True)
+        views = map(moved_view, (frame.view for frame in self.frames), self.to_files, self.stored_sizes)
+        return dict(
+            sorted(zip(self.names, views, strict=True), key=lambda pair: self.numbers[self.names.index(pair[0])])
         )
-        return dict(zip(self.names, sized, strict=True))
 
 
 def read_photos(scan: Scan, *, pairs: int | None = None, on_mat: bool = False) -> Photos:
     """All of a scan's usable photographs, unless fewer were asked for or there are more than would help."""
-    # Without a rig the angles are only a prior, and do not get to choose unless pairs were asked for.
-    recorded = scan.angles_deg is not None and bool(scan.rig or pairs) and not (scan.angles_guessed or on_mat)
-    numbers = _chosen(len(scan.images), scan.angles_deg if recorded else None, pairs)
-    focal = tagged_focal(scan.images[numbers[0]])
-    frames = parallel_map(lambda at: _read(scan, at, focal), numbers[::-1])[::-1]  # the first are being read ahead
     source = Source.MAT if on_mat else Source.RIG if scan.rig else Source.FILE if scan.views else Source.MOTION
-    unposed = source is Source.MOTION
+    # Without a rig the angles are only a prior, and do not get to choose unless pairs were asked for.
+    by_angles = scan.angles_deg is not None and bool(scan.rig or pairs) and not (scan.angles_guessed or on_mat)
+    choice = choose_by_record(scan, pairs) if by_angles or source is Source.FILE else choose_by_content(scan, pairs)
+    numbers, camera = choice.numbers.tolist(), scan.camera
+    focals = [None if camera or scan.views else tagged_focal(scan.images[at]) for at in numbers]
+    focal = statistics.median_low(tagged) if (tagged := [*filter(None, focals)]) else None
+    zooms = [own / focal if own and focal else 1.0 for own in focals]
+    read = parallel_map(partial(_read, scan, focal), numbers[::-1], choice.turns[::-1], zooms[::-1])
+    frames, to_files = zip(*read[::-1], strict=True)  # the first are being read ahead
     photos = Photos(
         frames=frames,
         source=source,
         self_posed=not (on_mat or scan.views),
-        numbers=np.array(numbers),
-        places=np.array(numbers),
-        ring=find_rings([frame.image for frame in frames]) if unposed else np.zeros(len(frames), int),
-        stored_sizes=[image_size(scan.images[at]) for at in numbers],
-        shakes=np.tile(np.eye(3), (len(frames), 1, 1)),
+        numbers=choice.numbers,
+        places=choice.places,
+        ring=choice.ring if source is Source.MOTION else 0 * choice.ring,
+        stored_sizes=[scan.sizes[at] for at in numbers],
+        to_files=np.array(to_files),
         tagged_focal_px=focal and frames[0].view.camera.focal_px,
-        warnings=scan.notes,
+        warnings=scan.notes + choice.notes,
     )
-    photos = _screened(photos[np.argsort(photos.ring, kind="stable").tolist()], scan)
-    return _steadied(photos) if unposed else photos
+    photos = _screened(photos[np.lexsort((photos.numbers, photos.ring)).tolist()], scan)
+    return _steadied(photos) if source is Source.MOTION else photos
 
 
 def without(photos: Photos, reasons: Mapping[int, str], scan: Scan) -> Photos:
@@ -145,20 +151,17 @@ def without(photos: Photos, reasons: Mapping[int, str], scan: Scan) -> Photos:
     return replace(usable, warnings=(*photos.warnings, *left_out))
 
 
-def _chosen(count: int, angles_deg: np.ndarray | None, pairs: int | None) -> list[int]:
-    if angles_deg is None:
-        wanted = min(count, 2 * pairs if pairs else MOST_PHOTOS)
-        return (np.arange(wanted) * count // wanted).tolist()
-    paired = np.unique(choose_pairs(angles_deg, pairs)).tolist()
-    return paired if pairs or count > MOST_PHOTOS else list(range(count))
-
-
-def _read(scan: Scan, at: int, focal_diagonals: float | None) -> Photo:
-    (image, mask), camera = frame_of(scan, at), scan.camera
-    height, width = image.shape[:2]
+def _read(scan: Scan, focal_diagonals: float | None, at: int, turns: int, zoom: float) -> tuple[Photo, np.ndarray]:
+    """The frame as the usual photograph lies, at its size and zoom; and the similarity from it to the file."""
+    (image, mask), (width, height) = frame_of(scan, at), working_size(scan.usual_size)
+    stored = np.array(scan.sizes[at])
+    if scan.views and not scan.rig:  # each has a lens of its own, and may have other proportions
+        height, width = np.rot90(image, turns).shape[:2]
     focal_px = focal_diagonals * np.hypot(width, height) if focal_diagonals else USUAL_FOCAL * max(width, height)
-    camera = camera.resized(width, height) if camera else centred_camera(width, height, focal_px)
-    return Photo(scan.names[at], image, View(camera, turn(0)), mask, mask_is_given=mask is not None)
+    camera = scan.camera.resized(width, height) if scan.camera else centred_camera(width, height, focal_px)
+    photo = Photo(scan.names[at], image, View(camera, turn(0)), mask, mask_is_given=mask is not None)
+    to_picture = placing((width, height), image.shape[1::-1], turns, zoom)
+    return resampled(photo, to_picture), placing(image.shape[1::-1], stored) @ to_picture
 
 
 def _screened(photos: Photos, scan: Scan) -> Photos:
@@ -186,4 +189,4 @@ def left_out_notes(reasons: Mapping[str, str]) -> list[str]:
 
 def _steadied(photos: Photos) -> Photos:
     shakes = np.concatenate([picture_motions([photos.frames[at].image for at in ring]) for ring in photos.rings])
-    return replace(photos, frames=parallel_map(steadied, photos.frames, shakes), shakes=shakes)
+    return photos.resampled(shakes)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import cv2
 import numpy as np
 
 from acquisition.errors import InputError
@@ -18,9 +19,12 @@ from calibration.geometry.table import is_upside_down
 from calibration.geometry.tangents import Contours
 from calibration.initial.joining import join_rings
 from calibration.initial.levelling import as_turntable, ground_plane, levelled
+from calibration.initial.stances import likeliest_cut
 from calibration.initial.steps import Matches, measure_steps
 from calibration.initial.structure_from_motion import FEWEST_VIEWS, structure_from_motion
 from matching.silhouettes.voting import common_ball
+from matching.sparse.rings import distances_between
+from matching.sparse.sorting import turning_order
 from matching.sparse.tracks import match_neighbours
 from matching.sparse.view_graph import ground_tracks, skin_tracks
 from modelling.parallel import parallel_map
@@ -98,7 +102,9 @@ def _free(scan: Scan, photos: Photos, views: Sequence[View], tracks: Observation
     free = levelled(views, middle_mm, ground)
     motion, evidence = free, Evidence(features=tracks)
     if TT and (turning := as_turntable(free)):
-        motion = adjust(evidence, turning, replace(priors, angles_deg=turning.angles_deg, wobble_sigma=WOBBLE_SIGMA)).motion
+        motion = adjust(
+            evidence, turning, replace(priors, angles_deg=turning.angles_deg, wobble_sigma=WOBBLE_SIGMA)
+        ).motion
     return Poses(
         photos.posed(motion.views),
         ground and TABLE_TOP,
@@ -128,7 +134,7 @@ def _stances(groups: Sequence[Poses], photos: Photos) -> list[Poses]:
     """The groups' stances in the order of their first photographs, with a note on those that none has."""
     posed = {name for poses in groups for name in poses.photos.names}
     first, *others = sorted(
-        (one for poses in groups for one in stances_of(poses)), key=lambda one: one.photos.numbers[0]
+        (one for poses in groups for one in stances_of(poses)), key=lambda one: one.photos.numbers.min()
     )
     unjoined = left_out_notes({name: UNJOINED for name in photos.names if name not in posed})
     return [replace(first, photos=replace(first.photos, warnings=(*first.photos.warnings, *unjoined))), *others]
@@ -147,12 +153,22 @@ def _gap(joined: Poses, photos: Photos) -> str:
 def _of_turns(scan: Scan, photos: Photos) -> list[Poses]:
     """As one stance on a turntable. If the outlines deny that, each turn may be a stance of its own."""
     together, turns = [of_turntable(scan, photos)], photos.rings
+    if scan.angles_deg is None and (ordered := _in_turning_order(photos)):
+        together = min(together, [of_turntable(scan, ordered)], key=_misfit)
     if _misfit(together) < FITTING or len(photos.frames) < 2 * FEWEST_UNPOSED:
         return together
     if len(turns) == 1:
         turns = [part.tolist() for part in np.split(turns[0], [likeliest_cut(photos.contours, FEWEST_UNPOSED)])]
     apart = [of_turntable(scan, photos[turn]) for turn in turns]
     return apart if APART * _misfit(apart) < _misfit(together) and all(map(goes_round, apart)) else together
+
+
+def _in_turning_order(photos: Photos) -> Photos | None:
+    """By how alike the object looks in them; or None if their names are in that order."""
+    cut_out = [cv2.bitwise_and(one.image, one.image, mask=one.silhouette.view(np.uint8)) for one in photos.windows]
+    distances = distances_between(cut_out)
+    order = np.concatenate([np.array(ring)[turning_order(distances[np.ix_(ring, ring)])] for ring in photos.rings])
+    return replace(photos[order.tolist()], places=np.arange(len(order))) if np.any(np.diff(order) < 0) else None
 
 
 def of_turntable(scan: Scan, photos: Photos) -> Poses:

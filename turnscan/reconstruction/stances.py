@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from calibration.geometry.camera import Pose, View
 from calibration.initial.stances import Lay, Sights, Stance, find_stances, lays, misfit_of
 from matching.silhouettes.contours import convex_contours

@@ -111,7 +111,9 @@ def test_a_cause_is_told_first_and_hides_its_symptoms():
 def test_a_mats_markers_are_measured_against_their_spacing(stated, marker_mm):
     rig = simulated_rig(size=(720, 540), elevation_deg=35, aim_mm=(0, 0, 0), field_mm=200)
     image = Renderer(Scene("none", sheet=marker_sheet()), rig).photograph(20)
-    assert measured_marker_mm(image, parse_board(MAT.replace(":22:6:", stated)))[0] == pytest.approx(marker_mm, rel=0.005)
+    assert measured_marker_mm(image, parse_board(MAT.replace(":22:6:", stated)))[0] == pytest.approx(
+        marker_mm, rel=0.005
+    )
 
 
 def test_the_sweep_spoils_half_of_its_scans_in_every_way(tmp_path):
