@@ -51,7 +51,7 @@ def find_corners(image: np.ndarray, board: Board) -> Corners:
 
 
 def measured_marker_mm(image: np.ndarray, board: Board) -> tuple[float, float]:
-    """A marker's side in a BGR image, if the spacing is as stated, and what blur may hide of it; NaN if too few show."""
+    """A marker's side in a BGR image, at the stated spacing, and what blur may hide of it; NaN if too few show."""
     assert board.dictionary
     grey, _ = _reduced(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY))
     outlines_px, numbers = _detect_markers(grey, board.dictionary)

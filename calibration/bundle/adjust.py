@@ -82,6 +82,11 @@ class Adjustment:
     uncertainty: Uncertainty
     is_textured: bool
 
+    @property
+    def texture_noise_px(self) -> float:
+        """Of the ties or of the features, whichever are more."""
+        return max(self.ties, self.features, key=lambda kind: len(kind.errors_px)).noise_px
+
 
 def adjust(evidence: Evidence, start: Motion, priors: Priors) -> Adjustment:
     """Refine each ring's pose, the angles, the wobble and the lens, as far as the priors let them move.

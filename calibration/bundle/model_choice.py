@@ -46,12 +46,12 @@ def _adjust_free_angles(evidence: Evidence, start: Motion, priors: Priors, *, ma
     if not may_wobble:
         return rigid
     wobbling = adjust(evidence, rigid.motion, replace(by_hand, wobble_sigma=WOBBLE_SIGMA))
-    return wobbling if wobbling.ties.noise_px < TIES_GAIN * rigid.ties.noise_px else rigid
+    return wobbling if wobbling.texture_noise_px < TIES_GAIN * rigid.texture_noise_px else rigid
 
 
 def _ties_reject(regular: Adjustment, free: Adjustment, regular_deg: np.ndarray) -> bool:
     left_prior = np.std(regular.motion.angles_deg - regular_deg) > MAX_MOTOR_SIGMAS * MOTOR_DEG
-    return bool(left_prior or free.ties.noise_px < TIES_GAIN * regular.ties.noise_px)
+    return bool(left_prior or free.texture_noise_px < TIES_GAIN * regular.texture_noise_px)
 
 
 def _tangents_reject(regular: Adjustment, free: Adjustment, radius_px: float) -> bool:

@@ -1,10 +1,13 @@
 """Free views in the table's frame: z up, and the origin under the object."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.model_choice import WOBBLE_SIGMA
 from calibration.geometry.axis import axis_direction, pivot_mm, table_frame, turn_angles_deg
 from calibration.geometry.camera import Plane, Pose, View, turn
 from calibration.geometry.motion import Motion
@@ -13,8 +16,10 @@ from calibration.geometry.table import supporting_plane
 from modelling.vectors import unit
 
 DISTANCE_MM = 400.0  # from the camera to the object. Images cannot tell it, so this sets the arbitrary scale
+NEAR = 5  # times the object's reach. What lies further may be the floor
 MOST_TILT_DEG = 35.0  # from the axis of the cameras' ring. A plane that leans more is a wall
-MOST_WOBBLE = 0.03  # in radians, and in distances of the camera: by more, a plate neither rocks nor slides
+# In radians, and in distances of the camera: the most that a plate rocks or slides, and that free poses may seem to.
+MOST_WOBBLE, SEEMING_WOBBLE = 0.03, 0.08
 
 
 def ring_axis(views: Sequence[View], middle_mm: np.ndarray) -> np.ndarray:
@@ -24,9 +29,10 @@ def ring_axis(views: Sequence[View], middle_mm: np.ndarray) -> np.ndarray:
     return axis * np.copysign(1, sights.mean(axis=0) @ axis)
 
 
-def ground_plane(views: Sequence[View], middle_mm: np.ndarray, points_mm: np.ndarray) -> Plane | None:
-    """The plane among some points that the views go round above."""
-    plane = supporting_plane(points_mm, np.array([view.centre_mm for view in views]))
+def ground_plane(views: Sequence[View], middle_mm: np.ndarray, reach_mm: float, points_mm: np.ndarray) -> Plane | None:
+    """The plane among the points near an object that the views go round above."""
+    near_mm = points_mm[np.linalg.norm(points_mm - middle_mm, axis=1) < NEAR * reach_mm]
+    plane = supporting_plane(near_mm, np.array([view.centre_mm for view in views]))
     is_level = plane and abs(plane.up @ ring_axis(views, middle_mm)) > np.cos(np.radians(MOST_TILT_DEG))
     return plane if is_level else None
 
@@ -41,8 +47,20 @@ def levelled(views: Sequence[View], middle_mm: np.ndarray, ground: Plane | None)
     return Motion.of_views([View(views[0].camera, Pose(pose.rotation, scale * pose.translation_mm)) for pose in poses])
 
 
-def as_turntable(motion: Motion) -> Motion | None:
-    """Levelled views as one camera before a turntable, which its wobble makes exact; or None if the camera moved."""
+def as_turntable(free: Motion, evidence: Evidence, priors: Priors) -> Motion | None:
+    """Levelled views as one camera before a table that turns, rocks and slides; or None if the camera moved."""
+    if _wobble(start := _nearest_turntable(free)) > SEEMING_WOBBLE:
+        return None
+    found = adjust(evidence, start, replace(priors, angles_deg=start.angles_deg, wobble_sigma=WOBBLE_SIGMA)).motion
+    return found if _wobble(found) < MOST_WOBBLE else None
+
+
+def _wobble(motion: Motion) -> float:
+    return float(np.abs(motion.wobble / np.repeat([1, DISTANCE_MM], 3)).max())
+
+
+def _nearest_turntable(motion: Motion) -> Motion:
+    """Its wobble makes it exact."""
     poses = [view.camera_from_object for view in motion.views]
     up = axis_direction(poses)
     up *= np.sign(up @ poses[0].rotation[:, 2])
@@ -55,6 +73,4 @@ def as_turntable(motion: Motion) -> Motion | None:
         [rigid.inverse() @ own @ old_from_new for own, rigid in zip(poses, turned, strict=True)]
     )
     wobble = np.c_[Rotation.from_matrix(rotations).as_rotvec(), shifts]
-    if np.abs(wobble / np.repeat([1, DISTANCE_MM], 3)).max() > MOST_WOBBLE:
-        return None
     return Motion(motion.camera, (camera_from_table,), np.zeros(len(poses), int), angles_deg, wobble)

@@ -20,7 +20,7 @@ from modelling.vectors import unit
 
 # Misses are shares of the object's radius.
 LEAST_MISS = 0.001  # what the best outlines leave
-DISTINCT, DISTINCT_MISS = 3.0, 0.006  # between two stances, misses are so many times those within each, and this large
+DISTINCT = 3.0, 2.0  # misses between two stances are so many times those within the one and the other
 FEWEST_VIEWS = 3  # of a stance
 MOST_STANCES = 4
 
@@ -64,15 +64,15 @@ def _usual(misses: np.ndarray) -> float:
     return float(np.exp(np.log(np.hypot(known, LEAST_MISS)).mean())) if len(known) else np.inf
 
 
-def find_stances(sights: Sights) -> list[np.ndarray]:
-    """The views of each stance, in the order of their first views."""
+def find_stances(sights: Sights, least_miss: float) -> list[np.ndarray]:
+    """The views of each stance, in the order of their first views. Stances miss each other by so much at least."""
     pairs = np.array([*combinations(range(len(sights.rays)), 2)])
     misses = np.full((len(sights.rays),) * 2, np.nan)
     misses[*pairs.T] = np.fmax(*np.abs(sights.misses(pairs)).T)
     found, left = [], [np.arange(len(misses))]
     while left:
         views = left.pop()
-        halves = _halves(np.fmax(misses, misses.T)[np.ix_(views, views)])
+        halves = _halves(np.fmax(misses, misses.T)[np.ix_(views, views)], least_miss)
         if halves and len(found) + len(left) + 2 <= MOST_STANCES:
             left += [views[half] for half in halves]
         else:
@@ -80,7 +80,7 @@ def find_stances(sights: Sights) -> list[np.ndarray]:
     return sorted(found, key=min)
 
 
-def _halves(misses: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+def _halves(misses: np.ndarray, least_miss: float) -> tuple[np.ndarray, np.ndarray] | None:
     """Two groups of views that agree within and not between, by the leading eigenvector of their agreement."""
     logs = np.log(np.hypot(misses, LEAST_MISS))
     if len(misses) < 2 * FEWEST_VIEWS or np.isnan(logs).all():
@@ -96,9 +96,7 @@ def _halves(misses: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     if min(side.sum(), (~side).sum()) < FEWEST_VIEWS:
         return None
     first, second, between = (_usual(misses[np.ix_(a, b)]) for a, b in ((side, side), (~side, ~side), (side, ~side)))
-    return (
-        (side, ~side) if between > max(DISTINCT * min(first, second), DISTINCT_MISS, 2 * max(first, second)) else None
-    )
+    return (side, ~side) if between > max(least_miss, *np.multiply(DISTINCT, sorted([first, second]))) else None
 
 
 def likeliest_cut(contours: Contours, fewest: int) -> int:

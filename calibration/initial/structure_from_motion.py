@@ -22,7 +22,7 @@ from modelling.vectors import unit
 
 MISS = 0.003  # of the frame's diagonal: the largest residual of an inlier
 FEWEST_POINTS, LEAST_AGREEING = 10, 0.3  # that agree on a view's pose, and their share of the points that it sees
-LEAST_PARALLAX_DEG = 2.0  # rays that are nearer to parallel do not fix a point
+LEAST_PARALLAX_DEG = 1.0  # rays that are nearer to parallel do not fix a point
 WIDE_ENOUGH = 0.15  # a first pair's change of shape, as a share of its points' spread: a turn of about ten degrees
 STARTS, TRIAL_VIEWS = 3, 6  # first pairs that are tried at most, and the views by which a start is judged
 WAVE = 0.4  # the views that see this share as many points as the best one are resected together

@@ -52,6 +52,10 @@ class Features:
     def __getitem__(self, chosen: np.ndarray | slice) -> "Features":
         return Features(self.pixels[chosen], self.descriptors[chosen])
 
+    def undirected(self) -> "Features":
+        """For views that are far apart."""
+        return Features(self.pixels, self.descriptors[:, :-2] / (1 - DIRECTION) ** 0.5)
+
     def matches(self, other: "Features") -> np.ndarray:
         """(K, 2) rows of this and the other, which choose each other and pass the ratio test."""
         if not (len(self) and len(other)):

@@ -1,4 +1,4 @@
-"""What thumbnails tell of a folder, whatever its files are called: which lie turned, which repeat a view, and their order."""
+"""What thumbnails tell of some pictures: which lie turned, which repeat a view, and their order."""
 
 from collections.abc import Sequence
 
@@ -62,7 +62,7 @@ def best_of_repeats(thumbnails: Sequence[np.ndarray], distances: np.ndarray) -> 
 
 
 def _stands_still(one: np.ndarray, other: np.ndarray) -> bool:
-    """Whether two grey pictures are one view. The darker is given the brighter's tones, and so burns out as that does."""
+    """Whether two grey pictures are one view. The darker gets the brighter's tones, and so burns out alike."""
     if one.shape != other.shape:
         return False
     dark, bright = sorted((one, other), key=np.mean)

@@ -26,7 +26,8 @@ MOTION_PX, MOTION_PHOTOS, MOTION_BOX = 400, 7, (7, 7)  # the frames in which mot
 CHANGING, NOISE = 0.7, 0.5  # a pixel moves if it changes by this share of its detail, plus so many grey levels
 MISS, STILL = 0.008, 0.006  # of the object's size: an inlier's residual, and the motion of a match that stands still
 FEWEST_MATCHES, LEAST_AGREEING = 14, 0.3  # that agree on one motion, and their share, for two photographs to overlap
-DEEP = 2  # a ground with this many times as many matches off its plane as on it is a room
+WEAK = 60  # matches, of which few may be seen in a third photograph
+DEEP = 1.1  # a ground has depth, as a table above a floor has, if that explains this many times as many matches
 PROBES, TRIED = 150, 4  # features by which all pairs are ranked, and how many pairs of each photograph are then matched
 TRACKS = 60  # through each link are enough for the poses
 Pair = tuple[int, int]
@@ -99,7 +100,23 @@ def _tracks(features: Sequence[Features], size_px: float, *, flat: bool) -> Obse
     link((at, (at + step) % count) for at in range(count) for step in (1, 2))
     if not all(len(links[at, at + 1]) for at in range(count - 1)):
         link(_likeliest(features))
+    for at in range(count - 1):  # a long step turns the ground's features
+        if len(links[at, at + 1]) < WEAK and not _are_bridged(links, count, at):
+            turned = _agreeing(features[at].undirected(), features[at + 1].undirected(), size_px, flat=flat)
+            links[at, at + 1] = max(links[at, at + 1], turned, key=len)
     return _chained(features, links)
+
+
+def _are_bridged(links: dict[Pair, np.ndarray], count: int, first: int) -> bool:
+    """Whether links that are not weak lead from a photograph to the next."""
+    ends = np.array([pair for pair, rows in links.items() if len(rows) >= WEAK], int).reshape(-1, 2)
+    group = _components(ends, count)
+    return bool(group[first] == group[first + 1])
+
+
+def _components(ends: np.ndarray, count: int) -> np.ndarray:
+    graph = sparse.coo_matrix((np.ones(len(ends)), ends.T), shape=(count, count))
+    return sparse.csgraph.connected_components(graph, directed=False)[1]
 
 
 def _likeliest(features: Sequence[Features]) -> list[Pair]:
@@ -123,7 +140,7 @@ def _agreeing(one: Features, other: Features, size_px: float, *, flat: bool) -> 
         return rows[:0] if fit[0] is None else rows[fit[1].ravel() > 0]
 
     found = inliers(cv2.findHomography(first, second, cv2.RANSAC, 1.5 * miss_px, maxIters=300)) if flat else rows[:0]
-    if DEEP * len(found) < len(rows):
+    if len(found) + FEWEST_MATCHES * flat < len(rows):
         in_depth = inliers(cv2.findFundamentalMat(first, second, cv2.FM_RANSAC, miss_px / 2, 0.99, 300))
         found = in_depth if len(in_depth) > DEEP * len(found) + FEWEST_MATCHES * flat else found
     return found if len(found) >= max(FEWEST_MATCHES, LEAST_AGREEING * len(rows)) else rows[:0]
@@ -133,8 +150,7 @@ def _chained(features: Sequence[Features], links: dict[Pair, np.ndarray]) -> Obs
     """The matches joined into tracks, of which the longest through each link are kept."""
     firsts = np.cumsum([0, *map(len, features)])
     ends = np.concatenate([rows + firsts[list(pair)] for pair, rows in links.items()])
-    graph = sparse.coo_matrix((np.ones(len(ends)), ends.T), shape=(firsts[-1],) * 2)
-    point = sparse.csgraph.connected_components(graph, directed=False)[1]
+    point = _components(ends, firsts[-1])
     view = np.repeat(np.arange(len(features)), np.diff(firsts))
     lengths, places = np.bincount(point), np.unique(point * len(features) + view) // len(features)
     lengths[np.bincount(places) < lengths] = 0  # it passes one photograph twice

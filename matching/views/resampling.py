@@ -1,4 +1,4 @@
-"""A photograph that was turned, scaled, zoomed or shaken, made like the others; and the view of its file from theirs."""
+"""A photograph that was turned, scaled, zoomed or shaken, made like the others; and the view of its file."""
 
 from collections.abc import Sequence
 from dataclasses import replace

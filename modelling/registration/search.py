@@ -1,6 +1,5 @@
 """Registration with no starting pose: propose many, refine each, and accept the best only if it has no rival."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,13 +82,11 @@ def register(
     moving_colours: np.ndarray | None = None,
     fixed_colours: np.ndarray | None = None,
     to_planes: bool = True,
-    starts: Sequence[np.ndarray] = (),
 ) -> Registration:
     """Find the rigid motion that lays the moving cloud on the fixed one, or raise FitError if there is not just one.
 
     Colours are 8-bit RGB, and count if both clouds have them. The last rounds minimise the distances to tangent planes
-    and the differences of colour or, without `to_planes`, the distances between closest points. If there are
-    `starts`, as 4 x 4 motions, only those are tried.
+    and the differences of colour or, without `to_planes`, the distances between closest points.
     """
     if min(len(moving_mm), len(fixed_mm)) < FEWEST_POINTS:
         raise FitError(f"Registration needs {FEWEST_POINTS} points in each cloud, spread over its surface.")
@@ -104,11 +101,7 @@ def register(
         [sample(clouds[i], colours[i], cell) for i in (small, large)] for cell in (cell_mm, cell_mm / _FINE_RATIO)
     )
 
-    centred = [start.copy() for start in starts]
-    for start in centred:
-        start[:3, 3] += start[:3, :3] @ centres[0] - centres[1]
-    proposals = [start if small == 0 else np.linalg.inv(start) for start in centred] or list(propose(*coarse))
-    pose = _only_pose(coarse, fine, cell_mm, proposals)
+    pose = _only_pose(coarse, fine, cell_mm)
     rounds = _PLANE_ROUNDS if to_planes else _POINT_ROUNDS
     pose = refine(fine, pose, count=_FINAL_POINTS, within_mm=cell_mm, rounds=rounds, to_planes=to_planes)
     pairs = correspondences(fine, pose, count=_FINAL_POINTS, within_mm=cell_mm)
@@ -128,10 +121,10 @@ def _coarse_cell(small_mm: np.ndarray, large_mm: np.ndarray) -> float:
     return cell_mm
 
 
-def _only_pose(coarse: list[Samples], fine: list[Samples], cell_mm: float, proposals: list[np.ndarray]) -> np.ndarray:
+def _only_pose(coarse: list[Samples], fine: list[Samples], cell_mm: float) -> np.ndarray:
     """The best of the proposals, if it is a match and has no rival."""
     points = coarse[0].points_mm
-    trials = [_refined(coarse, pose, cell_mm, _FIRST_POINTS, _FIRST_ROUNDS) for pose in proposals]
+    trials = [_refined(coarse, pose, cell_mm, _FIRST_POINTS, _FIRST_ROUNDS) for pose in propose(*coarse)]
     finalists = _ranked(trials, points, cell_mm)[:_FINALISTS]
     trials = [_refined(fine, trial.pose, cell_mm, _FINALIST_POINTS, _FINALIST_ROUNDS) for trial in finalists]
     best, *others = _ranked(trials, points, cell_mm)

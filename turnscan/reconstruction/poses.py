@@ -131,8 +131,8 @@ def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
 def _levelled(poses: Poses, fit: Adjustment) -> Poses:
     """Free views tilt and drift as they are adjusted. The ground brings them back."""
     views = fit.motion.views
-    middle_mm = common_ball(poses.photos.posed(views).frames)[0]
-    ground = ground_plane(views, middle_mm, fit.features.points_mm) if poses.table else None
+    middle_mm, reach_mm = common_ball(poses.photos.posed(views).frames)
+    ground = ground_plane(views, middle_mm, reach_mm, fit.features.points_mm) if poses.table else None
     return replace(poses.moved(levelled(views, middle_mm, ground)), table=ground and TABLE_TOP, fit=fit)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.recorded import Scan
 from calibration.bundle.adjust import Evidence, Priors, adjust
-from calibration.bundle.model_choice import FREE_DEG, WOBBLE_SIGMA
+from calibration.bundle.model_choice import FREE_DEG
 from calibration.geometry.camera import TABLE_TOP, Z_UP, View
 from calibration.geometry.lens import TAGGED_FOCAL_SIGMA, USUAL_FOCAL_SIGMA, Lens
 from calibration.geometry.motion import Motion
@@ -34,7 +34,7 @@ from turnscan.reconstruction.stances import goes_round, stances_of
 
 NEARLY_ALL = 0.85  # of the photographs. Tracks that pose fewer have a rival in the outlines
 # The usual miss of the outlines' tangents, as a share of the object's radius:
-FITTING, NOT_A_TURN = 0.004, 0.012  # of poses that need no rival, and of those that are wrong
+FITTING, NOT_A_TURN = 0.006, 0.014  # of poses that need no rival, and of those that are wrong
 APART = 2  # turns are stances of their own if that makes the misses so many times smaller
 UNJOINED = "It has too little in common with the other photographs"
 
@@ -97,14 +97,11 @@ def _of_tracks(scan: Scan, photos: Photos, priors: Priors, tracks: Observations)
 def _free(scan: Scan, photos: Photos, views: Sequence[View], tracks: Observations, priors: Priors) -> Poses:
     """Levelled, and with the turntable as their prior if they fit one."""
     photos = replace(photos, ring=0 * photos.ring)
-    middle_mm = common_ball(photos.posed(views).frames)[0]
-    ground = ground_plane(views, middle_mm, triangulate(tracks, views))
+    middle_mm, reach_mm = common_ball(photos.posed(views).frames)
+    ground = ground_plane(views, middle_mm, reach_mm, triangulate(tracks, views))
     free = levelled(views, middle_mm, ground)
-    motion, evidence = free, Evidence(features=tracks)
-    if TT and (turning := as_turntable(free)):
-        motion = adjust(
-            evidence, turning, replace(priors, angles_deg=turning.angles_deg, wobble_sigma=WOBBLE_SIGMA)
-        ).motion
+    evidence = Evidence(features=tracks)
+    motion = as_turntable(free, evidence, priors) or free
     return Poses(
         photos.posed(motion.views),
         ground and TABLE_TOP,
@@ -114,11 +111,6 @@ def _free(scan: Scan, photos: Photos, views: Sequence[View], tracks: Observation
         evidence=evidence,
         stated=_stated(scan, photos, motion),
     )
-
-
-import os
-
-TT = os.environ.get("TT", "1") == "1"
 
 
 def _stated(scan: Scan, photos: Photos, motion: Motion) -> Motion | None:
@@ -145,8 +137,8 @@ def _gap(joined: Poses, photos: Photos) -> str:
     at = int(np.diff(is_posed).argmax())
     return (
         f"The photographs cannot be joined between {photos.names[at]} and {photos.names[at + 1]}, which have too "
-        f"little in common: only {is_posed.sum()} of {len(is_posed)} hang together. Take one at least every 20 degrees, "
-        "with patterned paper under the object."
+        f"little in common: only {is_posed.sum()} of {len(is_posed)} hang together. Take one at least every "
+        "20 degrees, with patterned paper under the object."
     )
 
 

@@ -1,9 +1,6 @@
 """An object that was turned over: its stances are told apart by their outlines, surveyed one by one, and joined."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from calibration.geometry.camera import Pose, View
 from calibration.initial.stances import Lay, Sights, Stance, find_stances, lays, misfit_of
@@ -16,6 +13,9 @@ from turnscan.reconstruction.poses import Poses
 from turnscan.reconstruction.survey import Survey
 
 WIDEST_GAP_DEG = 120  # photographs that leave a wider one do not go round the object
+# Misses, as shares of the radius, that part two whole turns in a row; and any other groups, which a shadow in some masks
+# or poses that are a little off part too:
+TURNED_OVER, SLIPPED = 0.006, 0.025
 MATCHING, MATCHING_MISS = 2.0, 0.002  # stances that miss by so many times their own misfit, plus this, are not one body
 RIVAL, CONTRADICTED = 1.1, 1.5  # times the best lay's misfit: another cannot be ruled out, and the skin's is wrong
 MOVED = "The object lay another way in it, and too few photographs show it so"
@@ -29,10 +29,13 @@ def goes_round(poses: Poses) -> bool:
 
 def stances_of(poses: Poses) -> list[Poses]:
     """From poses that the table gave. Only a stance that the photographs go round can be surveyed."""
-    if len(found := find_stances(poses.sights)) == 1:
-        return [poses]
-    stances = [poses[views] for views in found]
-    whole = [*filter(goes_round, stances)]
+    for least_miss in (TURNED_OVER, SLIPPED):
+        if len(found := find_stances(poses.sights, least_miss)) == 1:
+            return [poses]
+        stances = [poses[views] for views in found]
+        whole, in_turn = [*filter(goes_round, stances)], np.all(np.diff(np.concatenate(found)) > 0)
+        if in_turn and len(whole) == len(stances):
+            break
     if not whole:
         text = f"The object moved on the table just before {stances[1].photos.names[0]}. Scan it again."
         return [replace(poses, findings=(*poses.findings, Finding(Kind.CAUSE, text)))]
@@ -61,23 +64,18 @@ def with_flipped(survey: Survey, flipped: Survey) -> Survey:
 
 
 def _joined(survey: Survey, other: Survey) -> Survey:
-    """The outlines propose how the stances lie on each other. The skin refines that, or chooses if they leave a choice."""
-    fixed, moving, same_unit = _stance(survey), _stance(other), survey.metric and other.metric
-    best, *rest = lays(fixed, moving, same_unit=same_unit)
-    DEBUG(survey, other, fixed, moving, best, rest)
+    """The outlines propose how the stances lie on each other. The skin refines that, or settles their doubt."""
+    fixed, moving = _stance(survey), _stance(other)
+    best, *rest = lays(fixed, moving, same_unit=survey.metric and other.metric)
     if best.misfit > MATCHING * max(fixed.sights.misfit, moving.sights.misfit) + MATCHING_MISS:
         raise FitError(NO_MATCH)
-    rivals = [lay for lay in rest if lay.misfit < RIVAL * best.misfit]
-    lay = _by_skin(survey, other, best.scale, [] if rivals else [best])
-    DEBUG2(lay and misfit_of(fixed, moving, lay), lay and lay.degrees_from(best))
-    if lay is None or misfit_of(fixed, moving, lay) > CONTRADICTED * best.misfit:
-        if rivals:
-            raise FitError(AMBIGUOUS)
-        lay = best
-    return survey.joined(other.scaled(lay.scale), Pose(lay.rotation, lay.shift_mm))
-
-
-DEBUG = DEBUG2 = lambda *a: None
+    has_rival = bool(rest) and rest[0].misfit < RIVAL * best.misfit
+    by_skin, is_sure = _by_skin(survey, other, best.scale)
+    if by_skin and misfit_of(fixed, moving, by_skin) < (CONTRADICTED if is_sure else RIVAL) * best.misfit:
+        best, has_rival = by_skin, has_rival and not is_sure
+    if has_rival:
+        raise FitError(AMBIGUOUS)
+    return survey.joined(other.scaled(best.scale), Pose(best.rotation, best.shift_mm))
 
 
 def _stance(survey: Survey) -> Stance:
@@ -86,8 +84,8 @@ def _stance(survey: Survey) -> Stance:
     return Stance(Sights.of(convex_contours(survey.photos, lens), views), survey.rough.mesh.vertices_mm, survey.up)
 
 
-def _by_skin(survey: Survey, other: Survey, scale: float, starts: Sequence[Lay]) -> Lay | None:
-    """By the points and their colours, from some lays or from anywhere; or None if they leave a doubt."""
+def _by_skin(survey: Survey, other: Survey, scale: float) -> tuple[Lay | None, bool]:
+    """By the points, if they fit in one way alone; and whether their colours confirm it."""
     from modelling.registration.search import register  # few scans need it
 
     moving, fixed = other.skin_points, survey.skin_points
@@ -97,8 +95,7 @@ def _by_skin(survey: Survey, other: Survey, scale: float, starts: Sequence[Lay])
             fixed.positions_mm,
             moving_colours=moving.colours,
             fixed_colours=fixed.colours,
-            starts=[np.r_[np.c_[lay.rotation, lay.shift_mm], [[0, 0, 0, 1]]] for lay in starts],
         )
     except FitError:
-        return None
-    return None if found.warnings else Lay(found.fixed_from_moving[:3, :3], found.fixed_from_moving[:3, 3], scale)
+        return None, False
+    return Lay(found.fixed_from_moving[:3, :3], found.fixed_from_moving[:3, 3], scale), not found.warnings
