@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from calibration.geometry.camera import Pose, View
 from calibration.initial.stances import Lay, Sights, Stance, find_stances, lays, misfit_of
 from matching.silhouettes.contours import convex_contours
@@ -13,8 +15,8 @@ from turnscan.reconstruction.poses import Poses
 from turnscan.reconstruction.survey import Survey
 
 WIDEST_GAP_DEG = 120  # photographs that leave a wider one do not go round the object
-# Misses, as shares of the radius, that part two whole turns in a row; and any other groups, which a shadow in some masks
-# or poses that are a little off part too:
+# Misses, as shares of the radius, that part two whole turns in a row; and any other groups, which a shadow in some
+# masks or poses that are a little off part too:
 TURNED_OVER, SLIPPED = 0.006, 0.025
 MATCHING, MATCHING_MISS = 2.0, 0.002  # stances that miss by so many times their own misfit, plus this, are not one body
 RIVAL, CONTRADICTED = 1.1, 1.5  # times the best lay's misfit: another cannot be ruled out, and the skin's is wrong
