@@ -5,6 +5,7 @@ This needs the `cad` extra.
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -77,6 +78,15 @@ def _key() -> Shape:
     return cone + section.Extrude(occ.Vec(30, 0, 0)) + cone.Move((30, 0, 0))
 
 
+def _clamp() -> Shape:
+    """So crowded with slots that most patches of points cross an edge, and with narrow flats between fillets."""
+    slot = _rounded(_box(5.5, 10.5, 14, -1), 2.3)
+    body = _box(64, 34, 9) + occ.Box((24, -17, 0), (32, 17, 14)) - occ.Cylinder((4, -20, 11), occ.Y, 5, 40)
+    for x, y in product((-26, -17, -8, 16), (-8.5, 8.5)):
+        body -= slot.Move((x, y, 0))
+    return body
+
+
 DESIGNS: dict[str, Callable[[], Shape]] = {
     "filleted boss": lambda: _filleted(_box(50, 44, 10) + _rod(11, 10, 32), 4, 10, within=12),
     "filleted hole": lambda: _filleted(_box(44, 40, 24) - _rod(8, -1, 25), 3, 0, 24, within=9),
@@ -114,6 +124,7 @@ DESIGNS: dict[str, Callable[[], Shape]] = {
     "flange": lambda: _rod(30, 0, 6) + _rod(13, 6, 22) - _rod(8, -1, 23) - _rod(2.5, -1, 7, 22) - _rod(2.5, -1, 7, -22),
     "drafted key": _key,
     "bush": lambda: _rod(18, 0, 30) - _rod(8, -1, 31),
+    "slotted clamp": _clamp,
 }
 
 
@@ -170,3 +181,5 @@ def main(shared: Path | None) -> None:
                 print(f"  {name}, {condition}: {result} {said}", flush=True)
     for condition, count in counts.items():
         print(f"Designed parts, {condition}: {', '.join(f'{number} {result}' for result, number in count.items())}.")
+    if set(counts["whole"]) != {"right"} or any(count["WRONG"] for count in counts.values()):
+        raise SystemExit("Every whole part must be right, and no wrong one may be called good.")

@@ -29,7 +29,7 @@ def drop_tiles(partition: Partition) -> None:
         normals[inliers] = surface.normals(partition.points_mm[inliers])
     inside, column = np.nonzero((labels[partition.neighbours] != labels[:, None]) & (labels[:, None] >= 0))
     outside = partition.neighbours[inside, column]
-    smooth = _meet_smoothly(normals[inside], normals[outside])
+    smooth = meet_smoothly(normals[inside], normals[outside])
     edgeless = (labels[outside] < 0) | (smooth & np.append(partition.general, False)[labels[outside]])
     tiles = (np.bincount(labels[inside], edgeless - MOST_EDGELESS, len(partition.surfaces)) > 0) & partition.general
     if np.count_nonzero(tiles) > 1:
@@ -97,7 +97,7 @@ def with_strips(partition: Partition) -> Partition:
         both = np.append(inliers[one], inliers[other])
         a, b, points = partition.surfaces[one], partition.surfaces[other], partition.points_mm[both]
         near = np.maximum(np.abs(a.distances(points)), np.abs(b.distances(points))) < FAR_SIGMAS * partition.noise_mm
-        strip = both[_meet_smoothly(a.normals(points), b.normals(points)) & near]
+        strip = both[meet_smoothly(a.normals(points), b.normals(points)) & near]
         if len(strip) >= FEWEST_INLIERS and (surface := partition.select(partition.points_mm[strip], near=strip)):
             trial.add(surface, strip)
     if len(trial.surfaces) == len(partition.surfaces):
@@ -124,5 +124,5 @@ def _misfitting_pairs(partition: Partition, inliers: list[np.ndarray]) -> list[l
     return sorted(map(sorted, pairs))
 
 
-def _meet_smoothly(normals: np.ndarray, others: np.ndarray) -> np.ndarray:
+def meet_smoothly(normals: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.abs((normals * others).sum(axis=1)) > np.cos(SMOOTH_RAD)

@@ -22,6 +22,10 @@ LEAST_SUPPORT = 0.6  # of an inlier's neighbours are in the band too; one on ano
 MOST_LEFTOVER = 0.25  # of the points. More free points than this are no narrow faces
 LEFTOVER_LINK = 4  # spacings: free points this near each other are one cluster
 MOST_LEFTOVER_PARTS = 8  # that a cluster is cut into, in place of layers
+PATCH_POINTS = 30  # enough to tell a cylinder from a plane, and few enough to lie on one fillet
+MOST_PATCHES = 5000  # so that the smallest face has some
+MOST_TRIED = 0.5  # of a patch's points may have been in patches that gave no surface
+MOST_FAILURES = 25  # patches in a row that give no surface. The flattest come first, so the rest would give none
 
 
 def add_groups(partition: Partition, groups: list[list[np.ndarray]], fewest_layers: int) -> None:
@@ -64,6 +68,36 @@ def add_leftovers(partition: Partition) -> None:
             parts = min(len(cluster) // FEWEST_INLIERS, MOST_LEFTOVER_PARTS)
             groups.append(np.array_split(free[cluster[lengthwise]], parts))
     add_groups(partition, groups, fewest_layers=1)
+
+
+def add_patches(partition: Partition) -> None:
+    """Grow surfaces from small patches of free points, flattest first. A small face gives too few points to a slice."""
+    tried, count_before, failures = np.zeros(len(partition.labels), bool), len(partition.surfaces), 0
+    for patch in _patches(partition):
+        if failures >= MOST_FAILURES or len(partition.surfaces) >= partition.most_surfaces:
+            break
+        seed = patch[partition.labels[patch] < 0]
+        if len(seed) < LEAST_STILL_FREE * len(patch) or tried[patch].mean() > MOST_TRIED:
+            continue
+        points = partition.points_mm[seed]
+        surface = partition.select(points, near=seed)
+        if surface and leaves_only_noise(surface, points, partition.noise_mm) and _grow(partition, surface, seed):
+            failures = 0
+        else:
+            tried[patch], failures = True, failures + 1
+    if len(partition.surfaces) > count_before:
+        refine(partition)
+
+
+def _patches(partition: Partition) -> np.ndarray:
+    """(P, PATCH_POINTS) indices of free points that lie together, by their distance from a plane."""
+    free = np.flatnonzero(partition.labels < 0)
+    if len(free) < PATCH_POINTS:
+        return np.empty((0, PATCH_POINTS), int)
+    tree = KDTree(partition.points_mm[free])
+    patches = free[tree.query(subsample(tree.data, MOST_PATCHES), PATCH_POINTS)[1]]
+    around = partition.points_mm[patches] - partition.points_mm[patches].mean(axis=1, keepdims=True)
+    return patches[np.argsort(np.linalg.eigvalsh(around.mT @ around)[:, 0])]
 
 
 def _still_free(group: list[np.ndarray], labels: np.ndarray) -> list[np.ndarray]:

@@ -13,6 +13,7 @@ WALL_ROUNDS = 3  # of assigning the points to the two sheets
 POINTS_PER_TERM = 4  # with fewer, a patch may look smooth, or fit two sheets, by chance
 SMOOTHEST_QUANTILE = 0.1  # of the patches: so many are taken to cross no edge
 MOST_OVER_SMOOTHEST = 4  # times their variance
+CHANCE_RATIO = 2  # Fisher's F: noise alone lets further terms explain this much in fewer than one patch in ten
 
 
 def subsample(values: np.ndarray, most: int) -> np.ndarray:
@@ -40,7 +41,7 @@ def roughness_mm(points_mm: np.ndarray, neighbours: int, probes: int = PROBES) -
         around -= around.mean(axis=1, keepdims=True)
         local = around @ np.linalg.eigh(around.mT @ around)[1]
         terms = np.linalg.qr(monomials(local[..., 1:], 2))[0]
-        noise = _scatter_mm(local[..., :1], terms)
+        noise = min(_scatter_mm(local[..., :1], terms), _scatter_between_edges_mm(local, terms))
         if WALL_RATIO * (each_side := _scatter_of_two_mm(local[..., :1], terms)) < noise:
             noise = each_side
         wide_enough = np.median(local[..., -1].std(axis=1)) >= LEAST_WIDTH_SIGMAS * noise
@@ -60,8 +61,27 @@ def _scatter_mm(heights_mm: np.ndarray, terms: np.ndarray) -> float:
     squares = (
         min(usual, MOST_OVER_SMOOTHEST * smoothest) if terms.shape[1] >= POINTS_PER_TERM * terms.shape[2] else usual
     )
+    return _sigma_mm(squares, terms)
+
+
+def _scatter_between_edges_mm(local_mm: np.ndarray, terms: np.ndarray) -> float:
+    """The median over the patches that cross no edge. On a part with many small faces, those are the fewer.
+
+    A patch that is rough because its face is noisy still counts: unlike one with an edge, no quartic fits it better.
+    """
+    if terms.shape[1] < POINTS_PER_TERM * terms.shape[2]:
+        return np.inf
+    quartic = np.linalg.qr(monomials(local_mm[..., 1:], 4))[0]
+    squares, least = ((_residuals(local_mm[..., :1], fit) ** 2).sum(axis=(1, 2)) for fit in (terms, quartic))
+    added, left = quartic.shape[2] - terms.shape[2], terms.shape[1] - quartic.shape[2]
+    only_noisy = (squares - least) / added <= CHANCE_RATIO * least / left
+    smooth = squares <= MOST_OVER_SMOOTHEST * np.quantile(squares, SMOOTHEST_QUANTILE)
+    return _sigma_mm(np.median(squares[smooth | only_noisy]), terms)
+
+
+def _sigma_mm(median_squares_mm2: float, terms: np.ndarray) -> float:
     median_chi_squared = max(terms.shape[1] - terms.shape[2] - 2 / 3, 1)
-    return float(np.sqrt(squares / median_chi_squared))
+    return float(np.sqrt(median_squares_mm2 / median_chi_squared))
 
 
 def _scatter_of_two_mm(heights_mm: np.ndarray, terms: np.ndarray) -> float:

@@ -79,6 +79,10 @@ class Partition:
         """Each point's squared residual, in variances. A free point counts as one on the band's edge."""
         return np.fmin(self._residuals() ** 2, BAND_SIGMAS**2)
 
+    def information(self) -> float:
+        """Schwarz's criterion, which weighs the costs against the parameters. The lower is the likelier."""
+        return float(self.costs().sum() + np.log(len(self.labels)) * sum(surface.dof for surface in self.surfaces))
+
     def select(
         self, points_mm: np.ndarray, guess: Primitive | None = None, *, near: np.ndarray | None = None
     ) -> Primitive | None:

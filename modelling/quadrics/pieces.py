@@ -70,6 +70,8 @@ def cut(surfaces: list[Primitive], sheets: list[Shape], edges: list[Shape], *, a
 
 def owners_of(shapes: list[Shape], surfaces: list[Primitive]) -> np.ndarray:
     """The index of the surface that each face lies on."""
+    if not shapes:
+        raise FitError("no face is left of them.")
     probes = np.array([tuple(shape.surf.Value(u, v)) for shape in shapes for u, v in PROBES_UV])
 
     def distances(surface: Primitive) -> np.ndarray:

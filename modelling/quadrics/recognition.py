@@ -18,12 +18,13 @@ from modelling.primitives.fitting import refit
 from modelling.primitives.shapes import Primitive
 from modelling.quadrics.corrections import drop_tiles, prefer_circular, sharpen_edges, with_strips, without_general
 from modelling.quadrics.groups import coherent_groups
-from modelling.quadrics.growing import add_groups, add_leftovers
+from modelling.quadrics.growing import add_groups, add_leftovers, add_patches
 from modelling.quadrics.layering import Layering, find_layering
 from modelling.quadrics.noise import local_normals, roughness_mm, subsample
 from modelling.quadrics.partition import BAND_SIGMAS, FEWEST_INLIERS, MOST_GENERAL, MOST_SURFACES, Partition
 from modelling.quadrics.relations import relate
-from modelling.quadrics.selection import MOST_TESTED, leaves_only_noise
+from modelling.quadrics.selection import FORM_VARIANCE, MOST_TESTED, leaves_only_noise
+from modelling.quadrics.tiles import find_tiles
 
 FEWEST_POINTS = 200
 MOST_SEARCHED = 30_000  # points. The rest only join the last fit
@@ -53,6 +54,7 @@ EXACT_FORM_VARIANCE = 0.4  # the share of the noise's variance that the form err
 COMPLETE = 0.93  # of the points lie on the faces of a search that found the whole part
 MOST_FREE = 0.2  # of a part's points. With more, its general quadrics are not worth replacing
 FRESH_TRIALS = 150  # groups that a second search, without general quadrics, may try
+PATCH_ROUNDS = 2  # of growing from patches. In the second, these no longer reach onto the faces that the first found
 WIDENINGS = (2, 4)  # times the roughness: the noises that are tried where residuals are correlated
 WIDE_PASSES = 3  # of slicing at each, for speed
 WIDE_FORM_ERROR = 1.2  # times the roughness: the form error stays below this, however wide the tolerance
@@ -82,7 +84,10 @@ class Recognition:
     def exact_share(self) -> float:
         """Of the points, on surfaces that leave nothing but noise, and do not merely tile a curved shape."""
         widened = self.noise_mm > self.roughness_mm  # `_widened` has tested the form error already
-        return float(np.mean(self.labels >= 0)) if widened else _exact_share(self, EXACT_FORM_VARIANCE)
+        exact = np.ones(len(self.surfaces), bool) if widened else _exact(self, EXACT_FORM_VARIANCE)
+        few = subsample(np.arange(len(self.labels)), MOST_SEARCHED)
+        tiles = find_tiles(self.surfaces, self.points_mm[few], self.labels[few], self.spacing_mm)
+        return _share(self.labels, exact & ~tiles)
 
     def label(self, points_mm: np.ndarray) -> np.ndarray:
         """The surface of each of some other points of the same object, or -1."""
@@ -164,12 +169,16 @@ def _searched_afresh(partition: Partition, layering: Layering | None) -> Partiti
     if not any(partition.general) or len(partition.surfaces) <= 1:
         return partition
     fresh = Partition(partition.points_mm, partition.noise_mm, circular=True, trials=FRESH_TRIALS)
+    for _ in range(PATCH_ROUNDS):
+        add_patches(fresh)
     _fill(fresh, layering)
     if not _is_complete(fresh, EXACT_FORM_VARIANCE):
         return partition
     prefer_circular(partition, fresh)
     drop_tiles(partition)
-    return partition if _is_complete(partition, EXACT_FORM_VARIANCE) else fresh
+    are_faces = _exact(partition, FORM_VARIANCE)[partition.general].all()  # one that spans two fillets fits less well
+    likelier = _is_complete(partition, EXACT_FORM_VARIANCE) and partition.information() < fresh.information()
+    return partition if are_faces and likelier else fresh
 
 
 def _widened(partition: Partition, layering: Layering | None) -> Partition:
@@ -187,17 +196,21 @@ def _widened(partition: Partition, layering: Layering | None) -> Partition:
 
 
 def _is_complete(partition: Partition, form_variance: float) -> bool:
-    return _exact_share(partition, form_variance) >= COMPLETE
+    return _share(partition.labels, _exact(partition, form_variance)) >= COMPLETE
 
 
-def _exact_share(found: Partition | Recognition, form_variance: float) -> float:
-    """Of the points, on surfaces whose form error is below this share of the noise's variance."""
+def _exact(found: Partition | Recognition, form_variance: float) -> np.ndarray:
+    """For each surface, whether its form error is below this share of the noise's variance."""
     exact = [
-        len(inliers)
+        leaves_only_noise(surface, found.points_mm[subsample(inliers, MOST_TESTED)], found.noise_mm, form_variance)
         for surface, inliers in zip(found.surfaces, members(found.labels, len(found.surfaces)), strict=True)
-        if leaves_only_noise(surface, found.points_mm[subsample(inliers, MOST_TESTED)], found.noise_mm, form_variance)
     ]
-    return sum(exact) / len(found.labels)
+    return np.array(exact, bool)
+
+
+def _share(labels: np.ndarray, chosen: np.ndarray) -> float:
+    """Of the points, on the chosen surfaces."""
+    return float(np.append(chosen, False)[labels].mean())
 
 
 def _nearest_surface(

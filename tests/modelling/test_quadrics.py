@@ -69,6 +69,13 @@ def test_a_thin_wall_is_not_taken_for_noise():
     assert roughness_mm(points, 40) == pytest.approx(0.02, rel=0.2)
 
 
+def test_edges_are_not_taken_for_noise_but_a_noisy_face_is():
+    random = np.random.default_rng(0)
+    (x, y), noise = random.uniform(0, 40, (2, 6000)), random.normal(0, 0.02, 6000)
+    assert roughness_mm(np.c_[x, y, np.abs(x % 10 - 5) + 2**0.5 * noise], 40) == pytest.approx(0.02, rel=0.15)
+    assert roughness_mm(np.c_[x, y, noise * np.where(x < 10, 1, 2)], 40) > 0.033
+
+
 def test_a_feature_is_told_from_scattered_outliers():
     random = np.random.default_rng(0)
     points = random.uniform(0, 40, (5000, 3)) * [1, 1, 0]

@@ -37,7 +37,7 @@ def write_segments(
     groups = members(labels, len(surfaces))
     entries = [report_entry(surface, cloud.points_mm[group]) for surface, group in zip(surfaces, groups, strict=True)]
     counts = ", ".join(f"{kind} x {count}" for kind, count in Counter(face["type"] for face in entries).most_common())
-    tiled = f", but only {exact_share:.0%} within the noise" if exact_share < share - LEAST_TILED else ""
+    tiled = f", but only {exact_share:.0%} lie on true faces" if exact_share < share - LEAST_TILED else ""
     doubt = f"Primitives fit {share:.0%} of the points{tiled}, {NOT_A_PART}"
     return Outcome(
         summary=f"{share:.1%} of the points fit {counts or 'no primitive'}. The noise is {noise_mm:.2g} mm.",

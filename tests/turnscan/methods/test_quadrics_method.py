@@ -115,6 +115,16 @@ def test_faces_that_run_smoothly_into_each_other_close_the_right_way(run, name, 
 
 
 @needs_cad
+def test_the_fillets_of_small_slots_are_cylinders():
+    points, _ = designed("slotted clamp", 30_000)
+    found = recognise(Rotation.from_rotvec([0.5, 0.2, -0.9]).apply(points[points[:, 0] < -12.5]))
+    assert found.roughness_mm == pytest.approx(0.02, rel=0.15) and found.exact_share > 0.9
+    assert {surface.kind for surface in found.surfaces} == {"plane", "cylinder"}
+    radii_mm = [surface.sizes[0] for surface in found.surfaces if surface.kind == "cylinder"]
+    assert np.isclose(radii_mm, 2.3, atol=0.15).sum() >= 15  # of 16
+
+
+@needs_cad
 def test_a_bore_that_was_not_scanned_is_doubted_and_shown(run):
     points, _ = designed("bush", 3000)
     report, printed = modelled(run, points[np.hypot(*points.T[:2]) > 8.2])
@@ -151,12 +161,14 @@ def test_without_the_extra_the_surfaces_are_still_reported(run, knob, monkeypatc
     assert len(report["surfaces"]) == 3 and not Path("out/model.step").exists()
 
 
-def test_a_fruit_gets_no_solid(run):
-    pear = fruit("pear", np.random.default_rng(0))
-    points = trimesh.sample.sample_surface(trimesh.Trimesh(pear.vertices_mm, pear.faces), 2500, seed=0)[0]
-    report, printed = modelled(run, points + np.random.default_rng(0).normal(0, 0.1, points.shape))
-    assert report["exact_share"] < 0.5 and "--method skin" in printed and not Path("out/model.step").exists()
-    assert report["verdict"] == "doubtful"
+@pytest.mark.parametrize(("kind", "seed"), [("pear", 0), ("peach", 0), ("peach", 3), ("apple", 2)])
+def test_a_fruit_gets_no_solid(run, kind, seed):
+    """So few points let a handful of tori fit them all within the noise."""
+    shape = fruit(kind, random := np.random.default_rng(seed))
+    points = trimesh.sample.sample_surface(trimesh.Trimesh(shape.vertices_mm, shape.faces), 800, seed=seed)[0]
+    report, printed = modelled(run, points + random.normal(0, 0.2, points.shape))
+    assert "--method skin" in printed and not Path("out/model.step").exists()
+    assert report["verdict"] == "doubtful" and report["exact_share"] < 0.7
 
 
 def test_the_kernel_outlives_a_crash_and_a_hang():
