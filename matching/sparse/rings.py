@@ -17,7 +17,7 @@ FINE_PX, COARSE_PX = 0.8, 6  # sigmas of the Gaussians that remove noise and tha
 
 def find_rings(distances: np.ndarray) -> np.ndarray:
     """(V,) the ring of each image, from the distances between them, numbered in the order in which they appear."""
-    tree = sparse.csgraph.minimum_spanning_tree(distances + 1e-9).toarray()
+    tree = sparse.csgraph.minimum_spanning_tree(distances + 1e-6).toarray()  # below 1e-8, scipy sees no edge
     step = float(np.quantile(tree[tree > 0], USUAL_QUANTILE))
     count, labels = sparse.csgraph.connected_components((tree > 0) & (tree < JUMP * step), directed=False)
     groups = [np.flatnonzero(labels == label) for label in range(count)]

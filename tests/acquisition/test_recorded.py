@@ -148,3 +148,9 @@ def test_no_value_in_a_rig_file_raises_another_error(folder, key, value):
         assert read_rig_file(folder / "other.json").camera.focal_px > 0
     except InputError as error:
         assert "other.json" in str(error)
+
+
+def test_in_copies_of_one_picture_nothing_turns(tmp_path, run):
+    write_images(tmp_path / "photos", names=[f"{number}.png" for number in range(8)])
+    status, said = run("reconstruct", "photos", "--widest-mm", "50")
+    assert status == 2 and "nothing turns" in said
