@@ -12,6 +12,7 @@ from acquisition.errors import InputError
 from acquisition.images import list_images
 from modelling.nurbs.tessellation import tessellate
 from turnscan.exchange.reading import read_cloud
+from turnscan.exchange.results import put_right
 from turnscan.exchange.stored import read_report, read_surface
 from turnscan.reconstruction.body import Body
 from turnscan.traits.shape import SHAPE_TRAITS, measure_shape
@@ -25,6 +26,7 @@ Report = Mapping[str, Any]
 def is_result(folder: Path) -> bool:
     """Whether `reconstruct` wrote this folder. A result's only image is its skin, where a scan has many."""
     with suppress(OSError, InputError):
+        put_right(folder)
         files = {path.name for path in folder.iterdir()}
         return (files >= {"report.json", "model.json"} or DIAGNOSIS in files) and len(list_images(folder)) < 2
     return False
@@ -32,6 +34,7 @@ def is_result(folder: Path) -> bool:
 
 def is_mean(folder: Path) -> bool:
     with suppress(OSError, InputError):
+        put_right(folder)
         return (folder / "report.json").is_file() and "mean_of" in read_report(folder)
     return False
 
