@@ -18,6 +18,7 @@ from turnscan.elements.sculpture import sculpted
 from turnscan.elements.sizes import GRADING, SizeField
 from turnscan.elements.tetrahedra import Tetrahedra
 from turnscan.exchange.geomdl_json import read_surface_json
+from turnscan.exchange.results import put_right
 
 NETGEN_ORDER = [0, 2, 1, 3, 5, 7, 4, 6, 9, 8]  # its tetrahedra are left-handed, and it lists their edges otherwise
 NOT_FILLED = "Netgen could not fill the solid. Try another --size-mm, or a model with a wider tolerance."
@@ -105,6 +106,7 @@ Solid = NurbsSolid | StepSolid
 
 
 def read_solid(result: Path) -> Solid:
+    put_right(result)
     if not (result / "model.step").is_file():
         raise InputError(f"{result} has no model.step. Give the folder that `reconstruct` or `model` wrote.")
     try:
