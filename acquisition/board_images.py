@@ -9,7 +9,7 @@ import numpy as np
 
 from acquisition.angles import read_angles
 from acquisition.errors import InputError
-from acquisition.images import list_images, read_image
+from acquisition.images import list_images, read_photograph
 from acquisition.left_out import no_images, unread_notes
 from acquisition.recorded import child, common_size
 from calibration.boards.board import Board
@@ -25,7 +25,7 @@ def calibrate_folder(folder: Path, board: Board, *, thickness_mm: float, lowest_
     hand, table = _board_images(folder)
     common_size(hand + table)
     with ThreadPoolExecutor(READER_THREADS) as pool:
-        detections = list(pool.map(lambda path: find_corners(read_image(path), board), hand + table))
+        detections = list(pool.map(lambda path: find_corners(read_photograph(path)[0], board), hand + table))
     found = {path: detection for path, detection in zip(hand + table, detections, strict=True) if not detection.trouble}
     left_out = [
         f"{path}: {detection.trouble}."
