@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from acquisition.errors import InputError
 from turnscan.exchange.results import PathLike, numbered, whole_folder
 from turnscan.methods import check_options, write_model
+from turnscan.report.source import asked
 from turnscan.runtime.progress import Stages
 
 Listed = str | float | Sequence[float]  # what a flag takes as numbers with commas
@@ -25,6 +27,9 @@ def reconstruct(
     mat: str | None = None,
     height_mm: float | None = None,
     widest_mm: float | None = None,
+    length_mm: float | None = None,
+    width_mm: float | None = None,
+    thickness_mm: float | None = None,
     flipped: PathLike | None = None,
     tolerance_mm: float | None = None,
     support_mm: float | None = None,
@@ -40,6 +45,7 @@ def reconstruct(
     Raises `InputError` for bad input and `FitError` for a fit that failed. No result is written then, but
     diagnosis.html is, if the photographs could be read.
     """
+    options = {name: value for name, value in locals().items() if name not in ("folder", "out", "progress")}
     from acquisition.click import clicked
     from acquisition.frames import reading_ahead
     from acquisition.recorded import Scan, read_scan
@@ -47,7 +53,8 @@ def reconstruct(
     from turnscan.methods.request import Request
 
     folder, out = Path(folder), Path(out) if out else numbered("result")
-    request = Request(method, views, mat, unit_mm, height_mm, widest_mm, tolerance_mm, support_mm, mass_g)
+    modelling = {each.name: options[each.name] for each in fields(Request) if each.name in options}
+    request = Request(**modelling, source=asked(folder, options))
 
     def read(source: Path, kept: str) -> Scan:
         if source.is_dir() and out.resolve().is_relative_to(source.resolve()):
@@ -65,7 +72,7 @@ def reconstruct(
         )
 
     scan, second = read(folder, "scan"), read(Path(flipped), "scan-flipped") if flipped else None
-    request.check_scale(scan, second)
+    request.check_scale(scan)
     scan = scan if at is None else clicked(scan, at)
     name = (out if folder == out / "scan" else folder).resolve().name
     with reading_ahead(scan) as scan:
@@ -112,8 +119,10 @@ def model(
     options, start = check_options(method, own), time.perf_counter()
     data = read_cloud(Path(cloud), unit_mm=unit_mm, pixel_mm=pixel_mm)
     out = Path(out) if out else numbered("model")
+    source = asked(Path(cloud), {name: flags[name] for name in flags if name not in ("cloud", "out")})
     with whole_folder(out) as staged:
-        report = write_model(method, data, staged, options=options, seconds={"reading": time.perf_counter() - start})
+        seconds = {"reading": time.perf_counter() - start}
+        report = write_model(method, data, staged, options=options, seconds=seconds, source=source)
     return {**report, "folder": str(out)}
 
 
@@ -138,6 +147,8 @@ def register(
     start = time.perf_counter()
     clouds = [read_cloud(Path(path), unit_mm=unit_mm, pixel_mm=pixel_mm) for path in (moving, fixed)]
     seconds, out = {"reading": time.perf_counter() - start}, Path(out) if out else numbered("register")
+    source = asked([Path(moving), Path(fixed)], {"unit_mm": unit_mm, "pixel_mm": pixel_mm, "distance": distance})
     with whole_folder(out) as staged:
-        report = write_alignment(clouds[0], clouds[1], staged, to_planes=distance == "plane", seconds=seconds)
+        to_planes = distance == "plane"
+        report = write_alignment(clouds[0], clouds[1], staged, to_planes=to_planes, seconds=seconds, source=source)
     return {**report, "folder": str(out)}

@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 from acquisition.errors import InputError
 from turnscan.exchange.results import whole_folder
+from turnscan.report.source import program_version
 
 LEDGER = "batch.json"
 LEDGER_VERSION = 1
@@ -15,12 +15,8 @@ LEDGER_VERSION = 1
 
 def scan_fingerprint(folder: Path, flags: list[str], named_files: list[Path]) -> str:
     """A hash of all that a result depends on: the scan's contents, the options and their files, and our version."""
-    try:
-        release = version("turnscan")
-    except PackageNotFoundError:
-        release = ""
     folder.stat()  # raises if it is missing
-    digest = hashlib.sha256(ascii([release, flags]).encode())
+    digest = hashlib.sha256(ascii([program_version(), flags]).encode())
     for root in (folder, *named_files):
         for path in sorted([root, *root.rglob("*")]):
             if path.is_file() and not path.name.startswith("."):

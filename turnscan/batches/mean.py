@@ -37,19 +37,23 @@ class MeanFruit:
         return [wide] if spread > WIDE_SPREAD else []
 
 
-def mean_fruit(reports: Mapping[str, Report]) -> MeanFruit:
-    """Of the good, metric NURBS results. Raises `FitError`, with a sentence for the user, if they have no mean."""
+def mean_fruit(reports: Mapping[str, Report], known: dict[str, np.ndarray] | None = None) -> MeanFruit:
+    """Of the good, metric NURBS results. Raises `FitError`, with a sentence for the user, if they have no mean.
+
+    `known` keeps each fruit's nodes, for its group's mean.
+    """
+    known = {} if known is None else known
     left_out = {name: reason for name, report in reports.items() if (reason := _reason_to_leave_out(report))}
     compared, fruit = [], []
     for name in sorted(reports.keys() - left_out.keys()):
         try:
-            fruit.append(_nodes(reports[name]))
+            fruit.append(known[name] if name in known else known.setdefault(name, _nodes(reports[name])))
             compared.append(name)
         except (InputError, FitError) as error:
             left_out[name] = str(error)
     if len(fruit) < 2:
         why = "".join(f" {name} is left out: {reason}" for name, reason in list(left_out.items())[:1])
-        raise FitError(f"It takes two good NURBS results in millimetres, and this batch has {len(fruit)}.{why}")
+        raise FitError(f"It takes two good NURBS results in millimetres, and has {len(fruit)}.{why}")
     found = variation(align(np.array(fruit), lambda at: _about_other_axes(reports[compared[at]])))
     if found is None or crosses_itself(surface := surface_of(found.mean)):
         raise FitError(

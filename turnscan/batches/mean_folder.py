@@ -25,21 +25,22 @@ from turnscan.exchange.stored import REPORT_VERSION
 from turnscan.reconstruction.body import Body
 from turnscan.report.drawing import GREY
 from turnscan.report.page import write_page
+from turnscan.report.source import asked, stamped
 from turnscan.report.tables import LEGEND, loading_rows, measurement_rows, uncertainty_key
 from turnscan.report.viewer import Colouring, viewer_page
 from turnscan.traits.axes import Axis
-from turnscan.traits.measurements import measure
+from turnscan.traits.measurements import WEIGHED, measure
 
 STEM = Axis(np.array([0.0, 0, 1]), "axis on which the fruit were aligned")
 T_QUANTILE = 0.975  # of Student's t, for a two-sided 95% interval
 MAX_MISSING_SHARE = 0.5  # the mean has a cavity's depth only if no more of its fruit than this lack one
 
 
-def mean_folder(out: Path, scans: Collection[str]) -> Path:
-    """`mean`, unless a scan's result or something else has that name: then `mean-2`, and so on."""
+def mean_folder(out: Path, scans: Collection[str], stem: str = "mean") -> Path:
+    """The stem, unless a scan's result or something else has that name: then `mean-2`, and so on."""
     taken = {name.casefold() for name in scans}
-    folders = (out / ("mean" if number == 1 else f"mean-{number}") for number in itertools.count(1))
-    return next(one for one in folders if one.name not in taken and (not one.exists() or _may_replace(one)))
+    folders = (out / (stem if number == 1 else f"{stem}-{number}") for number in itertools.count(1))
+    return next(one for one in folders if one.name.casefold() not in taken and (not one.exists() or _may_replace(one)))
 
 
 def _may_replace(folder: Path) -> bool:
@@ -57,11 +58,17 @@ def remove_mean(folder: Path) -> None:
             folder.rmdir()
 
 
-def write_mean(folder: Path, mean: MeanFruit, reports: Mapping[str, Report]) -> dict[str, Any]:
-    """Gives the content of its report.json, with `folder` added. A mesh there stays while the solid is the same."""
+def write_mean(
+    folder: Path, mean: MeanFruit, reports: Mapping[str, Report], group: Mapping[str, str]
+) -> dict[str, Any]:
+    """Gives the content of its report.json, with `folder` added. A mesh there stays while the solid is the same.
+
+    `group` has the column and the value that its fruit share, and is empty for the whole batch.
+    """
     members = [reports[name] for name in mean.names]
     body = Body.exact(mean.surface)
-    report = _report(mean, body, members)
+    source = stamped(asked([Path(member["folder"]) for member in members], group))
+    report: dict[str, Any] = _report(mean, body, members) | {"source": source}
     with whole_folder(folder, keep_earlier=_has_same_surface(folder, mean)) as staged:
         write_surfaces(staged, [mean.surface], name="mean")
         write_stl(staged / "model.stl", body.vertices_mm, body.faces)
@@ -69,7 +76,9 @@ def write_mean(folder: Path, mean: MeanFruit, reports: Mapping[str, Report]) -> 
         plain = Colouring("Mean", np.full(body.vertices_mm.shape, GREY), "Drag to turn, scroll to zoom.")
         write_page(
             staged / "report.html",
-            f"The mean of {len(members)} fruit" + ", with simulated ones" * report["simulated"],
+            f"The mean of {len(members)} fruit"
+            + "".join(f" of {value}" for value in group.values())
+            + ", with simulated ones" * report["simulated"],
             summary=f"The intervals include the scatter among the fruit. {LEGEND}",
             warnings=report["warnings"],
             tables={"Measurements": measurement_rows(report), "Where parallel plates touch": loading_rows(report)},
@@ -123,5 +132,5 @@ def _measurements(body: Body, members: list[Report]) -> dict[str, Any]:
         entries[key] = None if np.isnan(of_fruit(key)).mean() > MAX_MISSING_SHARE else entries[key]
     for point in entries["loading_points"]:
         point["seen"] = f"{point['along']}_mm" not in on_unseen
-    on_unseen = [key for key in on_unseen if key not in ("density_kg_m3", "inertia_g_mm2")]  # it has no mass
+    on_unseen = [key for key in on_unseen if key not in WEIGHED]  # it has no mass
     return entries | {"seen_share": float(of_fruit("seen_share").mean()), "rests_on_unseen": on_unseen}

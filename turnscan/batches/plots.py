@@ -1,7 +1,7 @@
 """How the fruit of a batch vary, as line drawings for its page."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,6 +13,8 @@ DRAWN_SD = 2  # a mode is drawn this many standard deviations each way
 WIDTH, HEIGHT, MARGIN = 600, 380, 50  # of a plot, in its own units
 PANEL = WIDTH // 3
 LABEL_SIZE = 140, 14  # the room for a name
+ROW, MOST_LETTERS = 24, 17  # the height of a group in a strip plot, and what fits of its name
+LEAST_SPAN = 1e-3  # of an axis, as a share of its values, so that its numbers differ
 MOST_NAMED = 12  # in a larger batch only the odd fruit are named, and the others when the pointer is on them
 LESS, MEAN, MORE, ODD, GRID = "#1f6fb5", "#20242a", "#d96b00", "#b3261e", "#dfe3e8"
 DRAWN_RADIUS = 0.46  # of a panel's width, which leaves a gap between two outlines
@@ -51,6 +53,27 @@ def fruit_plots(found: Variation, names: Sequence[str]) -> dict[str, Drawing]:
     return {caption: _scatter(found, names, *pair) for caption, pair in plots.items()}
 
 
+def strip_plot(title: str, groups: Mapping[str, Mapping[str, float]]) -> Drawing:
+    """A row for each group, with a dot for each of its fruit, by name, and a bar at their mean."""
+    left, right, top = LABEL_SIZE[0], WIDTH - 20, 10
+    bottom = top + ROW * len(groups)
+    values = np.array([value for group in groups.values() for value in group.values()])
+    places, ticks = _axis(values, left, right, with_zero=False)
+    parts, remaining = [_text((left + right) / 2, bottom + 38, title)], iter(places)
+    paint = f'fill="{LESS}" fill-opacity="0.5"'
+    for label, x in ticks.items():
+        parts += [_outline(np.array([[x, top], [x, bottom]]), GRID), _text(x, bottom + 18, label)]
+    for number, (group, fruit) in enumerate(groups.items()):
+        y, xs = top + ROW * (number + 0.5), [next(remaining) for _ in fruit]
+        parts.append(_text(left - 10, y + 4, group[:MOST_LETTERS] + "…" * (len(group) > MOST_LETTERS), "end"))
+        parts += [
+            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4" {paint}><title>{html.escape(name)}</title></circle>'
+            for name, x in zip(fruit, xs, strict=True)
+        ]
+        parts.append(_outline(np.array([[np.mean(xs), y - 9], [np.mean(xs), y + 9]]), MEAN))
+    return _drawing(parts, bottom + 46)
+
+
 def _sections(points: np.ndarray) -> list[np.ndarray]:
     """Closed outlines: the meridians towards x, those towards y, and the equator."""
     front, side = (np.r_[points[at], points[at + AROUND // 2, ::-1]] for at in (0, AROUND // 4))
@@ -81,9 +104,12 @@ def _scatter(
     return _drawing(parts, HEIGHT)
 
 
-def _axis(values: np.ndarray, start: float, end: float) -> tuple[np.ndarray, dict[str, float]]:
-    """The places of the values on an axis that holds them and 0; and by label, those of its round numbers."""
-    low, high = min(values.min(), 0.0), max(values.max(), 1e-9)
+def _axis(
+    values: np.ndarray, start: float, end: float, *, with_zero: bool = True
+) -> tuple[np.ndarray, dict[str, float]]:
+    """The places of the values on an axis that holds them; and by label, those of its round numbers."""
+    low = min(values.min(), 0.0) if with_zero else values.min()
+    high = max(values.max(), 1e-9 if with_zero else low + LEAST_SPAN * max(abs(low), 1))
     power = 10 ** np.floor(np.log10((high - low) / TICK_INTERVALS))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= (high - low) / (TICK_INTERVALS + 1))
     ticks = step * np.arange(np.floor(low / step), np.ceil(high / step) + 1)

@@ -10,6 +10,7 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.images import list_images
+from acquisition.recorded import MIN_IMAGES
 from modelling.nurbs.tessellation import tessellate
 from turnscan.exchange.reading import read_cloud
 from turnscan.exchange.stored import read_report, read_surface
@@ -23,10 +24,10 @@ Report = Mapping[str, Any]
 
 
 def is_result(folder: Path) -> bool:
-    """Whether `reconstruct` wrote this folder. A result's only image is its skin, where a scan has many."""
+    """Whether `reconstruct` wrote this folder. A result has two images, where a scan has many."""
     with suppress(OSError, InputError):
         files = {path.name for path in folder.iterdir()}
-        return (files >= {"report.json", "model.json"} or DIAGNOSIS in files) and len(list_images(folder)) < 2
+        return (files >= {"report.json", "model.json"} or DIAGNOSIS in files) and len(list_images(folder)) < MIN_IMAGES
     return False
 
 

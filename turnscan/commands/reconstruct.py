@@ -9,6 +9,8 @@ from turnscan.commands.device_options import BaudFlag, CameraFlag, PortFlag, Tur
 from turnscan.commands.flags import Argument, Option
 from turnscan.methods import Method
 
+CALIPERS = "By calipers, to set the scale or to check it."
+
 
 def reconstruct(
     folder: Annotated[Path | None, Argument(help="Recorded photographs, or a video. Without it, scan now.")] = None,
@@ -26,6 +28,9 @@ def reconstruct(
     widest_mm: Annotated[
         float | None, Option(help="The greatest width square to the axis, by calipers, for a scan with no scale.")
     ] = None,
+    length_mm: Annotated[float | None, Option(help=f"From stem to calyx. {CALIPERS}")] = None,
+    width_mm: Annotated[float | None, Option(help=f"The most across the stem's axis. {CALIPERS}")] = None,
+    thickness_mm: Annotated[float | None, Option(help=f"Square to length and width. {CALIPERS}")] = None,
     at: Annotated[
         str | None, Option(metavar="[NAME:]X,Y", help="A pixel on the object, in the first photograph or a named one.")
     ] = None,
@@ -60,7 +65,7 @@ def reconstruct(
         from turnscan.rig.scanning import capture_scan, last_scan
         from turnscan.rig.settings import load_settings
 
-        Request(
+        request = Request(
             method=method,
             mat=mat,
             support_mm=support_mm,
@@ -68,10 +73,13 @@ def reconstruct(
             widest_mm=widest_mm,
             tolerance_mm=tolerance_mm,
             mass_g=mass_g,
+            length_mm=length_mm,
+            width_mm=width_mm,
+            thickness_mm=thickness_mm,
         )
         settings = load_settings(turntable=turntable, port=port, baud=baud, camera=camera, rig=rig)
         out = out or (last_scan("result-[0-9]*/scan").parent if resume else numbered("result"))
-        folder, need_rig = out / "scan", not (mat or height_mm or widest_mm)
+        folder, need_rig = out / "scan", not (mat or request.sizes_mm)
         capture_scan(
             folder,
             settings,
@@ -95,6 +103,9 @@ def reconstruct(
             mat=mat,
             height_mm=height_mm,
             widest_mm=widest_mm,
+            length_mm=length_mm,
+            width_mm=width_mm,
+            thickness_mm=thickness_mm,
             flipped=flipped,
             tolerance_mm=tolerance_mm,
             support_mm=support_mm,

@@ -1,6 +1,8 @@
-"""The scale of a scan that has none, from one length that was measured on the object."""
+"""The scale of a scan that has none, from lengths that were measured on the object."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -9,12 +11,14 @@ from modelling.layers.slicing import frame
 from modelling.solid.evidence import Evidence, find_contact
 from modelling.solid.trimming import Core
 from modelling.vectors import unit
+from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.findings import notes
 from turnscan.reconstruction.solid import Solid
 from turnscan.reconstruction.survey import Survey
 
 HEIGHT_SIGMA, WIDTH_SIGMA = 0.005, 0.003  # of the scale, as shares
 UNSEEN_BASE_SIGMA = 0.02  # where a height starts at a base that was filled in
+ROUGHLY = ("widest_mm", "width_mm", "thickness_mm", "height_mm", "length_mm")  # the least misled by a stand first
 PEAK_POINTS = 10  # fewer may be chance
 SIDEWAYS = 0.35  # a ray shows where a jaw rests if it is this near to parallel with the jaw, as a sine
 CLEAR, GOOD_QUANTILE = 2.5, 0.25  # and if its sigma is within so many times this quantile of all rays' sigmas
@@ -25,40 +29,81 @@ NO_BASE = (
 )
 
 
+class Size(NamedTuple):
+    """Of the model."""
+
+    mm: float
+    sigma: float  # as a share: how far calipers may differ from it, at the right scale
+
+
 @dataclass(frozen=True)
 class Ruler:
-    """A length that was measured on the object. Exactly one field is set."""
+    """Lengths that were measured on the object. At least one is set.
+
+    L, W and T are defined with the traits, which so supply `extents`: a body's direction and size for each.
+    """
 
     height_mm: float | None = None  # from the table top to the highest point
     widest_mm: float | None = None  # square to the axis, without stalk or stand
+    length_mm: float | None = None
+    width_mm: float | None = None
+    thickness_mm: float | None = None
+    extents: Callable[[Body], Mapping[str, tuple[np.ndarray, Size]]] = lambda body: {}
+    sets_scale: bool = True  # or else the scan has its own, and the lengths only check it
+
+    @property
+    def given_mm(self) -> dict[str, float]:
+        return {name: value for name in ROUGHLY if (value := getattr(self, name))}
+
+    @property
+    def has_extents(self) -> bool:
+        return bool(self.length_mm or self.width_mm or self.thickness_mm)
 
 
 def roughly_scaled(survey: Survey, ruler: Ruler | None) -> Survey:
-    """Scaled by its rough body, to about a percent, so that the lengths that steer the fit are in millimetres."""
-    if ruler is None:
+    """Scaled by its rough body, to a few percent, so that the lengths that steer the fit are in millimetres."""
+    if ruler is None or not ruler.sets_scale:
         return survey
     rough, vertices = survey.rough, survey.rough.mesh.vertices_mm
-    if ruler.widest_mm:
-        core = Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm)
-        return survey.scaled(ruler.widest_mm / np.linalg.norm(_widest(vertices[core.contains(vertices)], survey.up)))
-    assert ruler.height_mm
-    return survey.scaled(ruler.height_mm / _above_table(survey, vertices, (vertices @ survey.up).max()))
+    name, given_mm = next(iter(ruler.given_mm.items()))
+    if name == "height_mm":
+        return survey.scaled(given_mm / _above_table(survey, vertices, (vertices @ survey.up).max()))
+    core = vertices[Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm).contains(vertices)]
+    if name == "widest_mm":
+        return survey.scaled(given_mm / float(np.linalg.norm(_widest(core, survey.up))))
+    body = Body(vertices, rough.mesh.faces, np.ones(len(vertices), bool), np.zeros(len(vertices)))
+    return survey.scaled(given_mm / np.ptp(core @ ruler.extents(body)[name][0]))
 
 
 def exactly_scaled(survey: Survey, solid: Solid, ruler: Ruler | None) -> tuple[Survey, Solid]:
-    """Scaled by the fitted solid, so that it has the ruler's length."""
-    if ruler is None:
+    """Scaled by the fitted solid, so that it has the ruler's lengths as nearly as it can."""
+    if ruler is None or not ruler.sets_scale:
         return survey, solid
-    body = solid.body
-    if ruler.widest_mm:
-        scale, sigma = ruler.widest_mm / caliper_width(survey, solid), WIDTH_SIGMA
-    else:
-        assert ruler.height_mm
-        top_mm = _top(survey, body.vertices_mm, body.roughness_mm)
-        scale, sigma = ruler.height_mm / _above_table(survey, body.vertices_mm, top_mm), HEIGHT_SIGMA
-        if survey.table_mm is None:
-            sigma, survey = UNSEEN_BASE_SIGMA, survey.with_findings(*notes(NO_BASE))
+    scale, sigma = fitted_scale(ruler.given_mm, model_sizes(survey, solid, ruler))
+    if ruler.height_mm and survey.table_mm is None:
+        survey = survey.with_findings(*notes(NO_BASE))
     return replace(survey.scaled(scale), scale_sigma=sigma), solid.scaled(scale)
+
+
+def model_sizes(survey: Survey, solid: Solid, ruler: Ruler) -> dict[str, Size]:
+    """By keyword, those that the ruler has."""
+    body = solid.body
+    sizes = {name: size for name, (_, size) in ruler.extents(body).items()} if ruler.has_extents else {}
+    if ruler.widest_mm:
+        sizes["widest_mm"] = Size(caliper_width(survey, solid), WIDTH_SIGMA)
+    if ruler.height_mm:
+        height_mm = _above_table(survey, body.vertices_mm, _top(survey, body.vertices_mm, body.roughness_mm))
+        sizes["height_mm"] = Size(height_mm, UNSEEN_BASE_SIGMA if survey.table_mm is None else HEIGHT_SIGMA)
+    return sizes
+
+
+def fitted_scale(given_mm: Mapping[str, float], model: Mapping[str, Size]) -> tuple[float, float]:
+    """The factor for the model, by weighted least squares, and its sigma as a share. Sizes that disagree widen that."""
+    logs = np.log([mm / model[name].mm for name, mm in given_mm.items()])
+    weights = np.array([model[name].sigma ** -2 for name in given_mm])
+    mean = np.average(logs, weights=weights)
+    scatter = weights @ (logs - mean) ** 2 / max(len(logs) - 1, 1)
+    return float(np.exp(mean)), float(np.sqrt(max(scatter, 1) / weights.sum()))
 
 
 def caliper_width(survey: Survey, solid: Solid) -> float:

@@ -1,28 +1,41 @@
 """The files of a scan's result folder, and the summary on the terminal."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from acquisition.errors import InputError
+from acquisition.frames import frame_of
+from acquisition.recorded import Scan
 from modelling.parallel import side_by_side
 from turnscan.exchange.cad import write_stages, write_surfaces
 from turnscan.exchange.colmap_text import write_colmap
 from turnscan.exchange.ply import write_ply
 from turnscan.exchange.stl import write_stl
 from turnscan.exchange.stored import REPORT_VERSION
+from turnscan.reconstruction.scale import Ruler, model_sizes
 from turnscan.reconstruction.solid import Solid
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import Verdict
-from turnscan.report.scan_page import write_scan_page
+from turnscan.report.calipers import with_calipers
+from turnscan.report.page import jpeg
+from turnscan.report.scan_page import residual_range, write_scan_page
 from turnscan.report.skin import write_skin
-from turnscan.report.stages import outline_pictures, pair_pictures, skin_pictures
+from turnscan.report.source import stamped
+from turnscan.report.stages import outline_pictures, pair_pictures, preview, skin_pictures
 from turnscan.report.tables import subject, terminal_table
+from turnscan.traits.chart import Correction, chart_correction
 from turnscan.traits.colours import ColourTraits, colour_traits
 from turnscan.traits.measurements import Measurements, measure
 from turnscan.traits.texture import SkinColours, skin_colours
+
+PREVIEW = "preview.jpg"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,25 +43,62 @@ class Reconstruction:
     survey: Survey
     solid: Solid
     verdict: Verdict
-    simulated: bool
+    scan: Scan
     seconds: dict[str, float]
 
 
-def deliver(result: Reconstruction, folder: Path, *, name: str, mass_g: float | None = None) -> dict[str, Any]:
+def deliver(
+    result: Reconstruction,
+    folder: Path,
+    *,
+    name: str,
+    ruler: Ruler | None,
+    mass_g: float | None,
+    source: Mapping[str, Any],
+) -> dict[str, Any]:
     """Fill a folder, and give the content of its report.json."""
     survey, solid = result.survey, result.solid
     body, mass = solid.body, mass_g if survey.metric else None
-    skin, sizes, pictures = side_by_side(
-        lambda: skin_colours(body, survey.photos, survey.up),
+    (skin, chart), sizes, pictures, calipered = side_by_side(
+        lambda: _skin(result),
         lambda: measure(body, scale_sigma=survey.size_sigma, mass_g=mass),
         lambda: _stage_pictures(survey, solid),
+        lambda: ruler and model_sizes(survey, solid, ruler),
     )
+
+    def write_report() -> dict[str, Any]:
+        traits = colour_traits(skin, body, sizes, metric=survey.metric)
+        report = _report(result, sizes, traits, chart, mass_g) | {"source": stamped(source)}
+        if ruler:
+            report = with_calipers(report, ruler.given_mm, calipered, sets_scale=ruler.sets_scale)
+        (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
+        (folder / PREVIEW).write_bytes(jpeg(preview(body, survey.photos[0], survey.up)))
+        page, residuals = folder / "report.html", solid.residual_mm
+        write_scan_page(
+            page, name, report, body, skin=skin, traits=traits, residuals_mm=residuals, pictures=pictures, up=survey.up
+        )
+        return report
+
     # The CAD files are mostly text, and the rest mostly array work, so the two share the interpreter well.
     return side_by_side(
-        lambda: _write_report(folder, name, result, sizes, skin, pictures, mass_g),
+        write_report,
         lambda: write_skin(folder, body, skin, up=survey.up),
         lambda: _write_geometry(folder, name, survey, solid),
     )[0]
+
+
+def _skin(result: Reconstruction) -> tuple[SkinColours, Correction | None]:
+    """A chart corrects the photographs themselves, so that their highlights are white."""
+    scan, photos = result.scan, result.survey.photos
+    if chart := chart_correction(len(scan.images), partial(_frame, scan)):
+        photos = [replace(photo, image=chart(photo.image)) for photo in photos]
+    return skin_colours(result.solid.body, photos, result.survey.up), chart
+
+
+def _frame(scan: Scan, at: int) -> np.ndarray | None:
+    with suppress(InputError):  # a long scan may have a damaged photograph among those that it did not use
+        return frame_of(scan, at)[0]
+    return None
 
 
 def _write_geometry(folder: Path, name: str, survey: Survey, solid: Solid) -> None:
@@ -58,33 +108,6 @@ def _write_geometry(folder: Path, name: str, survey: Survey, solid: Solid) -> No
     write_cameras(folder, survey)
     write_stl(folder / "model.stl", body.vertices_mm, body.faces)
     write_ply(folder / "points.ply", points.positions_mm, normals=points.normals, colours=points.colours)
-
-
-def _write_report(
-    folder: Path,
-    name: str,
-    result: Reconstruction,
-    sizes: Measurements,
-    skin: SkinColours,
-    pictures: dict[str, np.ndarray],
-    mass_g: float | None,
-) -> dict[str, Any]:
-    survey, solid, body = result.survey, result.solid, result.solid.body
-    traits = colour_traits(skin, body, sizes, metric=survey.metric)
-    report = _report(result, sizes, traits, mass_g)
-    (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
-    write_scan_page(
-        folder / "report.html",
-        name,
-        report,
-        body,
-        skin=skin,
-        traits=traits,
-        residuals_mm=solid.residual_mm,
-        pictures=pictures,
-        up=survey.up,
-    )
-    return report
 
 
 def write_cameras(folder: Path, survey: Survey) -> None:
@@ -98,18 +121,22 @@ def _stage_pictures(survey: Survey, solid: Solid) -> dict[str, np.ndarray]:
     return pictures | skin_pictures(solid.skin)
 
 
-def _report(result: Reconstruction, sizes: Measurements, traits: ColourTraits, mass_g: float | None) -> dict[str, Any]:
+def _report(
+    result: Reconstruction, sizes: Measurements, traits: ColourTraits, chart: Correction | None, mass_g: float | None
+) -> dict[str, Any]:
     survey, solid, warnings = result.survey, result.solid, result.verdict.warnings
     if mass_g and not survey.metric:
         warnings = [*warnings, "There is no density without a scale, so --mass-g was not used."]
     return {
         "version": REPORT_VERSION,
         "verdict": result.verdict.word,
-        "simulated": result.simulated,
+        "simulated": result.scan.simulated,
         "metric": survey.metric,
         "model": "nurbs" if solid.body.surface else "fused",
         **asdict(sizes),
         **traits.entries,
+        "colour_chart": chart and chart.entry,
+        "residual_range_mm": residual_range(solid.residual_mm),
         "nurbs_gap_mm": solid.nurbs_gap_mm,
         "support_mm": solid.support_mm,
         "checks": result.verdict.figures,

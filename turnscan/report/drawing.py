@@ -41,6 +41,14 @@ def draw(points: np.ndarray, colours: np.ndarray | None = None, *, faces: np.nda
     return np.hstack([_points(at, colours) if faces is None else _mesh(at, faces, colours) for at in placed])
 
 
+def sketch(grid: np.ndarray) -> np.ndarray:
+    """A surface from one side, by a coarse (U, V, 3) grid of its points."""
+    at = np.arange(grid[..., 0].size).reshape(grid.shape[:2])
+    quads = np.stack([at[:-1, :-1], at[1:, :-1], at[1:, 1:], at[:-1, 1:]], axis=-1).reshape(-1, 4)
+    faces = quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+    return _mesh(to_pixels(grid.reshape(-1, 3) @ view_axes(*VIEWS_DEG[0]).T), faces, np.full(faces.shape, GREY))
+
+
 def to_pixels(points: np.ndarray) -> np.ndarray:
     """Points given as right, up and perhaps towards, fitted into a picture of SIDE_PX: column, row and height."""
     low, high = points.min(axis=0), points.max(axis=0)

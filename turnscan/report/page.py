@@ -2,6 +2,7 @@
 
 import base64
 import html
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -33,6 +34,13 @@ class Drawing:
     svg: str
 
 
+@dataclass(frozen=True)
+class Markup:
+    """A part of a page, whose text has been escaped."""
+
+    html: str
+
+
 def write_page(
     path: Path,
     title: str,
@@ -42,25 +50,26 @@ def write_page(
     warnings: Sequence[str] = (),
     tables: Mapping[str, Rows] | None = None,
     thumbnails: Mapping[str, np.ndarray] | None = None,
-    pictures: Mapping[str, np.ndarray | Drawing] | None = None,
+    pictures: Mapping[str, np.ndarray | Drawing] | Markup | None = None,
+    lead: Markup | None = None,
     viewer: str | None = None,
 ) -> None:
     """Write the verdict and warnings, then the 3-D view beside the first table, the pictures and the other tables.
 
     Tables are given by heading, and their columns are the keys of their rows. Pictures are 8-bit RGB or grey, by
-    caption. `viewer` is what `turnscan.report.viewer.viewer_page` gives.
+    caption. `viewer` is what `turnscan.report.viewer.viewer_page` gives. `lead` comes straight after the summary.
     """
     blocks = [_section(heading, _table(rows)) for heading, rows in (tables or {}).items() if rows]
     view = ""
     if viewer:
         view = _section("Model", f'<iframe title="3-D view" srcdoc="{_attribute(viewer)}"></iframe>')
-    figures = "".join(_figure(caption, picture) for caption, picture in (pictures or {}).items())
-    small = "".join(_figure(caption, picture) for caption, picture in (thumbnails or {}).items())
+    figures, small = pictures.html if isinstance(pictures, Markup) else figures_of(pictures), figures_of(thumbnails)
     notes = "".join(f"<li>{html.escape(warning)}</li>" for warning in warnings)
     body = [
         verdict and f'<p class="verdict {html.escape(verdict)}">Verdict: {html.escape(verdict)}</p>',
         notes and f'<section class="warnings"><h2>Warnings</h2><ul>{notes}</ul></section>',
         summary and f"<p>{html.escape(summary)}</p>",
+        lead.html if lead else "",
         small and f'<div class="thumbnails">{small}</div>',
         f'<div class="beside">{view}{"".join(blocks[:1])}</div>',
         figures and _section("Pictures", f'<div class="pictures">{figures}</div>'),
@@ -74,11 +83,30 @@ def template(name: str) -> Template:
     return Template((resources.files("turnscan.report") / "assets" / name).read_text(encoding="utf-8"))
 
 
-def data_url(picture: np.ndarray) -> str:
+def jpeg(picture: np.ndarray, quality: int = 90) -> bytes:
     """Of an 8-bit RGB or grey picture."""
     bgr = cv2.cvtColor(np.ascontiguousarray(picture), cv2.COLOR_RGB2BGR) if picture.ndim == 3 else picture
-    jpeg = cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, 90])[1]
-    return "data:image/jpeg;base64," + base64.b64encode(jpeg.tobytes()).decode()
+    return cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, quality])[1].tobytes()
+
+
+def data_url(picture: np.ndarray, quality: int = 90) -> str:
+    return "data:image/jpeg;base64," + base64.b64encode(jpeg(picture, quality)).decode()
+
+
+def address(target: Path) -> str:
+    """Of a file, from its path from the page's folder."""
+    return "./" + quote(target.as_posix(), errors="surrogateescape")
+
+
+def anchor(link: Link) -> str:
+    return f'<a href="{address(link.target)}">{html.escape(link.text)}</a>'
+
+
+def read_page(path: Path) -> tuple[str | None, Markup]:
+    """The viewer and the pictures of a page that `write_page` wrote, to be written again."""
+    text = path.read_text(encoding="utf-8")
+    viewer, figures = re.search(r'srcdoc="([^"]*)"', text), re.search(r'<div class="pictures">(.*?)</div>', text)
+    return html.unescape(viewer[1]) if viewer else None, Markup(figures[1] if figures else "")
 
 
 def _attribute(text: str) -> str:
@@ -103,8 +131,8 @@ def _cell(value: object) -> str:
             return _cell(value.tolist())
         case None:
             return ""
-        case Link(text, target):
-            return f'<a href="./{quote(target.as_posix(), errors="surrogateescape")}">{html.escape(text)}</a>'
+        case Link():
+            return anchor(value)
         case bool():
             return "yes" if value else "no"
         case float():
@@ -112,6 +140,10 @@ def _cell(value: object) -> str:
         case list() | tuple():
             return "(" + ", ".join(map(_cell, value)) + ")"
     return html.escape(str(value))
+
+
+def figures_of(pictures: Mapping[str, np.ndarray | Drawing] | None) -> str:
+    return "".join(_figure(caption, picture) for caption, picture in (pictures or {}).items())
 
 
 def _figure(caption: str, picture: np.ndarray | Drawing) -> str:

@@ -8,9 +8,11 @@ import numpy as np
 
 from modelling.vectors import length
 from turnscan.reconstruction.body import Body
+from turnscan.report.calipers import caliper_rows
 from turnscan.report.drawing import scale_colours
-from turnscan.report.page import write_page
+from turnscan.report.page import Markup, read_page, write_page
 from turnscan.report.skin import skin_colourings, unwrapped_pictures
+from turnscan.report.source import source_rows
 from turnscan.report.tables import LEGEND, colour_rows, loading_rows, measurement_rows, subject
 from turnscan.report.viewer import Colouring, viewer_page
 from turnscan.traits.colours import ColourTraits
@@ -32,36 +34,61 @@ def write_scan_page(
     up: np.ndarray,
 ) -> None:
     """`residuals_mm` belong to the body's vertices."""
-    patch = f"fitted within {report['curvature_patch_radius_mm']:.2g} {'mm' if report['metric'] else 'units'}"
-    of_skin = skin_colourings(skin, traits)
+    of_skin, most = skin_colourings(skin, traits), report["residual_range_mm"]
+    residuals = scale_colours(np.where(body.seen, residuals_mm, np.nan), -most, most)
     colourings = [
         *of_skin,
-        _residuals(np.where(body.seen, residuals_mm, np.nan), "mm" if report["metric"] else "units"),
+        Colouring("Residual", residuals, _residual_legend(report)),
         _curvature(body),
         Colouring("Seen", np.where(body.seen[:, None], SEEN, FILLED_IN), "Blue was measured; orange is filled in."),
     ]
     places = skin.texture.places if skin.texture else None
+    viewer = viewer_page(body.vertices_mm, body.faces, colourings, up=up, places=places)
+    _write(path, name, report, {**unwrapped_pictures(of_skin), **pictures}, viewer)
+
+
+def rewrite_scan_page(page: Path, path: Path, name: str, earlier: Mapping[str, Any], report: Mapping[str, Any]) -> None:
+    """With the figures of a new report, and the pictures and the view of the earlier page, which have no scale."""
+    viewer, pictures = read_page(page) if page.is_file() else (None, Markup(""))
+    if viewer and "residual_range_mm" in earlier:
+        viewer = viewer.replace(_residual_legend(earlier), _residual_legend(report))
+    _write(path, name, report, pictures, viewer)
+
+
+def residual_range(residuals_mm: np.ndarray) -> float:
+    """What nearly all of those that are known stay within."""
+    known = abs(residuals_mm[np.isfinite(residuals_mm)])
+    return float(np.percentile(known, 98)) if known.size else 0.0
+
+
+def _write(
+    path: Path, name: str, report: Mapping[str, Any], pictures: Mapping[str, np.ndarray] | Markup, viewer: str | None
+) -> None:
+    patch = f"fitted within {report['curvature_patch_radius_mm']:.2g} {_unit(report)}"
     write_page(
         path,
         name,
-        verdict=report["verdict"],
+        verdict=report.get("verdict"),
         summary=f"{subject(report)} The stem axis is the {report['axis_from']}. {LEGEND}",
         warnings=report["warnings"],
         tables={
-            "Measurements": measurement_rows(report) + colour_rows(report),
+            "Measurements": measurement_rows(report) + caliper_rows(report) + colour_rows(report),
             f"Curvature where parallel plates would touch, {patch}": loading_rows(report),
-            "Time": [{"Stage": stage, "Seconds": spent} for stage, spent in report["seconds"].items()],
+            "Time": [{"Stage": stage, "Seconds": spent} for stage, spent in report.get("seconds", {}).items()],
+            "Source": source_rows(report["source"]),
         },
-        pictures={**unwrapped_pictures(of_skin), **pictures},
-        viewer=viewer_page(body.vertices_mm, body.faces, colourings, up=up, places=places),
+        pictures=pictures,
+        viewer=viewer,
     )
 
 
-def _residuals(residuals: np.ndarray, unit: str) -> Colouring:
-    known = abs(residuals[np.isfinite(residuals)])
-    most = float(np.percentile(known, 98)) if known.size else 0.0
-    legend = f"The points lie {most:.2g} {unit} inside (blue) to as far outside (red). Grey has none."
-    return Colouring("Residual", scale_colours(residuals, -most, most), legend)
+def _residual_legend(report: Mapping[str, Any]) -> str:
+    most = f"{report['residual_range_mm']:.2g} {_unit(report)}"
+    return f"The points lie {most} inside (blue) to as far outside (red). Grey has none."
+
+
+def _unit(report: Mapping[str, Any]) -> str:
+    return "mm" if report["metric"] else "units"
 
 
 def _curvature(body: Body) -> Colouring:

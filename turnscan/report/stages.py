@@ -18,7 +18,7 @@ from turnscan.report.drawing import GREY, SIDE_PX, VIEWS_DEG, scale_colours, to_
 
 BLUE, GREEN, ORANGE, MAGENTA = (20, 90, 200), (0, 150, 80), (230, 120, 0), (255, 0, 255)
 CONIC_COLOURS = {"line": BLUE, "circle": GREEN, "ellipse": ORANGE}  # any other is magenta
-TILE_PX = 300
+TILE_PX, PREVIEW_PX = 300, 160
 
 
 def skin_pictures(skin: Skin) -> dict[str, np.ndarray]:
@@ -48,13 +48,24 @@ def outline_pictures(body: Body, photos: Sequence[Photo]) -> dict[str, np.ndarra
     return {caption: np.hstack([_outlined(body, photo) for photo in chosen])}
 
 
-def _outlined(body: Body, photo: Photo) -> np.ndarray:
-    pixels = photo.view.project(body.vertices_mm)
-    low, high = bounds(pixels)
+def preview(body: Body, photo: Photo, up: np.ndarray) -> np.ndarray:
+    """The fruit as it was photographed, small and upright."""
+    right, down = photo.view.camera_from_object.rotation[:2] @ up
+    upright = np.rot90(_tile(body, photo)[0], round(np.arctan2(right, -down) / (np.pi / 2)))
+    return cv2.resize(upright, (PREVIEW_PX, PREVIEW_PX), interpolation=cv2.INTER_AREA)
+
+
+def _tile(body: Body, photo: Photo) -> tuple[np.ndarray, float, np.ndarray]:
+    """The square round the body, and the scale and the shift that lead there."""
+    low, high = bounds(photo.view.project(body.vertices_mm))
     scale = 0.88 * TILE_PX / (high - low).max()
     shift = TILE_PX / 2 - scale * (low + high) / 2
     tile = cv2.warpAffine(photo.image, np.c_[scale * np.eye(2), shift], (TILE_PX, TILE_PX), borderValue=GREY)
-    tile = cv2.cvtColor(tile, cv2.COLOR_BGR2RGB)
+    return cv2.cvtColor(tile, cv2.COLOR_BGR2RGB), scale, shift
+
+
+def _outlined(body: Body, photo: Photo) -> np.ndarray:
+    tile, scale, shift = _tile(body, photo)
     matrix = np.array([[scale, 0, shift[0]], [0, scale, shift[1]], [0, 0, 1]]) @ photo.view.camera.matrix
     shadow = cover(body, View(Camera(TILE_PX, TILE_PX, matrix), photo.view.camera_from_object)).view(np.uint8)
     tile[shadow > cv2.erode(shadow, np.ones((3, 3)))] = MAGENTA

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from turnscan.report.calipers import caliper_rows
 from turnscan.traits.measurements import Measurements
 
 UNSEEN = "*"
 LEGEND = f"± is a 95% interval. {UNSEEN}\N{NO-BREAK SPACE}rests in part on surface that the camera did not see."
+NO_CHART = "none, so colours cannot be compared between days"
 ASCII = str.maketrans({"±": "+/-", "²": "^2", "³": "^3", "\N{NO-BREAK SPACE}": " "})
 
 # key in report.json: its name, its unit, and whether the terminal shows it
@@ -55,6 +57,10 @@ def colour_rows(report: Mapping[str, Any]) -> list[dict[str, str]]:
             rows.append({"Quantity": name, "Value": form.format(report[key])})
         elif reason := report.get("not_measured", {}).get(key):
             rows.append({"Quantity": name, "Value": f"not measured: {reason}"})
+    if report.get("colour_lab"):
+        chart = report.get("colour_chart")
+        found = f"corrects the colours, to {chart['delta_e_after']:.1f} Delta E on its patches" if chart else NO_CHART
+        rows.append({"Quantity": "Colour chart", "Value": found})
     return rows
 
 
@@ -74,7 +80,7 @@ def loading_rows(report: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 def terminal_table(report: Mapping[str, Any]) -> str:
     """In ASCII, which every console shows."""
-    rows = measurement_rows(report, short=True) + colour_rows(report)
+    rows = measurement_rows(report, short=True) + caliper_rows(report) + colour_rows(report)
     lines = [f"  {row['Quantity']:32}{row['Value']}" for row in rows]
     return "\n".join([*lines, LEGEND]).translate(ASCII)
 

@@ -1,17 +1,21 @@
 """The customary measurements of a fruit. docs/measurements.md defines each."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from modelling.vectors import length
 from turnscan.reconstruction.body import Body, frame_about
+from turnscan.reconstruction.scale import WIDTH_SIGMA, Size
 from turnscan.traits.axes import Axis, stem_axis, widest_across
 from turnscan.traits.cavities import cavity_depth
 from turnscan.traits.shape import measure_shape
 
 COVERAGE = 1.96  # an uncertainty is the half-width of a 95% interval
 SIZES = ("length", "width", "thickness")
+WEIGHED = ("density_kg_m3", "inertia_g_mm2")  # what a mass gives
 PATCH_SHARE = 0.08  # radius of the patch that curvature is fitted over, as a share of the smallest size
 FLAT = 0.01  # a curvature below this, per size of the body, has no meaningful radius
 ALL_SEEN = 0.99  # of the area. With less, the integrals over the body rest on filled-in surface
@@ -148,6 +152,25 @@ def measure(
     )
 
 
+def caliper_extents(body: Body) -> dict[str, tuple[np.ndarray, Size]]:
+    """The direction and the size of L, W and T, by keyword, for a `Ruler`."""
+    stem = stem_axis(body)
+    axis_sigma = _axis_sigma(body, stem)
+    return {
+        f"{name}_mm": (extent.direction, _size(extent.size_mm, _extent_sigma(body, extent, axis_sigma)))
+        for name, extent in _extents(body, stem.direction).items()
+    }
+
+
+def reported_sizes(report: Mapping[str, Any]) -> dict[str, Size]:
+    """The same from a report. Their sigmas then include that of its scale."""
+    return {f"{name}_mm": _size(report[f"{name}_mm"], report[f"{name}_uncertainty_mm"] / COVERAGE) for name in SIZES}
+
+
+def _size(size_mm: float, sigma_mm: float) -> Size:
+    return Size(size_mm, float(np.hypot(sigma_mm / size_mm, WIDTH_SIGMA)))
+
+
 def _extents(body: Body, axis: np.ndarray) -> dict[str, _Extent]:
     """For each of SIZES."""
     across, extents = widest_across(body, axis), {}
@@ -202,5 +225,5 @@ def _resting_on_unseen(seen_share: float, loading: list[LoadingPoint], weighed: 
         names += ["sorted_extents_mm", "geometric_mean_diameter_mm", "sphericity_mohsenin"]
     if seen_share < ALL_SEEN:
         names += ["volume_mm3", "area_mm2", "sphericity_wadell", "centroid_mm", "inertia_mm5"]
-        names += ["density_kg_m3", "inertia_g_mm2"] if weighed else []
+        names += WEIGHED if weighed else []
     return names

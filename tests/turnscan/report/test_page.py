@@ -19,6 +19,7 @@ from turnscan.report import viewer
 from turnscan.report.drawing import SIDE_PX, draw, label_colours
 from turnscan.report.page import write_page
 from turnscan.report.scan_page import write_scan_page
+from turnscan.report.source import asked, stamped
 from turnscan.report.stages import MAGENTA, TILE_PX, outline_pictures
 from turnscan.traits.colours import colour_traits
 from turnscan.traits.measurements import measure
@@ -58,6 +59,7 @@ def page(body, red_photo, tmp_path):
     sizes, skin, residuals = measure(body), skin_colours(body, [red_photo], UP), np.zeros(len(body.seen))
     traits = colour_traits(skin, body, sizes, metric=True)
     report |= {"verdict": "doubtful"} | asdict(sizes) | traits.entries
+    report |= {"residual_range_mm": 0.0, "source": stamped(asked(tmp_path, {}))}
     write_scan_page(
         tmp_path / "p.html", ODD, report, body, skin=skin, traits=traits, residuals_mm=residuals, pictures={}, up=-UP
     )

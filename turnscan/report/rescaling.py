@@ -1,0 +1,104 @@
+"""A result's geometry and figures at another scale."""
+
+import json
+import struct
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from turnscan.exchange.cad import write_surfaces
+from turnscan.exchange.geomdl_json import read_curve_json, write_curve_json
+from turnscan.exchange.ply import read_ply, write_ply
+from turnscan.exchange.stl import read_stl, write_stl
+from turnscan.exchange.stored import read_surface
+
+DIMENSIONS = {"_mm": 1, "_mm2": 2, "_mm3": 3, "_mm5": 5}  # by the ending of a key
+CONIC_DIMENSIONS = np.array([-1.0, -1, -1, 0, 0, 1])  # of its coefficients, which keep its gradient's length
+
+
+def scaled_entries(value: Any, scale: float, dimensions: int = 0) -> Any:
+    """JSON in which each number under a key with a unit of length is scaled."""
+    match value:
+        case dict():
+            units = {key: DIMENSIONS.get(key[key.rfind("_") :], dimensions) for key in value}
+            return {key: scaled_entries(each, scale, units[key]) for key, each in value.items()}
+        case list():
+            return [scaled_entries(each, scale, dimensions) for each in value]
+        case int() | float() if dimensions:
+            return value * scale**dimensions
+    return value
+
+
+def write_scaled(result: Path, folder: Path, scale: float, *, name: str) -> None:
+    """Write each file of geometry that the result has into another folder. `name` is the part's."""
+    surface = read_surface(result)
+    write_surfaces(folder, [replace(surface, points=scale * surface.points)], name=name)
+    for pattern, write in WRITERS.items():
+        for path in result.glob(pattern):
+            (target := folder / path.relative_to(result)).parent.mkdir(exist_ok=True)
+            write(path, target, scale)
+
+
+def _stl(path: Path, target: Path, scale: float) -> None:
+    mesh = read_stl(path)
+    write_stl(target, scale * mesh.points_mm, np.asarray(mesh.faces))
+
+
+def _points(path: Path, target: Path, scale: float) -> None:
+    cloud = read_ply(path)
+    write_ply(target, scale * cloud.points_mm, normals=cloud.normals, colours=cloud.colours)
+
+
+def _sections(path: Path, target: Path, scale: float) -> None:
+    write_curve_json(target, [replace(curve, points=scale * curve.points) for curve in read_curve_json(path)])
+
+
+def _layers(path: Path, target: Path, scale: float) -> None:
+    stored = scaled_entries(json.loads(path.read_bytes()), scale)
+    for segment in (segment for layer in stored["layers"] for segment in layer["segments"]):
+        segment["coefficients"] = (segment["coefficients"] * scale**CONIC_DIMENSIONS).tolist()
+    target.write_text(json.dumps(stored, indent=1), encoding="utf-8")
+
+
+def _glb(path: Path, target: Path, scale: float) -> None:
+    data = path.read_bytes()
+    end = 20 + struct.unpack_from("<I", data, 12)[0]  # of the JSON chunk
+    tree, rest = json.loads(data[20:end]), bytearray(data[end:])
+    accessor = tree["accessors"][tree["meshes"][0]["primitives"][0]["attributes"]["POSITION"]]
+    start = 8 + tree["bufferViews"][accessor["bufferView"]]["byteOffset"]
+    positions = np.frombuffer(rest, "<f4", 3 * accessor["count"], start).reshape(-1, 3)
+    positions *= scale
+    accessor |= {"min": positions.min(axis=0).tolist(), "max": positions.max(axis=0).tolist()}
+    text = json.dumps(tree).encode()
+    text += b" " * (-len(text) % 4)
+    target.write_bytes(
+        struct.pack("<4sIII4s", b"glTF", 2, 20 + len(text) + len(rest), len(text), b"JSON") + text + rest
+    )
+
+
+def _poses(path: Path, target: Path, scale: float) -> None:
+    def scaled(line: bytes) -> bytes:
+        if line.startswith(b"#") or not line.strip():
+            return line
+        words = line.split(b" ", 8)
+        return b" ".join([*words[:5], *(b"%.12g" % (scale * float(word)) for word in words[5:8]), words[8]])
+
+    target.write_bytes(b"".join(map(scaled, path.read_bytes().splitlines(keepends=True))))
+
+
+def _same(path: Path, target: Path, scale: float) -> None:
+    target.write_bytes(path.read_bytes())
+
+
+WRITERS: dict[str, Callable[[Path, Path, float], None]] = {
+    "model.stl": _stl,
+    "model.glb": _glb,
+    "points.ply": _points,
+    "sections.json": _sections,
+    "layers.json": _layers,
+    "cameras*/images.txt": _poses,
+    **dict.fromkeys(("cameras*/cameras.txt", "cameras*/points3D.txt", "skin.png", "preview.jpg"), _same),
+}
