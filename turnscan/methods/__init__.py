@@ -86,6 +86,7 @@ def write_model(
     options: Mapping[str, Any] | None = None,
     simulated: bool = False,
     seconds: Mapping[str, float] | None = None,
+    source: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Fill `folder` with the method's files and the reports, and give the content of report.json.
 
@@ -115,7 +116,9 @@ def write_model(
     )
     stages = {**(seconds or {}), str(method): time.perf_counter() - start}
     title = f"{cloud.name}: {method}"
-    return write_reports(folder, title, outcome, simulated=simulated, metric=cloud.metric, seconds=stages)
+    return write_reports(
+        folder, title, outcome, simulated=simulated, metric=cloud.metric, seconds=stages, source=source
+    )
 
 
 def _rounding_warnings(cloud: Cloud, folder: Path) -> list[str]:

@@ -10,6 +10,7 @@ from typing import Any
 from turnscan.exchange.stored import REPORT_VERSION
 from turnscan.methods import Outcome
 from turnscan.report.page import write_page
+from turnscan.report.source import stamped
 
 SIMULATED = "The points come from the simulator, not from a real object."
 
@@ -20,7 +21,14 @@ def unscaled(text: str) -> str:
 
 
 def write_reports(
-    folder: Path, title: str, outcome: Outcome, *, simulated: bool, metric: bool, seconds: dict[str, float]
+    folder: Path,
+    title: str,
+    outcome: Outcome,
+    *,
+    simulated: bool,
+    metric: bool,
+    seconds: dict[str, float],
+    source: Mapping[str, Any] | None,
 ) -> dict[str, Any]:
     """Write report.json and report.html, and give the content of the first."""
     worded = str if metric else unscaled
@@ -31,6 +39,7 @@ def write_reports(
         "summary": worded(outcome.summary),
         **outcome.fields,
         "surfaces": outcome.surfaces,
+        "source": stamped(source or {}),
         "seconds": {stage: round(spent, 3) for stage, spent in seconds.items()},
         "warnings": list(dict.fromkeys(map(worded, [*outcome.doubts, *outcome.warnings]))),
     }

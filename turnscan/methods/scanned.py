@@ -17,7 +17,6 @@ from turnscan.methods.request import Request
 from turnscan.reconstruction.photos import Photos
 from turnscan.reconstruction.pipeline import model_survey, survey_scan
 from turnscan.reconstruction.refusal import Refusal
-from turnscan.reconstruction.scale import Ruler
 from turnscan.reconstruction.stances import with_flipped
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import judge_survey
@@ -37,7 +36,7 @@ def write_scan(scan: Scan, flipped: Scan | None, request: Request, out: Path, na
         with _diagnosed(flipped, run, out):
             second = survey_scan(flipped, run, pairs=request.views, mat=request.board)
             survey = run("registering", with_flipped, survey, second)
-    ruler = Ruler(request.height_mm, request.widest_mm) if request.ruler_flag else None
+    ruler = request.ruler(scan)
     if request.method != Method.SKIN:
         if ruler:  # which is laid against the solid
             with _diagnosed(flipped or scan, run, out):
@@ -48,8 +47,10 @@ def write_scan(scan: Scan, flipped: Scan | None, request: Request, out: Path, na
             survey, run, ruler=ruler, tolerance_mm=request.tolerance_mm, support_mm=request.support_mm
         )
     with whole_folder(out) as staged:
-        result = Reconstruction(*modelled, scan.simulated, run.seconds)
-        return run("writing", deliver, result, staged, name=name, mass_g=request.mass_g)
+        result = Reconstruction(*modelled, scan, run.seconds)
+        return run(
+            "writing", deliver, result, staged, name=name, ruler=ruler, mass_g=request.mass_g, source=request.source
+        )
 
 
 def _write_method(survey: Survey, scan: Scan, request: Request, out: Path, name: str, run: Stages) -> dict[str, Any]:
@@ -67,7 +68,15 @@ def _write_method(survey: Survey, scan: Scan, request: Request, out: Path, name:
     options = {"tolerance_mm": request.tolerance_mm}
     with whole_folder(out) as staged:
         report = run(
-            method, write_model, method, cloud, staged, options=options, simulated=scan.simulated, seconds=run.seconds
+            method,
+            write_model,
+            method,
+            cloud,
+            staged,
+            options=options,
+            simulated=scan.simulated,
+            seconds=run.seconds,
+            source=request.source,
         )
         write_cameras(staged, survey)
     return report
