@@ -13,14 +13,19 @@ if TYPE_CHECKING:
     from turnscan.batches.running import run_batch as batch
     from turnscan.elements.meshing import mesh_result as mesh
     from turnscan.exchange.stored import geomdl_surface as surface
+    from turnscan.trials.labels import write_labels as labels
+    from turnscan.trials.splitting import split_roll as split
 
 __all__ = ["CalibrationError", "FitError", "InputError", "batch", "mesh", "model", "reconstruct", "register", "surface"]
+__all__ += ["labels", "split"]
 
 _FUNCTIONS = {
     "reconstruct": ("turnscan.api", "reconstruct"),
     "model": ("turnscan.api", "model"),
     "register": ("turnscan.api", "register"),
     "batch": ("turnscan.batches.running", "run_batch"),
+    "labels": ("turnscan.trials.labels", "write_labels"),
+    "split": ("turnscan.trials.splitting", "split_roll"),
     "mesh": ("turnscan.elements.meshing", "mesh_result"),
     "surface": ("turnscan.exchange.stored", "geomdl_surface"),
 }

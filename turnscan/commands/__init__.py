@@ -19,9 +19,13 @@ from hardware.errors import DeviceError
 from matching.errors import NoObjectError
 from modelling.errors import FitError
 from turnscan.commands.flags import command
+from turnscan.report.source import program_version
 from turnscan.runtime.parent import end_with_parent
 
-COMMANDS = ("reconstruct", "scan", "board", "calibrate", "doctor", "match", "model", "register", "mesh", "batch")
+COMMANDS = (
+    *("reconstruct", "scan", "board", "calibrate", "doctor", "match", "model", "register", "mesh", "batch"),
+    *("labels", "split"),
+)
 BAD_INPUT = (InputError, NoObjectError)
 FAILURES = (DeviceError, CalibrationError, FitError, OSError)
 INTERRUPTED = 130  # the exit status that shells give for Ctrl-C
@@ -36,7 +40,18 @@ class _Commands(click.Group):
             ctx.exit(INTERRUPTED)
 
 
+def _show_version(context: click.Context, option: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        click.echo(f"turnscan {program_version()}")
+        context.exit()
+
+
 app = _Commands(
+    params=[
+        click.Option(
+            ["--version"], is_flag=True, expose_value=False, callback=_show_version, help="Show the version and exit."
+        )
+    ],
     help="Photographs of a fruit on a turntable go in. A closed NURBS solid in millimetres comes out.",
     commands=[command(getattr(importlib.import_module(f"{__name__}.{name}"), name)) for name in COMMANDS],
 )
