@@ -1,4 +1,4 @@
-"""`batch` of twenty small simulated scans, one of them broken: its rows, its memory as it goes, and a second run."""
+"""`batch` of twenty simulated scans: its time beside theirs one by one, and with one broken, its rows and memory."""
 
 import csv
 import tempfile
@@ -8,6 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 from acquisition.simulated import write_simulated_scan
+from benchmarks.processes import CLI, run_python
 from hardware.simulated.scene import FRUITS, Scene, simulated_rig
 from turnscan.batches.running import run_batch
 
@@ -33,11 +34,20 @@ def _run(scans: list[Path], out: Path) -> None:
     )
 
 
+def _beside_one_by_one(scans: list[Path], out: Path) -> None:
+    """Keep the machine quiet."""
+    run_python(CLI, "reconstruct", scans[0], "--out", out / "compiling")
+    singly = sum(run_python(CLI, "reconstruct", scan, "--out", out / scan.name).seconds for scan in scans)
+    together = run_python(CLI, "batch", *scans, "--out", out / "batch").seconds
+    print(f"One by one {singly:.0f} s, as a batch {together:.0f} s: {together / singly:.2f} times as long.")
+
+
 def main(shared: Path | None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         scenes = [Scene(FRUITS[seed % len(FRUITS)], seed=seed) for seed in range(SCANS)]
         rig = simulated_rig(size=SIZE)
         scans = [write_simulated_scan(Path(scratch, f"{one.subject}-{one.seed}"), one, rig) for one in scenes]
+        _beside_one_by_one(scans, Path(scratch, "timed"))
         broken = scans[SCANS // 2] / "003.jpg"
         broken.write_bytes(broken.read_bytes()[:4000])
         for _ in range(2):

@@ -78,7 +78,7 @@ def test_the_batch_resumes_and_its_table_only_grows(tmp_path, monkeypatch):
     for name, size in stored(out / "batch.json")["scans"]["pear"]["sizes"].items():
         if not (out / "pear" / name).exists():
             (out / "pear" / name).write_bytes(bytes(size))
-    monkeypatch.setattr(ledger, "version", lambda name: "0.2.0")  # any other release measures it again
+    monkeypatch.setattr(ledger, "program_version", lambda: "0.2.0")  # any other release measures it again
     heard = []
     done = turnscan.batch(FILES / "pear", out=out, tolerance_mm=1, progress=lambda *said: heard.append(said))
     (then,), (now,) = table(FILES / "batch"), table(out)
@@ -87,6 +87,14 @@ def test_the_batch_resumes_and_its_table_only_grows(tmp_path, monkeypatch):
     assert now.items() >= then.items() and now["verdict"] == "" and done["statistics"]["volume_mm3"]["count"] == 1
     assert float(now["centre_line_length_mm"]) == pytest.approx(float(then["length_mm"]), rel=0.02)
     assert (out / "pear" / "report.json").read_bytes() == (RESULT / "report.json").read_bytes()
+
+
+def test_the_result_takes_a_mass_from_a_sheet_and_stays_as_it_is(tmp_path):
+    (sheet := tmp_path / "trial.csv").write_text("id,mass_g,length_mm\npear,160,90\n")
+    before = (RESULT / "report.json").read_bytes()
+    (row,) = turnscan.batch(RESULT, sheet=sheet, out=tmp_path / "out")["rows"]
+    assert row["status"] == "good" and row["density_kg_m3"] == pytest.approx(160e6 / 159393.1)
+    assert (RESULT / "report.json").read_bytes() == before and (tmp_path / "out/pear/model.step").is_file()
 
 
 def test_results_without_a_verdict_have_a_mean(tmp_path):

@@ -55,7 +55,7 @@ def fruit_plots(found: Variation, names: Sequence[str]) -> dict[str, Drawing]:
 
 def strip_plot(title: str, groups: Mapping[str, Mapping[str, float]]) -> Drawing:
     """A row for each group, with a dot for each of its fruit, by name, and a bar at their mean."""
-    left, right, top = LABEL_SIZE[0], WIDTH - 20, 10
+    left, right, top = LABEL_SIZE[0], WIDTH - 30, 10
     bottom = top + ROW * len(groups)
     values = np.array([value for group in groups.values() for value in group.values()])
     places, ticks = _axis(values, left, right, with_zero=False)

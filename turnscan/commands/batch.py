@@ -54,8 +54,8 @@ def batch(
         if name in done["diagnoses"] and done["diagnoses"][name] not in reason:
             click.echo(f"  Open {done['diagnoses'][name]} to see why.", err=True)
     for row in done["rows"]:
-        if row["cause"] and row["status"] not in ("failed", "excluded"):
-            click.echo(f"{click.format_filename(row['scan'])} is {row['status']}. {row['cause']}", err=True)
+        if row["status"] == "doubtful" or (row["cause"] and row["status"] in ("good", "missing")):
+            click.echo(f"{click.format_filename(row['scan'])} is {row['status']}. {row['cause'] or ''}", err=True)
     warned = sum(bool(report["warnings"]) for report in reports.values())
     counts = Counter(row["status"] for row in done["rows"])
     others = "".join(f", {counts[status]} {status}" for status in ("missing", "excluded") if counts[status])

@@ -53,7 +53,7 @@ class Ruler:
 
     @property
     def given_mm(self) -> dict[str, float]:
-        return {name: value for name in ROUGHLY if (value := getattr(self, name))}
+        return {name: value for name, value in vars(self).items() if name in ROUGHLY and value}
 
     @property
     def has_extents(self) -> bool:
@@ -65,7 +65,7 @@ def roughly_scaled(survey: Survey, ruler: Ruler | None) -> Survey:
     if ruler is None or not ruler.sets_scale:
         return survey
     rough, vertices = survey.rough, survey.rough.mesh.vertices_mm
-    name, given_mm = next(iter(ruler.given_mm.items()))
+    name, given_mm = min(ruler.given_mm.items(), key=lambda given: ROUGHLY.index(given[0]))
     if name == "height_mm":
         return survey.scaled(given_mm / _above_table(survey, vertices, (vertices @ survey.up).max()))
     core = vertices[Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm).contains(vertices)]

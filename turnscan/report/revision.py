@@ -16,7 +16,7 @@ from turnscan.reconstruction.verdict import SIZES_MM
 from turnscan.report.calipers import with_calipers, without_calipers
 from turnscan.report.rescaling import DIMENSIONS, scaled_entries, write_scaled
 from turnscan.report.scan_page import rewrite_scan_page
-from turnscan.report.source import asked, stamped
+from turnscan.report.source import asked, stamped, today
 from turnscan.report.tables import uncertainty_key
 from turnscan.traits.measurements import COVERAGE, WEIGHED, reported_sizes
 
@@ -76,8 +76,8 @@ def _revised(earlier: Report, by_hand: Mapping[str, float], result: Path) -> tup
         scaled = {name: Size(scale * size.mm, size.sigma) for name, size in model.items()}
         report = with_calipers(report, given_mm, scaled, sets_scale=sets_scale)
     kept = {name: value for name, value in options.items() if name not in measured_by_hand(earlier)}
-    source = earlier.get("source") or asked(result, {})
-    return report | {"source": stamped(source | {"options": kept | dict(by_hand)})}, scale
+    source = earlier.get("source") or stamped(asked(result, {})) | {"version": None, "date": None}
+    return report | {"source": source | {"options": kept | dict(by_hand), "revised": today()}}, scale
 
 
 def _rescaled(report: Report, scale: float, added_variance: float) -> dict[str, Any]:

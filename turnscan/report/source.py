@@ -25,13 +25,17 @@ def asked(inputs: os.PathLike | Iterable[os.PathLike], options: Mapping[str, obj
 
 def stamped(source: Mapping[str, Any]) -> dict[str, Any]:
     """What was `asked`, with the program's version and today's date."""
-    return {"program": "turnscan", **source, "version": program_version(), "date": date.today().isoformat()}
+    return {"program": "turnscan", **source, "version": program_version(), "date": today()}
+
+
+def today() -> str:
+    return date.today().isoformat()
 
 
 def source_rows(source: Mapping[str, Any]) -> list[dict[str, str]]:
     options = ", ".join(f"{name} = {value}" for name, value in source["options"].items())
-    made_by = f"turnscan {source['version']}"
-    return [{"Program": made_by, "Date": source["date"], "Input": source["input"], "Options": options}]
+    row = {"Version": source["version"], "Date": source["date"], "Input": source["input"], "Options": options}
+    return [row | ({"Revised": source["revised"]} if "revised" in source else {})]
 
 
 def _full(path: os.PathLike) -> str:

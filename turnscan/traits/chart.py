@@ -9,7 +9,7 @@ import numpy as np
 from matching.views.colour_spaces import LINEAR, encoded, lab
 
 SEARCHED_PX = 1400  # the longest side of a picture in which a chart is sought
-THRESHOLD_STEP_PX = 64  # between the detector's windows: three of them find what its usual nine do
+THRESHOLD_STEP_PX = 26  # between the detector's windows: six of them find what its usual nine do
 MOST_READ = 7  # photographs. Their median outvotes a passing shadow, and an exposure that wanders
 UNCLIPPED = (3, 252)  # of 255: a channel outside has lost its value
 FEWEST_PATCHES = 15  # for the ten unknowns

@@ -8,7 +8,7 @@ import numpy as np
 
 from modelling.vectors import length
 from turnscan.reconstruction.body import Body, frame_about
-from turnscan.reconstruction.scale import WIDTH_SIGMA, Size
+from turnscan.reconstruction.scale import UNSEEN_BASE_SIGMA, WIDTH_SIGMA, Size
 from turnscan.traits.axes import Axis, stem_axis, widest_across
 from turnscan.traits.cavities import cavity_depth
 from turnscan.traits.shape import measure_shape
@@ -155,20 +155,22 @@ def measure(
 def caliper_extents(body: Body) -> dict[str, tuple[np.ndarray, Size]]:
     """The direction and the size of L, W and T, by keyword, for a `Ruler`."""
     stem = stem_axis(body)
-    axis_sigma = _axis_sigma(body, stem)
-    return {
-        f"{name}_mm": (extent.direction, _size(extent.size_mm, _extent_sigma(body, extent, axis_sigma)))
-        for name, extent in _extents(body, stem.direction).items()
-    }
+    axis_sigma, found = _axis_sigma(body, stem), {}
+    for name, extent in _extents(body, stem.direction).items():
+        unseen = not all(body.is_seen_around(vertex) for vertex, _ in extent.ends)
+        found[f"{name}_mm"] = extent.direction, _size(extent.size_mm, _extent_sigma(body, extent, axis_sigma), unseen)
+    return found
 
 
 def reported_sizes(report: Mapping[str, Any]) -> dict[str, Size]:
     """The same from a report. Their sigmas then include that of its scale."""
-    return {f"{name}_mm": _size(report[f"{name}_mm"], report[f"{name}_uncertainty_mm"] / COVERAGE) for name in SIZES}
+    sigmas_mm = {f"{name}_mm": report[f"{name}_uncertainty_mm"] / COVERAGE for name in SIZES}
+    return {key: _size(report[key], sigma, key in report["rests_on_unseen"]) for key, sigma in sigmas_mm.items()}
 
 
-def _size(size_mm: float, sigma_mm: float) -> Size:
-    return Size(size_mm, float(np.hypot(sigma_mm / size_mm, WIDTH_SIGMA)))
+def _size(size_mm: float, sigma_mm: float, unseen: bool) -> Size:
+    """One that ends on the filled-in base is as unsure as a height from there."""
+    return Size(size_mm, float(np.hypot(sigma_mm / size_mm, UNSEEN_BASE_SIGMA if unseen else WIDTH_SIGMA)))
 
 
 def _extents(body: Body, axis: np.ndarray) -> dict[str, _Extent]:

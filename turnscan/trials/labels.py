@@ -50,7 +50,8 @@ def label_page(rows: list[Row]) -> np.ndarray:
     page = np.full(PX_PER_MM * np.array(PAGE_MM[::-1]), 255, np.uint8)
     for at, row in enumerate(rows):
         left, top = np.rint(PX_PER_MM * np.add(CORNER_MM, np.multiply(PITCH_MM, divmod(at, COLUMNS)[::-1]))).astype(int)
-        label = label_picture(row.id, [cell for cell in row.cells.values() if cell][:DETAILS])
+        details = [f"{key} {cell}" if cell.isdigit() else cell for key, cell in row.cells.items() if cell]
+        label = label_picture(row.id, details[:DETAILS])
         page[top : top + len(label), left : left + label.shape[1]] = label
     return page
 

@@ -127,7 +127,7 @@ def _shot(path: Path) -> Shot:
     small = picture[:: (every := max(max(picture.shape) // (4 * THUMBNAIL_PX), 1)), ::every]
     size = [max(round(side * THUMBNAIL_PX / max(small.shape)), 1) for side in small.shape[1::-1]]
     small = cv2.resize(small, size, interpolation=cv2.INTER_AREA)[..., ::-1]
-    code = _code(cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY))
+    code = find_code(cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY))
     return Shot(path, hashlib.sha256(data).hexdigest(), _taken_s(data), code, appearance(small), jpeg(small, 80))
 
 
@@ -151,7 +151,7 @@ def _taken_s(data: bytes) -> float | None:
     return None
 
 
-def _code(grey: np.ndarray) -> Code | None:
+def find_code(grey: np.ndarray) -> Code | None:
     """Of several, as on a page of labels, the one in the middle."""
     found = zxingcpp.read_barcodes(grey, formats=CODES, try_invert=False, return_errors=True)
     read = [one for one in found if one.valid and plain_id(one.text)]

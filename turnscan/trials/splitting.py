@@ -13,6 +13,7 @@ from turnscan.runtime.threads import own_threads_only
 from turnscan.trials.contact_sheet import write_contact_sheet
 from turnscan.trials.filing import ASIDE, CONTACT_SHEET, RECORD, file_shots, read_record
 from turnscan.trials.ids import escaped, folder_name
+from turnscan.trials.missed_labels import with_missed_labels
 from turnscan.trials.shots import Shot, read_roll
 from turnscan.trials.takes import Take, cut_roll
 
@@ -37,6 +38,7 @@ def split_roll(
     _check(rolls, out)
     with own_threads_only():
         shots, warnings = read_roll(rolls, progress or (lambda done, total: None))
+        shots = with_missed_labels(shots)
     folders = _folders(takes := cut_roll(shots))
     fruit = [take for take in takes if not take.aside]
     copies = {f"{folders[take]}/{name}": shot for take in takes for name, shot in _named(take.shots).items()}

@@ -93,7 +93,7 @@ def test_finished_results_give_a_mean_that_is_meshed_and_drawn(run):
     assert not mean["warnings"] and "MANIFOLD_SOLID_BREP" in Path("out/mean/model.step").read_text()
     page = Path("out/index.html").read_text(encoding="utf-8")
     assert "Mode 1: 100.0% of the variance" in page and "<title>b &amp; c</title>" in page and "b & c" not in page
-    assert 'href="./mean/report.html"' in page and "Left out. Its verdict is doubtful." in page
+    assert 'href="./mean/report.html"' in page and "Not in the mean fruit. It has no scale." in page
 
     pytest.importorskip("netgen", reason="needs the extra `cad`")
     assert turnscan.mesh("out/mean", out="out/mean", size_mm=14)["min_jacobian_ratio"] > 0
