@@ -9,11 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from acquisition.camera_files.colmap import read_colmap
+from calibration.geometry.camera import View
 from turnscan.exchange.cad import write_surfaces
+from turnscan.exchange.colmap_text import write_colmap
 from turnscan.exchange.geomdl_json import read_curve_json, write_curve_json
 from turnscan.exchange.ply import read_ply, write_ply
 from turnscan.exchange.stl import read_stl, write_stl
 from turnscan.exchange.stored import read_surface
+from turnscan.report.deliver import PREVIEW
 
 DIMENSIONS = {"_mm": 1, "_mm2": 2, "_mm3": 3, "_mm5": 5}  # by the ending of a key
 CONIC_DIMENSIONS = np.array([-1.0, -1, -1, 0, 0, 1])  # of its coefficients, which keep its gradient's length
@@ -36,10 +40,9 @@ def write_scaled(result: Path, folder: Path, scale: float, *, name: str) -> None
     """Write each file of geometry that the result has into another folder. `name` is the part's."""
     surface = read_surface(result)
     write_surfaces(folder, [replace(surface, points=scale * surface.points)], name=name)
-    for pattern, write in WRITERS.items():
-        for path in result.glob(pattern):
-            (target := folder / path.relative_to(result)).parent.mkdir(exist_ok=True)
-            write(path, target, scale)
+    for file, write in WRITERS.items():
+        if (result / file).exists():
+            write(result / file, folder / file, scale)
 
 
 def _stl(path: Path, target: Path, scale: float) -> None:
@@ -79,14 +82,12 @@ def _glb(path: Path, target: Path, scale: float) -> None:
     )
 
 
-def _poses(path: Path, target: Path, scale: float) -> None:
-    def scaled(line: bytes) -> bytes:
-        if line.startswith(b"#") or not line.strip():
-            return line
-        words = line.split(b" ", 8)
-        return b" ".join([*words[:5], *(b"%.12g" % (scale * float(word)) for word in words[5:8]), words[8]])
+def _cameras(path: Path, target: Path, scale: float) -> None:
+    def scaled(view: View) -> View:
+        pose = view.camera_from_object
+        return View(view.camera, replace(pose, translation_mm=scale * pose.translation_mm))
 
-    target.write_bytes(b"".join(map(scaled, path.read_bytes().splitlines(keepends=True))))
+    write_colmap(target, {name: scaled(view) for name, view in read_colmap(path)})
 
 
 def _same(path: Path, target: Path, scale: float) -> None:
@@ -99,6 +100,8 @@ WRITERS: dict[str, Callable[[Path, Path, float], None]] = {
     "points.ply": _points,
     "sections.json": _sections,
     "layers.json": _layers,
-    "cameras*/images.txt": _poses,
-    **dict.fromkeys(("cameras*/cameras.txt", "cameras*/points3D.txt", "skin.png", "preview.jpg"), _same),
+    "cameras": _cameras,
+    "cameras-flipped": _cameras,
+    "skin.png": _same,
+    PREVIEW: _same,
 }

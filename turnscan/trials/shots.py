@@ -2,14 +2,13 @@
 
 import hashlib
 import io
-import os
 import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 import cv2
@@ -17,8 +16,9 @@ import numpy as np
 import zxingcpp
 from PIL import ExifTags, Image
 
+from acquisition.decoding import opened
 from acquisition.errors import InputError
-from acquisition.images import SUFFIXES, read_image
+from acquisition.images import SUFFIXES, list_files, list_folders, read_image
 from turnscan.report.page import jpeg
 from turnscan.trials.changes import Appearance, appearance
 from turnscan.trials.ids import plain_id
@@ -49,7 +49,7 @@ class Shot:
 
 def read_roll(rolls: Sequence[Path], tell: Callable[[int, int], object]) -> tuple[list[Shot], list[str]]:
     """In the order in which they were taken, and notes on what was left out. `tell` hears the count and the total."""
-    files = list(dict.fromkeys(path for roll in rolls for path in _files(roll)))
+    files = list(dict.fromkeys(path for roll in rolls for path in _files(roll.resolve())))
     paths = [path for path in files if path.suffix.lower() in SUFFIXES]
     shots, faults = [], []
     pool = ThreadPoolExecutor(min(cv2.getNumberOfCPUs(), MOST_THREADS))
@@ -79,15 +79,8 @@ def _files(roll: Path) -> list[Path]:
     """Those in a folder and below it, as the camera counted them."""
     if not roll.is_dir():
         raise InputError(f"{roll} is not a folder. Give the camera's folder, such as DCIM/100PHONE.")
-    files = []
-    for folder, below, names in os.walk(roll.resolve()):
-        below[:] = sorted((name for name in below if not name.startswith(".")), key=_natural)
-        files += _unwrapped([Path(folder, name) for name in sorted(names, key=_natural) if not name.startswith(".")])
-    return files
-
-
-def _natural(name: str) -> list[int | str]:
-    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name.casefold()))]
+    below = (_files(folder) for folder in list_folders(roll) if not folder.is_symlink())
+    return [*_unwrapped(list_files(roll)), *chain.from_iterable(below)]
 
 
 def _counter(path: Path) -> int | None:
@@ -128,7 +121,7 @@ def _shot(path: Path) -> Shot:
     size = [max(round(side * THUMBNAIL_PX / max(small.shape)), 1) for side in small.shape[1::-1]]
     small = cv2.resize(small, size, interpolation=cv2.INTER_AREA)[..., ::-1]
     code = find_code(cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY))
-    return Shot(path, hashlib.sha256(data).hexdigest(), _taken_s(data), code, appearance(small), jpeg(small, 80))
+    return Shot(path, hashlib.sha256(data).hexdigest(), _taken_s(path), code, appearance(small), jpeg(small, 80))
 
 
 def _reduced_jpeg(data: bytes) -> np.ndarray | None:
@@ -140,9 +133,9 @@ def _reduced_jpeg(data: bytes) -> np.ndarray | None:
     return None
 
 
-def _taken_s(data: bytes) -> float | None:
-    with suppress(OSError, ValueError, SyntaxError, KeyError, TypeError, Image.DecompressionBombError):
-        tags = Image.open(io.BytesIO(data)).getexif().get_ifd(ExifTags.IFD.Exif)
+def _taken_s(path: Path) -> float | None:
+    with suppress(OSError, ValueError, SyntaxError, KeyError, TypeError), opened(path) as image:
+        tags = image.getexif().get_ifd(ExifTags.IFD.Exif)
         taken = datetime.strptime(tags[ExifTags.Base.DateTimeOriginal][:19], "%Y:%m:%d %H:%M:%S").replace(tzinfo=UTC)
         with suppress(ValueError, KeyError, TypeError):
             taken = taken.replace(tzinfo=datetime.strptime(tags[ExifTags.Base.OffsetTimeOriginal], "%z").tzinfo)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.errors import InputError
-from acquisition.writing import scratch_folder
+from acquisition.scratch import scratch_folder
 from turnscan.exchange.results import PathLike, numbered
 from turnscan.runtime.threads import own_threads_only
 from turnscan.trials.contact_sheet import write_contact_sheet
