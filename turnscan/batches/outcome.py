@@ -134,6 +134,6 @@ def _mean_note(mean: Report) -> str:
 
 def _groups_note(fruit: Sequence[Fruit], by: str, groups: Mapping[str, Mapping[str, Any]]) -> str:
     means = sum(bool(group["mean"]) for group in groups.values())
-    note = f"{GROUPS} has {len(groups)} groups, {means} of them with a mean fruit."
+    note = f"The groups are in {GROUPS}, and {means} of {len(groups)} have a mean fruit."
     loose = [one.name for one in fruit if one.status is Status.GOOD and not one.cells.get(by)]
     return note + f" These have no {by}, and are in none: {listed(loose)}." * bool(loose)

@@ -55,7 +55,8 @@ def run_batch(
     if by is not None and sheet is None:
         raise InputError("--by names a column of the sheet, so it needs --sheet.")
     out = Path(out) if out else numbered("batch")
-    scans = name_scans([Path(folders)] if isinstance(folders, str | os.PathLike) else map(Path, folders), out)
+    paths = [Path(folders)] if isinstance(folders, str | os.PathLike) else map(Path, folders)
+    scans = name_scans((path for path in paths if not sheet or path.resolve() != Path(sheet).resolve()), out)
     rows = read_sheet(Path(sheet), expected=scans) if sheet is not None else None
     by = rows.column(by) if rows and by is not None else None
     common = {"views": views, "mat": mat, "step_deg": step_deg, "unit_mm": unit_mm}
