@@ -1,1 +1,1 @@
-"""Finite elements: ten-node tetrahedra in a result's solid, and the files that solvers read."""
+"""Models to simulate: finite elements in a result's solid, a clump of spheres, and the files that solvers read."""

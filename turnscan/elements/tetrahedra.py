@@ -47,8 +47,8 @@ class Tetrahedra:
         jacobians = self.jacobians()
         return jacobians.min(axis=1) / abs(jacobians).max(axis=1)
 
-    def volume_mm3(self) -> float:
-        return float(self.jacobians().mean(axis=1).sum() / 6)
+    def volumes_mm3(self) -> np.ndarray:
+        return self.jacobians().mean(axis=1) / 6
 
     def shapes(self) -> np.ndarray:
         """The mean ratio of each element's corners: 1 for a regular tetrahedron, 0 for a flat one."""

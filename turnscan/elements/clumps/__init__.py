@@ -1,0 +1,1 @@
+"""Discrete elements: a clump of overlapping spheres that stands for a fruit."""
