@@ -68,7 +68,7 @@ def test_rooms_import_downwards(package):
 
 
 def test_the_public_names():
-    functions = {"batch", "mesh", "model", "reconstruct", "register", "surface"}
+    functions = {"batch", "clump", "mesh", "model", "reconstruct", "register", "surface"}
     assert set(turnscan.__all__) == {"CalibrationError", "FitError", "InputError", *functions}
     assert all(callable(getattr(turnscan, name)) for name in turnscan.__all__)
 

@@ -11,10 +11,22 @@ from turnscan.runtime.kernel_cache import ensure_kernel_cache
 if TYPE_CHECKING:
     from turnscan.api import model, reconstruct, register
     from turnscan.batches.running import run_batch as batch
+    from turnscan.elements.clumps.clumping import clump_result as clump
     from turnscan.elements.meshing import mesh_result as mesh
     from turnscan.exchange.stored import geomdl_surface as surface
 
-__all__ = ["CalibrationError", "FitError", "InputError", "batch", "mesh", "model", "reconstruct", "register", "surface"]
+__all__ = [
+    "CalibrationError",
+    "FitError",
+    "InputError",
+    "batch",
+    "clump",
+    "mesh",
+    "model",
+    "reconstruct",
+    "register",
+    "surface",
+]
 
 _FUNCTIONS = {
     "reconstruct": ("turnscan.api", "reconstruct"),
@@ -22,6 +34,7 @@ _FUNCTIONS = {
     "register": ("turnscan.api", "register"),
     "batch": ("turnscan.batches.running", "run_batch"),
     "mesh": ("turnscan.elements.meshing", "mesh_result"),
+    "clump": ("turnscan.elements.clumps.clumping", "clump_result"),
     "surface": ("turnscan.exchange.stored", "geomdl_surface"),
 }
 

@@ -20,7 +20,19 @@ from matching.errors import NoObjectError
 from modelling.errors import FitError
 from turnscan.commands.flags import command
 
-COMMANDS = ("reconstruct", "scan", "board", "calibrate", "doctor", "match", "model", "register", "mesh", "batch")
+COMMANDS = (
+    "reconstruct",
+    "scan",
+    "board",
+    "calibrate",
+    "doctor",
+    "match",
+    "model",
+    "register",
+    "mesh",
+    "clump",
+    "batch",
+)
 BAD_INPUT = (InputError, NoObjectError)
 FAILURES = (DeviceError, CalibrationError, FitError, OSError)
 INTERRUPTED = 130  # the exit status that shells give for Ctrl-C
