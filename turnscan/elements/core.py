@@ -8,17 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
+from modelling.mesh import Mesh, proper_faces
 from modelling.nurbs.basis import Basis
 from modelling.nurbs.closest import distances
 from modelling.nurbs.measure import volume
 from modelling.nurbs.surface import Surface
 from modelling.vectors import cross, length, unit
+from turnscan.elements.shell import Shell
 
 END_ROOM = 0.5  # of the largest ball's radius: the core ends where there is less room
 WIDEST = 0.9  # of each ball, which leaves flesh all round
 THINNEST = 1e-3  # likewise; the search for a volume starts here
 STATIONS = 200  # along the line: close enough that none steps over a cavity's floor
 AROUND, ALONG = 12, 32  # control points, which also smooth the envelope
+EDGE_RADII = 0.6  # the longest edge, in the core's largest radii. Its ends are half as wide
+ROW, LEAST_IN_RING = 0.87, 5  # the height of an equilateral triangle, in edges; and the fewest nodes round the core
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +46,11 @@ class Room:
     def most_mm3(self) -> float:
         return volume(self._spindle(WIDEST)) if self.radii_mm.any() else 0.0
 
-    def core(self, volume_mm3: float) -> tuple[Surface, float]:
-        """The core of a volume up to `most_mm3`, and its largest radius."""
+    def core(self, volume_mm3: float, size_mm: float) -> Shell:
+        """The core of a volume up to `most_mm3`, with edges of at most about this size."""
         factor = brentq(lambda factor: volume(self._spindle(factor)) - volume_mm3, THINNEST, WIDEST)
-        return self._spindle(factor), factor * float(self.radii_mm.max())
+        surface = self._spindle(factor)
+        return Shell.on(surface, _rings(surface, min(size_mm, EDGE_RADII * factor * self.radii_mm.max())))
 
     def _spindle(self, factor: float) -> Surface:
         at_mm, radii_mm = self.along_mm[self.radii_mm > 0], factor * self.radii_mm[self.radii_mm > 0]
@@ -62,6 +67,30 @@ class Room:
         turns = np.arange(AROUND)[:, None, None] * 2 * np.pi / AROUND
         points = centres_mm + profile_mm[:, None] * (np.cos(turns) * across + np.sin(turns) * cross(tangents, across))
         return Surface(Basis.uniform(AROUND, periodic=True), Basis.uniform(ALONG), points, np.ones((AROUND, ALONG)))
+
+
+def _rings(spindle: Surface, edge_mm: float) -> Mesh:
+    """Nearly equilateral triangles between rings of nodes. A sculpture can stick fast round a thin, bent thread."""
+    v = np.linspace(0, 1, STATIONS)
+    meridians = spindle.grid(np.arange(AROUND) / AROUND, v)[0]
+    along_mm = np.r_[0, np.cumsum(length(np.diff(meridians, axis=1)).mean(axis=0))]
+    girths_mm = 2 * np.pi * length(meridians - meridians.mean(axis=0)).mean(axis=0)
+    levels = np.interp(np.linspace(0, along_mm[-1], int(along_mm[-1] / (ROW * edge_mm)) + 2), along_mm, v)
+    counts = np.maximum(np.ceil(np.interp(levels, v, girths_mm) / edge_mm), LEAST_IN_RING).astype(int)
+    counts[[0, -1]] = 1
+    turns = [(np.arange(count) + ring % 2 / 2) / count for ring, count in enumerate(counts)]
+    starts = np.cumsum(counts) - counts
+    faces = [_band(turns[ring : ring + 2], starts[ring : ring + 2]) for ring in range(len(counts) - 1)]
+    return Mesh(spindle.at(np.c_[np.concatenate(turns), levels.repeat(counts)]), proper_faces(np.concatenate(faces)))
+
+
+def _band(turns: list[np.ndarray], starts: np.ndarray) -> np.ndarray:
+    """The triangles between two rings: one on each edge of either, in the order of the edges' middles."""
+    counts = np.array([*map(len, turns)])
+    in_upper = np.argsort(np.concatenate([ring + 0.5 / len(ring) for ring in turns]), kind="stable") >= counts[0]
+    steps = np.c_[~in_upper, in_upper]
+    before, after = (starts + passed % counts for passed in (steps.cumsum(axis=0) - steps, steps.cumsum(axis=0)))
+    return np.c_[before[:, 0], after[steps], before[:, 1]]
 
 
 def _interpolated(wanted: np.ndarray, known: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -9,11 +9,11 @@ from modelling.errors import FitError
 from turnscan.elements.filling import filled
 from turnscan.elements.shell import Shell
 from turnscan.elements.sizes import SizeField
-from turnscan.elements.skin import Skin
+from turnscan.elements.skin import STRAIGHTENING, Skin
 from turnscan.elements.tetrahedra import MIN_JACOBIAN_RATIO, Tetrahedra
 from turnscan.elements.wedges import INNER, OUTER, OUTER_SIDE, PILLARS, Wedges
 
-MOST_ROUNDS = 20  # in which the skin and the flesh straighten their shared edges in turn
+MOST_ROUNDS = 30  # in which the skin and the flesh straighten their shared edges in turn
 MOVED_MM = 1e-6  # a node that moved by less did so by rounding
 
 
@@ -80,8 +80,9 @@ def layered(outside: Skin | Shell, core: Shell | None, sizes: SizeField) -> Laye
         curved, in_core = _welded(wall, flesh, kernel), len(kernel.elements)
     if not isinstance(outside, Skin):
         return replace(plain(curved), in_core=in_core)
-    untangled = _untangled_under(outside, curved)
-    return replace(_with_skin(outside, untangled), straightened_mm=_moves_mm(curved, untangled), in_core=in_core)
+    skin, untangled = _untangled_together(outside, curved)
+    tetrahedra, wedges = _with_wedges(skin, untangled)
+    return Layers(tetrahedra, _moves_mm(curved, untangled), in_core, wedges)
 
 
 def _welded(wall: Shell, *parts: Tetrahedra) -> Tetrahedra:
@@ -93,28 +94,30 @@ def _welded(wall: Shell, *parts: Tetrahedra) -> Tetrahedra:
     return Tetrahedra(nodes_mm[np.sort(first)], np.argsort(np.argsort(first))[same.ravel()][elements])
 
 
-def _untangled_under(skin: Skin, mesh: Tetrahedra) -> Tetrahedra:
-    """The skin follows an edge that is straightened under it. A wedge that this folds gets straight edges."""
+def _untangled_together(skin: Skin, mesh: Tetrahedra) -> tuple[Skin, Tetrahedra]:
+    """The skin follows an edge that is straightened under it. A wedge that this folds is straightened in turn."""
     count = len(skin.inwards_mm)
     for _ in range(MOST_ROUNDS):
         mesh = mesh.untangled()
-        folded = _with_skin(skin, mesh).skin.jacobian_ratios() < MIN_JACOBIAN_RATIO
+        skin = replace(skin, outer=replace(skin.outer, nodes_mm=mesh.nodes_mm[:count] - skin.inwards_mm))
+        folded = skin.wedges.jacobian_ratios() < MIN_JACOBIAN_RATIO
         if not folded.any():
             break
-        inner = replace(skin.inner, nodes_mm=mesh.nodes_mm[:count])
-        inner = inner.straightened(np.unique(inner.triangles[folded, 3:]), keep=0.5)
+        middles = np.unique(skin.outer.triangles[folded, 3:])
+        outer, inner = (shell.straightened(middles, keep=STRAIGHTENING) for shell in (skin.outer, skin.inner))
+        skin = Skin(outer, inner.nodes_mm - outer.nodes_mm)
         mesh = replace(mesh, nodes_mm=np.r_[inner.nodes_mm, mesh.nodes_mm[count:]])
-    return mesh
+    return skin, mesh
 
 
-def _with_skin(skin: Skin, mesh: Tetrahedra) -> Layers:
-    triangles, corners = skin.outer.triangles, len(skin.outer.flat.vertices_mm)
-    inner_mm = mesh.nodes_mm[: len(skin.inwards_mm)]
-    nodes_mm = np.r_[mesh.nodes_mm, inner_mm - skin.inwards_mm, (inner_mm - skin.inwards_mm / 2)[:corners]]
+def _with_wedges(skin: Skin, mesh: Tetrahedra) -> tuple[Tetrahedra, np.ndarray]:
+    """The mesh with the skin's further nodes, and the (W, 15) wedges on them."""
+    triangles, outer_mm = skin.outer.triangles, skin.outer.nodes_mm
+    pillars_mm = (outer_mm + skin.inwards_mm / 2)[: len(skin.outer.flat.vertices_mm)]
     wedges = np.empty((len(triangles), 15), int)
     wedges[:, INNER], wedges[:, OUTER] = triangles, len(mesh.nodes_mm) + triangles
-    wedges[:, PILLARS] = len(mesh.nodes_mm) + len(inner_mm) + triangles[:, :3]
-    return Layers(replace(mesh, nodes_mm=nodes_mm), np.empty(0), wedges=wedges)
+    wedges[:, PILLARS] = len(mesh.nodes_mm) + len(outer_mm) + triangles[:, :3]
+    return replace(mesh, nodes_mm=np.r_[mesh.nodes_mm, outer_mm, pillars_mm]), wedges
 
 
 def _moves_mm(before: Tetrahedra, after: Tetrahedra) -> np.ndarray:

@@ -3,7 +3,6 @@
 import json
 import math
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +37,6 @@ VOLUME_TOLERANCE_PCT = 0.3  # a mesh that is further from the solid's volume get
 ELEMENTS_PER_CUBE = 6  # of the element size: as a cube splits into tetrahedra
 THINNEST_SKIN = 1e-4  # of the diameter; the files' digits would not hold a thinner one well
 LEAST_CORE = 0.001  # of the volume; a thinner thread would need more elements than the flesh
-CORE_SIZE_RADII = 1.0  # the core's elements are at most this large, in its own radii
 THINNED = 0.9  # of the stated thickness: a skin that is thinner somewhere gets a warning
 
 
@@ -164,8 +162,7 @@ def _core(
             f"--core {share:g} leaves no flesh round the core of {result}. "
             f"The most that fits is {math.floor(most / LEAST_CORE) * LEAST_CORE:g}."
         )
-    surface, radius_mm = room.core(share * solid.volume_mm3)
-    return Shell.over(surface, replace(sizes, size_mm=min(sizes.size_mm, CORE_SIZE_RADII * radius_mm)))
+    return room.core(share * solid.volume_mm3, sizes.size_mm)
 
 
 def _figures(mesh: Layers, solid_mm3: float) -> dict[str, Any]:

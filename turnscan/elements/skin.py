@@ -19,8 +19,9 @@ from turnscan.elements.wedges import Wedges
 
 MOST_THINNING = 0.015  # of the mean thickness. A skin that has to give up more does not fit
 LEAST_COSINE = 0.3  # between a triangle's normal and its corners': a more slanted wedge is a sliver
+SMOOTHED_COSINE = 0.6  # likewise, for a direction that is slanted by choice
 FILM_RATIO = 2.5 * MIN_JACOBIAN_RATIO  # for a skin of no thickness, which leaves room for a real one
-FILM = 1e-4  # of the element size
+FILM = 1e-6  # of the fruit's extent: as good as no thickness
 STRAIGHTENING, THINNING = 0.7, 0.85  # what one step leaves of a bulge, and of a thickness
 SMOOTHINGS = 10  # of the directions under a tight bend, before the skin is thinned there
 MOST_STEPS = 200  # of any repair. Each step shrinks a fault by a constant factor
@@ -61,8 +62,7 @@ class Ground:
     def of(surface: Surface, sizes: SizeField) -> "Ground":
         ground = _without_folds(surface, *spread_nodes(surface, sizes))
         for _ in range(MOST_STEPS):
-            film = _offset(ground.shell, ground.normals, np.full(len(ground.normals), FILM * sizes.size_mm))
-            if not (folded := film.folded(FILM_RATIO)).any():
+            if not (folded := ground._folds()).any():
                 return ground
             middles = np.unique(ground.shell.triangles[folded, 3:])
             ground = replace(ground, shell=ground.shell.straightened(middles, keep=STRAIGHTENING))
@@ -70,17 +70,17 @@ class Ground:
 
     def skin(self, thickness_mm: float) -> Skin | None:
         """None if it does not fit. Under a bend that is tighter than the skin is thick, it is thinned."""
-        flat, normals = self.shell.flat, self.normals
-        depths_mm, least_mm = np.full(len(normals), thickness_mm), (1 - MOST_THINNING) * thickness_mm
+        flat, ground = self.shell.flat, self
+        depths_mm, least_mm = np.full(len(self.normals), thickness_mm), (1 - MOST_THINNING) * thickness_mm
         for step in range(MOST_STEPS):
-            skin = _offset(self.shell, normals, depths_mm)
+            skin = ground._offset(depths_mm)
             if np.average(depths_mm, weights=flat.vertex_areas) < least_mm:
                 return None
             faulty = flat.faces[skin.folded()]
             if not len(faulty) and not len(faulty := skin.inner.crossed()):
                 return skin if skin.mean_mm >= least_mm else None
             if step < SMOOTHINGS:
-                normals = _smoothed(flat, normals, np.unique(faulty))
+                ground = ground._smoothed(np.unique(faulty))
             else:  # the deepest corner first, so that the thickness changes gently
                 np.minimum.at(depths_mm, faulty, THINNING * depths_mm[faulty].max(axis=1, keepdims=True))
         return None
@@ -96,6 +96,29 @@ class Ground:
         if fits < 0:
             raise FitError(NOT_LAID)
         return float(trials[fits])
+
+    def _offset(self, depths_mm: np.ndarray) -> Skin:
+        """The middle of an edge takes the mean direction and the mean depth of its ends."""
+        edges = self.shell.edges
+        directions = np.r_[self.normals, unit(self.normals[edges].sum(axis=1))]
+        return Skin(self.shell, -directions * np.r_[depths_mm, depths_mm[edges].mean(axis=1)][:, None])
+
+    def _folds(self) -> np.ndarray:
+        """Which triangles would carry a poor wedge, however thin. Where there is none, thinning always ends."""
+        film_mm = FILM * np.ptp(self.shell.nodes_mm, axis=0).max()
+        return self._offset(np.full(len(self.normals), film_mm)).folded(FILM_RATIO)
+
+    def _smoothed(self, corners: np.ndarray) -> "Ground":
+        """With the mean of their neighbours' normals at these corners, where that suits their triangles."""
+        flat = self.shell.flat
+        means = unit(np.column_stack([flat.to_vertices(part[flat.faces].sum(axis=1)) for part in self.normals.T]))
+        taken = np.isin(np.arange(len(means)), corners) & (_least_cosines(flat, means) >= SMOOTHED_COSINE)
+        while taken.any():
+            ground = replace(self, normals=np.where(taken[:, None], means, self.normals))
+            if not (folded := ground._folds()).any():
+                return ground
+            taken[flat.faces[folded]] = False
+        return self
 
 
 def _without_folds(surface: Surface, nodes_mm: np.ndarray, normals: np.ndarray) -> Ground:
@@ -116,16 +139,3 @@ def _least_cosines(flat: Mesh, normals: np.ndarray) -> np.ndarray:
     least = np.ones(len(normals))
     np.minimum.at(least, flat.faces, dot(unit(flat.face_areas)[:, None], normals[flat.faces]))
     return least
-
-
-def _smoothed(flat: Mesh, normals: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """With the mean of their neighbours' normals at these corners, where that suits their triangles."""
-    means = unit(np.column_stack([flat.to_vertices(part[flat.faces].sum(axis=1)) for part in normals.T]))
-    taken = np.isin(np.arange(len(normals)), corners) & (_least_cosines(flat, means) >= 2 * LEAST_COSINE)
-    return np.where(taken[:, None], means, normals)
-
-
-def _offset(shell: Shell, normals: np.ndarray, depths_mm: np.ndarray) -> Skin:
-    """The middle of an edge takes the mean direction and the mean depth of its ends."""
-    directions = np.r_[normals, unit(normals[shell.edges].sum(axis=1))]
-    return Skin(shell, -directions * np.r_[depths_mm, depths_mm[shell.edges].mean(axis=1)][:, None])

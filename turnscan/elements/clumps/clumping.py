@@ -128,6 +128,7 @@ def _errors(clump: Spheres, fruit: Mesh, volume_mm3: float, moments_mm5: np.ndar
         "surface_mean_mm": mean_mm,
         "surface_mean_pct": 100 * mean_mm / size_mm,
         "surface_max_mm": float(max(from_clump.max(), from_fruit.max())),
+        "pieces": int(clump.pieces()),
     }
 
 
@@ -146,5 +147,6 @@ def _warnings(figures: dict[str, Any]) -> list[str]:
         f"The surface is {figures['surface_mean_pct']:.1f}% of the diameter from the fruit's. Give more --spheres.": (
             figures["surface_mean_pct"] > SURFACE_TOLERANCE_PCT
         ),
+        f"The spheres form {figures['pieces']} pieces, with gaps between. Give more --spheres.": figures["pieces"] > 1,
     }
     return [warning for warning, applies in checks.items() if applies]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
@@ -25,6 +26,10 @@ class Spheres:
     def gaps_mm(self, points_mm: np.ndarray) -> np.ndarray:
         """(P, N) from each point to each sphere; negative inside."""
         return cdist(points_mm, self.centres_mm) - self.radii_mm
+
+    def pieces(self) -> int:
+        """How many parts the union has that do not touch."""
+        return connected_components(self.gaps_mm(self.centres_mm) < self.radii_mm[:, None], directed=False)[0]
 
     def moments(self) -> tuple[float, np.ndarray, np.ndarray]:
         """The volume, the centroid, and the inertia about it for unit density. An overlap counts once."""
