@@ -1,1 +1,1 @@
-"""Worked examples. Each is a script, and uses only the commands and the files of turnscan."""
+"""Worked examples. Each is one file to copy and change, and uses the API and the files of turnscan."""

@@ -1,5 +1,4 @@
 import json
-import shutil
 import sys
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -9,14 +8,14 @@ import numpy as np
 import pytest
 import trimesh
 
-from examples import press
-from modelling.nurbs.basis import Basis
+from acquisition.errors import InputError
 from modelling.nurbs.closest import distances
 from modelling.nurbs.measure import volume
 from modelling.nurbs.shapes import ellipsoid
-from modelling.nurbs.surface import Surface
+from tests.turnscan.elements.fruit import crowned_ball
 from turnscan.elements.meshing import mesh_result
 from turnscan.elements.sculpture import sculpted
+from turnscan.elements.solids import StepSolid
 from turnscan.elements.tetrahedra import EDGES, Tetrahedra
 from turnscan.exchange.cad import write_surfaces
 from turnscan.reconstruction.body import Body
@@ -51,7 +50,7 @@ def test_the_mesh_lies_on_the_surface_in_each_solvers_order(run, result):
     assert np.all(np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0) and mesh.jacobian_ratios().min() > 0
     off_middle = np.linalg.norm(mesh.nodes_mm[mesh.elements[:, 4:]] - corners[:, EDGES].mean(axis=2), axis=2)
     assert np.all(off_middle < 0.2 * lengths)
-    assert mesh.volume_mm3() == pytest.approx(4 / 3 * np.pi * SEMI_AXES.prod(), rel=0.003)
+    assert mesh.volumes_mm3().sum() == pytest.approx(4 / 3 * np.pi * SEMI_AXES.prod(), rel=0.003)
     assert lengths[np.linalg.norm(corners.mean(axis=1) - [5, 0, 40], axis=1) < 4].mean() < 3.5 < lengths.max() / 3
 
     abaqus_sides = {"1": [0, 1, 2, 4, 5, 6], "2": [0, 3, 1, 7, 8, 4], "3": [1, 3, 2, 8, 9, 5], "4": [2, 3, 0, 9, 7, 6]}
@@ -71,15 +70,23 @@ def test_a_centred_mesh_has_its_length_along_z(run, result):
     assert made == {**json.loads(Path("mesh-001/mesh.json").read_text()), "folder": "mesh-001"}
     mesh, _ = read_inp(Path("mesh-001/mesh.inp"))
     assert np.allclose(np.linalg.norm(mesh.nodes_mm[mesh.outer_triangles()] / [24, 20, 30], axis=2), 1, atol=1e-3)
-    assert mesh.volume_mm3() > 0
+    assert mesh.volumes_mm3().sum() > 0
+
+    volume_mm3 = 4 / 3 * np.pi * SEMI_AXES.prod()
+    assert made["principal_moments_mm5"] == pytest.approx(volume_mm3 / 5 * np.array([976, 1300, 1476]), rel=1e-4)
+    assert np.allclose(np.abs(made["principal_axes"]), [[0, 0, 1], [1, 0, 0], [0, 1, 0]], atol=0.01)
+    light = trimesh.load_mesh("mesh-001/centred.stl")
+    assert light.is_volume and len(light.faces) < 8000 and light.volume == pytest.approx(volume_mm3, rel=0.01)
+    assert np.allclose(np.linalg.norm(light.vertices / [24, 20, 30], axis=1), 1, atol=1e-3)
+    solid = StepSolid(Path("mesh-001/centred.step"))
+    assert solid.volume_mm3 == pytest.approx(volume_mm3, rel=0.002) and solid.distance_mm(np.array([0, 0, 30.0])) < 0.01
+
+    mesh_result(result, size_mm=20, out="mesh-001")
+    assert not list(Path("mesh-001").glob("centred.*"))
 
 
 def test_a_crown_of_creases_does_not_stop_the_mesher(tmp_path):
-    around, polar = np.meshgrid(np.arange(40) * np.pi / 20, np.linspace(np.pi, 0, 30), indexing="ij")
-    radii = 30 + 4 * (polar < 0.3) * (1 + np.cos(10 * around) * (polar > 0))
-    ring = radii * np.sin(polar) * np.exp(1j * (around + 3 * polar * (polar < 0.3)))
-    points = np.dstack([ring.real, ring.imag, radii * np.cos(polar)])
-    crowned = Surface(Basis.uniform(40, periodic=True), Basis.uniform(30), points, np.ones((40, 30)))
+    crowned = crowned_ball()
     write_surfaces(tmp_path, [crowned])
     made = mesh_result(tmp_path, out=tmp_path, size_mm=10)
     assert made["min_jacobian_ratio"] > 0 and made["volume_mm3"] == pytest.approx(volume(crowned), rel=0.003)
@@ -92,6 +99,9 @@ def test_a_part_keeps_its_edges(tmp_path):
     occ.Box((0, 0, 0), (10, 20, 30)).WriteStep(str(tmp_path / "model.step"))
     made = mesh_result(tmp_path, out=tmp_path, size_mm=7, contact=(5, 10, 30), contact_size_mm=2)
     assert made["volume_mm3"] == pytest.approx(6000) and made["min_jacobian_ratio"] == pytest.approx(1)
+    assert made["principal_moments_mm5"] == pytest.approx(500 * np.array([500, 1000, 1300]))
+    with pytest.raises(InputError, match="one smooth surface"):
+        mesh_result(tmp_path, out=tmp_path, skin_mm=0.5)
 
 
 @pytest.mark.parametrize("noise", [0, 0.3, 30])
@@ -108,7 +118,7 @@ def test_a_sculpture_is_one_closed_body_whatever_the_normals(noise):
 def test_a_folded_element_is_found_and_straightened():
     corners = np.vstack([np.zeros(3), np.eye(3)])
     straight = Tetrahedra(np.vstack([corners, corners[EDGES].mean(axis=1)]), np.arange(10)[None])
-    assert [straight.volume_mm3(), straight.jacobian_ratios()[0]] == pytest.approx([1 / 6, 1])
+    assert [straight.volumes_mm3()[0], straight.jacobian_ratios()[0]] == pytest.approx([1 / 6, 1])
     folded = replace(straight, nodes_mm=straight.nodes_mm + np.outer(np.arange(10) == 4, [0, 0.4, 0.4]))
     assert folded.jacobian_ratios()[0] < 0 < folded.untangled().jacobian_ratios()[0]
 
@@ -123,6 +133,11 @@ def test_a_folded_element_is_found_and_straightened():
         (["--contact", "0,0,90"], "from the surface"),
         (["--contact", "5,0,40", "--contact-size-mm", 0.001], "too fine"),
         (["--contact-size-mm", 1], "none was given"),
+        (["--skin-mm", -1], "positive"),
+        (["--skin-mm", "nan"], "positive"),
+        (["--skin-mm", 0.0005], "in millimetres"),
+        (["--core", 5], "5% is 0.05"),
+        (["--core", -0.1], "share of the volume"),
     ],
 )
 def test_bad_options_are_refused(run, result, options, cause):
@@ -145,10 +160,3 @@ def test_bad_results_and_a_missing_extra_are_named(run, result, monkeypatch):
 def test_a_newer_result_is_refused(run, result):
     (result / "report.json").write_text('{"version": 99}')
     assert "newer" in run("mesh", result)[1]
-
-
-@pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX")
-def test_a_pressed_sphere_follows_hertz(tmp_path):
-    force, stated = press.press(press.sphere(tmp_path / "sphere", 30), tmp_path / "pressed")
-    hertz = 4 / 3 * press.MODULUS_MPA / (1 - press.POISSON**2) * 30**0.5 * (30 * press.SQUEEZE) ** 1.5
-    assert stated == pytest.approx(hertz) and force == pytest.approx(hertz, rel=0.1)
