@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -22,14 +23,18 @@ def columns(path):
     return {name: table[name] for name in table.dtype.names}
 
 
-def test_a_pressed_sphere_follows_hertz_and_layers_of_one_material_change_nothing(ball, tmp_path):
+def test_a_pressed_sphere_follows_hertz(ball, tmp_path):
     press.main([str(ball), "--out", str(tmp_path), "--size-mm", "20", "--steps", "1", "--flesh-mpa", "5"])
     plain = columns(tmp_path / "force.csv")
     hertz = 4 / 3 * 5 / (1 - 0.3**2) * RADIUS_MM**0.5 * (RADIUS_MM * press.SQUEEZE) ** 1.5
     assert plain["hertz_n"] == pytest.approx([0, hertz], rel=0.002)
     assert plain["force_n"] == pytest.approx([0, hertz], rel=0.1)
-    study = press.Study(5, 5, 5, skin_mm=0.5, core=0.1, along="1,2,2", size_mm=20, steps=1)
-    assert press.press(ball, tmp_path, study)["force_n"] == pytest.approx(plain["force_n"], rel=0.03)
+
+
+def test_layers_of_one_material_press_like_the_plain_mesh(ball, tmp_path):
+    plain = press.Study(skin_mpa=4, core_mpa=4, along="1,2,2", travel_mm=6, size_mm=20, steps=1)
+    forces = [press.press(ball, tmp_path, study)["force_n"] for study in (plain, replace(plain, skin_mm=0.5, core=0.1))]
+    assert forces[1] == pytest.approx(forces[0], rel=0.03) and forces[0][1] > 150  # Hertz's is 167 N
 
 
 def test_a_stiff_skin_under_pressure_follows_lame(ball, tmp_path):

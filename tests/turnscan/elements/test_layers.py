@@ -24,7 +24,7 @@ GMSH_EDGES = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 4), (2, 5), (3, 4), (3, 5), (4
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
     result = write_result(tmp_path_factory.mktemp("layers") / "apple", apple())
-    return turnscan.mesh(result, out=result, size_mm=16, skin_mm=0.5, core=0.05)
+    return turnscan.mesh(result, out=result, size_mm=20, skin_mm=0.5, core=0.05)
 
 
 @pytest.fixture(scope="module")
