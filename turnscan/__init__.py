@@ -11,13 +11,26 @@ from turnscan.runtime.kernel_cache import ensure_kernel_cache
 if TYPE_CHECKING:
     from turnscan.api import model, reconstruct, register
     from turnscan.batches.running import run_batch as batch
+    from turnscan.elements.clumps.clumping import clump_result as clump
     from turnscan.elements.meshing import mesh_result as mesh
     from turnscan.exchange.stored import geomdl_surface as surface
     from turnscan.trials.labels import write_labels as labels
     from turnscan.trials.splitting import split_roll as split
 
-__all__ = ["CalibrationError", "FitError", "InputError", "batch", "mesh", "model", "reconstruct", "register", "surface"]
-__all__ += ["labels", "split"]
+__all__ = [
+    "CalibrationError",
+    "FitError",
+    "InputError",
+    "batch",
+    "clump",
+    "labels",
+    "mesh",
+    "model",
+    "reconstruct",
+    "register",
+    "split",
+    "surface",
+]
 
 _FUNCTIONS = {
     "reconstruct": ("turnscan.api", "reconstruct"),
@@ -27,6 +40,7 @@ _FUNCTIONS = {
     "labels": ("turnscan.trials.labels", "write_labels"),
     "split": ("turnscan.trials.splitting", "split_roll"),
     "mesh": ("turnscan.elements.meshing", "mesh_result"),
+    "clump": ("turnscan.elements.clumps.clumping", "clump_result"),
     "surface": ("turnscan.exchange.stored", "geomdl_surface"),
 }
 

@@ -23,8 +23,19 @@ from turnscan.report.source import program_version
 from turnscan.runtime.parent import end_with_parent
 
 COMMANDS = (
-    *("reconstruct", "scan", "board", "calibrate", "doctor", "match", "model", "register", "mesh", "batch"),
-    *("labels", "split"),
+    "reconstruct",
+    "scan",
+    "board",
+    "calibrate",
+    "doctor",
+    "match",
+    "model",
+    "register",
+    "mesh",
+    "clump",
+    "labels",
+    "split",
+    "batch",
 )
 BAD_INPUT = (InputError, NoObjectError)
 FAILURES = (DeviceError, CalibrationError, FitError, OSError)
