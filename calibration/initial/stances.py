@@ -69,7 +69,7 @@ def find_stances(sights: Sights, least_miss: float) -> list[np.ndarray]:
     pairs = np.array([*combinations(range(len(sights.rays)), 2)])
     misses = np.full((len(sights.rays),) * 2, np.nan)
     misses[*pairs.T] = np.fmax(*np.abs(sights.misses(pairs)).T)
-    found, left = [], [np.arange(len(misses))]
+    found, left = list[np.ndarray](), [np.arange(len(misses))]
     while left:
         views = left.pop()
         halves = _halves(np.fmax(misses, misses.T)[np.ix_(views, views)], least_miss)
@@ -202,7 +202,7 @@ def _by_reach(fixed: Stance, moving: Stance, same_unit: bool) -> list[Lay]:
 def _looked_up(stance: Stance, directions: np.ndarray) -> np.ndarray:
     """The reach, from a table over the cube round the unit ball."""
     side, tabulated = 64, _spiral(TABULATED)
-    cells = np.floor((directions + 1) * (side / 2 - 0.001)).astype(np.int32) @ np.int32([side**2, side, 1])
+    cells = np.floor((directions + 1) * (side / 2 - 0.001)).astype(np.int32) @ np.array([side**2, side, 1], np.int32)
     used = np.flatnonzero(np.bincount(cells.ravel()))
     middles = unit((np.transpose(np.unravel_index(used, (side,) * 3)) + 0.5) / (side / 2) - 1)
     table = np.zeros(side**3, np.float32)

@@ -209,6 +209,6 @@ def _resection(points: np.ndarray, pixels: np.ndarray, camera: Camera, miss_px: 
     _, _, spin, shift, inliers = cv2.solvePnPRansac(points, ideal, camera.matrix.copy(), np.zeros(5), params=options)
     if inliers is None or len(inliers) < max(FEWEST_POINTS, LEAST_AGREEING * len(points)):
         return None
-    rows = inliers.ravel()
+    rows = inliers.ravel().astype(int)
     spin, shift = cv2.solvePnPRefineLM(points[rows], ideal[rows], camera.matrix, np.zeros(5), spin, shift)
     return Pose(cv2.Rodrigues(spin)[0], shift.ravel())

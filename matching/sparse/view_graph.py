@@ -92,7 +92,7 @@ def _tracks(features: Sequence[Features], size_px: float, *, flat: bool) -> Obse
 
     def link(pairs: Iterable[Pair]) -> None:
         new = sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]} - links.keys())
-        found = parallel_map(lambda pair: _agreeing(*(features[at] for at in pair), size_px, flat=flat), new)
+        found = parallel_map(lambda pair: _agreeing(features[pair[0]], features[pair[1]], size_px, flat), new)
         links.update(zip(new, found, strict=True))
 
     if np.median([*map(len, features)]) < 2 * FEWEST_MATCHES:
@@ -102,7 +102,7 @@ def _tracks(features: Sequence[Features], size_px: float, *, flat: bool) -> Obse
         link(_likeliest(features))
     for at in range(count - 1):  # a long step turns the ground's features
         if len(links[at, at + 1]) < WEAK and not _are_bridged(links, count, at):
-            turned = _agreeing(features[at].undirected(), features[at + 1].undirected(), size_px, flat=flat)
+            turned = _agreeing(features[at].undirected(), features[at + 1].undirected(), size_px, flat)
             links[at, at + 1] = max(links[at, at + 1], turned, key=len)
     return _chained(features, links)
 
@@ -128,7 +128,7 @@ def _likeliest(features: Sequence[Features]) -> list[Pair]:
     return [(at, other) for at, others in enumerate(ranked) for other in others]
 
 
-def _agreeing(one: Features, other: Features, size_px: float, *, flat: bool) -> np.ndarray:
+def _agreeing(one: Features, other: Features, size_px: float, flat: bool) -> np.ndarray:
     """(K, 2) the matches that move as one plane does, or as one rigid body; or none if too few do."""
     rows = one.matches(other)
     rows = rows[np.linalg.norm(one.pixels[rows[:, 0]] - other.pixels[rows[:, 1]], axis=1) > STILL * size_px]

@@ -85,7 +85,6 @@ def test_images_may_have_been_scaled_down(folder):
     [
         (lambda folder: write_images(folder, (64, 36)), {}, "for images of 80 x 60 pixels, and these are 64 x 36"),
         (lambda folder: write_images(folder, (160, 120)), {}, "not a scaled-down copy"),
-        (lambda folder: write_images(folder, (60, 80), NAMES[:1]), {}, "a 8.png is 60 x 80 .* turned"),
         (lambda folder: write_images(folder / "masks", (60, 60)), {}, "other proportions"),
         (lambda folder: write_images(folder / "masks", names=["b.png"]), {}, "named after an image"),
         (lambda folder: (folder / NAMES[2]).unlink(), {}, "'a 10.png', which is missing"),

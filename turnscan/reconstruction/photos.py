@@ -166,9 +166,7 @@ def _read(scan: Scan, focal_diagonals: float | None, at: int, turns: int, zoom: 
 
 def _screened(photos: Photos, scan: Scan) -> Photos:
     if all(np.array_equal(frame.image, photos.frames[0].image) for frame in photos.frames[1:]):
-        raise InputError(
-            f"{scan.images[0].parent} holds copies of one picture, so nothing turns."
-        )
+        raise InputError(f"{scan.images[0].parent} holds copies of one picture, so nothing turns.")
     faults = {
         ring[at]: fault
         for ring in photos.rings

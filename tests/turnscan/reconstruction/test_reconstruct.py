@@ -32,7 +32,7 @@ from turnscan.runtime.progress import Stages
 
 SMALL = (480, 360)
 FILES = (
-    "layers.json model.glb model.igs model.json model.step model.stl points.ply report.html report.json sections.json"
+    "layers.json model.glb model.igs model.json model.step model.stl points.ply preview.jpg report.html report.json sections.json"
     " skin.png"
 )
 
@@ -273,7 +273,11 @@ def test_wrong_poses_are_mended_and_named(tmp_path, fault, word, words):
         (lambda scan: (scan / "003.jpg").unlink(), [], "003.jpg"),
         (lambda scan: (scan / "003.jpg").write_text("no picture"), [], "003.jpg"),
         (lambda scan: [cv2.imwrite(str(p), cv2.imread(str(p))[:, :300]) for p in scan.glob("*.jpg")], [], "rig.json"),
-        (lambda scan: [shutil.copy(scan / "000.jpg", p) for p in sorted(scan.glob("*.jpg"))[1:]], [], "repeats"),
+        (
+            lambda scan: [shutil.copy(scan / "000.jpg", p) for p in sorted(scan.glob("*.jpg"))[1:]],
+            [],
+            "copies of one picture",
+        ),
         (id, ["--views", 2], "Too few views"),
         (id, ["--height-mm", 60], "--height-mm"),
         (id, ["--widest-mm", 60], "--widest-mm"),
