@@ -32,8 +32,8 @@ from turnscan.runtime.progress import Stages
 
 SMALL = (480, 360)
 FILES = (
-    "layers.json model.glb model.igs model.json model.step model.stl points.ply preview.jpg report.html report.json sections.json"
-    " skin.png"
+    "layers.json model.glb model.igs model.json model.step model.stl points.ply preview.jpg report.html report.json"
+    " sections.json skin.png"
 )
 
 

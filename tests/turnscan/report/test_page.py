@@ -72,7 +72,7 @@ def test_text_stays_text(tmp_path):
     text = (tmp_path / "p.html").read_text(encoding="utf-8")
     assert "<b>" not in text and text.count(html.escape(ODD)) == 10 and ", 1.5)" in text
     write_step(tmp_path / "m.step", [ellipsoid((1, 1, 1))], name=ODD + "'")
-    assert r"""FILE_NAME('<b>"\X2\00E4\X0\"&''',""" in (tmp_path / "m.step").read_text(encoding="ascii")
+    assert r"""FILE_NAME('<b>"\X2\00E4\X0\"&\X2\0027\X0\',""" in (tmp_path / "m.step").read_text("ascii")
 
 
 def test_the_scan_page_starts_with_warnings_and_loads_nothing(page):
