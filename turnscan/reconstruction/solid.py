@@ -26,9 +26,11 @@ from turnscan.reconstruction.underside import judge_underside
 
 FAR = 0.025  # a measurement is far from the skin beyond this share of the radius of the ball of the same volume
 FAR_PX = 3.0  # and in pixels of the photographs, which is more for a small object
+SURE = 2.5  # sigmas of a measurement must fit in that distance, or its gap says nothing of the skin
 CONE = 0.07  # of the height: the most that is cut off a fused body whose table is not known
 MATCHED = 0.5  # on a skin with texture, at least this share of the evidence is inlier points
 MOST_FAR = 0.08  # where more of the evidence than this is far from the skin, the skin cannot follow the object
+CHANCE = 0.1  # of a faint skin's points, a hundredth are far, and of a plain and glossy one's a fifth to a half
 INLIER_WEIGHT = 0.2  # the least robust weight of a measurement that counts as having seen the skin
 LOWEST_POINTS = 0.001  # the quantile of the points' heights that gives a fused body's base, past a few outliers
 SKINNED = 10_000  # of the rough body's vertices at most: twice as many as the layers take
@@ -63,8 +65,11 @@ class Solid:
 def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: float | None = None) -> Solid:
     radius, fruit = survey.rough.radius_mm, trim_survey(survey, support_mm)
     skin, fit = _fit_skin(fruit, survey, tolerance_mm)
+    if _points_disagree(fit, fruit.evidence, survey):
+        survey = replace(survey, points=survey.points[:0], rough=survey.hull)
+        return fit_solid(survey, tolerance_mm=tolerance_mm, support_mm=support_mm)
     gap, findings = None, []
-    if _misses_evidence(fit, survey):
+    if _misses_evidence(fit, fruit.evidence, survey):
         field = _fused_field(survey, fruit.floor if support_mm else None)
         body, residual, gap = _fused_body(field, fit.surface, fruit.evidence, radius)
         support_mm = support_mm or 0.0
@@ -94,9 +99,22 @@ def _fit_skin(fruit: Trimmed, survey: Survey, tolerance_mm: float | None) -> tup
     return skin, fit
 
 
-def _misses_evidence(fit: Refined, survey: Survey) -> bool:
-    far_mm = max(FAR * survey.rough.radius_mm, FAR_PX * survey.stored_pixel_mm)
-    return bool(np.mean(np.abs(fit.contact.gaps_mm) > far_mm) > MOST_FAR)
+def _far_mm(survey: Survey) -> float:
+    return max(FAR * survey.rough.radius_mm, FAR_PX * survey.stored_pixel_mm)
+
+
+def _points_disagree(fit: Refined, evidence: Evidence, survey: Survey) -> bool:
+    """Whether they are mostly unsure, and many are far. They are then of highlights and shading, and not of skin."""
+    far_mm, points = _far_mm(survey), ~evidence.is_ray
+    if not (len(survey.points) and points.any()) or SURE * np.median(evidence.sigma_mm[points]) < far_mm:
+        return False
+    return bool(np.mean(np.abs(fit.contact.gaps_mm[points]) > far_mm) > CHANCE)
+
+
+def _misses_evidence(fit: Refined, evidence: Evidence, survey: Survey) -> bool:
+    far_mm = _far_mm(survey)
+    is_far = np.abs(fit.contact.gaps_mm[SURE * evidence.sigma_mm < far_mm]) > far_mm
+    return bool(is_far.sum() > MOST_FAR * len(is_far))
 
 
 def _nurbs_body(fit: Refined, fruit: Trimmed, radius_mm: float) -> tuple[Body, np.ndarray]:

@@ -3,10 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from acquisition.errors import InputError
+from matching.silhouettes.hull import Hull
 from matching.views.points import Points
 from modelling.parallel import side_by_side
+from modelling.solid.bend import without_web
 from modelling.solid.cavity import Cavity
 from modelling.solid.evidence import Evidence
 from modelling.solid.floor import Floor
@@ -24,6 +27,8 @@ FAINT_EDGE_PX = 0.35  # a less sure edge is often another one nearby, such as th
 STRADDLING = 0.15  # windows this near to a stand's rim match at its depth, as a share of the radius
 SWOLLEN = 2.0  # how far round a stalk the rough body is wrong, in the stalk's radii
 MOST_FAINT, USUALLY_FAINT = 4, 1.5  # times FAINT_PX: where that growth stops, and the median at which they are the rule
+OUTLINED = 0.3  # where a smaller share of the evidence is points, the rough body is hardly more than the visual hull
+ALONG_RAYS = np.r_[0, np.linspace(-1.5, 1.5, 20)]  # as shares of the radius: as far as a web reaches
 TALLEST_STAND = 0.7  # of the hull's height: a higher --support-mm is a mistake
 
 
@@ -54,11 +59,22 @@ def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
     table_mm = float((outer @ up).min()) if survey.table_mm is None else survey.table_mm
     floor = Floor(up, table_mm) if table_known else None
     outer = outer[core.contains(outer)]
+    if len(pooled) < OUTLINED * len(evidence):
+        evidence, outer = _without_web(evidence, outer, rough)
     stand = _stand(survey, table_mm, support_mm) if table_known or support_mm else None
     if stand:
         floor = Floor(up, table_mm + stand.height_mm)
         evidence, outer = _above_stand(evidence, outer, survey, floor, table_mm + stand.clear_mm)
     return replace(_without_thin_parts(evidence, outer, survey, core), floor=floor, stand=stand)
+
+
+def _without_web(evidence: Evidence, outer_mm: np.ndarray, rough: Hull) -> tuple[Evidence, np.ndarray]:
+    """Each ray then starts from where it comes nearest to what is left."""
+    if (tube_mm := without_web(outer_mm, rough.grid.centres()[rough.inside_mm > 0])) is None:
+        return evidence, outer_mm
+    tried_mm = evidence.positions_mm + rough.radius_mm * ALONG_RAYS[:, None, None] * evidence.directions
+    nearest = cKDTree(tube_mm).query(tried_mm, distance_upper_bound=rough.radius_mm / 10)[0].argmin(axis=0)
+    return replace(evidence, positions_mm=tried_mm[nearest, np.arange(len(evidence))]), tube_mm
 
 
 def _above_stand(
