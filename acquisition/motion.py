@@ -5,6 +5,7 @@ import numpy as np
 
 # Change detection
 WORKING_SIDE_PX = 512  # larger frames are reduced to this, for speed
+COARSE_SIDE_PX = 96  # at this size a fine pattern is gone, and the object is left
 STILL_SHARE = 0.002  # of the frame; if less has changed, nothing has
 NOISE_BLUR_PX, SHADING_BOX_PX = 0.8, 9  # the band of detail: finer is noise, and coarser is shading and flicker
 WINDOW_PX = 7  # the side of the box over which differences are averaged
@@ -36,8 +37,9 @@ def changed(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 
 
 def has_moved(before: np.ndarray, after: np.ndarray) -> bool:
-    """Whether anything differs between two BGR images."""
-    return bool(changed(small_grey(before), small_grey(after)).mean() > STILL_SHARE)
+    """Whether anything differs between two BGR images. A fine pattern that moves all over passes for noise."""
+    sides_px = WORKING_SIDE_PX, COARSE_SIDE_PX
+    return any(changed(small_grey(before, side), small_grey(after, side)).mean() > STILL_SHARE for side in sides_px)
 
 
 def position_between(image: np.ndarray, first: np.ndarray, second: np.ndarray) -> float | None:

@@ -15,6 +15,7 @@ TOO_DARK = 0.3  # of the usual brightness
 DARK = 4  # grey levels added before exposures are compared, so that black pixels give no wild ratios
 OUTLIER_DISTANCE = 1.5  # between two colours, in roots of grey levels, beyond which they differ by more than noise
 OUTLIER_SHARE, OUTLIER_FACTOR = 0.01, 4  # a suspect photo's outliers exceed this share of it, plus so many usual shares
+STILL_RIM = 0.5  # in the same unit: the usual change of the frame's rim, at most, where the camera stands still
 SWEPT_RATIO = 3  # the object sweeps the pixels whose change is within this factor of the greatest
 COVERED = 0.02  # of the space that the object sweeps. An intruder that hides less does no harm
 
@@ -43,7 +44,10 @@ def _equalised(thumbs: np.ndarray) -> np.ndarray:
 
 
 def _occluded(thumbs: np.ndarray) -> np.ndarray:
-    """(V,) whether something that the other photos lack reaches over the object."""
+    """(V,) whether something that the other photos lack reaches over the object. It takes a still camera to tell."""
+    rims = np.concatenate([thumbs[:, 0], thumbs[:, -1], thumbs[:, :, 0], thumbs[:, :, -1]], axis=1)
+    if np.median(np.linalg.norm(rims - np.median(rims, axis=0), axis=2)) > STILL_RIM:
+        return np.zeros(len(thumbs), bool)
     outliers = np.array(parallel_map(lambda index: _outlier_pixels(thumbs, index), range(len(thumbs))))
     shares = outliers.mean(axis=(1, 2))
     suspect = shares > OUTLIER_SHARE + OUTLIER_FACTOR * np.median(shares)

@@ -67,12 +67,14 @@ def _misfits(measured_mm: np.ndarray, gaps_mm: np.ndarray, radius_mm: float) -> 
     ]
 
 
-def roughness(ray_gaps_mm: np.ndarray, *, radius_mm: float) -> float:
+def roughness(ray_gaps_mm: np.ndarray, *, radius_mm: float, noise_mm: float = 0.0) -> float:
     """How far the skin's peaks stand above a smooth fit.
 
     Matching finds the mean of a rough skin, but an outline rides on its peaks, as a caliper's jaw does. The jaw picks
-    the highest of a patch and a ray only of a line, hence the factor, which was found on rendered fruit.
+    the highest of a patch and a ray only of a line, hence the factor, which was found on rendered fruit. `noise_mm` is
+    what the same measure gives on a smooth skin.
     """
     if not len(ray_gaps_mm):
         return 0.0
-    return float(np.clip(PEAK_FACTOR * np.quantile(ray_gaps_mm, PEAK_QUANTILE), 0, ROUGHEST * radius_mm))
+    peak_mm = max(PEAK_FACTOR * float(np.quantile(ray_gaps_mm, PEAK_QUANTILE)), noise_mm)
+    return min(float(np.sqrt(peak_mm**2 - noise_mm**2)), ROUGHEST * radius_mm)

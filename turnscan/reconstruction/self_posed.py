@@ -52,8 +52,12 @@ def self_posed(scan: Scan, photos: Photos) -> list[Poses]:
         return stances
     if _misfit(turned := _of_turns(scan, photos)) < FITTING:
         return turned
+    skin = skin_tracks(photos.frames)
     if not on_ground:
-        tracked = _of_tracks(scan, photos, priors, Observations.joined([ground, skin_tracks(photos.frames)]))
+        tracked = _of_tracks(scan, photos, priors, Observations.joined([ground, skin]))
+    if tracked and len(ground) and _misfit(_stances(tracked, photos)) > NOT_A_TURN:  # a check matches one repeat off
+        by_skin = _of_tracks(scan, photos, priors, skin)
+        tracked = by_skin if _share(by_skin, photos) >= NEARLY_ALL else tracked
     if not tracked or _misfit(stances := _stances(tracked, photos)) > _misfit(turned):
         return turned
     if _share(tracked, photos) >= NEARLY_ALL:

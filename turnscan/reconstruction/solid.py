@@ -31,6 +31,7 @@ CONE = 0.07  # of the height: the most that is cut off a fused body whose table 
 MATCHED = 0.5  # on a skin with texture, at least this share of the evidence is inlier points
 MOST_FAR = 0.08  # where more of the evidence than this is far from the skin, the skin cannot follow the object
 CHANCE = 0.1  # of a faint skin's points, a hundredth are far, and of a plain and glossy one's a fifth to a half
+SMOOTH_PX = 0.2  # the noise of the outlines makes a smooth skin seem this rough
 INLIER_WEIGHT = 0.2  # the least robust weight of a measurement that counts as having seen the skin
 LOWEST_POINTS = 0.001  # the quantile of the points' heights that gives a fused body's base, past a few outliers
 SKINNED = 10_000  # of the rough body's vertices at most: twice as many as the layers take
@@ -75,7 +76,7 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
         support_mm = support_mm or 0.0
         findings.append(Finding(Kind.NOTE, FUSED))
     else:
-        body, residual = _nurbs_body(fit, fruit, radius)
+        body, residual = _nurbs_body(fit, fruit, radius, survey.pixel_mm)
     if support_mm is None and fruit.floor:
         body, support_mm, underside = judge_underside(body, fit, fruit, survey)
         findings += underside
@@ -117,14 +118,15 @@ def _misses_evidence(fit: Refined, evidence: Evidence, survey: Survey) -> bool:
     return bool(is_far.sum() > MOST_FAR * len(is_far))
 
 
-def _nurbs_body(fit: Refined, fruit: Trimmed, radius_mm: float) -> tuple[Body, np.ndarray]:
+def _nurbs_body(fit: Refined, fruit: Trimmed, radius_mm: float, pixel_mm: float) -> tuple[Body, np.ndarray]:
     """The body of a refined skin, and the residual at each vertex."""
     mesh = tessellate(fit.surface, edge_mm=RELIEF.span * radius_mm / 2 if fit.has_relief else None)
     contact, evidence = fit.contact, fruit.evidence
     inliers = (fit.weights > INLIER_WEIGHT) & (evidence.sigma_mm < FAR * radius_mm) & ~fruit.guessed
     plain = max(1 - np.mean(inliers & ~evidence.is_ray) / MATCHED, 0)
     found = coverage(mesh.vertices_mm, contact.positions_mm, contact.gaps_mm, inliers, radius_mm=radius_mm, plain=plain)
-    roughness_mm = fit.outline_mm + roughness(contact.gaps_mm[evidence.is_ray] - fit.outline_mm, radius_mm=radius_mm)
+    above_mm = contact.gaps_mm[evidence.is_ray] - fit.outline_mm
+    roughness_mm = fit.outline_mm + roughness(above_mm, radius_mm=radius_mm, noise_mm=SMOOTH_PX * pixel_mm)
     outlined = evidence.is_ray[found.nearest].all(axis=1)
     body = Body(mesh.vertices_mm, mesh.faces, found.seen, found.sigma_mm, fit.surface, mesh.uv, roughness_mm, outlined)
     return body, found.residual_mm

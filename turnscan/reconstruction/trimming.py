@@ -16,6 +16,7 @@ from modelling.solid.floor import Floor
 from modelling.solid.stalk import Stalk, find_stalk
 from modelling.solid.trimming import Core, Stand, find_stand
 from turnscan.reconstruction.cavity import deepest_hollow, measure_cavity
+from turnscan.reconstruction.complexion import is_own_foot, without_leaves
 from turnscan.reconstruction.survey import Survey
 
 POINT_SPACING = 1 / 45  # as a share of the radius of the ball of the same volume, like the next
@@ -58,6 +59,9 @@ def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
     table_known = survey.table_mm is not None
     table_mm = float((outer @ up).min()) if survey.table_mm is None else survey.table_mm
     floor = Floor(up, table_mm) if table_known else None
+    if not find_stalk(core, evidence, rough.radius_mm) and (leafless := without_leaves(survey, core)):
+        bare, outer = leafless
+        evidence = Evidence.joined([_pooled(bare.skin_points, bare), _rays(bare)])
     outer = outer[core.contains(outer)]
     if len(pooled) < OUTLINED * len(evidence):
         evidence, outer = _without_web(evidence, outer, rough)
@@ -150,4 +154,5 @@ def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand |
         )
     counts = np.bincount(((heights - heights.min()) / grid.voxel_mm + 0.5).astype(int))
     levels = heights.min() + grid.voxel_mm * np.arange(len(counts))
-    return find_stand(counts * grid.voxel_mm**2, levels, known_mm=support_mm)
+    stand = find_stand(counts * grid.voxel_mm**2, levels, known_mm=support_mm)
+    return None if stand and not support_mm and is_own_foot(survey, table_mm, stand.height_mm) else stand

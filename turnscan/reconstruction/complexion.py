@@ -1,0 +1,71 @@
+"""What shape alone cannot tell: leaves that lie on the skin have another colour, and a knob is no stand."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from matching.silhouettes.outlines import Outlines
+from modelling.solid.stalk import FEWEST
+from modelling.solid.trimming import Core
+from modelling.vectors import length, unit
+from turnscan.reconstruction.survey import Survey
+
+DARK = 10  # of 255: added to each channel, so that the noise in a shadow has no hue
+FOREIGN, ALIKE = 0.12, 0.04  # distances between chromaticities: of red from green or grey, and of skin from its shade
+CALYX = 0.45  # of the radius: as far as a leaf reaches from its part that stands off the body
+BESIDE = 0.05  # likewise: a window this near to a leaf matches the leaf's edge, whatever its own colour
+INSIDE_PX = 3  # a ray takes its colour this far inside the outline
+FOOT = 0.7  # of a stand's height: higher points may be the fruit's
+FEWEST_POINTS = 50  # that show a foot's colour
+
+
+def without_leaves(survey: Survey, core: Core) -> tuple[Survey, np.ndarray] | None:
+    """Less the measurements round its thin parts that have their colour; or None if those have the skin's own.
+
+    Also gives the vertices of the rough body that are clear of them.
+    """
+    points, rays = survey.points, survey.outlines
+    positions_mm = np.r_[points.positions_mm, rays.touches_mm]
+    if (thin := ~core.contains(positions_mm)).sum() < FEWEST:
+        return None
+    hues = _chromaticities(np.r_[points.colours, _ray_colours(survey, core.centre_mm)])
+    skin, radius_mm = np.median(hues[len(points) :], axis=0), survey.rough.radius_mm
+    if (leafy := thin & (length(hues - skin) > FOREIGN)).sum() < FEWEST:
+        return None
+    near = _within(positions_mm, positions_mm[leafy], CALYX * radius_mm)
+    leaves_mm = positions_mm[near & (length(hues - skin) > length(hues - np.median(hues[leafy], axis=0)))]
+    kept, outer_mm = ~_within(positions_mm, leaves_mm, BESIDE * radius_mm), survey.rough.mesh.vertices_mm
+    outlines = Outlines(*(column[kept[len(points) :]] for column in vars(rays).values()))
+    bare = replace(survey, points=points[kept[: len(points)]], outlines=outlines)
+    return bare, outer_mm[~_within(outer_mm, leaves_mm, BESIDE * radius_mm)]
+
+
+def is_own_foot(survey: Survey, table_mm: float, height_mm: float) -> bool:
+    """Whether what seems a stand of this height has the fruit's skin."""
+    points = survey.skin_points
+    heights_mm, hues = points.positions_mm @ survey.up - table_mm, _chromaticities(points.colours)
+    foot, body = hues[heights_mm < FOOT * height_mm], hues[heights_mm > height_mm]
+    if min(len(foot), len(body)) < FEWEST_POINTS:
+        return False
+    return bool(np.linalg.norm(np.median(foot, axis=0) - np.median(body, axis=0)) < ALIKE)
+
+
+def _within(positions_mm: np.ndarray, others_mm: np.ndarray, reach_mm: float) -> np.ndarray:
+    return np.isfinite(cKDTree(others_mm).query(positions_mm, distance_upper_bound=reach_mm)[0])
+
+
+def _chromaticities(colours: np.ndarray) -> np.ndarray:
+    lifted = colours + np.float32(DARK)
+    return lifted / lifted.sum(axis=1, keepdims=True)
+
+
+def _ray_colours(survey: Survey, centre_mm: np.ndarray) -> np.ndarray:
+    rays = survey.outlines
+    inside_mm = rays.touches_mm + INSIDE_PX * survey.pixel_mm * unit(centre_mm - rays.touches_mm)
+    colours = np.zeros((len(inside_mm), 3), np.uint8)
+    for at in np.unique(rays.photo).tolist():
+        photo, own = survey.photos[at], rays.photo == at
+        x, y = np.rint(photo.view.project(inside_mm[own])).clip(0, np.subtract(photo.image.shape[1::-1], 1)).T
+        colours[own] = photo.image[y.astype(int), x.astype(int), ::-1]
+    return colours
