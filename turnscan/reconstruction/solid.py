@@ -15,6 +15,7 @@ from modelling.solid.coverage import coverage, roughness
 from modelling.solid.evidence import Evidence
 from modelling.solid.floor import Floor, with_basin
 from modelling.solid.fusion import one_piece
+from modelling.solid.mirror import with_mirrored_underside
 from modelling.solid.refinement import RELIEF, Refined, refine
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.findings import Finding, Kind
@@ -96,7 +97,9 @@ def _fit_skin(fruit: Trimmed, survey: Survey, tolerance_mm: float | None) -> tup
         slopes_of=partial(shading_slopes, survey, fruit.evidence),
     )
     if fruit.floor and not fruit.stand:
-        fit = replace(fit, surface=with_basin(fit.surface, fruit.floor, survey.rough.radius_mm))
+        measured_mm, radius_mm = fit.contact.positions_mm[fit.weights > INLIER_WEIGHT], survey.rough.radius_mm
+        mirrored = with_mirrored_underside(fit.surface, fruit.floor, measured_mm, radius_mm)
+        fit = replace(fit, surface=with_basin(mirrored, fruit.floor, radius_mm))
     return skin, fit
 
 
