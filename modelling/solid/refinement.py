@@ -43,6 +43,7 @@ COARSE_SAMPLE = 8000  # measurements at most
 DAMPING = 3e3  # the weight that holds control points which nothing else constrains
 STEPS_WITHOUT_LEVEL_RAYS = 4  # at the start; see `on_level_outline`
 LEVEL_SINE = 0.3  # an outline is level where it rises by less than this
+UNDERSIDE = -0.8, -0.5  # the sines of a normal's rise between which the underside ends
 # Lengths are shares of the radius, as in a Stage.
 PRECISE_SIGMA = 0.002  # points with a smaller sigma relax the stiffness
 RAY_MISS = 0.005  # a ray that misses by more may be in a local minimum of its distance
@@ -182,8 +183,11 @@ def _step(
     (offsets, gap_jacobian), (changes, change_jacobian, lengths) = side_by_side(
         linearised, lambda: curvature_changes(surface, radius)
     )
-    # A Cauchy weight on the change of curvature preserves creases, such as the rim of a cavity.
-    stiffness = at_changes(stiffness) * radius**2 * lengths / (1 + lengths * (changes * radius) ** 2)
+    # A Cauchy weight on the change of curvature preserves creases, such as the rim of a cavity. Those of an underside
+    # are the visual hull's, where the table cuts it.
+    creasing = np.interp(offsets.directions @ floor.up, UNDERSIDE, [0, 1]) if floor else np.ones(stiffness.size)
+    creases = at_changes(creasing.reshape(stiffness.shape)) * lengths * (changes * radius) ** 2
+    stiffness = at_changes(stiffness) * radius**2 * lengths / (1 + creases)
     count = surface.weights.size
     terms = [
         (gap_jacobian, contact.gaps_mm, weights),
