@@ -29,6 +29,7 @@ from modelling.mesh import Mesh
 SEEDS = range(200, 300)
 SIZE = (560, 420)
 PLAN = Plan(10, 6.0)
+UNEVEN_DEG = 3.0  # by which a hand misses its steps
 MISLEADING = 0.03  # of the volume
 
 
@@ -72,7 +73,7 @@ class Shoot:
         return turnscan.reconstruct(scan, out=folder / "result", **flags)
 
 
-def sound_shoot(random: np.random.Generator, way: str) -> Shoot:
+def sound_shoot(random: np.random.Generator, way: str, *, by_hand: bool = False) -> Shoot:
     scene = Scene(
         str(random.choice(FRUITS)),
         seed=int(random.integers(10_000)),
@@ -88,6 +89,8 @@ def sound_shoot(random: np.random.Generator, way: str) -> Shoot:
     else:
         rig = simulated_rig(size=SIZE, elevation_deg=random.uniform(12, 38), distance_mm=random.uniform(280, 600))
     angles_deg = np.array(PLAN.angles_deg) if way == "rig" else np.arange(18) * 20.0 * random.choice([-1, 1])
+    if by_hand and way != "rig":
+        angles_deg[1:] += random.normal(0, UNEVEN_DEG, len(angles_deg) - 1)
     return Shoot(scene, rig, way, angles_deg, rig, angles_deg if way == "rig" else None)
 
 
@@ -164,18 +167,35 @@ FAULTS: dict[str, tuple[Callable[[Shoot, np.random.Generator], Shoot], tuple[str
 }
 
 
+# Words of which a message must have one to name the fault.
+NAMED_BY = {
+    "part of a turn": ("full turn",),
+    "wrong step": ("angles", "than recorded"),
+    "fruit rolls": ("rolled", "object moved", "had moved"),
+    "knocked camera": ("knocked",),
+    "two fruit": ("two things", "two objects", "second thing"),
+    "out of the frame": ("leaves the frame",),
+    "wrong mat size": ("The mat in the photographs is not",),
+    "wrong rig file": ("rig file",),
+}
+
+
+def names(fault: str, message: str) -> bool:
+    return any(words in message for words in NAMED_BY.get(fault, ()))
+
+
 def shoot_of(seed: int) -> tuple[str, Shoot]:
-    """Even seeds are sound."""
+    """Even seeds are sound, and half of those with no rig are turned by hand."""
     random, (turn, spoiled) = np.random.default_rng(seed), divmod(seed, 2)
     if not spoiled:
-        return "sound", sound_shoot(random, ("rig", "bare", "rig", "bare", "mat")[turn % 5])
+        return "sound", sound_shoot(random, ("rig", "bare", "rig", "bare", "mat")[turn % 5], by_hand=turn % 2 == 1)
     name = list(FAULTS)[turn % len(FAULTS)]
     spoil, ways = FAULTS[name]
     return name, spoil(sound_shoot(random, ways[turn // len(FAULTS) % len(ways)]), random)
 
 
 def sweep(seeds: Iterable[int]) -> None:
-    counts, intervals = Counter[tuple[bool, str]](), []
+    counts, intervals, named = Counter[tuple[bool, str]](), [], []
     for seed in seeds:
         fault, shoot = shoot_of(seed)
         label = f"{seed:4} {fault:16} {shoot.way:4} {shoot.scene.subject:5} {shoot.scene.contrast}"
@@ -184,6 +204,7 @@ def sweep(seeds: Iterable[int]) -> None:
                 report = shoot.reconstruct(Path(scratch))
             except (turnscan.InputError, turnscan.CalibrationError, turnscan.FitError) as error:
                 counts[fault == "sound", "refused"] += 1
+                named += [names(fault, str(error))] * (fault != "sound")
                 print(f"{label} refused  {str(error).partition(': ')[2][:80]}", flush=True)
                 continue
         true_mm3, outcome = shoot.scene.body.volume_mm3, report["verdict"]
@@ -191,10 +212,13 @@ def sweep(seeds: Iterable[int]) -> None:
         if outcome == "good":
             intervals.append((abs(off) <= stated, stated))
             outcome = "WRONG" if abs(off) > max(stated, MISLEADING) else outcome
+        elif fault != "sound":
+            named.append(names(fault, report["warnings"][0]))
         counts[fault == "sound", outcome] += 1
         print(f"{label} {outcome:8} {off:+.2%} ± {stated:.1%}  {''.join(report['warnings'][:1])[:70]}", flush=True)
     for (sound, outcome), count in sorted(counts.items()):
         print(f"{'sound' if sound else 'spoiled':8}{outcome:9}{count}")
+    print(f"The first warning names the fault in {sum(named)} of the {len(named)} spoiled scans that are not good.")
     if intervals:
         held, stated = np.transpose(intervals)
         print(f"{held.sum():.0f} of {len(held)} good intervals hold. Their median is {np.median(stated):.1%}.")

@@ -1,8 +1,8 @@
 """The underside of a fruit that lies on its side, from the look of its top.
 
 Smoothness alone makes an underside bulge until it lies flat on the table. But a lying fruit is nearly its own mirror
-image in a level plane, hollows and knobs included. The belt that is seen above and below gives that plane, and shows how
-the two halves differ. That difference is carried under the fruit as a Gaussian process.
+image in a level plane, hollows and knobs included. The belt that is seen above and below gives that plane, and shows
+how the two halves differ. That difference is carried under the fruit as a Gaussian process.
 """
 
 from dataclasses import replace
@@ -21,7 +21,7 @@ from modelling.vectors import dot, unit
 LYING = 1.12  # times its height is the least length of a fruit that lies
 BELT, BELOW = 250, -0.15  # places that are compared at most, and the sine from which a normal points down
 STEPS = 4  # of Gauss-Newton on the plane
-TRUST = 0.65  # the share of the mirror's correction that is made, since the top has lumps of its own
+TRUST = 0.8  # the share of the mirror's correction that is made, since the top has lumps of its own
 # Lengths are shares of the body's radius.
 SEEN, HIDDEN = 0.05, 0.2  # from the nearest measurement: the correction fades in between them
 CARRIED = 0.6  # how far a difference between the halves reaches

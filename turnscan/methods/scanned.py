@@ -21,7 +21,7 @@ from turnscan.reconstruction.stances import with_flipped
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import judge_survey
 from turnscan.report.deliver import Reconstruction, deliver, write_cameras
-from turnscan.report.diagnosis import write_diagnosis
+from turnscan.report.diagnosis import DIAGNOSIS, write_diagnosis
 from turnscan.runtime.progress import Stages
 from turnscan.runtime.threads import own_threads_only
 
@@ -92,6 +92,6 @@ def _diagnosed(scan: Scan, run: Stages, out: Path) -> Iterator[None]:
             raise
         source = scan.images[0].parent
         with whole_folder(out, keep_earlier=True) as staged:
-            write_diagnosis(staged / "diagnosis.html", source.resolve().name, Refusal(str(error), photos, run))
+            write_diagnosis(staged / DIAGNOSIS, source.resolve().name, Refusal(str(error), photos, run))
         kind = InputError if isinstance(error, NoObjectError) else type(error)
-        raise kind(f"{source}: {error} Open {out / 'diagnosis.html'} to see why.") from error
+        raise kind(f"{source}: {error} Open {out / DIAGNOSIS} to see why.") from error

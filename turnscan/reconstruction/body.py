@@ -30,7 +30,9 @@ class Body(Mesh):
     """A watertight mesh with outward faces. If it tessellates a NURBS `surface`, that is what is measured."""
 
     seen: np.ndarray  # (V,) measured rather than filled in
-    sigma_mm: np.ndarray  # (V,) standard uncertainty along the normal, taken as fully correlated
+    sigma_mm: (
+        np.ndarray
+    )  # (V,) standard uncertainty along the normal, correlated all over the seen part, and the unseen
     surface: Surface | None = None
     uv: np.ndarray | None = None  # (V, 2) on the surface
     roughness_mm: float = 0.0  # how far the skin's peaks stand above this smooth body
@@ -64,8 +66,8 @@ class Body(Mesh):
 
     @property
     def volume_sigma_mm3(self) -> float:
-        """From the uncertainty of the surface alone."""
-        return float(self.sigma_mm @ self.vertex_areas)
+        """From the uncertainty of the surface alone. What was seen and what was filled in err independently."""
+        return float(np.linalg.norm(np.bincount(self.seen, self.sigma_mm * self.vertex_areas)))
 
     def support_point(self, direction: np.ndarray) -> tuple[int, np.ndarray]:
         """Where a plate that comes from this direction first touches: the nearest vertex, and the point itself."""

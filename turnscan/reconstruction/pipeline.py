@@ -5,6 +5,7 @@ from dataclasses import replace
 from acquisition.recorded import Scan
 from calibration.boards.board import Board
 from matching.silhouettes.agreement import Silhouettes
+from turnscan.reconstruction.findings import Finding, Kind, notes
 from turnscan.reconstruction.first_poses import first_poses
 from turnscan.reconstruction.masks import mask_photos
 from turnscan.reconstruction.outlines import trace_outlines
@@ -22,6 +23,12 @@ from turnscan.reconstruction.verdict import Verdict, judge
 from turnscan.runtime.progress import Stages
 
 MOST_ROUNDS = 4
+UNSETTLED = Finding(
+    Kind.SYMPTOM,
+    "The camera's positions did not settle, so the shape may be distorted. Put patterned paper under the object, and "
+    "take smaller steps.",
+)
+NO_SUPPORT = "There are no millimetres without a scale, so --support-mm was not used."
 
 
 def survey_scan(scan: Scan, run: Stages, *, pairs: int | None = None, mat: Board | None = None) -> Survey:
@@ -56,6 +63,8 @@ def _adjusted(poses: Poses, run: Stages) -> tuple[Poses, Silhouettes]:
         poses, silhouettes = adjusted, run("silhouettes", find_silhouettes, adjusted)
         if converged:
             break
+    else:
+        poses = replace(poses, findings=(*poses.findings, UNSETTLED))
     return poses, silhouettes
 
 
@@ -69,6 +78,8 @@ def model_survey(
 ) -> tuple[Survey, Solid, Verdict]:
     """The solid of a survey and the verdict on it, in millimetres if a ruler gives the scale."""
     survey = run("solid", roughly_scaled, survey, ruler)
+    if support_mm and not survey.metric:
+        survey, support_mm = survey.with_findings(*notes(NO_SUPPORT)), None
     solid = run("solid", fit_solid, survey, tolerance_mm=tolerance_mm, support_mm=support_mm)
     survey, solid = run("solid", exactly_scaled, survey, solid, ruler)
     return survey, solid, run("verdict", judge, survey, solid)

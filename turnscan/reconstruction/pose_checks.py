@@ -18,12 +18,13 @@ NO_BODY = 0.15  # where the hull leaves this share of the masks unexplained, the
 HOPELESS = 0.22  # and this share is more than any adjustment removes
 CONTRADICTED_DEG = 3.0  # a recorded angle that is off by more is named
 NOTABLE_DEG, NOTABLE_AIM_DEG, NOTABLE_ZOOM = 1.0, 0.15, 0.02  # smaller corrections of a rig are routine
+NOTABLE_ROCK_DEG, NOTABLE_SLIDE = 1.0, 0.1  # the second is of the radius. Any plate that is turned by hand does less
 UNSURE_ELEVATION_DEG = 0.7  # a standard deviation that moves the proportions by about a percent
 SOFT = 0.012  # of the object's radius: a border that is softer on average is unsure
 UNSURE_FOCAL = 0.01  # likewise, where a mat gives the scale
 NOT_ONE_OBJECT = (
-    "The photographs do not show one object that turns before a fixed camera. Check that they are of one thing, and "
-    "that their names are in the order of the turn. A camera in the hand needs --mat or --cameras. " + POINT_IT_OUT
+    "The photographs cannot be joined into one object. Check that they are of one thing, and take one at least every "
+    "20 degrees, with patterned paper under it. " + POINT_IT_OUT
 )
 
 
@@ -45,6 +46,7 @@ def check_poses(poses: Poses, silhouettes: Silhouettes) -> tuple[Finding, ...]:
         *notes(*poses.photos.warnings),
         *poses.findings,
         *_against_stated_poses(poses),
+        *_of_wobble(poses, silhouettes),
         *_of_covariance(poses),
         *_of_outlines(poses, silhouettes),
     )
@@ -87,6 +89,19 @@ def _of_rig(names: list[str], stated: Motion, adjusted: Motion) -> Iterator[Find
         )
 
 
+def _of_wobble(poses: Poses, silhouettes: Silhouettes) -> Iterator[Finding]:
+    """The residuals of a turntable that the photographs themselves gave."""
+    if poses.motion is None or poses.source is not Source.MOTION:
+        return
+    rock_deg = np.degrees(np.linalg.norm(poses.motion.wobble[:, :2], axis=1))
+    slide = np.linalg.norm(poses.motion.wobble[:, 3:], axis=1) / silhouettes.hull.radius_mm
+    if (excess := np.maximum(rock_deg / NOTABLE_ROCK_DEG, slide / NOTABLE_SLIDE)).max() > 1:
+        yield from notes(
+            f"The plate rocked by up to {rock_deg.max():.1f} degrees and slid by up to {slide.max() / 2:.0%} of the "
+            f"object's size, most in {poses.photos.names[int(excess.argmax())]}. The poses allow for that."
+        )
+
+
 def _of_covariance(poses: Poses) -> Iterator[Finding]:
     """What the adjustment's covariance says that the photographs did not fix."""
     if poses.fit is None:
@@ -118,8 +133,8 @@ def _of_outlines(poses: Poses, silhouettes: Silhouettes) -> Iterator[Finding]:
         advice = f"Check that {suspect} this scan's." if suspect else "Scan it alone, and keep it from slipping."
         yield Finding(
             Kind.SYMPTOM,
-            f"The outlines are not those of one rigid body: in several photographs, {silhouettes.unexplained:.0%} of "
-            f"the object lies outside the body that the others show. {advice} {POINT_IT_OUT}",
+            f"The photographs disagree about the object's shape, as if it had moved, or as if a shadow or a second "
+            f"thing were outlined with it. {advice} {POINT_IT_OUT}",
         )
     elif silhouettes.softness > SOFT:
         yield Finding(

@@ -72,8 +72,7 @@ class Poses:
         if len(pairs) < FEWEST_PAIRS:
             raise InputError(
                 f"Too few views: a scan needs {FEWEST_PAIRS} pairs of photographs side by side and at most "
-                f"{MOST_DEG:.0f} degrees apart, and this has {len(pairs)}. Check that their names are in the order "
-                "of the turn."
+                f"{MOST_DEG:.0f} degrees apart, and this has {len(pairs)}. Take smaller steps."
             )
         return pairs
 

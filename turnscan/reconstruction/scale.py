@@ -16,7 +16,7 @@ from turnscan.reconstruction.findings import notes
 from turnscan.reconstruction.solid import Solid
 from turnscan.reconstruction.survey import Survey
 
-HEIGHT_SIGMA, WIDTH_SIGMA = 0.005, 0.003  # of the scale, as shares
+HEIGHT_SIGMA, WIDTH_SIGMA = 0.005, 0.002  # of the scale, as shares. Calipers repeat an apple to 0.15 mm
 UNSEEN_BASE_SIGMA = 0.02  # where a height starts at a base that was filled in
 ROUGHLY = ("widest_mm", "width_mm", "thickness_mm", "height_mm", "length_mm")  # the least misled by a stand first
 PEAK_POINTS = 10  # fewer may be chance
@@ -24,6 +24,7 @@ SIDEWAYS = 0.35  # a ray shows where a jaw rests if it is this near to parallel 
 CLEAR, GOOD_QUANTILE = 2.5, 0.25  # and if its sigma is within so many times this quantile of all rays' sigmas
 PEAK_PHOTOS = 2  # photographs that must show a peak
 KNOB = 0.08  # what stands out further than this share of the radius is a stalk
+SURE = 0.004  # of the size: the sigma of skin that lies between outlines, and no guess
 NO_BASE = (
     "The table top shows no texture, so --height-mm is taken from the object's unseen underside. --widest-mm is surer."
 )
@@ -90,7 +91,7 @@ def model_sizes(survey: Survey, solid: Solid, ruler: Ruler) -> dict[str, Size]:
     body = solid.body
     sizes = {name: size for name, (_, size) in ruler.extents(body).items()} if ruler.has_extents else {}
     if ruler.widest_mm:
-        sizes["widest_mm"] = Size(caliper_width(survey, solid), WIDTH_SIGMA)
+        sizes["widest_mm"] = caliper_width(survey, solid)
     if ruler.height_mm:
         height_mm = _above_table(survey, body.vertices_mm, _top(survey, body.vertices_mm, body.roughness_mm))
         sizes["height_mm"] = Size(height_mm, UNSEEN_BASE_SIGMA if survey.table_mm is None else HEIGHT_SIGMA)
@@ -106,11 +107,15 @@ def fitted_scale(given_mm: Mapping[str, float], model: Mapping[str, Size]) -> tu
     return float(np.exp(mean)), float(np.sqrt(max(scatter, 1) / weights.sum()))
 
 
-def caliper_width(survey: Survey, solid: Solid) -> float:
-    """A caliper's jaws rest on the skin's peaks and knobs. The solid smooths those away, but the outlines show them."""
-    body, rays = solid.body, survey.outlines
-    across = unit(_widest(body.vertices_mm, survey.up))
+def caliper_width(survey: Survey, solid: Solid) -> Size:
+    """A caliper's jaws rest on the skin's peaks and knobs. The solid smooths those away, but the outlines show them.
 
+    They are laid only on skin that was measured. Where the guessed skin is wider, the width is that much less sure.
+    """
+    body, rays = solid.body, survey.outlines
+    measured_mm = body.vertices_mm[np.isfinite(solid.residual_mm) | (body.sigma_mm < SURE * body.size_mm)]
+    measured_mm = measured_mm if len(measured_mm) > PEAK_POINTS else body.vertices_mm
+    span_mm, guessed_mm = (_widest(vertices_mm, survey.up) for vertices_mm in (measured_mm, body.vertices_mm))
     clear = rays.sigma_mm <= CLEAR * np.quantile(rays.sigma_mm, GOOD_QUANTILE)
 
     # An oblique ray says where a jaw rests only at the place where it grazes the solid.
@@ -118,7 +123,7 @@ def caliper_width(survey: Survey, solid: Solid) -> float:
     touches_mm = touches_mm if body.surface else rays.touches_mm
 
     def jaw(outward: np.ndarray) -> float:
-        smooth_mm = float((body.vertices_mm @ outward).max())
+        smooth_mm = float((measured_mm @ outward).max())
         sideways = (np.abs(rays.directions @ outward) < SIDEWAYS) & clear
         farthest_mm = np.full(len(survey.photos), -np.inf)
         np.maximum.at(farthest_mm, rays.photo[sideways], touches_mm[sideways] @ outward)
@@ -126,7 +131,9 @@ def caliper_width(survey: Survey, solid: Solid) -> float:
         on_stalk = peak_mm > smooth_mm + KNOB * survey.rough.radius_mm
         return smooth_mm + body.roughness_mm if on_stalk else max(peak_mm, smooth_mm + body.roughness_mm)
 
-    return jaw(across) + jaw(-across)
+    width_mm, seen_mm = jaw(unit(span_mm)) + jaw(-unit(span_mm)), np.linalg.norm(span_mm)
+    unsure_mm = np.hypot(width_mm - seen_mm, np.linalg.norm(guessed_mm) - seen_mm) / 2
+    return Size(width_mm, float(np.hypot(WIDTH_SIGMA, unsure_mm / width_mm)))
 
 
 def _widest(points_mm: np.ndarray, up: np.ndarray) -> np.ndarray:

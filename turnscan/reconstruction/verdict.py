@@ -4,7 +4,7 @@ A check is a function of the `Case` that gives a finding or None. `CHECKS` lists
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -29,6 +29,7 @@ WELL_TEXTURED, LEAST_LIKENESS = 0.4, 0.3  # highlights make less of the skin loo
 MOST_UNCERTAINTY = 0.1  # of the volume: the half-width of the 95% interval that the surface alone leaves
 SIGMAS_95 = 1.96  # in that half-width
 PLAIN = 0.4  # skin is plain where less of it than this could be matched
+TURN_OVER = "Turn the object over and photograph another turn."
 RESCAN = "Scan again, and keep the camera and the object from slipping."
 
 
@@ -156,10 +157,29 @@ def _skin_unlike(case: Case) -> Finding | None:
 def _mostly_guessed(case: Case) -> Finding | None:
     if case.volume_uncertainty <= MOST_UNCERTAINTY:
         return None
-    can_flip = case.survey.source in (Source.RIG, Source.MAT) and len(case.survey.cameras) == 1
-    advice = "Add a scan of the object turned over, with --flipped." if can_flip else "Lower the camera."
     share = case.volume_uncertainty
-    return Finding(Kind.SYMPTOM, f"So much is filled in that the volume is unsure by {share:.0%}. {advice}")
+    return Finding(Kind.SYMPTOM, f"So much is filled in that the volume is unsure by {share:.0%}. {TURN_OVER}")
+
+
+def _unsure_scale(case: Case) -> Finding | None:
+    if (share := SIGMAS_95 * 3 * (case.survey.scale_sigma or 0)) <= MOST_UNCERTAINTY:
+        return None
+    return Finding(
+        Kind.SYMPTOM,
+        f"The size that was given ends on skin that was not seen, so the volume is unsure by {share:.0%}. {TURN_OVER}",
+    )
+
+
+def _unseen_underside(case: Case) -> Finding | None:
+    body, survey = case.body, case.survey
+    under = ~body.seen & (body.normals @ survey.up < 0) & ~survey.shows(body.vertices_mm, body.normals)
+    of_scale = 3 * survey.size_sigma * body.moments.volume_mm3
+    now, turned = (
+        np.hypot(one.volume_sigma_mm3, of_scale) for one in (body, replace(body, sigma_mm=body.sigma_mm * ~under))
+    )
+    if turned > now / 2:
+        return None
+    return Finding(Kind.HINT, f"The underside is filled in, and seeing it would halve the uncertainty. {TURN_OVER}")
 
 
 def _plain_skin(case: Case) -> Finding | None:
@@ -181,5 +201,7 @@ CHECKS: tuple[Callable[[Case], Finding | None], ...] = (
     _halves_differ,
     _skin_unlike,
     _mostly_guessed,
+    _unsure_scale,
     _plain_skin,
+    _unseen_underside,
 )

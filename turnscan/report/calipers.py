@@ -9,13 +9,15 @@ from turnscan.reconstruction.scale import Size
 
 # Two sizes conflict beyond so many standard uncertainties, and this share more for a fruit held askew in the jaws.
 SIGMAS, ASKEW = 2.5, 0.02
+DENSITIES_KG_M3 = 300, 1600  # a hollow pepper has about 500, and a dry seed 1,400
+ODD_DENSITY = "The density comes out at"
 
 
 def with_calipers(
     report: Mapping[str, Any], given_mm: Mapping[str, float], model: Mapping[str, Size], *, sets_scale: bool
 ) -> dict[str, Any]:
     """The report with the entry, and doubtful if the sizes conflict. `model` has the sizes of the reported solid."""
-    doubt = _conflict(given_mm, model) if sets_scale else _misfit(given_mm, model)
+    doubt = (_conflict(given_mm, model) or _odd_density(report)) if sets_scale else _misfit(given_mm, model)
     entry = {
         "given": dict(given_mm),
         "model": {name: size.mm for name, size in model.items()},
@@ -34,6 +36,22 @@ def without_calipers(report: Mapping[str, Any]) -> dict[str, Any]:
     if (entry := report.get("calipers")) and entry["doubt"]:
         plain |= {"verdict": entry["verdict_without"], "warnings": report["warnings"][1:]}
     return plain
+
+
+def with_density_note(report: Mapping[str, Any]) -> dict[str, Any]:
+    """With a warning if no fruit has its density, and without one on an earlier density."""
+    note = _odd_density(report)
+    warnings = [text for text in report["warnings"] if text == note or not text.startswith(ODD_DENSITY)]
+    return {**report, "warnings": warnings + [note] * (note is not None and note not in warnings)}
+
+
+def _odd_density(report: Mapping[str, Any]) -> str | None:
+    if not (density := report.get("density_kg_m3")) or DENSITIES_KG_M3[0] < density < DENSITIES_KG_M3[1]:
+        return None
+    return (
+        f"{ODD_DENSITY} {density:,.0f} kilograms per cubic metre, which no fruit has. Check the mass, and whatever "
+        "gave the scale: a width may have been given for a length."
+    )
 
 
 def caliper_rows(report: Mapping[str, Any]) -> list[dict[str, str]]:

@@ -13,6 +13,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.frames import frame_of
 from acquisition.recorded import Scan
+from matching.views.photo import thinned
 from modelling.parallel import side_by_side
 from turnscan.exchange.cad import write_stages, write_surfaces
 from turnscan.exchange.colmap_text import write_colmap
@@ -23,7 +24,8 @@ from turnscan.reconstruction.scale import Ruler, model_sizes
 from turnscan.reconstruction.solid import Solid
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import Verdict
-from turnscan.report.calipers import with_calipers
+from turnscan.report.calipers import with_calipers, with_density_note
+from turnscan.report.diagnosis import DIAGNOSIS, write_doubts
 from turnscan.report.page import jpeg
 from turnscan.report.scan_page import residual_range, write_scan_page
 from turnscan.report.skin import write_skin
@@ -36,6 +38,7 @@ from turnscan.traits.measurements import Measurements, measure
 from turnscan.traits.texture import SkinColours, skin_colours
 
 PREVIEW = "preview.jpg"
+OUTLINED = 6  # photographs in the report: one row
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +74,21 @@ def deliver(
         report = _report(result, sizes, traits, chart, mass_g) | {"source": stamped(source)}
         if ruler:
             report = with_calipers(report, ruler.given_mm, calipered, sets_scale=ruler.sets_scale)
+        if (report := with_density_note(report))["verdict"] != "good":
+            write_doubts(folder / DIAGNOSIS, name, report["warnings"], body, survey)
         (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
         (folder / PREVIEW).write_bytes(jpeg(preview(body, survey.photos[0], survey.up)))
-        page, residuals = folder / "report.html", solid.residual_mm
         write_scan_page(
-            page, name, report, body, skin=skin, traits=traits, residuals_mm=residuals, pictures=pictures, up=survey.up
+            folder / "report.html",
+            name,
+            report,
+            body,
+            skin=skin,
+            traits=traits,
+            residuals_mm=solid.residual_mm,
+            outlines=outline_pictures(body, thinned(survey.photos, OUTLINED)),
+            pictures=pictures,
+            up=survey.up,
         )
         return report
 
@@ -117,8 +130,7 @@ def write_cameras(folder: Path, survey: Survey) -> None:
 
 
 def _stage_pictures(survey: Survey, solid: Solid) -> dict[str, np.ndarray]:
-    pictures = outline_pictures(solid.body, survey.photos) | pair_pictures(survey.example, survey.up)
-    return pictures | skin_pictures(solid.skin)
+    return pair_pictures(survey.example, survey.up) | skin_pictures(solid.skin)
 
 
 def _report(

@@ -1,4 +1,4 @@
-"""diagnosis.html: what was made of a scan's photographs before they were refused."""
+"""diagnosis.html: what was made of a scan's photographs, where they were refused or the result is doubtful."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,11 +12,30 @@ from matching.views.pairs import common_aim
 from matching.views.photo import Photo, angles_between
 from modelling.layers.slicing import frame
 from modelling.parallel import parallel_map
+from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.refusal import Refusal
+from turnscan.reconstruction.survey import Survey
 from turnscan.report.page import write_page
+from turnscan.report.stages import OUTLINE_LEGEND, outline_pictures
 
+DIAGNOSIS = "diagnosis.html"
+PLAN = "The cameras that were found, seen along the axis. They should go round the object."
 TILE_PX, PLAN_PX = 320, 560
 ORANGE, GREEN, RED, INK = (255, 140, 0), (0, 200, 80), (220, 30, 30), (60, 60, 60)
+
+
+def write_doubts(path: Path, name: str, warnings: Sequence[str], body: Body, survey: Survey) -> None:
+    views = [photo.view for photo in survey.photos]
+    write_page(
+        path,
+        name,
+        verdict="doubtful",
+        warnings=warnings,
+        summary=OUTLINE_LEGEND,
+        thumbnails=outline_pictures(body, survey.photos),
+        pictures={PLAN: _plan(views, survey.up, None)},
+        tables={"Photographs": _rows(survey.photos, views, [])},
+    )
 
 
 def write_diagnosis(path: Path, name: str, refusal: Refusal) -> None:
@@ -30,7 +49,6 @@ def write_diagnosis(path: Path, name: str, refusal: Refusal) -> None:
         if culprit is not None
         else "No one photograph stands out.",
     ]
-    plan = "The cameras that were found, seen along the axis. They should go round the object in their order."
     found = {"Photographs": len(frames), "Outlined": sum(mask.any() for mask in refusal.masks), "Posed": len(views)}
     write_page(
         path,
@@ -39,8 +57,8 @@ def write_diagnosis(path: Path, name: str, refusal: Refusal) -> None:
         warnings=[str(refusal)],
         summary=" ".join(filter(None, legend)),
         thumbnails=dict(zip(captions, tiles, strict=True)),
-        pictures={plan: _plan(views, refusal.up, culprit)} if views else {},
-        tables={"Found": [found], "Photographs": _rows(refusal)},
+        pictures={PLAN: _plan(views, refusal.up, culprit)} if views else {},
+        tables={"Found": [found], "Photographs": _rows(frames, views, refusal.unexplained)},
     )
 
 
@@ -74,11 +92,11 @@ def _plan(views: Sequence[View], up: np.ndarray, culprit: int | None) -> np.ndar
     return plan
 
 
-def _rows(refusal: Refusal) -> list[Mapping[str, Any]]:
-    rows: list[dict[str, Any]] = [{"": at + 1, "File": photo.name} for at, photo in enumerate(refusal.frames)]
-    if refusal.views:
-        for row, step_deg in zip(rows[1:], np.diagonal(angles_between(refusal.views), 1), strict=True):
+def _rows(frames: Sequence[Photo], views: Sequence[View], unexplained: Sequence[float]) -> list[Mapping[str, Any]]:
+    rows: list[dict[str, Any]] = [{"": at + 1, "File": photo.name} for at, photo in enumerate(frames)]
+    if views:
+        for row, step_deg in zip(rows[1:], np.diagonal(angles_between(views), 1), strict=True):
             row["Degrees from the one before"] = f"{step_deg:.1f}"
-    for row, share in zip(rows, refusal.unexplained, strict=False):
-        row["Outline left over"] = f"{share:.0%}"
+    for row, share in zip(rows, unexplained, strict=False):
+        row["Outline that does not fit"] = f"{share:.0%}"
     return list(rows)

@@ -49,7 +49,7 @@ def write_page(
     summary: str = "",
     warnings: Sequence[str] = (),
     tables: Mapping[str, Rows] | None = None,
-    thumbnails: Mapping[str, np.ndarray] | None = None,
+    thumbnails: Mapping[str, np.ndarray] | Markup | None = None,
     pictures: Mapping[str, np.ndarray | Drawing] | Markup | None = None,
     lead: Markup | None = None,
     viewer: str | None = None,
@@ -63,7 +63,7 @@ def write_page(
     view = ""
     if viewer:
         view = _section("Model", f'<iframe title="3-D view" srcdoc="{_attribute(viewer)}"></iframe>')
-    figures, small = pictures.html if isinstance(pictures, Markup) else figures_of(pictures), figures_of(thumbnails)
+    figures, small = (some.html if isinstance(some, Markup) else figures_of(some) for some in (pictures, thumbnails))
     notes = "".join(f"<li>{html.escape(warning)}</li>" for warning in warnings)
     body = [
         verdict and f'<p class="verdict {html.escape(verdict)}">Verdict: {html.escape(verdict)}</p>',
@@ -102,11 +102,14 @@ def anchor(link: Link) -> str:
     return f'<a href="{address(link.target)}">{html.escape(link.text)}</a>'
 
 
-def read_page(path: Path) -> tuple[str | None, Markup]:
-    """The viewer and the pictures of a page that `write_page` wrote, to be written again."""
+def read_page(path: Path) -> tuple[str | None, Markup, Markup]:
+    """The viewer, the thumbnails and the pictures of a page that `write_page` wrote, to be written again."""
     text = path.read_text(encoding="utf-8")
-    viewer, figures = re.search(r'srcdoc="([^"]*)"', text), re.search(r'<div class="pictures">(.*?)</div>', text)
-    return html.unescape(viewer[1]) if viewer else None, Markup(figures[1] if figures else "")
+    viewer = re.search(r'srcdoc="([^"]*)"', text)
+    small, large = (
+        "".join(re.findall(f'<div class="{kind}">(.*?)</div>', text)) for kind in ("thumbnails", "pictures")
+    )
+    return html.unescape(viewer[1]) if viewer else None, Markup(small), Markup(large)
 
 
 def _attribute(text: str) -> str:

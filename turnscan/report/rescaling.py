@@ -18,6 +18,7 @@ from turnscan.exchange.ply import read_ply, write_ply
 from turnscan.exchange.stl import read_stl, write_stl
 from turnscan.exchange.stored import read_surface
 from turnscan.report.deliver import PREVIEW
+from turnscan.report.diagnosis import DIAGNOSIS
 
 DIMENSIONS = {"_mm": 1, "_mm2": 2, "_mm3": 3, "_mm5": 5}  # by the ending of a key
 CONIC_DIMENSIONS = np.array([-1.0, -1, -1, 0, 0, 1])  # of its coefficients, which keep its gradient's length
@@ -96,6 +97,7 @@ def _same(path: Path, target: Path, scale: float) -> None:
 
 WRITERS: dict[str, Callable[[Path, Path, float], None]] = {
     "model.stl": _stl,
+    DIAGNOSIS: _same,
     "model.glb": _glb,
     "points.ply": _points,
     "sections.json": _sections,

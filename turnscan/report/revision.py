@@ -13,7 +13,7 @@ from turnscan.exchange.results import whole_folder
 from turnscan.exchange.stored import read_report
 from turnscan.reconstruction.scale import Size, fitted_scale
 from turnscan.reconstruction.verdict import SIZES_MM
-from turnscan.report.calipers import with_calipers, without_calipers
+from turnscan.report.calipers import with_calipers, with_density_note, without_calipers
 from turnscan.report.rescaling import DIMENSIONS, scaled_entries, write_scaled
 from turnscan.report.scan_page import rewrite_scan_page
 from turnscan.report.source import asked, stamped, today
@@ -75,6 +75,7 @@ def _revised(earlier: Report, by_hand: Mapping[str, float], result: Path) -> tup
     if given_mm:
         scaled = {name: Size(scale * size.mm, size.sigma) for name, size in model.items()}
         report = with_calipers(report, given_mm, scaled, sets_scale=sets_scale)
+    report = with_density_note(report)
     kept = {name: value for name, value in options.items() if name not in measured_by_hand(earlier)}
     source = earlier.get("source") or stamped(asked(result, {})) | {"version": None, "date": None}
     return report | {"source": source | {"options": kept | dict(by_hand), "revised": today()}}, scale

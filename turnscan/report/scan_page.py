@@ -1,5 +1,6 @@
 """A scan's report.html."""
 
+import html
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,20 @@ import numpy as np
 from modelling.vectors import length
 from turnscan.reconstruction.body import Body
 from turnscan.report.calipers import caliper_rows
+from turnscan.report.diagnosis import DIAGNOSIS
 from turnscan.report.drawing import scale_colours
-from turnscan.report.page import Markup, read_page, write_page
+from turnscan.report.page import Link, Markup, anchor, read_page, write_page
 from turnscan.report.skin import skin_colourings, unwrapped_pictures
 from turnscan.report.source import source_rows
+from turnscan.report.stages import OUTLINE_LEGEND
 from turnscan.report.tables import LEGEND, colour_rows, loading_rows, measurement_rows, subject
 from turnscan.report.viewer import Colouring, viewer_page
 from turnscan.traits.colours import ColourTraits
 from turnscan.traits.texture import SkinColours
 
 SEEN, FILLED_IN = (110, 180, 225), (240, 150, 40)
+FILES = {"model.step": "for CAD", "model.stl": "for printing", "report.json": "all figures"}
+Pictures = Mapping[str, np.ndarray] | Markup
 
 
 def write_scan_page(
@@ -30,6 +35,7 @@ def write_scan_page(
     skin: SkinColours,
     traits: ColourTraits,
     residuals_mm: np.ndarray,
+    outlines: Mapping[str, np.ndarray],
     pictures: Mapping[str, np.ndarray],
     up: np.ndarray,
 ) -> None:
@@ -44,15 +50,15 @@ def write_scan_page(
     ]
     places = skin.texture.places if skin.texture else None
     viewer = viewer_page(body.vertices_mm, body.faces, colourings, up=up, places=places)
-    _write(path, name, report, {**unwrapped_pictures(of_skin), **pictures}, viewer)
+    _write(path, name, report, outlines, {**unwrapped_pictures(of_skin), **pictures}, viewer)
 
 
 def rewrite_scan_page(page: Path, path: Path, name: str, earlier: Mapping[str, Any], report: Mapping[str, Any]) -> None:
     """With the figures of a new report, and the pictures and the view of the earlier page, which have no scale."""
-    viewer, pictures = read_page(page) if page.is_file() else (None, Markup(""))
+    viewer, outlines, pictures = read_page(page) if page.is_file() else (None, Markup(""), Markup(""))
     if viewer and "residual_range_mm" in earlier:
         viewer = viewer.replace(_residual_legend(earlier), _residual_legend(report))
-    _write(path, name, report, pictures, viewer)
+    _write(path, name, report, outlines, pictures, viewer)
 
 
 def residual_range(residuals_mm: np.ndarray) -> float:
@@ -62,8 +68,10 @@ def residual_range(residuals_mm: np.ndarray) -> float:
 
 
 def _write(
-    path: Path, name: str, report: Mapping[str, Any], pictures: Mapping[str, np.ndarray] | Markup, viewer: str | None
+    path: Path, name: str, report: Mapping[str, Any], outlines: Pictures, pictures: Pictures, viewer: str | None
 ) -> None:
+    files = FILES | ({DIAGNOSIS: "every photograph"} if (path.parent / DIAGNOSIS).exists() else {})
+    links = ", ".join(f"{anchor(Link(file, Path(file)))} ({use})" for file, use in files.items())
     patch = f"fitted within {report['curvature_patch_radius_mm']:.2g} {_unit(report)}"
     write_page(
         path,
@@ -77,6 +85,8 @@ def _write(
             "Time": [{"Stage": stage, "Seconds": spent} for stage, spent in report.get("seconds", {}).items()],
             "Source": source_rows(report["source"]),
         },
+        lead=Markup(f"<p>Files: {links}.</p><p>{html.escape(OUTLINE_LEGEND)}</p>"),
+        thumbnails=outlines,
         pictures=pictures,
         viewer=viewer,
     )

@@ -11,6 +11,8 @@ from matching.views.depth import cover
 from matching.views.photo import Photo
 from modelling.layers.segments import Segment
 from modelling.layers.slicing import Layer
+from modelling.mesh import Mesh
+from modelling.nurbs.tessellation import tessellate
 from modelling.skin.skinning import Skin
 from modelling.vectors import bounds
 from turnscan.reconstruction.body import Body
@@ -19,6 +21,8 @@ from turnscan.report.drawing import GREY, SIDE_PX, VIEWS_DEG, scale_colours, to_
 BLUE, GREEN, ORANGE, MAGENTA = (20, 90, 200), (0, 150, 80), (230, 120, 0), (255, 0, 255)
 CONIC_COLOURS = {"line": BLUE, "circle": GREEN, "ellipse": ORANGE}  # any other is magenta
 TILE_PX, PREVIEW_PX = 300, 160
+OUTLINE_EDGE = 0.025  # of the body's size: a mesh of such edges is within a pixel of a tile
+OUTLINE_LEGEND = "The magenta line is the model's outline. It should hug the object."
 
 
 def skin_pictures(skin: Skin) -> dict[str, np.ndarray]:
@@ -43,9 +47,9 @@ def pair_pictures(matched: MatchedPair, up: np.ndarray) -> dict[str, np.ndarray]
 
 
 def outline_pictures(body: Body, photos: Sequence[Photo]) -> dict[str, np.ndarray]:
-    chosen = [photos[len(photos) * third // 3] for third in range(3)]
-    caption = f"The model's outline over {', '.join(photo.name for photo in chosen)}. It should hug the object."
-    return {caption: np.hstack([_outlined(body, photo) for photo in chosen])}
+    """The model's outline over each photograph, by its name."""
+    mesh = tessellate(body.surface, edge_mm=OUTLINE_EDGE * body.size_mm) if body.surface else body
+    return {f"{at + 1}: {photo.name}": _outlined(mesh, photo) for at, photo in enumerate(photos)}
 
 
 def preview(body: Body, photo: Photo, up: np.ndarray) -> np.ndarray:
@@ -55,7 +59,7 @@ def preview(body: Body, photo: Photo, up: np.ndarray) -> np.ndarray:
     return cv2.resize(upright, (PREVIEW_PX, PREVIEW_PX), interpolation=cv2.INTER_AREA)
 
 
-def _tile(body: Body, photo: Photo) -> tuple[np.ndarray, float, np.ndarray]:
+def _tile(body: Mesh, photo: Photo) -> tuple[np.ndarray, float, np.ndarray]:
     """The square round the body, and the scale and the shift that lead there."""
     low, high = bounds(photo.view.project(body.vertices_mm))
     scale = 0.88 * TILE_PX / (high - low).max()
@@ -64,7 +68,7 @@ def _tile(body: Body, photo: Photo) -> tuple[np.ndarray, float, np.ndarray]:
     return cv2.cvtColor(tile, cv2.COLOR_BGR2RGB), scale, shift
 
 
-def _outlined(body: Body, photo: Photo) -> np.ndarray:
+def _outlined(body: Mesh, photo: Photo) -> np.ndarray:
     tile, scale, shift = _tile(body, photo)
     matrix = np.array([[scale, 0, shift[0]], [0, scale, shift[1]], [0, 0, 1]]) @ photo.view.camera.matrix
     shadow = cover(body, View(Camera(TILE_PX, TILE_PX, matrix), photo.view.camera_from_object)).view(np.uint8)
