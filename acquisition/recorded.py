@@ -152,7 +152,8 @@ def _scan_of_listed(images: Sequence[Path], listed: Collection[Path], source: Pa
         too_few = f"Too few views: {source} has {len(used)} images, and a scan needs at least {MIN_IMAGES}."
         raise InputError(" ".join([too_few, *unread]))
     others = [image for image in images if image not in listed and image.parent in folders]
-    notes = (f"Left out, because {source.name} does not list them: {some_names(others)}.",) if others else ()
+    lister = source.name if source.is_file() else f"the camera model in {Path(*source.parts[-2:])}"
+    notes = (f"Some photographs are left out, since {lister} lacks them: {some_names(others)}.",) if others else ()
     return Scan(used, _masks(used, folder), notes=notes + unread + colour_notes(used))
 
 

@@ -9,7 +9,7 @@ from calibration.boards.board import Board
 ALONG = np.linspace(0.12, 0.88, 12)  # the places on a side at which its edge is found, clear of the corners
 ACROSS = np.linspace(-0.6, 0.6, 13)  # the samples across it, in widths of the marker's black frame or of the gap
 BLUR_PX = 0.7  # smoothing against noise, before the edges are found
-BLUR_ERROR = 0.12  # of the width of a blurred edge: by so much, rendered markers measure too small
+BLUR_ERROR = 0.24  # of the width of a blurred edge: by up to so much, rendered markers measure too small
 ITERATIONS = 2  # the second samples the sides where the first found them
 
 

@@ -41,6 +41,12 @@ def without_leaves(survey: Survey, core: Core) -> tuple[Survey, np.ndarray] | No
     return bare, outer_mm[~_within(outer_mm, leaves_mm, BESIDE * radius_mm)]
 
 
+def rays_on_skin(survey: Survey, centre_mm: np.ndarray) -> np.ndarray:
+    """Which outline rays have the skin's colour inside them."""
+    hues = _chromaticities(_ray_colours(survey, centre_mm))
+    return length(hues - np.median(hues, axis=0)) < FOREIGN / 2
+
+
 def is_own_foot(survey: Survey, table_mm: float, height_mm: float) -> bool:
     """Whether what seems a stand of this height has the fruit's skin."""
     points = survey.skin_points

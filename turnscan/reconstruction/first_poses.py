@@ -68,7 +68,8 @@ def _marker_mismatch(photos: Photos, mat: Board) -> list[str]:
     if np.isnan(measured).all():
         return []
     side_mm, unsure_mm = np.nanmedian(measured, axis=0)
-    if abs(side_mm - mat.marker_mm) < MARKER_TOLERANCE * mat.marker_mm + unsure_mm:
+    most_mm = MARKER_TOLERANCE * mat.marker_mm
+    if -most_mm - unsure_mm < side_mm - mat.marker_mm < most_mm:  # blur only makes them seem smaller
         return []
     return [
         f"The mat in the photographs is not {mat}, so the scale may be wrong: at that spacing its markers are "

@@ -9,10 +9,9 @@ from matching.errors import NoObjectError
 from matching.silhouettes.agreement import Silhouettes
 from turnscan.reconstruction.findings import POINT_IT_OUT, Finding, Kind, notes
 from turnscan.reconstruction.photos import Source
-from turnscan.reconstruction.poses import Poses
+from turnscan.reconstruction.poses import WIDEST_GAP_DEG, Poses
 from turnscan.reconstruction.silhouettes import UNEXPLAINED
 
-WIDEST_GAP_DEG = 70  # over a wider one, some skin faces no camera
 LEAST_TURN_DEG = 60  # over less, outlines bound no body
 NO_BODY = 0.15  # where the hull leaves this share of the masks unexplained, they are not of one turning object
 HOPELESS = 0.22  # and this share is more than any adjustment removes
@@ -22,6 +21,8 @@ NOTABLE_ROCK_DEG, NOTABLE_SLIDE = 1.0, 0.1  # the second is of the radius. Any p
 UNSURE_ELEVATION_DEG = 0.7  # a standard deviation that moves the proportions by about a percent
 SOFT = 0.012  # of the object's radius: a border that is softer on average is unsure
 UNSURE_FOCAL = 0.01  # likewise, where a mat gives the scale
+KNOCK = 5  # times the usual slide from one photograph to the next is no slide
+SLIPPED = "The fruit rolled or the camera was knocked just before {}. Scan it again."
 NOT_ONE_OBJECT = (
     "The photographs cannot be joined into one object. Check that they are of one thing, and take one at least every "
     "20 degrees, with patterned paper under it. " + POINT_IT_OUT
@@ -42,9 +43,9 @@ def check_poses(poses: Poses, silhouettes: Silhouettes) -> tuple[Finding, ...]:
         raise NoObjectError(f"The object turns by only {360 - gap_deg:.0f} degrees. Photograph a full turn.")
     unseen = f"No photograph was taken over {gap_deg:.0f} degrees, so that side is a guess. Photograph a full turn."
     return (
-        *[Finding(Kind.CAUSE, unseen)] * (gap_deg > WIDEST_GAP_DEG),
         *notes(*poses.photos.warnings),
         *poses.findings,
+        *[Finding(Kind.CAUSE, unseen)] * (gap_deg > WIDEST_GAP_DEG),
         *_against_stated_poses(poses),
         *_of_wobble(poses, silhouettes),
         *_of_covariance(poses),
@@ -71,10 +72,7 @@ def _of_rig(names: list[str], stated: Motion, adjusted: Motion) -> Iterator[Find
     slips_deg = np.diff(adjusted.angles_deg - stated.angles_deg)
     worst = int(np.abs(slips_deg).argmax())
     if (loose := adjusted.wobble.any(axis=1)).any():
-        yield Finding(
-            Kind.CAUSE,
-            f"The fruit rolled or the camera was knocked just before {names[int(loose.argmax())]}. Scan it again.",
-        )
+        yield Finding(Kind.CAUSE, SLIPPED.format(names[int(loose.argmax())]))
     elif zoom > NOTABLE_ZOOM or aim_deg > NOTABLE_AIM_DEG:
         yield Finding(
             Kind.CAUSE,
@@ -95,7 +93,12 @@ def _of_wobble(poses: Poses, silhouettes: Silhouettes) -> Iterator[Finding]:
         return
     rock_deg = np.degrees(np.linalg.norm(poses.motion.wobble[:, :2], axis=1))
     slide = np.linalg.norm(poses.motion.wobble[:, 3:], axis=1) / silhouettes.hull.radius_mm
-    if (excess := np.maximum(rock_deg / NOTABLE_ROCK_DEG, slide / NOTABLE_SLIDE)).max() > 1:
+    if (excess := np.maximum(rock_deg / NOTABLE_ROCK_DEG, slide / NOTABLE_SLIDE)).max() <= 1:
+        return
+    jumps = np.linalg.norm(np.diff(poses.motion.wobble[:, 3:], axis=0), axis=1)
+    if jumps.max() > KNOCK * np.median(jumps):
+        yield Finding(Kind.CAUSE, SLIPPED.format(poses.photos.names[int(jumps.argmax()) + 1]))
+    else:
         yield from notes(
             f"The plate rocked by up to {rock_deg.max():.1f} degrees and slid by up to {slide.max() / 2:.0%} of the "
             f"object's size, most in {poses.photos.names[int(excess.argmax())]}. The poses allow for that."

@@ -31,6 +31,7 @@ from modelling.parallel import parallel_map
 from turnscan.reconstruction.findings import Finding
 from turnscan.reconstruction.photos import Photos, Source
 
+WIDEST_GAP_DEG = 70  # between the photographs. Over a wider one, some skin faces no camera
 CHECKING_SEEDS, FINDING_SEEDS = 120, 160  # in each reference view: to check poses that are known, and to find them
 TIE_PX, TIE_MARGIN = 260, 0.6  # windows that find poses: the object's size, and how much table they show beside it
 WIDEST_TIE_DEG = 48.0  # next to no window survives a wider step, even warped

@@ -12,6 +12,7 @@ from modelling.solid.evidence import Evidence, find_contact
 from modelling.solid.trimming import Core
 from modelling.vectors import unit
 from turnscan.reconstruction.body import Body
+from turnscan.reconstruction.complexion import rays_on_skin
 from turnscan.reconstruction.findings import notes
 from turnscan.reconstruction.solid import Solid
 from turnscan.reconstruction.survey import Survey
@@ -23,7 +24,7 @@ PEAK_POINTS = 10  # fewer may be chance
 SIDEWAYS = 0.35  # a ray shows where a jaw rests if it is this near to parallel with the jaw, as a sine
 CLEAR, GOOD_QUANTILE = 2.5, 0.25  # and if its sigma is within so many times this quantile of all rays' sigmas
 PEAK_PHOTOS = 2  # photographs that must show a peak
-KNOB = 0.08  # what stands out further than this share of the radius is a stalk
+KNOB = 0.03  # what stands out further than this share of the radius is a stalk
 SURE = 0.004  # of the size: the sigma of skin that lies between outlines, and no guess
 NO_BASE = (
     "The table top shows no texture, so --height-mm is taken from the object's unseen underside. --widest-mm is surer."
@@ -117,6 +118,7 @@ def caliper_width(survey: Survey, solid: Solid) -> Size:
     measured_mm = measured_mm if len(measured_mm) > PEAK_POINTS else body.vertices_mm
     span_mm, guessed_mm = (_widest(vertices_mm, survey.up) for vertices_mm in (measured_mm, body.vertices_mm))
     clear = rays.sigma_mm <= CLEAR * np.quantile(rays.sigma_mm, GOOD_QUANTILE)
+    clear &= rays_on_skin(survey, body.moments.centroid_mm)
 
     # An oblique ray says where a jaw rests only at the place where it grazes the solid.
     touches_mm = find_contact(solid.surface, Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)).positions_mm

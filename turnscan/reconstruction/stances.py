@@ -11,10 +11,10 @@ from matching.silhouettes.voting import common_ball
 from modelling.errors import FitError
 from turnscan.reconstruction.findings import Finding, Kind, notes
 from turnscan.reconstruction.photos import FEWEST_UNPOSED, left_out_notes
-from turnscan.reconstruction.poses import Poses
+from turnscan.reconstruction.poses import WIDEST_GAP_DEG, Poses
 from turnscan.reconstruction.survey import Survey
 
-WIDEST_GAP_DEG = 120  # photographs that leave a wider one do not go round the object
+NOT_ROUND_DEG = 120  # photographs that leave a wider gap do not go round the object
 # Misses, as shares of the radius, that part two whole turns in a row; and any other groups, which a shadow in some
 # masks or poses that are a little off part too:
 TURNED_OVER, SLIPPED = 0.006, 0.025
@@ -26,7 +26,11 @@ AMBIGUOUS = "the object is so plain and symmetric that they fit together in seve
 
 
 def goes_round(poses: Poses) -> bool:
-    return len(poses.views) >= FEWEST_UNPOSED and poses.gap_deg(common_ball(poses.photos.frames)[0]) < WIDEST_GAP_DEG
+    return len(poses.views) >= FEWEST_UNPOSED and _gap_deg(poses) < NOT_ROUND_DEG
+
+
+def _gap_deg(poses: Poses) -> float:
+    return poses.gap_deg(common_ball(poses.photos.frames)[0])
 
 
 def stances_of(poses: Poses) -> list[Poses]:
@@ -38,11 +42,13 @@ def stances_of(poses: Poses) -> list[Poses]:
         whole, in_turn = [*filter(goes_round, stances)], np.all(np.diff(np.concatenate(found)) > 0)
         if in_turn and len(whole) == len(stances):
             break
+    text = f"The object moved on the table just before {stances[1].photos.names[0]}. Scan it again."
+    moved = (*poses.findings, Finding(Kind.CAUSE, text))
     if not whole:
-        text = f"The object moved on the table just before {stances[1].photos.names[0]}. Scan it again."
-        return [replace(poses, findings=(*poses.findings, Finding(Kind.CAUSE, text)))]
+        return [replace(poses, findings=moved)]
+    findings = moved if len(whole) == 1 and _gap_deg(whole[0]) > WIDEST_GAP_DEG else poses.findings
     unused = left_out_notes({name: MOVED for one in stances if one not in whole for name in one.photos.names})
-    return [replace(whole[0], findings=(*poses.findings, *notes(*unused))), *whole[1:]]
+    return [replace(whole[0], findings=(*findings, *notes(*unused))), *whole[1:]]
 
 
 def with_stance(survey: Survey, other: Survey) -> Survey:

@@ -60,9 +60,8 @@ def page(body, red_photo, tmp_path):
     traits = colour_traits(skin, body, sizes, metric=True)
     report |= {"verdict": "doubtful"} | asdict(sizes) | traits.entries
     report |= {"residual_range_mm": 0.0, "source": stamped(asked(tmp_path, {}))}
-    write_scan_page(
-        tmp_path / "p.html", ODD, report, body, skin=skin, traits=traits, residuals_mm=residuals, pictures={}, up=-UP
-    )
+    shown = {"residuals_mm": residuals, "outlines": outline_pictures(body, [red_photo]), "pictures": {}}
+    write_scan_page(tmp_path / "p.html", ODD, report, body, skin=skin, traits=traits, up=-UP, **shown)
     return tmp_path / "p.html"
 
 
