@@ -17,7 +17,7 @@ from modelling.nurbs.surface import Surface
 from modelling.parallel import side_by_side
 from modelling.robust import cauchy_weights, robust_scale, tukey_weights
 from modelling.solid.banded import Term, least_squares
-from modelling.solid.evidence import Contact, Evidence, find_contact, search_contact
+from modelling.solid.evidence import Contact, Evidence, bridges, find_contact, search_contact
 from modelling.solid.fairness import at_changes, curvature_changes
 from modelling.solid.floor import Floor
 from modelling.solid.net import NormalOffsets, subdivided, untangled
@@ -38,6 +38,8 @@ class Stage:
 
 COARSE = (Stage(0.25, 0.004, 4, 5), Stage(0.125, 0.001, 10, 2))  # fitted to a sample of the evidence
 FINE = Stage(0.056, 0.0003, 0.155, 2, relaxation=0.23)
+SHADED = Stage(0.09, 0.001, 0.4, 2)  # before that, where outlines bridge furrows. Shading deepens them round by round
+SHADED_ROUNDS, FEWEST_BRIDGES, BRIDGE_WEIGHT = 2, 0.05, 0.01  # the second is a share of the evidence
 RELIEF = Stage(0.03, 0.0002, 0.15, 2, relaxation=0.025)  # in place of FINE, where the points show a relief
 COARSE_SAMPLE = 8000  # measurements at most
 DAMPING = 3e3  # the weight that holds control points which nothing else constrains
@@ -71,7 +73,7 @@ def refine(
 ) -> Refined:
     """Fit a closed skin to the evidence, coarse to fine. It stops early once its mean gap is within the tolerance.
 
-    `slopes_of` may measure slopes on the coarse fit, for the fine one.
+    `slopes_of` may measure slopes on one fit, for the next.
     """
     radius = np.sqrt(area(skin) / (4 * np.pi))
     sample = evidence[:: len(evidence) // COARSE_SAMPLE + 1]
@@ -87,6 +89,13 @@ def refine(
     contact = search_contact(surface, evidence, RAY_MISS * radius)
     peaks = Peaks.of(evidence, contact, radius)
     slopes = slopes_of(surface) if slopes_of else None
+    for _ in range(SHADED_ROUNDS):
+        if not (slopes_of and slopes) or bridges(surface, evidence, contact, radius).mean() < FEWEST_BRIDGES:
+            break
+        surface = _fit_stage(
+            SHADED, surface, evidence, contact, floor, radius, total=len(evidence), slopes=slopes
+        ).surface
+        contact, slopes = search_contact(surface, evidence, RAY_MISS * radius), slopes_of(surface)
     floor = floor and replace(floor, height_mm=floor.height_mm + peaks.resting_mm)
     return _fit_stage(
         stage,
@@ -126,6 +135,8 @@ def _fit_stage(
             weights *= tukey_weights(gaps, np.hypot(2 * noise, stage.span * radius / 8))
         if floor and first and step < STEPS_WITHOUT_LEVEL_RAYS:
             weights[on_level_outline(evidence, contact, floor.up)] = 0
+        if slopes:  # they may lower the skin under a bridge, which still keeps it from rising
+            weights[bridges(surface, evidence, contact, radius) & (gaps > -noise)] *= BRIDGE_WEIGHT
         information = weights / noise**2 * total / len(evidence)
         surface = _step(
             surface, replace(contact, gaps_mm=gaps), information, stiffness, floor, slopes, radius, must_rest=last

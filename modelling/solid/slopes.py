@@ -10,6 +10,7 @@ from modelling.solid.banded import Term
 from modelling.solid.net import NormalOffsets
 from modelling.vectors import dot
 
+STEEP = 3  # sigmas by which a slope may differ and still count in full: the skin has not yet sunk into a furrow
 NUDGE = 1e-6  # of the skin's size: the length of the chord that stands for a tangent
 
 
@@ -29,4 +30,4 @@ class Slopes:
         ends = self.uv + chord_mm * parameter_rates(along_u, along_v, self.tangents).T
         misfits = dot(surface.at(ends) - starts, self.normals) / chord_mm
         jacobian = (offsets.jacobian(ends, self.normals) - offsets.jacobian(self.uv, self.normals)) / chord_mm
-        return jacobian, -misfits, self.shares * cauchy_weights(misfits, self.sigmas) / self.sigmas**2
+        return jacobian, -misfits, self.shares * cauchy_weights(misfits, STEEP * self.sigmas) / self.sigmas**2
