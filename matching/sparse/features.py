@@ -15,6 +15,7 @@ LEAST_CONTRAST = 0.01  # SIFT's least contrast. Skin and cloth have little
 LOWE_RATIO = 0.8  # a feature's best match is nearer than this share of the second best's distance
 DIRECTION = 0.08  # its share of a descriptor: neighbours turn little, and a check looks the same after a quarter turn
 SCALE = 0.75  # SIFT starts by doubling an image, which is more than it needs and most of its time
+BLANK_PX, SPARE = (15, 15), 1.15  # the rim round a mask that stays sharp, and the features that are lost on it
 LEAST_PX = 12  # a narrower mask has no room for a descriptor
 SCENE_PX, SCENE_PAIRS, SCENE_DEG = 640, 6, 14.0  # of the frames that show a scene, and how far apart they are
 INLIER_PX = 0.5  # the largest reprojection error of a scene point
@@ -38,10 +39,11 @@ class Features:
                 cv2.resize(one, size.astype(int).tolist(), interpolation=cv2.INTER_AREA)
                 for one in (cv2.cvtColor(image[box], cv2.COLOR_BGR2GRAY), mask[box].view(np.uint8))
             )
-            sift = cv2.SIFT.create(contrastThreshold=LEAST_CONTRAST, enable_precise_upscale=True)
-            found = sift.detect(cv2.normalize(grey, grey, 0, 255, cv2.NORM_MINMAX), covered)
-            if len(found) > 1:
-                points, bins = sift.compute(grey, sorted(found, key=lambda point: -point.response)[:most])
+            # SIFT picks its strongest before it looks at the mask, so all else is blurred away.
+            np.copyto(grey, cv2.blur(grey, BLANK_PX), where=cv2.dilate(covered, np.ones(BLANK_PX, np.uint8)) == 0)
+            sift = cv2.SIFT.create(round(SPARE * most), contrastThreshold=LEAST_CONTRAST, enable_precise_upscale=True)
+            points, bins = sift.detectAndCompute(cv2.normalize(grey, grey, 0, 255, cv2.NORM_MINMAX), covered)
+            if len(points) > 1:
                 pixels = (np.array([point.pt for point in points]) + 0.5) * [width, height] / size - 0.5
                 return Features(pixels + np.array([left, top]), _descriptors(bins, [point.angle for point in points]))
         return Features(np.zeros((0, 2)), np.zeros((0, 130), np.float32))
