@@ -21,8 +21,8 @@ TURNED_OVER, SLIPPED = 0.006, 0.025
 MATCHING, MATCHING_MISS = 2.0, 0.002  # stances that miss by so many times their own misfit, plus this, are not one body
 RIVAL, CONTRADICTED = 1.1, 1.5  # times the best lay's misfit: another cannot be ruled out, and the skin's is wrong
 MOVED = "The object lay another way in it, and too few photographs show it so"
-NO_MATCH = "the outlines do not fit together, as if they were of two objects"
-AMBIGUOUS = "the object is so plain and symmetric that they fit together in several ways. Mark it with a few dots"
+NO_MATCH = "the outlines do not fit together, as if they were of two objects. Give each fruit its own folder."
+AMBIGUOUS = "the object is so plain and symmetric that its two sides fit in several ways. Mark it with a few dots."
 
 
 def goes_round(poses: Poses) -> bool:
@@ -57,7 +57,7 @@ def with_stance(survey: Survey, other: Survey) -> Survey:
         joined = _joined(survey, other)
     except FitError as error:
         first, *_, last = other.cameras[0]
-        text = f"The object lies another way in {first} to {last}. They are left out, because {error}."
+        text = f"{first} to {last} are left out, because {error}"
         return survey.with_findings(*notes(text))
     return replace(joined, cameras=({name: view for own in joined.cameras for name, view in own.items()},))
 
@@ -68,7 +68,7 @@ def with_flipped(survey: Survey, flipped: Survey) -> Survey:
     try:
         return _joined(survey, replace(flipped, findings=findings))
     except FitError as error:
-        raise FitError(f"The two scans cannot be joined, because {error}.") from error
+        raise FitError(f"The two scans cannot be joined, because {error}") from error
 
 
 def _joined(survey: Survey, other: Survey) -> Survey:

@@ -19,12 +19,19 @@ from calibration.geometry.camera import Pose, View
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 from matching.silhouettes.hull import Hull
+from matching.views.points import Points
+from modelling.solid.trimming import Core
 from tests.browser import needs_chromium, page_in_browser
 from turnscan.reconstruction import solid
 from turnscan.reconstruction.agreement import _reference_photos
+from turnscan.reconstruction.complexion import is_own_foot, without_leaves
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.pipeline import model_survey, survey_scan
+from turnscan.reconstruction.scale import Ruler, caliper_width
 from turnscan.reconstruction.verdict import Verdict, judge
+from turnscan.report.calipers import with_density_note
+from turnscan.report.deliver import Reconstruction, deliver
+from turnscan.report.source import asked
 from turnscan.runtime.progress import Stages
 
 ODD = "<b>&amp;"
@@ -152,3 +159,56 @@ def test_the_diagnosis_shows_every_photograph_and_its_name_as_text(refused, tmp_
     shown = page_in_browser(page, tmp_path)
     assert 'data-shown="9"' in shown and "Verdict: refused" in shown
     assert f"<figcaption>9: {html.escape(ODD)}8.jpg" in shown and "<td><b>" not in shown
+
+
+def test_leaves_of_another_colour_are_left_out_and_skin_is_not(sound):
+    survey = sound[0]
+    rough, points = survey.rough, survey.points
+    core, top = Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm), points.positions_mm[:, 2].argmax()
+    along_mm = np.linspace(0, 1, 200)[:, None] * [8, 0, 8]
+    own = replace(points[np.full(200, top)], positions_mm=points.positions_mm[top] + along_mm)
+    own = replace(own, colours=np.tile(np.median(points.colours, axis=0).astype(np.uint8), (200, 1)))
+    leaf = replace(own, colours=np.tile(np.uint8([10, 70, 90]), (200, 1)))
+    bare, _ = without_leaves(replace(survey, points=Points.joined([points, leaf])), core)
+    assert 0.97 * len(points) < len(bare.points) <= len(points)
+    assert without_leaves(replace(survey, points=Points.joined([points, own])), core) is None
+
+
+def test_a_foot_with_the_fruits_skin_is_no_stand(sound):
+    points = sound[0].points
+    height_mm = np.quantile(points.positions_mm[:, 2], 0.3)
+    colours = np.tile(np.uint8([150, 110, 60]), (len(points), 1))
+    assert is_own_foot(replace(sound[0], points=replace(points, colours=colours)), 0.0, height_mm)
+    colours[points.positions_mm[:, 2] < height_mm] = 40, 60, 200
+    assert not is_own_foot(replace(sound[0], points=replace(points, colours=colours)), 0.0, height_mm)
+
+
+def test_calipers_rest_on_measured_skin_and_are_unsure_where_a_guess_is_wider(sound):
+    survey, whole = sound[:2]
+    vertices = whole.body.vertices_mm
+    guessed = np.clip((vertices[:, 0] - vertices[:, 0].mean()) / 30 - 0.3, 0, 1)
+    body = replace(whole.body, vertices_mm=vertices + np.outer(guessed, [12, 0, 0]), sigma_mm=np.sign(guessed))
+    half = replace(whole, body=body, residual_mm=np.where(guessed > 0, np.nan, 0))
+    true, found = caliper_width(survey, whole), caliper_width(survey, half)
+    assert found.mm == pytest.approx(true.mm, rel=0.03) and found.sigma > 5 * true.sigma
+
+
+def test_a_doubtful_result_has_a_diagnosis_with_every_photograph(sound, clean_scan, tmp_path):
+    result = Reconstruction(*sound, read_scan(clean_scan), {})
+    ruler = Ruler(widest_mm=caliper_width(*sound[:2]).mm)
+    report = deliver(result, tmp_path, name="a", ruler=ruler, mass_g=2000, source=asked(clean_scan, {}))
+    assert report["verdict"] == "doubtful" and report["warnings"][0].startswith("The density comes out at")
+    assert all(photo.name in (tmp_path / "diagnosis.html").read_text("utf-8") for photo in sound[0].photos)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.index('href="./diagnosis.html"') < page.index('class="thumbnails">') < page.index("<iframe")
+
+
+def test_an_odd_density_is_a_warning_until_the_mass_is_corrected():
+    odd = with_density_note({"density_kg_m3": 6059.0, "warnings": ["Another."]})
+    assert len(with_density_note(odd)["warnings"]) == 2 and "6,059" in odd["warnings"][1]
+    assert with_density_note(odd | {"density_kg_m3": 900.0})["warnings"] == ["Another."]
+
+
+def test_a_stands_height_is_not_used_without_a_scale(sound):
+    _, body, verdict = model_survey(replace(sound[0], scale_sigma=None), Stages(), ruler=None, support_mm=10)
+    assert body.support_mm == 0 and any("--support-mm was not used" in text for text in verdict.warnings)
