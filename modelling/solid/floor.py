@@ -11,7 +11,7 @@ from modelling.vectors import cross
 
 # Lengths are shares of the body's radius.
 LOW, HIGH = 0.08, 0.25  # the heights of two sections, between which the lowest outlines run
-ROUND = 0.015  # a cap that is no deeper is within what a round underside varies by
+ROUND = 0.035  # a cap that is no deeper is within what a round underside varies by
 WIDEST_BASIN = 0.68  # a base of a greater radius is a cut or a bottom, which is truly flat
 HOLLOW = 0.45  # of the cap: between an orange, which has next to no basin, and an apple, whose basin is as deep
 SPREAD = 1.3  # a dent with smooth shoulders holds a cap's volume if it is this much wider

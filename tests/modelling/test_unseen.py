@@ -10,20 +10,17 @@ from modelling.solid.bend import without_web
 from modelling.solid.floor import Floor
 from modelling.solid.mirror import with_mirrored_underside
 from modelling.solid.net import subdivided
-from tests.modelling.test_solid import directions
+from modelling.solid.refinement import refine
+from tests.modelling.test_solid import directions, points_evidence
 
 FLOOR = Floor(np.array([0, 0, 1.0]), -20.0)
-
-
-def skin_of(points):
-    return subdivided(closed_skin(points, up=FLOOR.up).surface, 2.0)
 
 
 def test_a_swollen_underside_takes_the_shape_of_the_top():
     true = directions(8000) * [40, 22, 20]
     swollen, depth = true.copy(), np.maximum(-true[:, 2] - 11, 0) / 9
     swollen[:, 2] -= 2.0 * np.sin(np.pi * depth) ** 2
-    before = skin_of(swollen)
+    before = refine(closed_skin(swollen, up=FLOOR.up).surface, points_evidence(swollen)).surface
     after = with_mirrored_underside(before, FLOOR, true[true[:, 2] > -10], 26.0)
     true_mm3 = 4 / 3 * np.pi * 40 * 22 * 20
     assert abs(volume(after) - true_mm3) < 0.5 * (volume(before) - true_mm3)
@@ -32,7 +29,7 @@ def test_a_swollen_underside_takes_the_shape_of_the_top():
 
 def test_a_standing_fruit_is_not_mirrored():
     points = directions(6000) * [19, 19, 20]
-    skin = skin_of(points)
+    skin = subdivided(closed_skin(points, up=FLOOR.up).surface, 2.0)
     assert with_mirrored_underside(skin, FLOOR, points[points[:, 2] > -10], 19.0) is skin
 
 

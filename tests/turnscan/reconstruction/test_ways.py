@@ -8,6 +8,7 @@ from acquisition.camera_files.colmap import read_colmap
 from acquisition.recorded import read_scan
 from benchmarks.conditions import widest_mm
 from benchmarks.ways import HABITS, plate, scene_of, turned_over, walk, write
+from hardware.simulated.scene import Scene
 from turnscan.reconstruction.choice import choose_by_content
 
 SCENE, SMALL = scene_of(1), (400, 300)
@@ -15,7 +16,7 @@ SCENE, SMALL = scene_of(1), (400, 300)
 
 @pytest.fixture(scope="module")
 def turn():
-    return plate(SCENE, 12, (256, 192))
+    return plate(Scene(background="clutter"), 12, (256, 192))
 
 
 def modelled(images, tmp_path):
