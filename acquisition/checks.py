@@ -39,10 +39,10 @@ def frame_warnings(before: np.ndarray, image: np.ndarray, turned_deg: float, rig
         mask &= _off_the_table(earlier, grey, turned_deg, rig)
     if mask.mean() <= STILL_SHARE:
         return []
-    return _focus_and_exposure_warnings(image, mask) + _framing_warnings(mask, all_edges=rig is not None)
+    return focus_and_exposure_warnings(image, mask) + _framing_warnings(mask, all_edges=rig is not None)
 
 
-def _focus_and_exposure_warnings(image: np.ndarray, mask: np.ndarray) -> list[str]:
+def focus_and_exposure_warnings(image: np.ndarray, mask: np.ndarray) -> list[str]:
     brightest = cv2.resize(image, mask.shape[::-1], interpolation=cv2.INTER_NEAREST)[mask].max(axis=1)
     with_outline = cv2.dilate(mask.astype(np.uint8), np.ones((OUTLINE_DILATION_PX, OUTLINE_DILATION_PX)))
     found = {

@@ -73,16 +73,16 @@ def list_files(folder: Path) -> list[Path]:
         if folder.is_file():
             raise InputError(f"{folder} is one file. Give the folder that holds all the photographs.") from error
         raise InputError(f"{folder} cannot be read as a folder of images: {error.strerror}.") from error
-    return sorted(files, key=lambda path: _natural(path.name))
+    return sorted(files, key=lambda path: natural_key(path.name))
 
 
 def list_folders(folder: Path) -> list[Path]:
     """The sub-folders that may hold photographs, by name."""
     below = (path for path in folder.glob("[!.]*/") if path.name.lower() != "masks" and os.access(path, os.R_OK))
-    return sorted(below, key=lambda path: _natural(path.name))
+    return sorted(below, key=lambda path: natural_key(path.name))
 
 
-def _natural(name: str) -> tuple[list[int | str], str]:
+def natural_key(name: str) -> tuple[list[int | str], str]:
     parts = re.split(r"(\d+)", plain_name(name))
     return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
 

@@ -30,7 +30,7 @@ def scratch_folder(home: Path) -> Iterator[Path]:
         except FileNotFoundError:
             continue
         with lock:
-            if _take(lock) is not False and (folder / LOCK).exists():
+            if take_lock(lock) is not False and (folder / LOCK).exists():
                 try:
                     lock.write(platform.node().encode())
                     yield folder
@@ -57,13 +57,13 @@ def abandoned_folders(home: Path) -> Iterator[Path]:
 def _is_abandoned(folder: Path, lock: BinaryIO) -> bool:
     """A shared disk may not pass locks on to other computers. But a swap lasts an instant, so one found is cut off."""
     with suppress(OSError):
-        if (taken := _take(lock)) is not False:
+        if (taken := take_lock(lock)) is not False:
             certain = taken and lock.read() in (b"", platform.node().encode())
             return certain or (folder / NEEDED).exists() or time.time() - folder.stat().st_mtime > LONGEST_RUN_S
     return False
 
 
-def _take(lock: BinaryIO) -> bool | None:
+def take_lock(lock: BinaryIO) -> bool | None:
     """Whether the lock was free, or None if the disk has no locks. It is held until the file closes."""
     lock.seek(0)
     try:

@@ -21,6 +21,7 @@ MAY_IMPORT = {
 # Within turnscan/, a line never imports a line above it.
 LAYERS = [
     {"commands"},
+    {"bench"},
     {"api"},
     {"batches", "methods", "elements"},
     {"trials"},

@@ -25,17 +25,27 @@ Runner = Callable[[Mapping[str, Arguments]], Iterator[tuple[str, str | None]]]
 
 
 def run_python(arguments: Arguments, threads: int | None = None) -> str | None:
-    """Run this Python, with this turnscan. Gives the reason if it fails. A command ends if this process does."""
+    """Run this Python, with this turnscan. Gives the reason if it fails."""
+    command, environment = python_command(arguments, threads)
+    done = subprocess.run(command, env=environment, capture_output=True, check=False)
+    return why_failed(done.returncode, done.stderr.decode(errors="replace"))
+
+
+def python_command(arguments: Arguments, threads: int | None = None) -> tuple[list[str], dict[str, str]]:
+    """The command line and its environment, in which a command of turnscan's ends if this process does."""
     paths = filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")])
     limits = dict.fromkeys(THREAD_VARIABLES, str(threads)) if threads else {}
     environment = {**limits, **os.environ, "PYTHONPATH": os.pathsep.join(paths), "PYTHONIOENCODING": "utf-8"}
     environment[parent.VARIABLE] = str(os.getpid())
-    done = subprocess.run([sys.executable, "-P", *arguments], env=environment, capture_output=True, check=False)
-    if done.returncode == 0:
+    return [sys.executable, "-P", *arguments], environment
+
+
+def why_failed(status: int, stderr: str) -> str | None:
+    """From a process's exit status and its last words. None if it did not fail."""
+    if status == 0:
         return None
-    stderr = done.stderr.decode(errors="replace").strip()
-    if done.returncode < 0 or not stderr:
-        return f"Its process was stopped with status {done.returncode}, perhaps for want of memory."
+    if status < 0 or not (stderr := stderr.strip()):
+        return f"Its process was stopped with status {status}, perhaps for want of memory."
     return (
         " ".join(stderr.rpartition("Error: ")[2].split()) if "\nError: " in f"\n{stderr}" else stderr.splitlines()[-1]
     )

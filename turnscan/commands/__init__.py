@@ -36,6 +36,7 @@ COMMANDS = (
     "labels",
     "split",
     "batch",
+    "bench",
 )
 BAD_INPUT = (InputError, NoObjectError)
 FAILURES = (DeviceError, CalibrationError, FitError, OSError)

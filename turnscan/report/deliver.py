@@ -33,6 +33,7 @@ from turnscan.report.tables import subject, terminal_table
 from turnscan.traits.chart import Correction, chart_correction
 from turnscan.traits.colours import ColourTraits, colour_traits
 from turnscan.traits.measurements import Measurements, measure
+from turnscan.traits.sides import seen_by_side
 from turnscan.traits.texture import SkinColours, skin_colours
 
 PREVIEW = "preview.jpg"
@@ -134,6 +135,7 @@ def _report(
         "metric": survey.metric,
         "model": "nurbs" if solid.body.surface else "fused",
         **asdict(sizes),
+        "seen_by_side": seen_by_side(solid.body, survey.up, survey.photos[0].view),
         **traits.entries,
         "colour_chart": chart and chart.entry,
         "residual_range_mm": residual_range(solid.residual_mm),

@@ -1,5 +1,6 @@
 """A scan from the settings to a folder, with its progress on the terminal."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing
 from pathlib import Path
 
@@ -19,6 +20,8 @@ from turnscan.rig.settings import NAME, Settings
 
 CALIBRATE = "Run `turnscan calibrate --board BOARD` with the same devices"
 
+Progress = Callable[[Path, int, int], object]  # hears each photograph once it is stored, its number, and their total
+
 
 def capture_scan(
     path: Path,
@@ -29,6 +32,7 @@ def capture_scan(
     resume: bool = False,
     need_rig: bool = True,
     meanwhile: AbstractContextManager | None = None,
+    progress: Progress | None = None,
 ) -> None:
     """Fill a scan folder. `meanwhile` is held while real devices work, which leaves the processor idle."""
     console = plain_console()
@@ -52,7 +56,7 @@ def capture_scan(
             folder = folder or ScanFolder.create(path, Record(plan, simulated=simulator is not None), rig)
             if meanwhile and not simulator:
                 background.enter_context(meanwhile)
-            _run(folder, table, camera, rig, console)
+            _run(folder, table, camera, rig, console, progress)
 
 
 def last_scan(pattern: str) -> Path:
@@ -119,16 +123,25 @@ def _unit_notes(settings: Settings, table: Turntable) -> list[str]:
     return [f"The table is taken to turn counter-clockwise. If it does not, set degrees_per_unit = -1 in {NAME}."]
 
 
-def _run(folder: ScanFolder, table: Turntable, camera: Camera, rig: RigFile | None, console: Console) -> None:
+def _run(
+    folder: ScanFolder,
+    table: Turntable,
+    camera: Camera,
+    rig: RigFile | None,
+    console: Console,
+    progress: Progress | None,
+) -> None:
     total, done = len(folder.record.plan.angles_deg), len(folder.angles_deg)
     if done:
         console.print(f"Resuming after photograph {done} of {total}: checking the table against it.")
     try:
         with counting(console, "Photograph", total, done=done, prompts=table.by_hand) as count:
-            for _, angle_deg in capture(
+            for path, angle_deg in capture(
                 folder, table, camera, rig=rig, warn=lambda text: console.print(f"Warning: {text}")
             ):
                 count(f"{angle_deg + 0:.1f} degrees")
+                if progress:
+                    progress(path, len(folder.angles_deg), total)
     except (DeviceError, KeyboardInterrupt):
         if folder.angles_deg:
             kept = f"{len(folder.angles_deg)} of {total} photographs are safe in {folder.path}"

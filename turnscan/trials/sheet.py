@@ -46,7 +46,7 @@ class Sheet:
 
 def read_sheet(path: Path, *, expected: Collection[str] = ()) -> Sheet:
     """Raises `InputError` with the row of every fault. The `expected` ids tell a legacy code page."""
-    grid, top, id_key = _find_headings(read_grids(path, expected=expected), path)
+    grid, top, id_key = find_headings(read_grids(path, expected=expected), path)
     texts, lines = grid.rows[top], [(number, row) for number, row in enumerate(grid.rows, 1) if number > top + 1]
     lines = [(number, row) for number, row in lines if any(row) and row != texts]
     id_at = [key_of(text) for text in texts].index(id_key)
@@ -73,7 +73,7 @@ def refuse(path: Path, faults: list[str]) -> None:
         raise InputError("\n".join([f"{path}, {fault}" for fault in faults[:MOST_FAULTS]] + more))
 
 
-def _find_headings(grids: list[Grid], path: Path) -> tuple[Grid, int, str]:
+def find_headings(grids: list[Grid], path: Path) -> tuple[Grid, int, str]:
     """The grid and the row with the likeliest heading for an id, and that heading."""
     found = [
         (not is_headings, IDS.index(key), grid.separator == " ", -width * bool(grid.separator), order, at)

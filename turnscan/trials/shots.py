@@ -80,7 +80,7 @@ def _files(roll: Path) -> list[Path]:
     if not roll.is_dir():
         raise InputError(f"{roll} is not a folder. Give the camera's folder, such as DCIM/100PHONE.")
     below = (_files(folder) for folder in list_folders(roll) if not folder.is_symlink())
-    return [*_unwrapped(list_files(roll)), *chain.from_iterable(below)]
+    return [*as_counted(list_files(roll)), *chain.from_iterable(below)]
 
 
 def _counter(path: Path) -> int | None:
@@ -88,7 +88,7 @@ def _counter(path: Path) -> int | None:
     return int(found[1]) if found else None
 
 
-def _unwrapped(paths: list[Path]) -> list[Path]:
+def as_counted(paths: list[Path]) -> list[Path]:
     counted = [(at, number) for at, path in enumerate(paths) if (number := _counter(path)) is not None]
     first = next((at for (_, before), (at, after) in pairwise(counted) if after - before > COUNTER_GAP), 0)
     return paths[first:] + paths[:first]
@@ -121,7 +121,7 @@ def _shot(path: Path) -> Shot:
     size = [max(round(side * THUMBNAIL_PX / max(small.shape)), 1) for side in small.shape[1::-1]]
     small = cv2.resize(small, size, interpolation=cv2.INTER_AREA)[..., ::-1]
     code = find_code(cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY))
-    return Shot(path, hashlib.sha256(data).hexdigest(), _taken_s(path), code, appearance(small), jpeg(small, 80))
+    return Shot(path, hashlib.sha256(data).hexdigest(), time_taken_s(path), code, appearance(small), jpeg(small, 80))
 
 
 def _reduced_jpeg(data: bytes) -> np.ndarray | None:
@@ -133,7 +133,7 @@ def _reduced_jpeg(data: bytes) -> np.ndarray | None:
     return None
 
 
-def _taken_s(path: Path) -> float | None:
+def time_taken_s(path: Path) -> float | None:
     with suppress(OSError, ValueError, SyntaxError, KeyError, TypeError), opened(path) as image:
         tags = image.getexif().get_ifd(ExifTags.IFD.Exif)
         taken = datetime.strptime(tags[ExifTags.Base.DateTimeOriginal][:19], "%Y:%m:%d %H:%M:%S").replace(tzinfo=UTC)

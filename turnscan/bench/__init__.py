@@ -1,0 +1,1 @@
+"""The local page, from which a person scans fruit after fruit."""
