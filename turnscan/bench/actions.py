@@ -11,7 +11,7 @@ from acquisition.errors import InputError
 from acquisition.images import list_images
 from turnscan.bench import marks
 from turnscan.bench.catalogue import Catalogue, Entry, key_for
-from turnscan.bench.details import Cells
+from turnscan.bench.details import RESERVED, Cells
 from turnscan.bench.folder import BenchFolder, opened_folder
 from turnscan.bench.inheritance import adopt, options_of
 from turnscan.bench.looking import Picture
@@ -24,7 +24,7 @@ from turnscan.bench.uploads import Uploads
 from turnscan.bench.worker import Worker
 from turnscan.methods.request import AS_IT_STOOD
 from turnscan.rig.settings import Settings
-from turnscan.trials.ids import folder_name, id_of
+from turnscan.trials.ids import escaped, folder_name, id_of
 from turnscan.trials.sheet import read_sheet
 
 WATCH_S = 2.0  # between looks at the folder, for what commands and people change in it
@@ -57,12 +57,8 @@ class Bench:
         """Refuse a new take before its photographs are sent or taken."""
         if fault := self.catalogue.listing.fault:
             raise RefusedError(fault)
-        entry = self._entry_of(id)
-        if entry and entry.fruit.id != id and entry.fruit.name.casefold() == folder_name(id).casefold():
-            text = (
-                f"There is a fruit {entry.fruit.id}, and folders do not tell capitals apart. Give that id or another."
-            )
-            raise RefusedError(text, field="id")
+        if (entry := self._entry_of(id)) is None and (twin := self._entry_named(folder_name(id))):
+            raise RefusedError(f"There is a fruit {twin.fruit.id}. Give that id, or one that differs more.", field="id")
         if entry and entry.fruit.scan and not again:
             raise RefusedError(f"{id} has been photographed already.", HTTPStatus.CONFLICT, field="again")
         _check_one_scale({**(entry.fruit.options if entry else {}), **cells})
@@ -134,15 +130,28 @@ class Bench:
             marks.put_masks_aside(self.folder, scan)
 
     def photograph_on_rig(self, id: str, cells: Cells, *, again: bool) -> None:
-        """A rig gives the scale, so the sizes that would set it are emptied."""
-        cells = {**cells, **dict.fromkeys(AS_IT_STOOD if self.rig.gives_scale else ())}
+        """A size that can only set a scale would clash with the rig's, so it moves to a column that is not used."""
+        entry = self._entry_of(id)
+        sizes = entry.fruit.options if entry and self.rig.gives_scale else {}
+        for name in sizes.keys() & {*AS_IT_STOOD}:
+            cells = {**cells, name: None, f"unused_{name}": sizes[name]}
         self.check_new(id, cells, again=again)
         self.rig.go(id, cells)
 
     def _entry_of(self, id: str) -> Entry | None:
-        entries, name = self.catalogue.listing.entries.values(), folder_name(id).casefold()
-        alike = [entry for entry in entries if entry.fruit.id == id or entry.fruit.name.casefold() == name]
-        return max(alike, key=lambda entry: entry.fruit.id == id, default=None)
+        return next((entry for entry in self.catalogue.listing.entries.values() if entry.fruit.id == id), None)
+
+    def _entry_named(self, name: str) -> Entry | None:
+        """In any case, since Windows and macOS take such folders for one."""
+        entries = self.catalogue.listing.entries.values()
+        return next((entry for entry in entries if entry.fruit.name.casefold() == name.casefold()), None)
+
+    def _name_for(self, id: str) -> str:
+        """Of its folder, which is never another fruit's."""
+        if (entry := self._entry_of(id)) and entry.fruit.scan:
+            return entry.fruit.name
+        twin = self._entry_named(name := folder_name(id))
+        return escaped(id) if (twin and twin.fruit.scan) or name.casefold() in RESERVED else name
 
     def _write(self, changes: dict[str, Cells]) -> None:
         write_cells(self.folder.inside(self.folder.sheet), changes)
@@ -168,18 +177,19 @@ class Bench:
 
     def _file(self, id: str, photographs: Path, cells: Cells, *, again: bool = True) -> str:
         """The row comes before the photographs, so that they are never measured without their size."""
-        entry = self._entry_of(id)
-        name = entry.fruit.name if entry and entry.fruit.scan else folder_name(id)
+        name = self._name_for(id)
         with self.worker.holding(name), self.catalogue.changing():
             if not again:  # another tab may have been quicker
                 self.check_new(id, cells, again=False)
-            self._write({entry.fruit.id if entry and entry.fruit.scan else id: cells})
+            if cells:
+                self._write({id: cells})
             self.folder.put_take(name, photographs)
             self.catalogue.ask(name)
         return key_for(name)
 
     def _file_from_roll(self, name: str, photographs: Path) -> None:
-        self._file(id_of(name), photographs, {"at": None})
+        entry = self._entry_of(id := id_of(name))
+        self._file(id, photographs, {"at": None} if entry and "at" in entry.fruit.options else {})
 
     def _file_turn(self, turn: Turn) -> None:
         self._file(turn.id, turn.path, {**NEW_TAKE, **turn.cells})

@@ -1,4 +1,4 @@
-"""A request that is turned down."""
+"""A request that is turned down, and why any work failed."""
 
 from http import HTTPStatus
 
@@ -11,3 +11,7 @@ class RefusedError(InputError):
     def __init__(self, text: str, status: int = HTTPStatus.BAD_REQUEST, *, field: str | None = None) -> None:
         super().__init__(text)
         self.status, self.field = status, field
+
+
+def reason_for(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError | OSError) else f"turnscan failed with {error!r}."

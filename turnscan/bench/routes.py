@@ -20,13 +20,13 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from acquisition.errors import InputError
-from turnscan.batches.table import BREEDBASE, TABLE
+from turnscan.batches.table import TABLE
 from turnscan.bench import downloads, marks, pictures, showing, uploads
 from turnscan.bench.access import Access, Guard
 from turnscan.bench.actions import Bench
 from turnscan.bench.details import Cells, typed_id, typed_options
 from turnscan.bench.looking import Picture, look
-from turnscan.bench.refusal import RefusedError
+from turnscan.bench.refusal import RefusedError, reason_for
 from turnscan.bench.requests import Form, body_of, length_of, new_scratch, single_file
 from turnscan.bench.rolls import list_rolls
 from turnscan.bench.wording import for_page
@@ -40,7 +40,7 @@ STORED_PAGE = {
     "style-src 'unsafe-inline'; script-src 'unsafe-inline'; frame-ancestors 'self'"
 }
 VERSIONED = {"cache-control": "private, max-age=86400"}  # for an address that changes with its content
-EXCLUDED = "excluded on the bench"
+EXCLUDED = "set aside on the bench"
 
 Handler = Callable[["Page", Request], Any]
 ROUTES: list[tuple[str, str, Handler]] = []
@@ -77,9 +77,10 @@ class Page:
                 return given if isinstance(given, Response) else _json(given or {})
             except ClientDisconnect:
                 return Response(status_code=HTTPStatus.BAD_REQUEST)
-            except (InputError, OSError) as error:
+            except Exception as error:
                 usual = HTTPStatus.BAD_REQUEST if isinstance(error, InputError) else HTTPStatus.INTERNAL_SERVER_ERROR
-                said = {"error": for_page(str(error), self.bench.folder.root), "field": getattr(error, "field", None)}
+                text = for_page(reason_for(error), self.bench.folder.root)
+                said = {"error": text, "field": getattr(error, "field", None)}
                 return _json(said, getattr(error, "status", usual))
 
         return answer
@@ -253,14 +254,11 @@ class Page:
         downloads.write_archive(self.bench.folder, entry, path)
         return _download(path, f"{entry.fruit.name}.zip", BackgroundTask(shutil.rmtree, path.parent))
 
-    @route("GET /tables/{name}")
+    @route(f"GET /{TABLE}")
     def table(self, request: Request) -> Response:
-        name, scratch = (
-            _found({TABLE: TABLE, BREEDBASE: BREEDBASE}.get(request.path_params["name"])),
-            new_scratch(self.bench),
-        )
+        scratch = new_scratch(self.bench)
         downloads.write_tables(self.bench.folder, self.bench.catalogue.listing.entries.values(), scratch)
-        return _download(scratch / name, name, BackgroundTask(shutil.rmtree, scratch))
+        return _download(scratch / TABLE, TABLE, BackgroundTask(shutil.rmtree, scratch))
 
     @route("GET /rolls/{number:int}")
     def contact_sheet(self, request: Request) -> Response:

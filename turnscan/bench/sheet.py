@@ -9,7 +9,7 @@ from acquisition.errors import InputError
 from acquisition.writing import stage
 from turnscan.bench.details import Cells
 from turnscan.trials.cells import Grid, read_grids
-from turnscan.trials.headings import EXCLUDE, PATHS, key_of, read_heading
+from turnscan.trials.headings import EXCLUDE, NUMBERS, PATHS, key_of, read_heading
 from turnscan.trials.ids import plain_id
 from turnscan.trials.sheet import GROUPED, Sheet, find_headings, read_sheet, refuse
 
@@ -60,7 +60,7 @@ def _cell(value: float | str | None, key: str, heading: str, separator: str) -> 
         return value or ""
     digits = f"{value:.12g}"
     digits += "0" * bool(GROUPED.fullmatch(digits))
-    unit = "" if key_of(heading) == key else " " + key.partition("_")[2]
+    unit = " " + key.partition("_")[2] if key in NUMBERS and key_of(heading) != key else ""
     return (digits.replace(".", ",") if separator == ";" else digits) + unit
 
 

@@ -91,7 +91,7 @@ def _result(report: Report) -> Json:
         "rows": [[row["Quantity"], row["Value"]] for row in rows],
         "legend": LEGEND,
         "intervals": {key: report.get(key.replace("_mm", "_uncertainty_mm")) for key in HEADLINE if "_mm" in key},
-        **{key: report.get(key) for key in ("metric", "simulated", "seen_share", "seen_by_side", "rests_on_unseen")},
+        **{key: report.get(key) for key in ("metric", "simulated", "seen_share", "seen_by_side")},
     }
 
 

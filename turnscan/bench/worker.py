@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from acquisition.errors import InputError
-from acquisition.images import list_files, list_images
-from acquisition.video import is_video
 from turnscan.batches.jobs import why_failed
+from turnscan.batches.stored import is_result
 from turnscan.batches.updating import update
 from turnscan.bench.catalogue import Catalogue, Entry
+from turnscan.bench.chores import packed_video
 from turnscan.bench.inheritance import adopt
 from turnscan.bench.processes import start_python
+from turnscan.bench.refusal import reason_for
 from turnscan.bench.rolls import Roll, list_rolls
 from turnscan.runtime.progress import DONE_BEFORE, FIRST_RUN
 
@@ -97,7 +97,7 @@ class Worker:
                     task()
                     self.fault = None
             except Exception as error:  # whatever it is, the queue must outlive it
-                self.fault = _reason(error)
+                self.fault = reason_for(error)
             with self._turn:
                 was_busy, self.job = self.job is not None, None
                 self._turn.notify_all()
@@ -139,7 +139,7 @@ class Worker:
                 return
             failure = self._measure(entry, job)
         except Exception as error:
-            failure = _reason(error)
+            failure = reason_for(error)
         if not job.is_cancelled:
             self._catalogue.tried(entry, failure)
 
@@ -151,7 +151,9 @@ class Worker:
         for top in (fruit.scan, results / fruit.name, *named):
             for path in (self._folder.inside(top), *top.rglob("*")):
                 self._folder.inside(path)
-        if video := _packed_video(fruit.scan):
+        if fruit.scan.parent != results and is_result(fruit.scan):
+            return f"{fruit.scan} holds a result, and no photographs. Move it to {results}."
+        if video := packed_video(fruit.scan):
             job.stage = "video"
             if not (failure := self._run(job, [*CHORES, "video", str(video)])):
                 with self._catalogue.changing():
@@ -178,14 +180,3 @@ class Worker:
                 job.hear(line.strip())
                 said.append("" if line.rstrip().endswith("...") else line)
         return why_failed(process.returncode, "".join(said))
-
-
-def _packed_video(scan: Path) -> Path | None:
-    """The one video of a folder that has no photographs, or only frames from an unpacking that was cut off."""
-    videos = [path for path in list_files(scan) if is_video(path)]
-    is_bare = all(re.fullmatch(r"\d{3}\.png", path.name) for path in list_images(scan))
-    return videos[0] if len(videos) == 1 and is_bare and not (scan / "angles.csv").exists() else None
-
-
-def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError | OSError) else f"turnscan failed with {error!r}."

@@ -15,6 +15,7 @@ export const retake = retaking(form);
 fill($(".fields", form), idField(form), sizeFields());
 dropZone(zone, files => {
   chosen.add(files);
+  $(".notice.good", outcome)?.remove();
   if (matchMedia("(pointer: fine)").matches) $(idOf(form) ? "[name=widest_mm]" : "[name=id]", form).focus();
 }, $("#add"));
 

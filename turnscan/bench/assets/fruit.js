@@ -79,7 +79,7 @@ function actions({id, status, photographs, has_photographs, has_rig}) {
 function verdict({status, result, failure, note, diagnosis, marked}) {
   const unmark = marked && button("Undo the pointing out", order("DELETE", "marks"));
   if (status === "waiting") return work;
-  if (status === "missing") return notice("missing", "It has no photographs yet", "The sheet has a row for it.");
+  if (status === "missing") return notice("missing", "The sheet has a row for it, but it has no photographs yet");
   if (status === "excluded") return notice("excluded", "It is left out of the statistics", `${note}. Its files are kept.`);
   if (status === "failed") {
     const why = diagnosis && make("a.button", {href: `/fruit/${key}/files/diagnosis.html`, target: "_blank"}, "See what was found");
@@ -99,7 +99,7 @@ function firstPhotograph({photographs}) {
 
 function sizesForm({given, has_rig}) {
   const form = make("form.card", {novalidate: true, input: () => (form.isEdited = true)},
-    make("h2", "Calipers and scales"), make("div.fields", sizeFields({hasRig: has_rig, given})),
+    make("h2", "Sizes and mass"), make("div.fields", sizeFields({hasRig: has_rig, given})),
     make("div.outcome", {role: "status"}), make("button", "Save"));
   onSubmit(form, async () => {
     forgetFault(form);

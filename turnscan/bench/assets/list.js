@@ -40,7 +40,7 @@ function draw() {
   search.hidden = fruit.length < SEARCH_FROM && !wanted;
   $("#table").hidden = !fruit.length;
   fill($("#no-rows"), !shown.length && (fruit.length ? "No fruit has such an id." : "No fruit yet. Each one that you add appears here, with its verdict."));
-  fill($("#folder"), `All is kept in ${state.folder}`);
+  fill($("#folder"), `Everything is kept in ${state.folder}`);
   refill($("#awaited"), state.revision, () => fruit.filter(one => one.status === "missing").map(one => make("option", {value: one.id})));
   fruit.forEach(announce);
 }

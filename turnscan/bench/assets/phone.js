@@ -14,7 +14,7 @@ function invitation({links, is_open, port}, at = 0) {
   if (!is_open) {
     const folder = /^[\w/.:\\-]+$/.test(state.folder) ? state.folder : `"${state.folder}"`;
     return [
-      make("p", "For now, only this computer can open the bench. To let a phone in, end it with Ctrl-C and start it so:"),
+      make("p", "For now, only this computer can open the bench. To let a phone in, press Ctrl\u2011C in its terminal, and start it like this:"),
       make("code.line", `turnscan bench ${folder} --listen 0.0.0.0:${port}`),
       hint("This button then shows a QR code. Your fruit and the queue are kept."),
     ];

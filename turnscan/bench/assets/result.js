@@ -3,7 +3,7 @@
 import {hint, icon, make, number, progress, size} from "./dom.js";
 import {cubicCentimetres} from "./words.js";
 
-const HALF = 0.5, NEARLY_ALL = 0.9;  // of a side: with less it counts as not seen, and as seen in part
+const HALF = 0.5, MOST = 0.75;  // of a side: with less it counts as not seen, and as seen in part
 const millimetres = mm => number(mm, mm < 10 ? 2 : 1);
 const FIGURES = {
   volume_mm3: ["Volume", "cm³", cubicCentimetres],
@@ -17,9 +17,9 @@ const percent = share => `${Math.round(100 * share)}%`;
 
 export function figures({figures, result}) {
   return result.metric && make("dl.card.figures", Object.entries(figures).map(([key, value]) => {
-    const [name, unit] = FIGURES[key], written = FIGURES[key][2], interval = result.intervals[key];
+    const [name, unit, written] = FIGURES[key], interval = result.intervals[key];
     const places = written(value).split(".")[1]?.length ?? 0, scale = key === "volume_mm3" ? 1000 : 1;
-    const within = interval ? `± ${number(Math.max(interval / scale, 10 ** -places), places)} ` : "";
+    const within = interval ? `± ${number(Math.ceil((interval / scale) * 10 ** places) / 10 ** places, places)} ` : "";
     return make("div", make("dt", name), make("dd", make("b", written(value)), ` ${within}${unit}`));
   }));
 }
@@ -32,18 +32,18 @@ export function view({key, version, files}) {
 export function sides({result: {seen_share, seen_by_side}}) {
   const shares = Object.entries(seen_by_side ?? {}), list = new Intl.ListFormat("en-GB");
   const between = (least, most) => list.format(shares.filter(([, share]) => least <= share && share < most).map(([side]) => `the ${side}`));
-  const [unseen, partly] = [between(0, HALF), between(HALF, NEARLY_ALL)];
-  const words = [unseen && `Not seen, and so filled in: ${unseen}.`, partly && `Seen in part: ${partly}.`].join(" ").trim();
+  const [unseen, partly] = [between(0, HALF), between(HALF, MOST)];
+  const words = [unseen && `Not seen: ${unseen}.`, partly && `Seen in part: ${partly}.`].join(" ").trim();
   return make("div.card",
     make("h2", `${percent(seen_share)} of the skin was seen`),
     shares.length > 0 && make("div.sides", shares.map(([side, share]) =>
       [make("span", side[0].toUpperCase() + side.slice(1)), progress(share, `Seen of the ${side}`), make("span", percent(share))])),
-    hint(words, words && " ", "“Seen” in the 3D view shows where."));
+    hint(words, words && " ", "Under “Seen”, the 3D view shows in orange what was filled in."));
 }
 
 export function measurements({result, cells}) {
   const rows = [...result.rows, ...Object.entries(cells)];
-  return make("div.card", make("h2", "Measurements"),
+  return make("div.card.measurements", make("h2", "Measurements"),
     make("table", rows.map(([name, value]) => make("tr", make("th", {scope: "row"}, name), make("td", value)))),
     hint(`${result.subject} ${result.legend}`));
 }

@@ -39,7 +39,10 @@ onState(() => {
     clear(form);
     retake.done();
   }
-  if (isOn !== wasTurning && !screen.hidden) (isOn ? $("h2", turning) : $("[name=id]", form)).focus();
+  if (isOn !== wasTurning && !screen.hidden) {
+    (isOn ? $("h2", turning) : $("[name=id]", form)).focus();
+    if (!isOn) $("[name=id]", form).select();  // so that a hand scanner types over it
+  }
   wasTurning = isOn;
 });
 

@@ -21,7 +21,7 @@ onSubmit(form, async () => {
   if (sheet.files.length) {  // first, so that no fruit is measured without its size
     fill(outcome, busy("Reading the sheet"));
     const {rows, notes} = await sendFile("/api/sheet", sheet.files[0]);
-    told.push(notice("good", `The sheet's ${counted(rows, "row")} ${rows === 1 ? "is" : "are"} in`, notes));
+    told.push(notice("good", `${counted(rows, "row")} of the sheet ${rows === 1 ? "was" : "were"} added`, notes));
     sheet.set([]);
   }
   if (photographs.files.length) {
@@ -40,7 +40,7 @@ onState(() => {
 
 function lastRoll({number, summary, warnings, failed, has_contact_sheet}, share) {
   if (!summary) {
-    const words = share === null ? "It waits for the fruit that is being measured." : "Its labels are being read.";
+    const words = share === null ? "It is next. You can close this page." : "Its labels are being read.";
     return notice("waiting", `Roll ${number} is in the queue`, words, share !== null && progress(share, "Read"));
   }
   if (failed) return notice("bad", `Roll ${number} could not be cut`, summary);
