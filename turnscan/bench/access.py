@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import psutil
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
-from starlette.responses import PlainTextResponse
+from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
@@ -24,6 +24,7 @@ HEADERS = {  # of every answer that has none of its own
     "referrer-policy": "same-origin",
     "cache-control": "no-store",
 }
+REFUSING_PAGE = '<!DOCTYPE html><meta name="viewport" content="width=device-width"><title>turnscan bench</title><p>'
 WRONG_HOST = "The bench does not answer to this name. Open the address that it printed."
 OTHER_SITE = "The bench takes no requests from other sites. Type its address into the browser."
 NO_TOKEN = "This link is not, or no longer, the bench's. Open the address that it printed, or scan its QR code again."
@@ -100,8 +101,15 @@ class Guard:
                     headers["set-cookie"] = f"{access.cookie}={access.token}; Path=/; HttpOnly; SameSite=Lax"
             await send(message)
 
-        app = PlainTextResponse(refusal, HTTPStatus.FORBIDDEN) if refusal else self._app
+        app = _refusing(request, refusal) if refusal else self._app
         await app(scope, receive, send_guarded)
+
+
+def _refusing(request: HTTPConnection, text: str) -> Response:
+    """A person gets a page that a phone can show, and the page's own script gets the words alone."""
+    if "text/html" in request.headers.get("accept", ""):
+        return HTMLResponse(REFUSING_PAGE + text, HTTPStatus.FORBIDDEN)
+    return PlainTextResponse(text, HTTPStatus.FORBIDDEN)
 
 
 def _name_in(host: str) -> str | None:

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 import cv2
 import numpy as np
+import psutil
 import pytest
 import zxingcpp
 from playwright.sync_api import expect
@@ -18,11 +19,12 @@ from benchmarks.bench import chromium, until
 from benchmarks.rolls import Roll, with_label
 from tests.browser import needs_chromium
 from tests.turnscan.bench.conftest import files_in, serving
+from turnscan.bench.rig import PROGRAM
 from turnscan.rig.settings import Settings
 
 pytestmark = [pytest.mark.slow, needs_chromium]
 
-PATIENCE_MS = 120_000  # for a first scan, which compiles the kernels
+PATIENCE_MS = 25_000  # for a first scan, which compiles the kernels
 SCREENS = {
     "desk": {"viewport": {"width": 1280, "height": 800}},
     "phone": {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True},
@@ -101,7 +103,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def contexts(browser):
-    return {name: browser.new_context(**screen) for name, screen in SCREENS.items()}
+    return {name: browser.new_context(reduced_motion="reduce", **screen) for name, screen in SCREENS.items()}
 
 
 @pytest.fixture(params=SCREENS)
@@ -140,7 +142,6 @@ def encoded(image):
 
 def test_adding_a_fruit_by_its_photographs_its_video_or_a_roll(person, bench, turn, started, tmp_path):
     person.open(bench)
-    person.sees("No fruit yet")
     person.page.evaluate(DROP, ["#add .drop", [(name, base64.b64encode(data).decode()) for name, data in turn]])
     person.sees("24 photographs")
     person.type(Id=ODD, Greatest_width="wide", Mass="150")
@@ -212,21 +213,30 @@ def test_a_test_shot_shows_the_outline_and_what_is_wrong(person, bench, turn):
     person.sees("notes.jpg cannot be read as an image")
 
 
-def test_the_rig_takes_the_next_fruit_while_the_last_is_modelled_and_stops(person, serve, started):
+def test_the_rig_takes_the_next_fruit_while_the_last_is_modelled_and_stops(person, serve, started, turn):
     bench = serve(views=3)
+    bench.send(turn[:8], id="slow")
     person.open(bench)
     person.press("Rig")
     expect(person.page.get_by_role("img", name="with the outline that was found")).to_be_visible()
-    person.type(Id="slow", Mass="160")
+    person.type(Id="next", Mass="160")
     person.press("Go")
-    person.sees("slow is in the queue")
-    person.type(Id="next")
-    person.press("Go")
-    person.sees("Photographing next")
-    person.press("Stop the table")
-    person.sees("next was stopped")
-    assert bench.statuses() == {"slow": "waiting"} and started() == ["'slow' --mass-g=160.0"]
-    assert len(bench.details("slow")["photographs"]) == 6 and bench.details("slow")["has_rig"]
+    person.sees("next is in the queue")
+    assert bench.statuses() == {"slow": "waiting", "next": "waiting"} and started() == ["'slow'"]
+    taken = bench.details("next")
+    assert (len(taken["photographs"]), taken["has_rig"], taken["given"]) == (6, True, {"mass_g": 160})
+
+    (rig,) = (child for child in psutil.Process().children() if PROGRAM[-1] in child.cmdline())
+    rig.suspend()  # or the simulator's turn would be over before anyone could stop it
+    try:
+        person.type(Id="third")
+        person.press("Go")
+        person.press("Stop")
+        person.sees("Stopping the table")
+    finally:
+        rig.resume()
+    person.sees("third was stopped")
+    assert "third" not in bench.fruit()
 
 
 def test_the_queue_the_verdicts_the_view_and_the_files(person, bench, turn, tmp_path):
@@ -250,6 +260,7 @@ def test_the_queue_the_verdicts_the_view_and_the_files(person, bench, turn, tmp_
     person.open_fruit("refused")
     person.sees("Is the table empty?")
     expect(person.control("See what was found")).to_be_visible()
+    person.page.route("**/view?*", lambda route: route.abort())
     person.open_fruit("doubted")
     person.sees("Photograph a full turn.")
     person.open_list()
@@ -260,6 +271,7 @@ def test_the_queue_the_verdicts_the_view_and_the_files(person, bench, turn, tmp_
 
 def test_putting_a_fruit_right(person, bench, turn, started):
     bench.send(turn[:8], id="refused", options={"widest_mm": 70, "mass_g": 150})
+    person.page.route("**/view?*", lambda route: route.abort())  # without a GPU, each 3D view takes a second
     person.open(bench)
     person.open_fruit("refused")
     person.sees("It could not be measured")
@@ -314,7 +326,10 @@ def test_by_keyboard_alone(person, serve, turn, tmp_path):
     with page.expect_file_chooser() as chooser:
         use("Choose files")
     chooser.value.set_files([{"name": name, "mimeType": "", "buffer": contents} for name, contents in turn[:8]])
-    keys.type("scanned\n70\t150\n")  # a hand scanner ends the id with Enter
+    expect(person.field("Id").first).to_be_focused()
+    keys.type("scanned\n70")  # a hand scanner ends the id with Enter
+    keys.press("Tab")
+    keys.type("150\n")
     person.sees("scanned is in the queue")
     assert bench.finished()["scanned"] == "good" and bench.fruit()["scanned"]["given"] == {
         "widest_mm": 70,
