@@ -26,9 +26,11 @@ from benchmarks.spoilt import FAULTS, write_spoilt_scan
 
 RESULTS, UPLOAD_MB, PHONE_PX = 1000, 500, (4032, 3024)
 PATIENCE_S = 300  # for a first scan, which compiles the kernels
-CHROMIUM_FLAGS = [  # a 3D view without a GPU, and no host but this one
-    *("--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-gpu-compositing"),
+CHROMIUM_FLAGS = [
+    *("--disable-gpu", "--enable-unsafe-swiftshader"),  # a 3D view all the same
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    # The browser's own toolbar would take a second for each window.
+    "--disable-features=InitialWebUI,WebUIReloadButton,WebUIOmniboxPopup,WebUIOmniboxAimPopup",
 ]
 
 

@@ -11,13 +11,13 @@ from pathlib import Path
 
 from acquisition.errors import InputError
 from turnscan.batches.fruit import Fruit
-from turnscan.batches.joining import join
+from turnscan.batches.joining import NO_ROW, join
 from turnscan.batches.stored import MEASURED, Report
 from turnscan.bench.attempts import Attempt, read_attempts, write_attempts
 from turnscan.bench.folder import BenchFolder
 from turnscan.exchange.stored import read_report
 from turnscan.report.revision import measured_by_hand
-from turnscan.trials.sheet import read_sheet
+from turnscan.trials.sheet import Sheet, read_sheet
 
 QUIET_S = 3  # a folder that changed behind the page's back waits this long, since more files may be on their way
 
@@ -31,7 +31,7 @@ class Entry:
     stored: Report | None  # the result on disk, even if it is out of date
     stamp: str  # changes with its photographs and its options
     is_due: bool
-    is_ours: bool  # whether the bench has worked on it, or been asked to
+    is_ours: bool  # whether the bench has worked on it or been asked to, so that its row has all its options
     changed_ns: int  # of its photographs
     asked_ns: int
     result_ns: int | None
@@ -123,7 +123,9 @@ class Catalogue:
         path = self.folder.sheet
         if (asked := (_change(path), scans)) != self._joined[0]:
             try:
-                sheet = read_sheet(self.folder.inside(path), expected=scans) if path.exists() else None
+                sheet = (
+                    read_sheet(self.folder.inside(path), expected=scans) if path.exists() else Sheet(path, [], [], [])
+                )
                 self._joined = asked, join(scans, sheet, {}), None
             except InputError as error:
                 self._joined = asked, join(scans, None, {}), str(error)
@@ -136,7 +138,9 @@ class Catalogue:
         changes = [_change(fruit.scan, part) for part in ("", "masks")] if fruit.scan and has_photographs else []
         stamp = key_for(ascii([changes, sorted(fruit.options.items())]))
         failure = attempt.failure if attempt and attempt.result_ns == result_ns else None
-        if attempt:
+        # A result outlives its row, which may be gone only for the moment in which a spreadsheet saves the sheet.
+        is_ours = attempt is not None and not (attempt.stamp and stored and fruit.note == NO_ROW)
+        if attempt and is_ours:
             is_due = attempt.stamp != stamp or not (stored or failure)
         else:  # what a command made stays, unless the sheet corrects it
             is_due = not (stored and fruit.by_hand.items() <= measured_by_hand(stored).items())
@@ -146,7 +150,7 @@ class Catalogue:
             fruit = replace(fruit, report=None if failure else stored, failure=failure)
         changed_ns = max((change[0] for change in changes if change), default=0)
         asked_ns = attempt.asked_ns if attempt else 0
-        return Entry(key_for(fruit.name), fruit, stored, stamp, is_due, bool(attempt), changed_ns, asked_ns, result_ns)
+        return Entry(key_for(fruit.name), fruit, stored, stamp, is_due, is_ours, changed_ns, asked_ns, result_ns)
 
 
 def _change(path: Path, below: str = "") -> Change | None:

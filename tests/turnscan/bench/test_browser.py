@@ -24,7 +24,7 @@ from turnscan.rig.settings import Settings
 
 pytestmark = [pytest.mark.slow, needs_chromium]
 
-PATIENCE_MS = 25_000  # for a first scan, which compiles the kernels
+PATIENCE_MS = 60_000  # the simulator's first picture compiles its kernels
 SCREENS = {
     "desk": {"viewport": {"width": 1280, "height": 800}},
     "phone": {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True},
@@ -96,25 +96,21 @@ class Person:
 
 
 @pytest.fixture(scope="module")
-def browser():
+def pages():
     with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture(scope="module")
-def contexts(browser):
-    return {name: browser.new_context(reduced_motion="reduce", **screen) for name, screen in SCREENS.items()}
+        yield {name: browser.new_page(reduced_motion="reduce", **screen) for name, screen in SCREENS.items()}
 
 
 @pytest.fixture(params=SCREENS)
-def person(request, contexts):
+def person(request, pages):
     """No script may fail, and nothing may be fetched from elsewhere."""
-    with contexts[request.param].new_page() as page:
-        errors, hosts = [], set()
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
-        yield Person(page)
+    page, errors, hosts = pages[request.param], [], set()
+    page.set_default_timeout(PATIENCE_MS)
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
+    yield Person(page)
+    page.unroute_all()
+    page.goto("about:blank")
     assert not errors and hosts <= {"127.0.0.1", None}
 
 
@@ -176,16 +172,16 @@ def test_adding_a_fruit_by_its_photographs_its_video_or_a_roll(person, bench, tu
     assert len(bench.details("filmed")["photographs"]) >= 20 and (bench.root / "fruit/filmed/video/turn.avi").is_file()
 
 
-def test_a_phone_comes_in_by_the_qr_code_and_sends_photographs_of_one_name(person, contexts, serve, turn):
+def test_a_phone_comes_in_by_the_qr_code_and_sends_photographs_of_one_name(person, pages, serve, turn):
     bench = serve(token="a-token-for-this-test")
-    person.page.context.clear_cookies()
+    desk = Person(pages["desk"])
+    desk.open(bench, "?token=a-token-for-this-test")
+    desk.press("Use a phone")
+    code = desk.page.get_by_role("img", name="QR code").screenshot()
+    desk.page.goto("about:blank")
+    desk.page.context.clear_cookies()
     person.open(bench)
     person.sees("scan its QR code")
-    with contexts["desk"].new_page() as desk:
-        desk.goto(bench.link + "?token=a-token-for-this-test")
-        Person(desk).press("Use a phone")
-        code = desk.get_by_role("img", name="QR code").screenshot()
-    person.page.context.clear_cookies()
     person.page.goto(zxingcpp.read_barcode(decoded(("", code))).text)
     for some in (turn[:5], turn[5:8]):
         person.choose("Choose files", [("image.jpg", contents) for _, contents in some])
@@ -349,6 +345,7 @@ def test_by_keyboard_alone(person, serve, turn, tmp_path):
     keys.press("ArrowUp")
     assert view.locator("body").evaluate(place) != before
 
+    page.route("**/view?*", lambda route: route.abort())
     person.tab_to(person.control("Point out the fruit"), "Shift+Tab")
     keys.press("Enter")
     person.tab_to(page.locator("#mark canvas"))

@@ -151,3 +151,11 @@ def test_a_faulty_sheet_holds_up_the_work_and_is_not_written_over(bench, started
     assert bench.ask("POST /api/sheet?name=new.csv", b"id;Weight (kg)\na;0,25\n").json["rows"] == 1
     assert not bench.state()["faults"] and bench.fruit()["a"]["given"] == {"mass_g": 250}
     assert (bench.root / "sheet-earlier.csv").read_text() == text
+
+
+def test_a_result_outlives_its_row(bench, started):
+    bench.send(photographs(), id="a", options={"widest_mm": 70})
+    bench.finished()
+    (bench.root / "sheet.csv").unlink()
+    bench.bench.catalogue.refresh()
+    assert bench.statuses() == {"a": "good"} and len(started()) == 1
