@@ -61,7 +61,7 @@ class Operator:
         self._settings, self._views, self._scratch = settings, views, scratch
         self._orders, self._watching = queue.Queue[Order](), ExitStack()
         self._camera: Camera | None = None
-        self._is_scanning = self._must_stop = False
+        self._is_scanning = self._must_stop = self._is_over = False
         self._scans = 0
 
     def run(self) -> None:
@@ -69,8 +69,8 @@ class Operator:
         threading.Thread(target=self._listen, args=[sys.stdin], daemon=True).start()
         sys.stdin = sys.stdout = Terminal(self._orders)
         with self._watching:
-            while (order := self._next_order())["order"] != "end":
-                if order["order"] == "look":
+            while not self._is_over:
+                if (order := self._next_order())["order"] == "look":
                     self._look()
                 elif order["order"] == "scan":
                     tell("ended", **self._scan(Path(order["path"]), resume=order["resume"]))
@@ -82,6 +82,7 @@ class Operator:
             else:
                 self._must_stop &= order["order"] != "scan"
                 self._orders.put(order)
+        self._is_over = True
         self._stop()
         self._orders.put({"order": "end"})
 

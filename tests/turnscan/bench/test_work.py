@@ -10,6 +10,7 @@ import pytest
 
 import turnscan
 from benchmarks.bench import bench_process, until
+from benchmarks.processes import CLI
 from tests.turnscan.bench.conftest import files_in, photographs
 from turnscan.batches import running, updating
 from turnscan.rig.settings import Settings
@@ -53,11 +54,11 @@ def test_a_scan_that_fails_or_crashes_leaves_the_queue_working(serve, started):
 
 
 @posix_only
-def test_a_killed_bench_halts_the_table_and_its_queue_goes_on_after_a_restart(serve, started, tmp_path):
+def test_a_killed_bench_halts_the_table_and_its_queue_goes_on_after_a_restart(serve, started, tmp_path, monkeypatch):
     code = f"import turnscan.batches.updating as u, turnscan.commands as c; u.PROGRAM = {updating.PROGRAM}; c.program()"
-    (tmp_path / "turnscan").mkdir()
-    (tmp_path / "turnscan/turnscan.toml").write_text("degrees_per_unit = 1")
-    code = f"import os; os.environ['XDG_CONFIG_HOME'] = {str(tmp_path)!r}; {code}"
+    (tmp_path / "turnscan.toml").write_text("degrees_per_unit = 1")
+    monkeypatch.setenv("PYTHONPATH", str(CLI.parent))
+    monkeypatch.chdir(tmp_path)
     flags = "--camera=simulated", f"--turntable={table_command(table := tmp_path / 'table')}"
     with bench_process(tmp_path / "bench", *flags, program=("-c", code)) as (client, process):
         for id in ("slow", "next"):

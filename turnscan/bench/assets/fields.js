@@ -12,7 +12,7 @@ const FIELDS = {
   thickness_mm: ["Thickness", "mm"],
   height_mm: ["Height, as it stands", "mm"],
   support_mm: ["Height of a stand", "mm"],
-  mat: ["Printed mat"],
+  mat: ["Name of a printed mat"],
 };
 const AS_IT_STOOD = ["widest_mm", "height_mm"];  // these can only set a scale, which a rig has
 
