@@ -57,7 +57,7 @@ def details(bench: Bench, entry: Entry) -> Json:
         "has_rig": bool(photographs and child(photographs[0].parent, "rig.json")),
         "earlier": [say(str(path)) for path in folder.earlier_takes(fruit.name)],
         "files": {name: path.stat().st_size for name, path in files.items()} if fruit.report else {},
-        "diagnosis": bool(fruit.failure and DIAGNOSIS in fruit.failure and DIAGNOSIS in files),
+        "diagnosis": DIAGNOSIS in files and (not fruit.failure or DIAGNOSIS in fruit.failure),  # not an earlier one
     }
     if report := fruit.report:
         shown["result"] = _result(report) | {"warnings": [*map(say, report["warnings"])]}

@@ -39,7 +39,8 @@ if "refused" in name and not any(flag.startswith("--at") for flag in sys.argv):
         file.write("<h1>What was found</h1>")
     advice = "point out the object with --at X,Y or a mask in masks/"
     sys.exit(f"Error: {scan}: Is the table empty? If not, {advice}. Open {page} to see why.")
-shutil.copytree(result, out, dirs_exist_ok=True, copy_function=shutil.copyfile)
+shutil.rmtree(out, ignore_errors=True)
+shutil.copytree(result, out)
 if "doubted" in name:
     text = open(report := os.path.join(out, "report.json")).read().replace('"good"', '"doubtful"')
     open(report, "w").write(text.replace('"warnings": [', '"warnings": ["Photograph a full turn."'))

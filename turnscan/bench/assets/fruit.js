@@ -81,11 +81,12 @@ function verdict({status, result, failure, note, diagnosis, marked}) {
   if (status === "waiting") return work;
   if (status === "missing") return notice("missing", "The sheet has a row for it, but it has no photographs yet");
   if (status === "excluded") return notice("excluded", "It is left out of the statistics", `${note}. Its files are kept.`);
+  const why = diagnosis && make("a.button", {href: `/fruit/${key}/files/diagnosis.html`, target: "_blank"}, "See what was found");
+  const buttons = (...some) => some.some(Boolean) && make("p.buttons", some);
   if (status === "failed") {
-    const why = diagnosis && make("a.button", {href: `/fruit/${key}/files/diagnosis.html`, target: "_blank"}, "See what was found");
-    return notice("bad", "It could not be measured", failure, make("p.buttons", why, button("Try again", order("POST", "attempt")), unmark));
+    return notice("bad", "It could not be measured", failure, buttons(why, button("Try again", order("POST", "attempt")), unmark));
   }
-  if (status === "doubtful") return notice("warn", "Do not use these figures yet", result.warnings, unmark);
+  if (status === "doubtful") return notice("warn", "Do not use these figures yet", result.warnings, buttons(why, unmark));
   const heading = result.metric ? "The solid agrees with the photographs" : "The shape is good, but it has no scale";
   return notice(result.metric ? "good" : "waiting", heading, result.warnings, unmark);
 }
