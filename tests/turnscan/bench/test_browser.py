@@ -108,6 +108,7 @@ def person(request, pages):
     page.set_default_timeout(PATIENCE_MS)
     page.on("pageerror", lambda error: errors.append(error))
     page.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
+    page.route("**/view?*", lambda route: route.abort())  # without a GPU, each 3D view takes seconds
     yield Person(page)
     page.unroute_all()
     page.goto("about:blank")
@@ -136,7 +137,7 @@ def encoded(image):
     return [("image.jpg", cv2.imencode(".jpg", image)[1].tobytes())]
 
 
-def test_adding_a_fruit_by_its_photographs_its_video_or_a_roll(person, bench, turn, started, tmp_path):
+def test_adding_a_fruit(person, bench, turn, started):
     person.open(bench)
     person.page.evaluate(DROP, ["#add .drop", [(name, base64.b64encode(data).decode()) for name, data in turn]])
     person.sees("24 photographs")
@@ -146,18 +147,30 @@ def test_adding_a_fruit_by_its_photographs_its_video_or_a_roll(person, bench, tu
     person.type(Greatest_width="70,5")
     person.press("Measure this fruit")
     person.sees(f"{ODD} is in the queue")
+    assert bench.finished() == {ODD: "good"} and started()[0].endswith("--widest-mm=70.5 --mass-g=150.0")
 
+
+@pytest.mark.parametrize("person", ["phone"], indirect=True)
+def test_adding_a_video_with_the_id_from_its_label(person, bench, turn, tmp_path):
+    person.open(bench)
     images = [*map(decoded, turn)]
     video = cv2.VideoWriter(tmp_path / "turn.avi", cv2.VideoWriter.fourcc(*"MJPG"), 10, (480, 360))
     for image in images:
         video.write(image)
     video.release()
-    person.choose("Choose files", [("turn.avi", (tmp_path / "turn.avi").read_bytes())])
+    person.choose("Film", [("turn.avi", (tmp_path / "turn.avi").read_bytes())])
     person.choose("Label", encoded(with_label(images[0], "filmed")))
     expect(person.field("Id").first).to_have_value("filmed")
     person.press("Measure this fruit")
     person.sees("filmed is in the queue")
+    assert bench.finished() == {"filmed": "good"} and len(bench.details("filmed")["photographs"]) >= 20
+    assert (bench.root / "fruit/filmed/video/turn.avi").is_file()
 
+
+@pytest.mark.parametrize("person", ["desk"], indirect=True)
+def test_adding_a_roll_and_a_sheet(person, bench, turn, started, tmp_path):
+    images = [*map(decoded, turn)]
+    person.open(bench)
     roll = Roll(tmp_path / "roll")
     for id in ("007", "008"):
         roll.take(with_label(images[0], id), *images[::3])
@@ -166,10 +179,9 @@ def test_adding_a_fruit_by_its_photographs_its_video_or_a_roll(person, bench, tu
     person.choose("Choose a sheet", [("trial.csv", b"ID;Length (cm);Genotype\n007;7,1;Gala\n008;6,9;Fuji\n009;;\n")])
     person.press("Send")
     person.sees("16 of 18 photographs show 2 fruit")
-    until(lambda: len(started()) == 4)
-    assert bench.finished() == {ODD: "good", "filmed": "good", "007": "good", "008": "good", "009": "missing"}
-    assert started()[0].endswith("--widest-mm=70.5 --mass-g=150.0") and "'007' --length-mm=71.0" in started()
-    assert len(bench.details("filmed")["photographs"]) >= 20 and (bench.root / "fruit/filmed/video/turn.avi").is_file()
+    until(lambda: len(started()) == 2)
+    assert bench.finished() == {"007": "good", "008": "good", "009": "missing"}
+    assert started() == ["'007' --length-mm=71.0", "'008' --length-mm=69.0"]
 
 
 def test_a_phone_comes_in_by_the_qr_code_and_sends_photographs_of_one_name(person, pages, serve, turn):
@@ -243,12 +255,16 @@ def test_the_queue_the_verdicts_the_view_and_the_files(person, bench, turn, tmp_
     person.sees("In the queue, behind 1 more")
     person.open_fruit("slow")
     person.sees("Fitting the solid")
+    person.page.route("**/view?*", lambda route: route.continue_(), times=1)
     (tmp_path / "go").touch()
     person.sees("The solid agrees with the photographs")
     person.sees("Not seen: the underside.")
     view = person.page.frame_locator("#fruit iframe")
-    view.get_by_role("button", name="Seen").click()
+    person.tab_to(view.get_by_role("button", name="Seen"))
+    person.page.keyboard.press("Enter")
     expect(view.get_by_text("orange is filled in")).to_be_visible()
+    person.page.keyboard.press("ArrowDown")
+    assert view.locator("body").evaluate("() => camera.position.y") > 0.5
 
     assert person.download("STEP solid") == ("slow-model.step", (bench.root / "results/slow/model.step").read_bytes())
     names = zipfile.ZipFile(io.BytesIO(person.download("All, as a zip")[1])).namelist()
@@ -256,7 +272,6 @@ def test_the_queue_the_verdicts_the_view_and_the_files(person, bench, turn, tmp_
     person.open_fruit("refused")
     person.sees("Is the table empty?")
     expect(person.control("See what was found")).to_be_visible()
-    person.page.route("**/view?*", lambda route: route.abort())
     person.open_fruit("doubted")
     person.sees("Photograph a full turn.")
     person.open_list()
@@ -267,7 +282,6 @@ def test_the_queue_the_verdicts_the_view_and_the_files(person, bench, turn, tmp_
 
 def test_putting_a_fruit_right(person, bench, turn, started):
     bench.send(turn[:8], id="refused", options={"widest_mm": 70, "mass_g": 150})
-    person.page.route("**/view?*", lambda route: route.abort())  # without a GPU, each 3D view takes a second
     person.open(bench)
     person.open_fruit("refused")
     person.sees("It could not be measured")
@@ -337,17 +351,7 @@ def test_by_keyboard_alone(person, serve, turn, tmp_path):
     keys.press("ArrowDown")
     keys.press("Enter")
     expect(page.get_by_role("heading", name="earlier")).to_be_focused()
-    view = page.frame_locator("#fruit iframe")
-    view.get_by_role("button", name="Seen").wait_for()
-    person.tab_to(page.locator("#fruit iframe"))
-    place = "() => camera.position.toArray().map(Math.round).join()"
-    before = view.locator("body").evaluate(place)
-    keys.press("ArrowUp")
-    assert view.locator("body").evaluate(place) != before
-
-    page.route("**/view?*", lambda route: route.abort())
-    person.tab_to(person.control("Point out the fruit"), "Shift+Tab")
-    keys.press("Enter")
+    use("Point out the fruit")
     person.tab_to(page.locator("#mark canvas"))
     keys.press("ArrowRight")
     keys.press("Space")
