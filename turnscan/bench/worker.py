@@ -1,5 +1,6 @@
 """The queue's one worker. It cuts each roll and brings each fruit's result up to date, as a batch would."""
 
+import os
 import re
 import subprocess
 import threading
@@ -140,8 +141,8 @@ class Worker:
             failure = self._measure(entry, job)
         except Exception as error:
             failure = reason_for(error)
-        if not job.is_cancelled:
-            self._catalogue.tried(entry, failure)
+        if not job.is_cancelled:  # its paths are kept from the folder on, since that may be moved
+            self._catalogue.tried(entry, failure and failure.replace(f"{self._folder.root}{os.sep}", ""))
 
     def _measure(self, entry: Entry, job: Job) -> str | None:
         """Gives the reason if it fails. A video is only unpacked, after which its fruit is due again."""
