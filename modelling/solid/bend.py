@@ -32,7 +32,7 @@ def without_web(outer_mm: np.ndarray, inner_mm: np.ndarray) -> np.ndarray | None
     deepest = [np.argmax(depths * (slices == one)) for one in np.unique(slices)]
     middle, ends = along.mean(), along[[deepest[0], deepest[-1]]]
     line = polynomial.polyfit(along[deepest] - middle, inner_mm[deepest], DEGREE, w=depths[deepest])
-    centres_mm = polynomial.polyval(np.linspace(*ends, SAMPLES) - middle, line).T
+    centres_mm = polynomial.polyvander(np.linspace(ends[0], ends[1], SAMPLES) - middle, DEGREE) @ line
     inward, radii_mm = centres_mm[[0, -1]].mean(axis=0) - centres_mm[SAMPLES // 2], skin.query(centres_mm)[0]
     if np.linalg.norm(inward) < BENT * radii_mm.max():
         return None

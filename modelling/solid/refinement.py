@@ -42,6 +42,7 @@ SHADED = Stage(0.09, 0.001, 0.4, 2)  # before that, where outlines bridge furrow
 SHADED_ROUNDS, FEWEST_BRIDGES, BRIDGE_WEIGHT = 2, 0.05, 0.01  # the second is a share of the evidence
 RELIEF = Stage(0.03, 0.0002, 0.15, 2, relaxation=0.025)  # in place of FINE, where the points show a relief
 COARSE_SAMPLE = 8000  # measurements at most
+PEAKS_VARY = 2  # times their usual height: the sigma of a ray that rides on peaks, as its neighbours do
 DAMPING = 3e3  # the weight that holds control points which nothing else constrains
 STEPS_WITHOUT_LEVEL_RAYS = 4  # at the start; see `on_level_outline`
 LEVEL_SINE = 0.3  # an outline is level where it rises by less than this
@@ -126,6 +127,7 @@ def _fit_stage(
     first, last = stage is COARSE[0], stage not in COARSE
     surface = start = subdivided(surface, stage.span * radius)
     sigma = np.hypot(evidence.sigma_mm, stage.model_error * radius)
+    sigma = np.hypot(sigma, PEAKS_VARY * outline_mm * evidence.is_ray)
     stiffness = _stiffness(surface, evidence, contact, radius, stage)
     for step in range(stage.steps):
         gaps = contact.gaps_mm - outline_mm * evidence.is_ray

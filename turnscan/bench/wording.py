@@ -9,8 +9,6 @@ PHRASES = {  # the first that fits is used
     r"with --at X,Y(, a mask in masks/ or an alpha channel| or a mask in masks/)": "with “Point out the fruit”",
     r"Give --at one nearer to the object's middle, or put a mask in masks/": "Click nearer to its middle, or paint it",
     r"What --at points at does not turn\. Give it a pixel on": "What was clicked on does not turn. Click on",
-    r"Add a scan of the object turned over, with --flipped": "Take it again, with a second turn upside down",
-    r"needs --mat or --cameras": "needs a printed mat",
     r"Give (that height with --support-mm|--support-mm with the stand's height)": "Give the stand's height",
     r"Give another --out\.": "Move it out of the way.",
     r"--widest-mm": "the greatest width",
