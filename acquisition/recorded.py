@@ -91,6 +91,21 @@ def read_scan(
     return _with_record(scan if rig is None else _with_rig(scan, rig, scan.usual_size), folder)
 
 
+def own_camera_files(path: Path, folder: Path, flipped: Path) -> tuple[Path, Path]:
+    """What `--cameras` means for a scan and for its flipped one. Their photographs often have the same names, so one
+    file would seem to suit both. Each takes the file in its own folder, and only the first may have it elsewhere."""
+    homes = [scan.resolve() for scan in (folder, flipped) if path.exists() and scan.resolve() in path.resolve().parents]
+    inner = path.resolve().relative_to(max(homes)) if homes else path
+    first = (folder / inner if (folder / inner).exists() else _locate(path, folder)).resolve()
+    for second in (flipped / inner, flipped / path.name):
+        if second.exists() and not second.samefile(first):
+            return first, second.resolve()
+    raise InputError(
+        f"{folder} and {flipped} each need their own poses, and there is only {first}. "
+        f"Put each one's {path.name} in its folder, or a copy if the cameras stood exactly alike."
+    )
+
+
 def check_step(step_deg: float | None) -> None:
     if step_deg is not None and not 0 < abs(step_deg) < 180:
         raise InputError("--step is the turn between two images, and must be between 0 and 180 degrees either way.")

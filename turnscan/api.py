@@ -48,7 +48,7 @@ def reconstruct(
     options = {name: value for name, value in locals().items() if name not in ("folder", "out", "progress")}
     from acquisition.click import clicked
     from acquisition.frames import reading_ahead
-    from acquisition.recorded import Scan, read_scan
+    from acquisition.recorded import Scan, own_camera_files, read_scan
     from acquisition.video import is_video, read_video
     from turnscan.methods.request import Request
 
@@ -56,22 +56,20 @@ def reconstruct(
     modelling = {each.name: options[each.name] for each in fields(Request) if each.name in options}
     request = Request(**modelling, source=asked(folder, options))
 
-    def read(source: Path, kept: str) -> Scan:
+    def read(source: Path, kept: str, poses: Path | None) -> Scan:
         if source.is_dir() and out.resolve().is_relative_to(source.resolve()):
             raise InputError(f"--out {out} lies in {source}, and photographs' folders are never written to.")
         if is_video(source):
             if cameras or unit_mm:
                 raise InputError(f"--cameras and --unit-mm are for a folder of photographs, and {source} is a video.")
             return read_video(source, out / kept, rig=Path(rig) if rig else None, step_deg=step_deg)
-        return read_scan(
-            source,
-            rig=Path(rig) if rig else None,
-            step_deg=step_deg,
-            cameras=Path(cameras) if cameras else None,
-            unit_mm=unit_mm,
-        )
+        return read_scan(source, rig=Path(rig) if rig else None, step_deg=step_deg, cameras=poses, unit_mm=unit_mm)
 
-    scan, second = read(folder, "scan"), read(Path(flipped), "scan-flipped") if flipped else None
+    poses, flipped_poses = Path(cameras) if cameras else None, None
+    if poses and flipped:
+        poses, flipped_poses = own_camera_files(poses, folder, Path(flipped))
+    scan = read(folder, "scan", poses)
+    second = read(Path(flipped), "scan-flipped", flipped_poses) if flipped else None
     request.check_scale(scan)
     scan = scan if at is None else clicked(scan, at)
     name = (out if folder == out / "scan" else folder).resolve().name

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from acquisition.errors import InputError
 from acquisition.folder import Record, ScanFolder
 from acquisition.plan import Plan
-from acquisition.recorded import read_scan
+from acquisition.recorded import own_camera_files, read_scan
 from acquisition.rig_file import RigFile, read_rig_file, write_rig_file
 from hardware.devices import Photo
 from tests.acquisition.test_text import seeded
@@ -102,6 +102,35 @@ def test_faults_are_named(folder, spoil, options, cause):
     spoil(folder)
     with pytest.raises(InputError, match=cause):
         read_scan(folder, **options)
+
+
+@pytest.mark.parametrize(
+    ("working", "given"),
+    [
+        (".", "poses/cameras.xml"),
+        (".", "up/poses/cameras.xml"),
+        (".", "{top}/up/poses/cameras.xml"),
+        ("up", "poses/cameras.xml"),
+        ("up/down", "poses/cameras.xml"),
+    ],
+)
+def test_a_flipped_scan_has_its_own_camera_file(tmp_path, monkeypatch, working, given):
+    files = [tmp_path / scan / "poses/cameras.xml" for scan in ("up", "up/down", ".")]
+    for file in files:
+        file.parent.mkdir(parents=True)
+        file.touch()
+    monkeypatch.chdir(tmp_path / working)
+    found = own_camera_files(Path(given.format(top=tmp_path)), tmp_path / "up", tmp_path / "up/down")
+    assert found == (files[0], files[1])
+
+
+@pytest.mark.parametrize("given", ["cameras.xml", "up/cameras.xml", "down/cameras.xml", "{top}/cameras.xml"])
+def test_one_camera_file_does_not_serve_two_scans(run, tmp_path, given):
+    for scan in ("up", "down"):
+        write_images(tmp_path / scan)
+    Path(given := given.format(top=tmp_path)).touch()
+    status, said = run("reconstruct", "up", "--flipped", "down", "--cameras", given)
+    assert status == 2 and "each need their own poses" in said
 
 
 def test_a_rig_file_keeps_its_extras_also_through_notepad(tmp_path):
