@@ -14,8 +14,8 @@ from scipy.spatial import KDTree
 from modelling.errors import FitError
 from modelling.layers.segments import Segment, split_layer
 from modelling.layers.slicing import Layer, members, slice_parallel
-from modelling.primitives.fitting import refit
-from modelling.primitives.shapes import Primitive
+from modelling.primitives.fitting import refit, rms_mm
+from modelling.primitives.shapes import Plane, Primitive
 from modelling.quadrics.corrections import drop_tiles, prefer_circular, sharpen_edges, with_strips, without_general
 from modelling.quadrics.groups import coherent_groups
 from modelling.quadrics.growing import add_groups, add_leftovers, add_patches
@@ -23,7 +23,7 @@ from modelling.quadrics.layering import Layering, find_layering
 from modelling.quadrics.noise import local_normals, roughness_mm, subsample
 from modelling.quadrics.partition import BAND_SIGMAS, FEWEST_INLIERS, MOST_GENERAL, MOST_SURFACES, Partition
 from modelling.quadrics.relations import relate
-from modelling.quadrics.selection import FORM_VARIANCE, MOST_TESTED, leaves_only_noise
+from modelling.quadrics.selection import FORM_VARIANCE, MOST_SIGMAS, MOST_TESTED, leaves_only_noise
 from modelling.quadrics.tiles import find_tiles
 
 FEWEST_POINTS = 200
@@ -31,6 +31,7 @@ MOST_SEARCHED = 30_000  # points. The rest only join the last fit
 LABEL_NEIGHBOURS = 4  # searched points, whose surfaces are the candidates for another point
 FINAL_STEPS = 4  # Levenberg-Marquardt steps of the last fit, which starts very near
 LOOSE = 4  # times the noise: what `loosened` allows a relation
+FLAT_COSINE = np.cos(np.radians(1))  # a blend turns further than this from its mean plane, however narrow it is
 
 # The noise.
 SIZE_PERCENTILES = (99, 1)  # of the coordinates, so that outliers do not add to the cloud's size
@@ -102,8 +103,9 @@ class Recognition:
         return replace(self, surfaces=relate(surfaces, inliers_mm, self.noise_mm, self.layering))
 
     def loosened(self) -> "Recognition":
-        """With relations imposed that the points narrowly reject, since a real fillet may not be quite tangent."""
-        return replace(self, surfaces=relate(self.surfaces, self.inliers_mm, LOOSE * self.noise_mm, self.layering))
+        """With what the points narrowly reject: a real fillet may not be quite tangent, nor a real side quite flat."""
+        surfaces = [_flattened(*each, self.noise_mm) for each in zip(self.surfaces, self.inliers_mm, strict=True)]
+        return replace(self, surfaces=relate(surfaces, self.inliers_mm, LOOSE * self.noise_mm, self.layering))
 
 
 def recognise(points_mm: np.ndarray, *, noise_mm: float | None = None) -> Recognition:
@@ -193,6 +195,15 @@ def _widened(partition: Partition, layering: Layering | None) -> Partition:
             if len(wider.surfaces) < fewest:
                 best, fewest = wider, len(wider.surfaces)
     return best
+
+
+def _flattened(surface: Primitive, points_mm: np.ndarray, noise_mm: float) -> Primitive:
+    """A plane in place of a surface that hardly bends, since no fillet can be tangent to that all along."""
+    if isinstance(surface, Plane) or len(points_mm) < FEWEST_INLIERS:
+        return surface
+    plane = Plane.estimate(points_mm, points_mm)
+    hardly_bends = np.abs(surface.normals(points_mm) @ plane.axis).min() > FLAT_COSINE
+    return plane if hardly_bends and rms_mm(plane, points_mm) <= MOST_SIGMAS * noise_mm else surface
 
 
 def _is_complete(partition: Partition, form_variance: float) -> bool:

@@ -115,6 +115,16 @@ def test_faces_that_run_smoothly_into_each_other_close_the_right_way(run, name, 
 
 
 @needs_cad
+def test_a_side_that_is_hardly_bent_is_loosened_to_a_plane():
+    points, _ = designed("mitred block", 8000)
+    x, y, z = points.T
+    points[:, 1] -= 0.05 * (x / 25) ** 2 * (y > 18) * (z < 21)
+    found = recognise(points)
+    kinds = [sorted(surface.kind for surface in each.surfaces) for each in (found, found.loosened())]
+    assert kinds == [["cylinder"] * 5 + ["plane"] * 5, ["cylinder"] * 4 + ["plane"] * 6]
+
+
+@needs_cad
 def test_the_fillets_of_small_slots_are_cylinders():
     points, _ = designed("slotted clamp", 30_000)
     found = recognise(Rotation.from_rotvec([0.5, 0.2, -0.9]).apply(points[points[:, 0] < -12.5]))
