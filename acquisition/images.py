@@ -38,14 +38,8 @@ THUMBNAIL_SUFFIX = ".thm"  # of the small JPEG that a camera stores beside a vid
 
 
 def list_images(folder: Path) -> list[Path]:
-    """A folder's images as they were taken: IMG_9 before IMG_10, and IMG_9999 before IMG_0001.
-
-    A file counts by its content, or by its name, so that a damaged photograph is refused rather than overlooked.
-    """
-    files = list_files(folder)
-    usual = {path for path in files if path.suffix.lower() in USUAL_SUFFIXES}
-    originals = {name for path in usual for name in (path.name, path.stem)}
-    images = [path for path in files if path in usual or _is_further_image(path, originals)]
+    """A folder's images as they were taken: IMG_9 before IMG_10, and IMG_9999 before IMG_0001."""
+    images = images_among(list_files(folder))
     if len(images) > MAX_IMAGES:
         raise InputError(f"{folder} holds {len(images):,} images, and the limit is {MAX_IMAGES:,}.")
     counters = [int(found[1]) for path in images if (found := re.search(r"(?<!\d)(\d{4})$", path.stem))]
@@ -55,10 +49,17 @@ def list_images(folder: Path) -> list[Path]:
     return images
 
 
-def _is_further_image(path: Path, originals: Collection[str]) -> bool:
+def images_among(files: Sequence[Path]) -> list[Path]:
+    """A file counts by its content, or by its name, so that a damaged photograph is refused rather than overlooked."""
+    usual = {path for path in files if path.suffix.lower() in USUAL_SUFFIXES}
+    originals = {name for path in usual for name in (path, path.with_name(path.stem))}
+    return [path for path in files if path in usual or _is_further_image(path, originals)]
+
+
+def _is_further_image(path: Path, originals: Collection[Path]) -> bool:
     """A second copy is none, such as `a.jpg.bak`, `a.jpg_original` or `a.avif` beside `a.jpg`."""
     suffix = path.suffix.lower()
-    if path.stem in originals or suffix == THUMBNAIL_SUFFIX:
+    if path.with_name(path.stem) in originals or suffix == THUMBNAIL_SUFFIX:
         return False
     return suffix in SUFFIXES or kind_of(path) in IMAGES
 

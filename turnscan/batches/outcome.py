@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ from turnscan.batches.table import (
 from turnscan.exchange.results import MANIFEST, whole_folder
 from turnscan.report.page import Drawing
 from turnscan.runtime.threads import own_threads_only
+from turnscan.trials.headings import key_of
 from turnscan.trials.ids import folder_name
 
 Nodes = dict[str, np.ndarray]
@@ -136,4 +138,7 @@ def _groups_note(fruit: Sequence[Fruit], by: str, groups: Mapping[str, Mapping[s
     means = sum(bool(group["mean"]) for group in groups.values())
     note = f"The groups are in {GROUPS}, and {means} of {len(groups)} have a mean fruit."
     loose = [one.name for one in fruit if one.status is Status.GOOD and not one.cells.get(by)]
+    spellings = Counter(map(key_of, groups))
+    if alike := sorted((value for value in groups if spellings[key_of(value)] > 1), key=key_of):
+        note += f" These are kept apart, but differ only in case or punctuation: {listed(alike)}."
     return note + f" These have no {by}, and are in none: {listed(loose)}." * bool(loose)

@@ -11,8 +11,8 @@ LONGEST_BYTES = 200  # file systems allow 255, and an ending may be added
 
 
 def plain_id(text: str) -> str:
-    """Without the spaces round it, and with its accents composed, as macOS does not."""
-    return unicodedata.normalize("NFC", text).strip()
+    """Without the spaces round it, with plain ones within, and with its accents composed, as macOS does not."""
+    return re.sub("[\u00a0\u202f]", " ", unicodedata.normalize("NFC", text)).strip()
 
 
 def folder_name(id: str) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.errors import InputError
+from acquisition.text import WIDE_SIGNS
 from turnscan.trials.cells import UNCOMPUTED, Grid, read_grids
 from turnscan.trials.headings import EXCLUDE, IDS, NUMBERS, OPTIONS, Heading, is_unit, key_of, read_heading, units_of
 from turnscan.trials.ids import plain_id
@@ -16,6 +17,7 @@ TITLE_ROWS = 50  # the most that may stand above the headings
 MOST_FAULTS = 10  # in one message
 EMPTY = ("", "NA", ".")  # as R and Breedbase write it
 NO = ("", "no", "n", "false", "f", "0", "na", "nein", "non", "nee", "falsch", "faux", "falso")  # in `exclude`
+SUMMARIES = ("total", "totals", "sum", "mean", "average")  # in place of an id, in the last rows
 DECIMAL = re.compile(r"[-+]?\d+([.,]\d+)?")
 GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")  # thousands, or three decimals
 
@@ -45,13 +47,13 @@ class Sheet:
 
 
 def read_sheet(path: Path, *, expected: Collection[str] = ()) -> Sheet:
-    """Raises `InputError` with the row of every fault. The `expected` ids tell a legacy code page."""
+    """Raises `InputError` with the row of every fault. The `expected` ids tell a legacy code page, and are fruit."""
     grid, top, id_key = _find_headings(read_grids(path, expected=expected), path)
     texts, lines = grid.rows[top], [(number, row) for number, row in enumerate(grid.rows, 1) if number > top + 1]
     lines = [(number, row) for number, row in lines if any(row) and row != texts]
     id_at = [key_of(text) for text in texts].index(id_key)
     if lines and _is_row_of_units(units := _padded(lines[0][1], texts), id_at):
-        texts, lines = [f"{text} {unit}".strip() for text, unit in zip(texts, units, strict=False)], lines[1:]
+        texts, lines = [*map(_with_unit, texts, units)], lines[1:]
     headings = {at: read_heading(text) for at, text in enumerate(texts) if key_of(text) and at != id_at}
     notes = [heading.doubt for heading in headings.values() if heading.doubt]
     faults = [*_repeated_headings(headings.values(), top + 1), *_overfull(lines, texts, grid.separator)]
@@ -59,6 +61,8 @@ def read_sheet(path: Path, *, expected: Collection[str] = ()) -> Sheet:
     if nameless := [str(number) for number, row in table.items() if not row[id_at]]:
         notes.append(f"These rows of {path} have no id, and are left out: {', '.join(nameless)}.")
     table = {number: row for number, row in table.items() if row[id_at]}
+    while table and key_of(id := table[max(table)][id_at]) in SUMMARIES and id not in expected:
+        notes.append(f'Row {table.popitem()[0]} of {path}, "{id}", is taken for no fruit, and is left out.')
     rows = list(_rows(table, id_at, headings, grid.separator, faults))
     refuse(path, [*faults, *_faulty_ids(rows)])
     if not rows:
@@ -100,6 +104,11 @@ def _padded(row: list[str], headings: list[str]) -> list[str]:
 
 def _is_row_of_units(row: list[str], id_at: int) -> bool:
     return not row[id_at] and any(map(is_unit, row))
+
+
+def _with_unit(text: str, unit: str) -> str:
+    """A heading that has the unit already does not get it twice."""
+    return text if key_of(text).endswith(f"_{key_of(unit)}") else f"{text} {unit}".strip()
 
 
 def _repeated_headings(headings: Collection[Heading], number: int) -> Iterator[str]:
@@ -157,7 +166,8 @@ def _grouping_marks(numbers: list[str], separator: str | None) -> set[str]:
 
 def _number(cell: str, heading: Heading, grouping: set[str]) -> float:
     """In the option's unit. The cell may name a unit of its own. Raises `ValueError` with the end of a sentence."""
-    units, found = units_of(heading.key), re.fullmatch(r"([-+]?[\d.,\s']+(?:e[-+]?\d+)?)([a-z]*)", cell.casefold())
+    units, cell = units_of(heading.key), cell.translate(WIDE_SIGNS).casefold()
+    found = re.fullmatch(r"([-+]?[\d.,\s']+(?:e[-+]?\d+)?)([a-z]*)", cell)
     if not found or (found[2] and found[2] not in units):
         raise ValueError("is not a number")
     digits = re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", found[1].strip())

@@ -18,7 +18,7 @@ from PIL import ExifTags, Image
 
 from acquisition.decoding import opened
 from acquisition.errors import InputError
-from acquisition.images import SUFFIXES, list_files, list_folders, read_image
+from acquisition.images import images_among, list_files, list_folders, read_image
 from turnscan.report.page import jpeg
 from turnscan.trials.changes import Appearance, appearance
 from turnscan.trials.ids import plain_id
@@ -50,7 +50,7 @@ class Shot:
 def read_roll(rolls: Sequence[Path], tell: Callable[[int, int], object]) -> tuple[list[Shot], list[str]]:
     """In the order in which they were taken, and notes on what was left out. `tell` hears the count and the total."""
     files = list(dict.fromkeys(path for roll in rolls for path in _files(roll.resolve())))
-    paths = [path for path in files if path.suffix.lower() in SUFFIXES]
+    paths = images_among(files)
     shots, faults = [], []
     pool = ThreadPoolExecutor(min(cv2.getNumberOfCPUs(), MOST_THREADS))
     try:
@@ -66,7 +66,9 @@ def read_roll(rolls: Sequence[Path], tell: Callable[[int, int], object]) -> tupl
         raise InputError(faults[0] if faults else f"{rolls[0]} holds no photographs.")
     notes = [f"{fault} It is left out." for fault in faults]
     if others := sorted({*files} - {*paths}):
-        notes.append(f"Files that are no photographs are left out: {others[0].name}, of {len(others)} in all.")
+        notes.append(
+            f"Second copies and other files are left out: {others[0].name}, of {len(others)} in all."
+        )
     return _as_taken(shots, notes), notes
 
 

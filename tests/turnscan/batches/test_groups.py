@@ -58,6 +58,12 @@ def test_the_figures_match_a_hand_calculation(trial):
     assert json.loads(json.dumps(trial)) == trial
 
 
+def test_two_spellings_of_a_group_are_pointed_out(tmp_path):
+    (sheet := tmp_path / "trial.csv").write_text("id,line\na,Kerr's\nb,Gala\nc,kerr\u2019s\n", encoding="utf-8")
+    done = turnscan.batch(tmp_path / "a", sheet=sheet, by="line", out=tmp_path / "out")
+    assert "only in case or punctuation: Kerr's, kerr\u2019s." in done["summary"]
+
+
 def test_hues_wrap_and_a_share_needs_replicates():
     assert describe([359.0, 3.0], circular=True)["mean"] == pytest.approx(1)
     assert variance_between([[359.0, 1.0], [1.0, 359.0]], circular=True)["between_share"] == pytest.approx(0)

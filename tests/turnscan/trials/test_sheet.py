@@ -27,6 +27,9 @@ VARIANTS = {
     "spaces": 'id genotype brix width_mm mass_g\n007  Désirée 12.5 61.5 1200\n7 Désirée "" NA 98.25'.encode(),
     "units": "ID;GENOTYPE;Width (cm);Weight [kg];Brix (%)\n007;Désirée;6,15;1,2;12,5\n7;Désirée;;0,09825".encode(),
     "unit row": "Id,Genotype,Width,Mass,Brix\n,,mm,g,\n'007,Désirée,61.5,1200,12.5\n7,Désirée,.,98.25,".encode(),
+    "units twice": PLAIN.replace("\n007", "\n,,mm,(g),\n007").encode(),
+    "summed up": (PLAIN + "Total,,61.5,1298.25,\nMean:,,61.5,649.125,\n").encode(),
+    "full width": PLAIN.replace("61.5", "\uff16\uff11\uff0e\uff15").encode(),
     "in cells": ',id,genotype,width,mass,brix\n1,="007",Désirée,6.15 cm,"1,200.0",12.5\n2,7,Désirée,,98.25g,'.encode(),
     "two pages": (PLAIN.replace("\n7,", "\nid,genotype,width_mm,mass_g,brix\n7,") + ",mean,61.5,649,").encode(),
 }
@@ -91,6 +94,12 @@ def test_what_is_assumed_is_told(tmp_path):
     sheet = read_sheet(path)
     assert sheet.rows[0].options == {"length_mm": 5} and sheet.columns == ["width_hands", "unit"]
     assert all(map(str.__contains__, sheet.notes, ["as length_mm", "only copied", "no id"])) and len(sheet.notes) == 3
+
+
+def test_a_space_is_a_space_and_a_folder_called_total_is_a_fruit(tmp_path):
+    (path := tmp_path / "trial.csv").write_text("id,line\nplot\u00a01,SC\u00a007\nTotal,\n", encoding="utf-8")
+    assert rows_of(path) == [("plot 1", {}, {"line": "SC 07"})] and '"Total"' in read_sheet(path).notes[0]
+    assert read_sheet(path, expected=["Total"]).rows[-1].id == "Total"
 
 
 def test_every_keyword_of_reconstruct_can_be_a_column():

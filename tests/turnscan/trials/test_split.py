@@ -89,6 +89,14 @@ def test_the_times_outrank_the_names_unless_the_clock_was_put_back(run):
     assert folders("more") == {"a": {*early}, "b": {*late}}
 
 
+def test_a_photograph_is_known_by_its_content(run):
+    _, name = Roll(Path("roll")).take(label("a"), DESK)
+    shutil.copy(Path("roll", name), Path("roll", f"{name}.bak"))
+    shutil.copy(Path("roll", name), "roll/sent by a messenger")
+    assert f"{name}.bak" in turnscan.split("roll", out="fruit")["warnings"][0]
+    assert folders() == {"a": {name, "sent by a messenger"}}
+
+
 def test_no_id_becomes_a_path(run):
     ids, roll = ["../up", "/root", "..", "a\\b:c", "NUL", "split.json", "Ab", "aB", "-x", "Désirée 1"], Roll(Path("r"))
     for id in ids:
