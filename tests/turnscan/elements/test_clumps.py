@@ -13,6 +13,7 @@ import turnscan
 from modelling.nurbs.closest import distances
 from modelling.nurbs.measure import volume
 from tests.turnscan.elements.fruit import apple, banana, write_result
+from turnscan.elements.clumps.fitting import fit_spheres
 from turnscan.elements.clumps.spheres import Spheres
 
 DROP = Path(__file__).parents[3] / "examples/drop.lmp"
@@ -60,6 +61,12 @@ def test_fifty_spheres_have_the_fruits_volume_inertia_and_surface(made):
     assert cv2.imread(str(Path(made["folder"], "clump.png"))).std() > 20
 
 
+def test_no_sphere_lines_a_hollow_from_outside():
+    bowl = trimesh.creation.revolve([(0, 0), (30, 0), (30, 20), (26, 20), (24, 6), (0, 4)], sections=32)
+    points, faces = trimesh.sample.sample_surface(bowl, 2000, seed=0)
+    assert fit_spheres(np.array(points), bowl.face_normals[faces], 20, 60).radii_mm.max() < 12  # the hollow's is 25
+
+
 def test_the_molecules_masses_add_up_and_balance(made):
     _, coords, _, diameters, masses = re.split(r"\n[A-Z]\w+\n", Path(made["folder"], "clump.mol").read_text())
     coords, diameters, masses = (np.loadtxt(text.splitlines())[:, 1:] for text in (coords, diameters, masses))
@@ -68,6 +75,7 @@ def test_the_molecules_masses_add_up_and_balance(made):
     assert masses.min() > 0 and masses.sum() == pytest.approx(0.07) and abs(masses.T @ coords / 0.07).max() < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("lmp"), reason="needs LAMMPS")
 def test_lammps_drops_the_clump_and_it_comes_to_rest(made, tmp_path):
     bodies = "compute body all rigid/local bodies mass inertiax inertiay inertiaz\ndump d all local 1 body c_body[*]"

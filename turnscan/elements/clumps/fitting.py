@@ -21,7 +21,7 @@ def fit_spheres(points_mm: np.ndarray, normals: np.ndarray, count: int, size_mm:
     balls = _medial_balls(points_mm, normals, max(CANDIDATES, CANDIDATES_EACH * count), size_mm)
     spheres = _chosen(balls, points_mm, count)
     for _ in range(STEPS):
-        spheres = _fitted(spheres, points_mm, LEAST_RADIUS * size_mm)
+        spheres = _fitted(spheres, points_mm, normals, LEAST_RADIUS * size_mm)
     return spheres
 
 
@@ -59,13 +59,17 @@ def _chosen(balls: Spheres, points_mm: np.ndarray, count: int) -> Spheres:
     return Spheres(balls.centres_mm[chosen], balls.radii_mm[chosen])
 
 
-def _fitted(spheres: Spheres, points_mm: np.ndarray, least_mm: float) -> Spheres:
-    """One damped Gauss-Newton step of each sphere, towards the points for which it is the union's surface."""
-    gaps_mm, count = spheres.gaps_mm(points_mm), len(spheres.radii_mm)
-    owners = gaps_mm.argmin(axis=1)
-    slopes = np.c_[unit(points_mm - spheres.centres_mm[owners]), np.ones(len(owners))]
+def _fitted(spheres: Spheres, points_mm: np.ndarray, normals: np.ndarray, least_mm: float) -> Spheres:
+    """One damped Gauss-Newton step of each sphere, towards the points for which it is the union's surface.
+
+    A point that faces its sphere draws it under its tangent plane, or the sphere would line a hollow from outside.
+    """
+    owners, count = spheres.gaps_mm(points_mm).argmin(axis=1), len(spheres.radii_mm)
+    arms_mm = points_mm - spheres.centres_mm[owners]
+    directions = np.where(dot(arms_mm, normals)[:, None] > 0, unit(arms_mm), normals)
+    slopes, gaps_mm = np.c_[directions, np.ones(len(owners))], dot(arms_mm, directions) - spheres.radii_mm[owners]
     normal, right = np.zeros((count, 4, 4)), np.zeros((count, 4))
     np.add.at(normal, owners, slopes[:, :, None] * slopes[:, None])
-    np.add.at(right, owners, slopes * gaps_mm.min(axis=1, keepdims=True))
+    np.add.at(right, owners, slopes * gaps_mm[:, None])
     steps = np.linalg.solve(normal + DAMPING * (1 + normal[:, 3:, 3:]) * np.eye(4), right[..., None])[..., 0]
     return Spheres(spheres.centres_mm + steps[:, :3], np.maximum(spheres.radii_mm + steps[:, 3], least_mm))
