@@ -50,7 +50,15 @@ def chart_correction(count: int, image_at: Callable[[int], np.ndarray | None]) -
 
 def true_patches() -> np.ndarray:
     """(24, 3) linear RGB, row by row."""
-    return LINEAR[np.asarray(cv2.mcc.CCheckerDetector.create().getRefColors()).reshape(-1, 3)[:, ::-1].astype(int)]
+    return LINEAR[np.asarray(_detector().getRefColors()).reshape(-1, 3)[:, ::-1].astype(int)]
+
+
+def _detector() -> cv2.mcc.CCheckerDetector:
+    detector, settings = cv2.mcc.CCheckerDetector.create(), cv2.mcc.DetectorParametersMCC()
+    settings.adaptiveThreshWinSizeStep = THRESHOLD_STEP_PX
+    detector.setDetectionParams(settings)
+    detector.setColorChartType(cv2.mcc.MCC24)  # OpenCV 5.0 leaves it unset
+    return detector
 
 
 def _patches(image: np.ndarray | None) -> np.ndarray | None:
@@ -59,9 +67,7 @@ def _patches(image: np.ndarray | None) -> np.ndarray | None:
         return None
     if (scale := SEARCHED_PX / max(image.shape)) < 1:
         image = cv2.resize(image, None, fx=scale, fy=scale)
-    detector, settings = cv2.mcc.CCheckerDetector.create(), cv2.mcc.DetectorParametersMCC()
-    settings.adaptiveThreshWinSizeStep = THRESHOLD_STEP_PX
-    detector.setDetectionParams(settings)
+    detector = _detector()
     try:
         if not detector.process(image):
             return None
