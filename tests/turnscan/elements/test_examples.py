@@ -23,6 +23,7 @@ def columns(path):
     return {name: table[name] for name in table.dtype.names}
 
 
+@pytest.mark.slow
 def test_a_pressed_sphere_follows_hertz(ball, tmp_path):
     press.main([str(ball), "--out", str(tmp_path), "--size-mm", "20", "--steps", "1", "--flesh-mpa", "5"])
     plain = columns(tmp_path / "force.csv")
@@ -31,17 +32,20 @@ def test_a_pressed_sphere_follows_hertz(ball, tmp_path):
     assert plain["force_n"] == pytest.approx([0, hertz], rel=0.1)
 
 
+@pytest.mark.slow
 def test_layers_of_one_material_press_like_the_plain_mesh(ball, tmp_path):
     plain = press.Study(skin_mpa=4, core_mpa=4, along="1,2,2", travel_mm=6, size_mm=20, steps=1)
     forces = [press.press(ball, tmp_path, study)["force_n"] for study in (plain, replace(plain, skin_mm=0.5, core=0.1))]
     assert forces[1] == pytest.approx(forces[0], rel=0.03) and forces[0][1] > 150  # Hertz's is 167 N
 
 
+@pytest.mark.slow
 def test_a_stiff_skin_under_pressure_follows_lame(ball, tmp_path):
     study = press.Study(skin_mm=1, skin_mpa=100, size_mm=15)  # without its skin it would shrink twice as far
     assert shrinkage_ratio(ball, tmp_path, study) == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_cooling_sphere_follows_the_series(ball, tmp_path):
     options = ["--size-mm", "20", "--skin-mm", "0.5", "--core", "0.1", "--steps", "8", "--minutes", "45"]
     cool.main([str(ball), "--out", str(tmp_path), *options])
