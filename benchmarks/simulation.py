@@ -1,7 +1,6 @@
 """Layered meshes and clumps of scanned fruit, and CalculiX's answers on them."""
 
 import json
-import shlex
 import shutil
 import subprocess
 import sys
@@ -18,7 +17,7 @@ from examples import cool, press
 from hardware.simulated.scene import Scene
 
 SKIN_MM, CORE, SPHERES = 0.5, 0.05, 50
-ORCHARD_SEEDS = "0-32"
+ROLL_SEEDS = "5000-5049"  # of the orchard: twenty fruit on a plate or a mat
 ONE_MATERIAL = press.Study(skin_mpa=4, core_mpa=4, steps=1)
 
 
@@ -65,9 +64,10 @@ def main(shared: Path | None) -> None:
             for result in results:
                 mat = MAT if result.name.endswith("-mat") else None
                 turnscan.reconstruct(shared / "scans" / result.name, out=result, mat=mat)
-            options = ["--turnscan", shlex.join([sys.executable, str(CLI)]), "--keep", str(scratch / "orchard")]
-            subprocess.run([sys.executable, shared / "orchard/run.py", ORCHARD_SEEDS, *options], capture_output=True)
-            orchard = sorted(path.parent for path in scratch.glob("orchard/*/model.step"))
+            subprocess.run([sys.executable, shared / "orchard/roll.py", scratch / "roll", ROLL_SEEDS], check=True)
+            folders = [one["folder"] for one in turnscan.split(scratch / "roll", out=scratch / "f")["fruit"].values()]
+            turnscan.batch(folders, sheet=scratch / "roll/trial.csv", out=scratch / "orchard")
+            orchard = sorted(path.parent for path in scratch.glob("orchard/[0-9]*/model.step"))
         else:
             results = [scratch / "simulated"]
             turnscan.reconstruct(write_simulated_scan(scratch / "scan", Scene("apple")), out=results[0])
