@@ -131,7 +131,8 @@ DESIGNS: dict[str, Callable[[], Shape]] = {
 def sampled(name: str, count: int) -> tuple[np.ndarray, np.ndarray, float]:
     """Seeded points spread evenly over a design, the face of each, and the volume. They lie on quadratic triangles."""
     shape = DESIGNS[name]().UnifySameDomain()
-    mesh = occ.OCCGeometry(shape).GenerateMesh(maxh=4, curvaturesafety=2.5, perfstepsend=MeshingStep.MESHSURFACE)
+    geometry, last = occ.OCCGeometry(shape), MeshingStep.MESHSURFACE
+    mesh = geometry.GenerateMesh(maxh=4, curvaturesafety=2.5, perfstepsend=last, parallel_meshing=False)
     mesh.SecondOrder()
     triangles, random = mesh.Elements2D().NumPy(), np.random.default_rng(0)
     nodes = mesh.Coordinates()[triangles["nodes"][:, :6] - 1]

@@ -14,6 +14,7 @@ from turnscan.elements.tetrahedra import Tetrahedra
 NETGEN_ORDER = [0, 2, 1, 3, 5, 7, 4, 6, 9, 8]  # its tetrahedra are left-handed, and it lists their edges otherwise
 NOT_FILLED = "Netgen could not fill the solid. Try another --size-mm, or a model with a wider tolerance."
 OPTIMISER_STEPS, REOPTIMISER_STEPS = 5, 3  # Netgen's passes over the first mesh, and over the one with split chords
+ONE_THREAD = {"parallel_meshing": False}  # its four threads spin while they wait: seconds, where cores are few
 SAME_NODE = 1e-9  # of the solid's extent: two nodes that are nearer differ by rounding
 
 
@@ -39,7 +40,7 @@ def _optimised(first: Tetrahedra, shell: Shell, sizes: SizeField) -> Tetrahedra:
     corners = first.split_at_chords()[:, NETGEN_ORDER[:4]]
     mesh.AddElements(dim=3, index=1, data=np.ascontiguousarray(corners, np.int32), base=0)
     mesh.Compress()
-    mesh.OptimizeVolumeMesh(meshing.MeshingParameters(optimize3d="msm", optsteps3d=REOPTIMISER_STEPS))
+    mesh.OptimizeVolumeMesh(meshing.MeshingParameters(optimize3d="msm", optsteps3d=REOPTIMISER_STEPS, **ONE_THREAD))
     return _curved(second_order(mesh), shell)
 
 
@@ -74,7 +75,7 @@ def settings(sizes: SizeField) -> Any:
     from netgen import meshing
 
     return meshing.MeshingParameters(
-        maxh=sizes.size_mm, curvaturesafety=1, grading=GRADING, filldist=0, optsteps3d=OPTIMISER_STEPS
+        maxh=sizes.size_mm, curvaturesafety=1, grading=GRADING, filldist=0, optsteps3d=OPTIMISER_STEPS, **ONE_THREAD
     )
 
 

@@ -51,7 +51,7 @@ def test_opencascade_reads_the_same_surface_from_step_and_iges(surfaces, name, o
 
 def test_the_step_solid_fills_with_tetrahedra_and_no_slivers(surfaces, occ, tmp_path):
     write_surfaces(tmp_path, [surfaces["skin"]])
-    mesh = occ.OCCGeometry(str(tmp_path / "model.step")).GenerateMesh(maxh=8)
+    mesh = occ.OCCGeometry(str(tmp_path / "model.step")).GenerateMesh(maxh=8, parallel_meshing=False)
     corners = mesh.Coordinates()[mesh.Elements3D().NumPy()["nodes"][:, :4] - 1]
     volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
     squares = np.sum((corners[:, None] - corners[:, :, None]) ** 2, axis=(1, 2, 3)) / 2
