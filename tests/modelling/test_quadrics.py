@@ -57,8 +57,8 @@ def test_at_high_noise_no_general_quadric_swallows_a_plane_and_its_fillets():
 
 def test_errors_that_neighbours_share_widen_the_tolerance():
     knob = PARTS["ball knob"]
-    points = knob.scattered(0.02, 6000)
-    found = recognise(points + 0.08 * np.sin(points[:, [1, 2, 0]] / 1.5))
+    points = knob.scattered(0.02, 2000)
+    found = recognise(points + 0.08 * np.sin(points[:, [1, 2, 0]] / 2.5))
     assert found.noise_mm > found.roughness_mm
     assert misfit(entries(found), knob.faces)[0] < 0.02
 

@@ -68,7 +68,7 @@ def test_expanded_triangles_cross_a_noisy_plane_from_a_tilted_seed():
 def test_a_turned_part_gets_its_faces_radii_and_borders(noise_mm):
     mesh = posed(turned_part(), noise_mm)
     found = segment(mesh)
-    assert kinds(found) == {"plane": 1, "cylinder": 1, "cone": 1, "sphere": 1}
+    assert kinds(found) == {"plane": 1, "cylinder": 1, "cone": 1, "sphere": 1} and found.tiled_share < 0.1
     assert found.noise_mm == pytest.approx(noise_mm, rel=0.25)
     sizes = {surface.kind: surface.dimensions() for surface in found.surfaces}
     assert (sizes["cylinder"]["radius_mm"], sizes["sphere"]["radius_mm"]) == pytest.approx((20, 12), rel=0.005)
@@ -139,8 +139,8 @@ def test_a_fruit_stays_free_form(run):
 
 
 def test_cylinders_that_merely_tile_a_wave_are_recognised():
-    x, y = np.mgrid[:80, :20].reshape(2, -1) * 0.6
-    corner = np.arange(1600).reshape(80, 20)[:-1, :-1].reshape(-1, 1)
-    mesh = LinkedMesh(np.c_[x, y, 4 * np.sin(x / 4)], (corner + np.array([0, 20, 21, 0, 21, 1])).reshape(-1, 3))
+    x, y = np.mgrid[:50, :10].reshape(2, -1) * 0.6
+    corner = np.arange(500).reshape(50, 10)[:-1, :-1].reshape(-1, 1)
+    mesh = LinkedMesh(np.c_[x, y, 4 * np.sin(x / 4)], (corner + np.array([0, 10, 11, 0, 11, 1])).reshape(-1, 3))
     found = segment(mesh)
-    assert found.tiled_share > 0.3 or np.mean(found.labels >= 0) < 0.5
+    assert kinds(found)["cylinder"] >= 4 and np.mean(found.labels >= 0) > 0.7 and found.tiled_share > 0.3
