@@ -15,6 +15,7 @@ from modelling.solid.coverage import coverage, roughness
 from modelling.solid.evidence import Evidence
 from modelling.solid.floor import Floor, with_basin
 from modelling.solid.fusion import one_piece
+from modelling.solid.mirror import with_mirrored_underside
 from modelling.solid.refinement import RELIEF, Refined, refine
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.findings import Finding, Kind
@@ -26,9 +27,12 @@ from turnscan.reconstruction.underside import judge_underside
 
 FAR = 0.025  # a measurement is far from the skin beyond this share of the radius of the ball of the same volume
 FAR_PX = 3.0  # and in pixels of the photographs, which is more for a small object
+SURE = 2.5  # sigmas of a measurement must fit in that distance, or its gap says nothing of the skin
 CONE = 0.07  # of the height: the most that is cut off a fused body whose table is not known
 MATCHED = 0.5  # on a skin with texture, at least this share of the evidence is inlier points
 MOST_FAR = 0.08  # where more of the evidence than this is far from the skin, the skin cannot follow the object
+CHANCE = 0.1  # of a faint skin's points, a hundredth are far, and of a plain and glossy one's a fifth to a half
+SMOOTH_PX = 0.2  # the noise of the outlines makes a smooth skin seem this rough
 INLIER_WEIGHT = 0.2  # the least robust weight of a measurement that counts as having seen the skin
 LOWEST_POINTS = 0.001  # the quantile of the points' heights that gives a fused body's base, past a few outliers
 SKINNED = 10_000  # of the rough body's vertices at most: twice as many as the layers take
@@ -63,14 +67,17 @@ class Solid:
 def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: float | None = None) -> Solid:
     radius, fruit = survey.rough.radius_mm, trim_survey(survey, support_mm)
     skin, fit = _fit_skin(fruit, survey, tolerance_mm)
+    if _points_disagree(fit, fruit.evidence, survey):
+        survey = replace(survey, points=survey.points[:0], rough=survey.hull)
+        return fit_solid(survey, tolerance_mm=tolerance_mm, support_mm=support_mm)
     gap, findings = None, []
-    if _misses_evidence(fit, survey):
+    if _misses_evidence(fit, fruit.evidence, survey):
         field = _fused_field(survey, fruit.floor if support_mm else None)
         body, residual, gap = _fused_body(field, fit.surface, fruit.evidence, radius)
         support_mm = support_mm or 0.0
         findings.append(Finding(Kind.NOTE, FUSED))
     else:
-        body, residual = _nurbs_body(fit, fruit, radius)
+        body, residual = _nurbs_body(fit, fruit, radius, survey.pixel_mm)
     if support_mm is None and fruit.floor:
         body, support_mm, underside = judge_underside(body, fit, fruit, survey)
         findings += underside
@@ -90,23 +97,39 @@ def _fit_skin(fruit: Trimmed, survey: Survey, tolerance_mm: float | None) -> tup
         slopes_of=partial(shading_slopes, survey, fruit.evidence),
     )
     if fruit.floor and not fruit.stand:
-        fit = replace(fit, surface=with_basin(fit.surface, fruit.floor, survey.rough.radius_mm))
+        measured_mm, radius_mm = fit.contact.positions_mm[fit.weights > INLIER_WEIGHT], survey.rough.radius_mm
+        mirrored = with_mirrored_underside(fit.surface, fruit.floor, measured_mm, radius_mm)
+        fit = replace(fit, surface=with_basin(mirrored, fruit.floor, radius_mm))
     return skin, fit
 
 
-def _misses_evidence(fit: Refined, survey: Survey) -> bool:
-    far_mm = max(FAR * survey.rough.radius_mm, FAR_PX * survey.stored_pixel_mm)
-    return bool(np.mean(np.abs(fit.contact.gaps_mm) > far_mm) > MOST_FAR)
+def _far_mm(survey: Survey) -> float:
+    return max(FAR * survey.rough.radius_mm, FAR_PX * survey.stored_pixel_mm)
 
 
-def _nurbs_body(fit: Refined, fruit: Trimmed, radius_mm: float) -> tuple[Body, np.ndarray]:
+def _points_disagree(fit: Refined, evidence: Evidence, survey: Survey) -> bool:
+    """Whether they are mostly unsure, and many are far. They are then of highlights and shading, and not of skin."""
+    far_mm, points = _far_mm(survey), ~evidence.is_ray
+    if not (len(survey.points) and points.any()) or SURE * np.median(evidence.sigma_mm[points]) < far_mm:
+        return False
+    return bool(np.mean(np.abs(fit.contact.gaps_mm[points]) > far_mm) > CHANCE)
+
+
+def _misses_evidence(fit: Refined, evidence: Evidence, survey: Survey) -> bool:
+    far_mm = _far_mm(survey)
+    is_far = np.abs(fit.contact.gaps_mm[SURE * evidence.sigma_mm < far_mm]) > far_mm
+    return bool(is_far.sum() > MOST_FAR * len(is_far))
+
+
+def _nurbs_body(fit: Refined, fruit: Trimmed, radius_mm: float, pixel_mm: float) -> tuple[Body, np.ndarray]:
     """The body of a refined skin, and the residual at each vertex."""
     mesh = tessellate(fit.surface, edge_mm=RELIEF.span * radius_mm / 2 if fit.has_relief else None)
     contact, evidence = fit.contact, fruit.evidence
     inliers = (fit.weights > INLIER_WEIGHT) & (evidence.sigma_mm < FAR * radius_mm) & ~fruit.guessed
     plain = max(1 - np.mean(inliers & ~evidence.is_ray) / MATCHED, 0)
     found = coverage(mesh.vertices_mm, contact.positions_mm, contact.gaps_mm, inliers, radius_mm=radius_mm, plain=plain)
-    roughness_mm = fit.outline_mm + roughness(contact.gaps_mm[evidence.is_ray] - fit.outline_mm, radius_mm=radius_mm)
+    above_mm = contact.gaps_mm[evidence.is_ray] - fit.outline_mm
+    roughness_mm = fit.outline_mm + roughness(above_mm, radius_mm=radius_mm, noise_mm=SMOOTH_PX * pixel_mm)
     outlined = evidence.is_ray[found.nearest].all(axis=1)
     body = Body(mesh.vertices_mm, mesh.faces, found.seen, found.sigma_mm, fit.surface, mesh.uv, roughness_mm, outlined)
     return body, found.residual_mm

@@ -60,9 +60,8 @@ def page(body, red_photo, tmp_path):
     traits = colour_traits(skin, body, sizes, metric=True)
     report |= {"verdict": "doubtful"} | asdict(sizes) | traits.entries
     report |= {"residual_range_mm": 0.0, "source": stamped(asked(tmp_path, {}))}
-    write_scan_page(
-        tmp_path / "p.html", ODD, report, body, skin=skin, traits=traits, residuals_mm=residuals, pictures={}, up=-UP
-    )
+    shown = {"residuals_mm": residuals, "outlines": outline_pictures(body, [red_photo]), "pictures": {}}
+    write_scan_page(tmp_path / "p.html", ODD, report, body, skin=skin, traits=traits, up=-UP, **shown)
     return tmp_path / "p.html"
 
 
@@ -72,7 +71,7 @@ def test_text_stays_text(tmp_path):
     text = (tmp_path / "p.html").read_text(encoding="utf-8")
     assert "<b>" not in text and text.count(html.escape(ODD)) == 10 and ", 1.5)" in text
     write_step(tmp_path / "m.step", [ellipsoid((1, 1, 1))], name=ODD + "'")
-    assert r"""FILE_NAME('<b>"\X2\00E4\X0\"&''',""" in (tmp_path / "m.step").read_text(encoding="ascii")
+    assert r"""FILE_NAME('<b>"\X2\00E4\X0\"&\X2\0027\X0\',""" in (tmp_path / "m.step").read_text("ascii")
 
 
 def test_the_scan_page_starts_with_warnings_and_loads_nothing(page):
