@@ -66,9 +66,7 @@ def read_roll(rolls: Sequence[Path], tell: Callable[[int, int], object]) -> tupl
         raise InputError(faults[0] if faults else f"{rolls[0]} holds no photographs.")
     notes = [f"{fault} It is left out." for fault in faults]
     if others := sorted({*files} - {*paths}):
-        notes.append(
-            f"Second copies and other files are left out: {others[0].name}, of {len(others)} in all."
-        )
+        notes.append(f"Second copies and other files are left out: {others[0].name}, of {len(others)} in all.")
     return _as_taken(shots, notes), notes
 
 
