@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from matching.silhouettes.outlines import Outlines
-from modelling.solid.stalk import FEWEST
+from modelling.solid.stalk import FEWEST, Stalk
 from modelling.solid.trimming import Core
 from modelling.vectors import length, unit
 from turnscan.reconstruction.survey import Survey
@@ -15,19 +15,23 @@ DARK = 10  # of 255: added to each channel, so that the noise in a shadow has no
 FOREIGN, ALIKE = 0.12, 0.04  # distances between chromaticities: of red from green or grey, and of skin from its shade
 CALYX = 0.45  # of the radius: as far as a leaf reaches from its part that stands off the body
 BESIDE = 0.05  # likewise: a window this near to a leaf matches the leaf's edge, whatever its own colour
+BEYOND_STALK = 1.5  # of its radii, within which a stalk may lean or bend
 INSIDE_PX = 3  # a ray takes its colour this far inside the outline
 FOOT = 0.7  # of a stand's height: higher points may be the fruit's
 FEWEST_POINTS = 50  # that show a foot's colour
 
 
-def without_leaves(survey: Survey, core: Core) -> tuple[Survey, np.ndarray] | None:
+def without_leaves(survey: Survey, core: Core, stalk: Stalk | None = None) -> tuple[Survey, np.ndarray] | None:
     """Less the measurements round its thin parts that have their colour; or None if those have the skin's own.
 
     Also gives the vertices of the rough body that are clear of them.
     """
     points, rays = survey.points, survey.outlines
     positions_mm = np.r_[points.positions_mm, rays.touches_mm]
-    if (thin := ~core.contains(positions_mm)).sum() < FEWEST:
+    thin = ~core.contains(positions_mm)
+    if stalk:  # which is dealt with by its shape, unless it has leaves round it
+        thin[thin] = ~stalk.covers(positions_mm[thin], BEYOND_STALK)
+    if thin.sum() < FEWEST:
         return None
     hues = _chromaticities(np.r_[points.colours, _ray_colours(survey, core.centre_mm)])
     skin, radius_mm = np.median(hues[len(points) :], axis=0), survey.rough.radius_mm

@@ -24,7 +24,7 @@ PEAK_POINTS = 10  # fewer may be chance
 SIDEWAYS = 0.35  # a ray shows where a jaw rests if it is this near to parallel with the jaw, as a sine
 CLEAR, GOOD_QUANTILE = 2.5, 0.25  # and if its sigma is within so many times this quantile of all rays' sigmas
 PEAK_PHOTOS = 2  # photographs that must show a peak
-KNOB = 0.03  # what stands out further than this share of the radius is a stalk
+KNOB = 0.04  # what stands out further than this share of the radius is a stalk
 SURE = 0.004  # of the size: the sigma of skin that lies between outlines, and no guess
 NO_BASE = (
     "The table top shows no texture, so --height-mm is taken from the object's unseen underside. --widest-mm is surer."
@@ -124,14 +124,16 @@ def caliper_width(survey: Survey, solid: Solid) -> Size:
     touches_mm = find_contact(solid.surface, Evidence(rays.touches_mm, rays.directions, rays.sigma_mm)).positions_mm
     touches_mm = touches_mm if body.surface else rays.touches_mm
 
-    def jaw(outward: np.ndarray) -> float:
-        smooth_mm = float((measured_mm @ outward).max())
-        sideways = (np.abs(rays.directions @ outward) < SIDEWAYS) & clear
+    def peak(outward: np.ndarray, chosen: np.ndarray | bool) -> float:
+        sideways = (np.abs(rays.directions @ outward) < SIDEWAYS) & chosen
         farthest_mm = np.full(len(survey.photos), -np.inf)
         np.maximum.at(farthest_mm, rays.photo[sideways], touches_mm[sideways] @ outward)
-        peak_mm = float(np.sort(farthest_mm)[-PEAK_PHOTOS])
-        on_stalk = peak_mm > smooth_mm + KNOB * survey.rough.radius_mm
-        return smooth_mm + body.roughness_mm if on_stalk else max(peak_mm, smooth_mm + body.roughness_mm)
+        return float(np.sort(farthest_mm)[-PEAK_PHOTOS])
+
+    def jaw(outward: np.ndarray) -> float:
+        smooth_mm = float((measured_mm @ outward).max())
+        by_stalk = peak(outward, True) > smooth_mm + KNOB * survey.rough.radius_mm
+        return max(smooth_mm + body.roughness_mm, -np.inf if by_stalk else peak(outward, clear))
 
     width_mm, seen_mm = jaw(unit(span_mm)) + jaw(-unit(span_mm)), np.linalg.norm(span_mm)
     unsure_mm = np.hypot(width_mm - seen_mm, np.linalg.norm(guessed_mm) - seen_mm) / 2

@@ -59,7 +59,7 @@ def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
     table_known = survey.table_mm is not None
     table_mm = float((outer @ up).min()) if survey.table_mm is None else survey.table_mm
     floor = Floor(up, table_mm) if table_known else None
-    if not find_stalk(core, evidence, rough.radius_mm) and (leafless := without_leaves(survey, core)):
+    if leafless := without_leaves(survey, core, find_stalk(core, evidence, rough.radius_mm)):
         bare, outer = leafless
         evidence = Evidence.joined([_pooled(bare.skin_points, bare), _rays(bare)])
     outer = outer[core.contains(outer)]
