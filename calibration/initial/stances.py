@@ -4,7 +4,7 @@ Two views of one stance share their outer epipolar tangents. Views of two stance
 the other.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import combinations
@@ -64,8 +64,11 @@ def _usual(misses: np.ndarray) -> float:
     return float(np.exp(np.log(np.hypot(known, LEAST_MISS)).mean())) if len(known) else np.inf
 
 
-def find_stances(sights: Sights, least_miss: float) -> list[np.ndarray]:
-    """The views of each stance, in the order of their first views. Stances miss each other by so much at least."""
+def find_stances(sights: Sights, least_miss: float, is_whole: Callable[[np.ndarray], bool]) -> list[np.ndarray]:
+    """The views of each stance, in the order of their first views. Stances miss each other by so much at least.
+
+    A stance is parted again only if one part `is_whole`, since a few masks that take in a neighbour disagree too.
+    """
     pairs = np.array([*combinations(range(len(sights.rays)), 2)])
     misses = np.full((len(sights.rays),) * 2, np.nan)
     misses[*pairs.T] = np.fmax(*np.abs(sights.misses(pairs)).T)
@@ -73,7 +76,8 @@ def find_stances(sights: Sights, least_miss: float) -> list[np.ndarray]:
     while left:
         views = left.pop()
         halves = _halves(np.fmax(misses, misses.T)[np.ix_(views, views)], least_miss)
-        if halves and len(found) + len(left) + 2 <= MOST_STANCES:
+        may_part = halves and (len(views) == len(misses) or any(is_whole(views[half]) for half in halves))
+        if halves and may_part and len(found) + len(left) + 2 <= MOST_STANCES:
             left += [views[half] for half in halves]
         else:
             found.append(views)

@@ -75,8 +75,8 @@ def stances():
 def test_two_stances_are_told_apart_and_one_is_not_parted(stances):
     views, _, (first, second) = stances
     both = Sights.of(type(first).joined([first, second]), views + views)
-    assert [group.tolist() for group in find_stances(both, 0.006)] == [list(range(20)), list(range(20, 40))]
-    assert len(find_stances(Sights.of(first, views), 0.006)) == 1
+    assert [group.tolist() for group in find_stances(both, 0.006, any)] == [list(range(20)), list(range(20, 40))]
+    assert len(find_stances(Sights.of(first, views), 0.006, any)) == 1
 
 
 def test_outlines_lay_one_stance_on_the_other_with_its_scale(stances):

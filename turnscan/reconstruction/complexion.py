@@ -16,13 +16,15 @@ FOREIGN, ALIKE = 0.12, 0.04  # distances between chromaticities: of red from gre
 CALYX = 0.45  # of the radius: as far as a leaf reaches from its part that stands off the body
 BESIDE = 0.05  # likewise: a window this near to a leaf matches the leaf's edge, whatever its own colour
 BEYOND_STALK = 1.5  # of its radii, within which a stalk may lean or bend
+GREEN = 1.1  # times its red is the least green of a leaf
+PROUD = 0.75, 0.98  # quantiles of the heights of a calyx and of the skin, of which the first is then the higher
 INSIDE_PX = 3  # a ray takes its colour this far inside the outline
 FOOT = 0.7  # of a stand's height: higher points may be the fruit's
 FEWEST_POINTS = 50  # that show a foot's colour
 
 
 def without_leaves(survey: Survey, core: Core, stalk: Stalk | None = None) -> tuple[Survey, np.ndarray] | None:
-    """Less the measurements round its thin parts that have their colour; or None if those have the skin's own.
+    """Less the measurements that have the colour of a calyx, or of thin parts near them; or None if it has no such.
 
     Also gives the vertices of the rough body that are clear of them.
     """
@@ -31,11 +33,13 @@ def without_leaves(survey: Survey, core: Core, stalk: Stalk | None = None) -> tu
     thin = ~core.contains(positions_mm)
     if stalk:  # which is dealt with by its shape, unless it has leaves round it
         thin[thin] = ~stalk.covers(positions_mm[thin], BEYOND_STALK)
-    if thin.sum() < FEWEST:
-        return None
     hues = _chromaticities(np.r_[points.colours, _ray_colours(survey, core.centre_mm)])
     skin, radius_mm = np.median(hues[len(points) :], axis=0), survey.rough.radius_mm
-    if (leafy := thin & (length(hues - skin) > FOREIGN)).sum() < FEWEST:
+    foreign = length(hues - skin) > FOREIGN
+    green = (foreign & (hues[:, 1] > GREEN * hues[:, 0]))[: len(points)]
+    leafy = thin & foreign
+    leafy[: len(points)] |= green & _is_calyx(points.positions_mm, green, core.centre_mm, radius_mm)
+    if leafy.sum() < FEWEST:
         return None
     near = _within(positions_mm, positions_mm[leafy], CALYX * radius_mm)
     leaves_mm = positions_mm[near & (length(hues - skin) > length(hues - np.median(hues[leafy], axis=0)))]
@@ -59,6 +63,16 @@ def is_own_foot(survey: Survey, table_mm: float, height_mm: float) -> bool:
     if min(len(foot), len(body)) < FEWEST_POINTS:
         return False
     return bool(np.linalg.norm(np.median(foot, axis=0) - np.median(body, axis=0)) < ALIKE)
+
+
+def _is_calyx(points_mm: np.ndarray, green: np.ndarray, centre_mm: np.ndarray, radius_mm: float) -> bool:
+    """Whether the green points are one small patch that stands proud of the rest. A green cavity does not."""
+    if not FEWEST <= green.sum() < len(green) / 2:
+        return False
+    middle_mm = np.median(points_mm[green], axis=0)
+    heights_mm = points_mm @ unit(middle_mm - centre_mm)
+    is_proud = np.quantile(heights_mm[green], PROUD[0]) > np.quantile(heights_mm[~green], PROUD[1])
+    return bool(is_proud and np.median(length(points_mm[green] - middle_mm)) < CALYX * radius_mm)
 
 
 def _within(positions_mm: np.ndarray, others_mm: np.ndarray, reach_mm: float) -> np.ndarray:

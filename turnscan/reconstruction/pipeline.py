@@ -17,7 +17,7 @@ from turnscan.reconstruction.scale import Ruler, exactly_scaled, roughly_scaled
 from turnscan.reconstruction.self_posed import of_turntable
 from turnscan.reconstruction.silhouettes import UNEXPLAINED, correct_masks, find_silhouettes, have_converged
 from turnscan.reconstruction.solid import Solid, fit_solid
-from turnscan.reconstruction.stances import with_stance
+from turnscan.reconstruction.stances import lost_first_stance, with_stance
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import Verdict, judge
 from turnscan.runtime.progress import Stages
@@ -38,7 +38,7 @@ def survey_scan(scan: Scan, run: Stages, *, pairs: int | None = None, mat: Board
     survey, *others = (_survey_stance(scan, poses, run) for poses in run("poses", first_poses, scan, photos, mat))
     for other in others:
         survey = run("registering", with_stance, survey, other)
-    return survey
+    return survey.with_findings(*lost_first_stance(photos, survey))
 
 
 def _survey_stance(scan: Scan, poses: Poses, run: Stages) -> Survey:

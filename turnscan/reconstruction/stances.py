@@ -10,7 +10,7 @@ from matching.silhouettes.contours import convex_contours
 from matching.silhouettes.voting import common_ball
 from modelling.errors import FitError
 from turnscan.reconstruction.findings import Finding, Kind, notes
-from turnscan.reconstruction.photos import FEWEST_UNPOSED, left_out_notes
+from turnscan.reconstruction.photos import FEWEST_UNPOSED, Photos, left_out_notes
 from turnscan.reconstruction.poses import WIDEST_GAP_DEG, Poses
 from turnscan.reconstruction.survey import Survey
 
@@ -36,7 +36,7 @@ def _gap_deg(poses: Poses) -> float:
 def stances_of(poses: Poses) -> list[Poses]:
     """From poses that the table gave. Only a stance that the photographs go round can be surveyed."""
     for least_miss in (TURNED_OVER, SLIPPED):
-        if len(found := find_stances(poses.sights, least_miss)) == 1:
+        if len(found := find_stances(poses.sights, least_miss, lambda views: goes_round(poses[views]))) == 1:
             return [poses]
         stances = [poses[views] for views in found]
         whole, in_turn = [*filter(goes_round, stances)], np.all(np.diff(np.concatenate(found)) > 0)
@@ -60,6 +60,15 @@ def with_stance(survey: Survey, other: Survey) -> Survey:
         text = f"{first} to {last} are left out, because {error}"
         return survey.with_findings(*notes(text))
     return replace(joined, cameras=({name: view for own in joined.cameras for name, view in own.items()},))
+
+
+def lost_first_stance(photos: Photos, survey: Survey) -> list[Finding]:
+    """A width or a height is of the first stance, so it would give another one a wrong scale."""
+    used = np.isin(photos.names, list(survey.cameras[0]))[np.argsort(photos.numbers)]
+    if survey.metric or (lost := int(used.argmax())) < FEWEST_UNPOSED:
+        return []
+    text = f"The first {lost} photographs could not be used. If the object lay another way in them, check its width."
+    return [Finding(Kind.CAUSE, text)]
 
 
 def with_flipped(survey: Survey, flipped: Survey) -> Survey:
