@@ -1,4 +1,4 @@
-"""What worked with release c219510 is still accepted. Commands, flags, choices and keywords may be added."""
+"""What worked with each release is still accepted. Commands, flags, choices and keywords may be added."""
 
 import json
 from pathlib import Path
@@ -7,15 +7,19 @@ import pytest
 
 from tests.release_c219510.interface import interface
 
-RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text(encoding="utf-8"))
+RELEASES = {
+    path.parent.name: json.loads(path.read_text(encoding="utf-8"))
+    for path in sorted(Path(__file__).parents[1].glob("release_*/interface.json"))
+}
 TODAY = interface()
 
 
 @pytest.mark.parametrize(
-    ("kind", "name"), [(kind, name) for kind in ("commands", "functions") for name in RELEASED[kind]]
+    ("release", "kind", "name"),
+    [(one, kind, name) for one in RELEASES for kind in ("commands", "functions") for name in RELEASES[one][kind]],
 )
-def test_every_parameter_is_accepted_as_before(kind, name):
-    released, today = RELEASED[kind][name], TODAY[kind][name]
+def test_every_parameter_is_accepted_as_before(release, kind, name):
+    released, today = RELEASES[release][kind][name], TODAY[kind][name]
     for key, then in released.items():
         now = today[key]
         assert (now["takes"], now["default"]) == (then["takes"], then["default"]), key
@@ -24,4 +28,4 @@ def test_every_parameter_is_accepted_as_before(kind, name):
 
 
 def test_the_errors_are_caught_as_before():
-    assert TODAY["errors"].items() >= RELEASED["errors"].items()
+    assert all(TODAY["errors"].items() >= released["errors"].items() for released in RELEASES.values())
