@@ -22,6 +22,8 @@ from modelling.vectors import dot, unit
 RAYS_PER_VIEW = 320
 CLEAR_PX, WORST_PX = 0.5, 0.8  # the sigmas of an edge that is clear, and of the last that is of use
 RIM_CELL_PX, FREE_CELLS = 3, 1.5  # a rim point is on the outline if a coarse depth map is empty this far outside it
+INSIDE_PX, DARK = 2.0, np.float32(10)  # an edge's inner colour is clear of its blur, and lifted above the noise
+SAME_HUE = 0.1  # in radians between two colours: shading turns one less
 Search = Callable[[Photo, np.ndarray, np.ndarray, float], tuple[np.ndarray, np.ndarray]]
 
 
@@ -46,20 +48,25 @@ def trace(photos: Sequence[Photo], bodies: Sequence[Mesh], *, reach_px: float) -
 
 def outline_offsets(
     photo: Photo, body: Mesh, reach_px: float, count: int = RAYS_PER_VIEW
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Points of the body's outline, how many mm outside them the photograph's edge lies, and its sigma in pixels.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Points of the body's outline, how many mm outside them the photograph's edge lies, and its sigma in pixels; and
+    whether the body's colour reaches that edge, which may else be one of a pattern beside it.
 
     The segmenter's mask is not asked, so this can check what was made from it. A user's mask overrides the photograph.
     """
     search = border_offsets if photo.mask_is_given else edge_offsets
-    rim, _, offset_px, sigma_px, pixel_mm = _on_edges(photo, body, search, reach_px, count)
-    return rim, offset_px * pixel_mm, sigma_px
+    rim, pixels, outward, offset_px, sigma_px, pixel_mm = _on_edges(photo, body, search, reach_px, count)
+    inside, skin = (
+        photo.colours_at(pixels - depth_px[:, None] * outward) + DARK
+        for depth_px in (np.full(len(rim), INSIDE_PX), offset_px + reach_px + INSIDE_PX)
+    )
+    return rim, offset_px * pixel_mm, sigma_px, dot(unit(inside), unit(skin)) > np.cos(SAME_HUE)
 
 
 def _trace_one(photo: Photo, body: Mesh, reach_px: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rays' points and directions, and their sigmas in millimetres."""
     view = photo.view
-    rim, pixels, _, sigma_px, pixel_mm = _on_edges(photo, body, border_offsets, reach_px, RAYS_PER_VIEW)
+    rim, pixels, _, _, sigma_px, pixel_mm = _on_edges(photo, body, border_offsets, reach_px, RAYS_PER_VIEW)
     kept = sigma_px < WORST_PX
     directions = unit(view.rays(pixels[kept])) if kept.any() else rim[kept]
     touches = view.centre_mm + directions * dot(rim[kept] - view.centre_mm, directions)[:, None]
@@ -67,18 +74,18 @@ def _trace_one(photo: Photo, body: Mesh, reach_px: float) -> tuple[np.ndarray, n
 
 
 def _on_edges(photo: Photo, body: Mesh, search: Search, reach_px: float, count: int) -> tuple[np.ndarray, ...]:
-    """The rim points within the photo; the pixel, offset and sigma of the edge at each; and a pixel's size there."""
+    """The rim points within the photo; each edge's pixel, normal, offset and sigma; and a pixel's size there."""
     view = photo.view
     rim, normals = _rim(body, view, count)
     if not len(rim):
-        return rim, np.empty((0, 2)), np.empty(0), np.empty(0), np.empty(0)
+        return rim, np.empty((0, 2)), np.empty((0, 2)), np.empty(0), np.empty(0), np.empty(0)
     pixel_mm = view.camera_from_object.apply(rim)[:, 2] / view.camera.focal_px
     pixels = view.project(rim)
     outward = unit(view.project(rim + normals * pixel_mm[:, None]) - pixels)
     offset, sigma = search(photo, pixels, outward, reach_px)
     pixels, margin = pixels + offset[:, None] * outward, FLANK * STEP_PX + 1
     kept = np.all((pixels > margin) & (pixels < np.array(photo.image.shape[1::-1]) - 1 - margin), axis=1)
-    return rim[kept], pixels[kept], offset[kept], sigma[kept], pixel_mm[kept]
+    return rim[kept], pixels[kept], outward[kept], offset[kept], sigma[kept], pixel_mm[kept]
 
 
 def _rim(body: Mesh, view: View, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -36,6 +36,11 @@ class Photo:
         assert self.mask is not None
         return self.mask > HALF
 
+    def colours_at(self, pixels: np.ndarray) -> np.ndarray:
+        """Of the pixels nearest to (N, 2) positions."""
+        x, y = np.rint(pixels).clip(0, np.subtract(self.image.shape[1::-1], 1)).astype(int).T
+        return self.image[y, x]
+
     def pixel_mm(self, point_mm: np.ndarray) -> float:
         """What a pixel spans at a point."""
         return float(np.linalg.norm(self.view.centre_mm - point_mm)) / self.view.camera.focal_px

@@ -44,7 +44,7 @@ RELIEF = Stage(0.03, 0.0002, 0.15, 2, relaxation=0.025)  # in place of FINE, whe
 COARSE_SAMPLE = 8000  # measurements at most
 PEAKS_VARY = 2  # times their usual height: the sigma of a ray that rides on peaks, as its neighbours do
 DAMPING = 3e3  # the weight that holds control points which nothing else constrains
-STEPS_WITHOUT_LEVEL_RAYS = 4  # at the start; see `on_level_outline`
+FREE_STEPS = 4  # at the start, in which the rays that are `on_level_outline` do not hold the skin
 LEVEL_SINE = 0.3  # an outline is level where it rises by less than this
 UNDERSIDE = -0.8, -0.5  # the sines of a normal's rise between which the underside ends
 # Lengths are shares of the radius, as in a Stage.
@@ -52,6 +52,7 @@ PRECISE_SIGMA = 0.002  # points with a smaller sigma relax the stiffness
 RAY_MISS = 0.005  # a ray that misses by more may be in a local minimum of its distance
 RESTING = 0.08  # a skin that comes this near to the floor is taken to touch it
 TOUCHING = 0.01  # and one this near is held from the start, or a single step would take it through the floor
+SUNK = 0.02  # but at first only one that has sunk so deep, so that a fruit on a hidden stand can rise
 FLOOR_SIGMA = 0.003  # of the contact with the floor
 
 
@@ -135,13 +136,21 @@ def _fit_stage(
         weights = cauchy_weights(gaps, noise * max(2 - (step + last) / 2, 1))  # the scale anneals down to the noise
         if not first:  # the skin is now near enough for outliers to be cut off altogether
             weights *= tukey_weights(gaps, np.hypot(2 * noise, stage.span * radius / 8))
-        if floor and first and step < STEPS_WITHOUT_LEVEL_RAYS:
+        is_free = first and step < FREE_STEPS
+        if floor and is_free:
             weights[on_level_outline(evidence, contact, floor.up)] = 0
         if slopes:  # they may lower the skin under a bridge, which still keeps it from rising
             weights[bridges(surface, evidence, contact, radius) & (gaps > -noise)] *= BRIDGE_WEIGHT
         information = weights / noise**2 * total / len(evidence)
         surface = _step(
-            surface, replace(contact, gaps_mm=gaps), information, stiffness, floor, slopes, radius, must_rest=last
+            surface,
+            replace(contact, gaps_mm=gaps),
+            information,
+            stiffness,
+            floor,
+            slopes,
+            radius,
+            near=-SUNK if is_free else RESTING if last else TOUCHING,
         )
         if step < stage.steps - 1:
             contact = find_contact(surface, evidence, contact, converged=last)
@@ -185,9 +194,9 @@ def _step(
     slopes: Slopes | None,
     radius: float,
     *,
-    must_rest: bool,
+    near: float,
 ) -> Surface:
-    """One Gauss-Newton step. Unless it `must_rest` on the floor, the skin may stay above it."""
+    """One Gauss-Newton step. The floor holds a skin that is as `near` to it as this share of the radius."""
 
     def linearised() -> tuple[NormalOffsets, sparse.csr_array]:
         offsets = NormalOffsets.of(surface)
@@ -210,16 +219,14 @@ def _step(
     if slopes:
         terms.append(slopes.term(offsets))
     if floor:
-        terms.append(_resting(offsets, floor, radius, must_rest=must_rest))
+        terms.append(_resting(offsets, floor, radius, near))
     return offsets.moved(least_squares(terms, offsets.expansion))
 
 
-def _resting(offsets: NormalOffsets, floor: Floor, radius: float, *, must_rest: bool) -> Term:
+def _resting(offsets: NormalOffsets, floor: Floor, radius: float, near: float) -> Term:
     """Push up whatever dips into the floor, or else draw the lowest point down to it."""
     uv = offsets.surface.greville[:, 1:-1].reshape(-1, 2)
     heights = floor.heights(offsets.surface.at(uv))
     pressed = np.flatnonzero(heights <= max(heights.min(), 0))
-    weights = np.full(
-        len(pressed), (heights.min() < (RESTING if must_rest else TOUCHING) * radius) / (FLOOR_SIGMA * radius) ** 2
-    )
+    weights = np.full(len(pressed), (heights.min() < near * radius) / (FLOOR_SIGMA * radius) ** 2)
     return offsets.jacobian(uv[pressed], np.tile(floor.up, (len(pressed), 1))), -heights[pressed], weights

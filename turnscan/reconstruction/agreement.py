@@ -71,7 +71,7 @@ def measure_agreement(survey: Survey, body: Body) -> Agreement:
     gaps = np.clip(np.r_[edges.gaps_mm, points.gaps_mm] / radius_mm, -2 * REACH, 2 * REACH)
     return Agreement(
         on_edges=on_edges,
-        outline_gap=float(np.quantile(np.abs(edges.gaps_mm), GAP_QUANTILE) / radius_mm) if on_edges else 0.0,
+        outline_gap=float(np.quantile(np.abs(edges.gaps_mm), GAP_QUANTILE) / radius_mm) if len(edges.photo) else 0.0,
         matched=matched,
         textured=textured,
         likeness=likeness,
@@ -85,12 +85,13 @@ def measure_agreement(survey: Survey, body: Body) -> Agreement:
 def _edge_residuals(photos: Sequence[Photo], mesh: Mesh, radius_mm: float) -> tuple[_Residuals, float]:
     """From the solid's outlines to the clear edges near them; and the share of the outlines that has such an edge."""
     reach_px = max(REACH * radius_mm / photos[0].pixel_mm(mesh.vertices_mm.mean(axis=0)), LEAST_REACH_PX)
-    rims, offsets_mm, sigmas_px = zip(
+    rims, offsets_mm, sigmas_px, are_own = zip(
         *parallel_map(lambda one: outline_offsets(one, mesh, reach_px, RAYS), photos), strict=True
     )
     clear = np.concatenate(sigmas_px) < CLEAR_PX
     photo = np.repeat(np.arange(len(photos)), [*map(len, rims)])
-    residuals = _Residuals(np.concatenate(rims)[clear], np.concatenate(offsets_mm)[clear], photo[clear])
+    own = clear & np.concatenate(are_own)
+    residuals = _Residuals(np.concatenate(rims)[own], np.concatenate(offsets_mm)[own], photo[own])
     return residuals, float(clear.mean()) if len(clear) else 0.0
 
 

@@ -12,7 +12,7 @@ from modelling.vectors import length, unit
 from turnscan.reconstruction.survey import Survey
 
 DARK = 10  # of 255: added to each channel, so that the noise in a shadow has no hue
-FOREIGN, ALIKE = 0.12, 0.04  # distances between chromaticities: of red from green or grey, and of skin from its shade
+FOREIGN, ALIKE = 0.12, 0.07  # distances between chromaticities: of red from green or grey, and of skin from its shade
 CALYX = 0.45  # of the radius: as far as a leaf reaches from its part that stands off the body
 BESIDE = 0.05  # likewise: a window this near to a leaf matches the leaf's edge, whatever its own colour
 BEYOND_STALK = 1.5  # of its radii, within which a stalk may lean or bend
@@ -20,7 +20,6 @@ GREEN = 1.1  # times its red is the least green of a leaf
 PROUD = 0.75, 0.98  # quantiles of the heights of a calyx and of the skin, of which the first is then the higher
 INSIDE_PX = 3  # a ray takes its colour this far inside the outline
 FOOT = 0.7  # of a stand's height: higher points may be the fruit's
-FEWEST_POINTS = 50  # that show a foot's colour
 
 
 def without_leaves(survey: Survey, core: Core, stalk: Stalk | None = None) -> tuple[Survey, np.ndarray] | None:
@@ -56,12 +55,14 @@ def rays_on_skin(survey: Survey, centre_mm: np.ndarray) -> np.ndarray:
 
 
 def is_own_foot(survey: Survey, table_mm: float, height_mm: float) -> bool:
-    """Whether what seems a stand of this height has the fruit's skin."""
-    points = survey.skin_points
-    heights_mm, hues = points.positions_mm @ survey.up - table_mm, _chromaticities(points.colours)
+    """Whether what seems a stand of this height is the fruit's own. The masks leave out most stands, so it is, unless
+    its colour is seen to differ."""
+    points, centre_mm = survey.skin_points, survey.rough.mesh.vertices_mm.mean(axis=0)
+    heights_mm = np.r_[points.positions_mm, survey.outlines.touches_mm] @ survey.up - table_mm
+    hues = _chromaticities(np.r_[points.colours, _ray_colours(survey, centre_mm)])
     foot, body = hues[heights_mm < FOOT * height_mm], hues[heights_mm > height_mm]
-    if min(len(foot), len(body)) < FEWEST_POINTS:
-        return False
+    if min(len(foot), len(body)) < FEWEST:
+        return True
     return bool(np.linalg.norm(np.median(foot, axis=0) - np.median(body, axis=0)) < ALIKE)
 
 
@@ -90,6 +91,5 @@ def _ray_colours(survey: Survey, centre_mm: np.ndarray) -> np.ndarray:
     colours = np.zeros((len(inside_mm), 3), np.uint8)
     for at in np.unique(rays.photo).tolist():
         photo, own = survey.photos[at], rays.photo == at
-        x, y = np.rint(photo.view.project(inside_mm[own])).clip(0, np.subtract(photo.image.shape[1::-1], 1)).T
-        colours[own] = photo.image[y.astype(int), x.astype(int), ::-1]
+        colours[own] = photo.colours_at(photo.view.project(inside_mm[own]))[:, ::-1]
     return colours
