@@ -16,6 +16,7 @@ from modelling.solid.evidence import Evidence
 from modelling.solid.floor import Floor, with_basin
 from modelling.solid.fusion import one_piece
 from modelling.solid.mirror import with_mirrored_underside
+from modelling.solid.net import untangled
 from modelling.solid.refinement import RELIEF, Refined, refine
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.findings import Finding, Kind
@@ -99,7 +100,8 @@ def _fit_skin(fruit: Trimmed, survey: Survey, tolerance_mm: float | None) -> tup
     if fruit.floor and not fruit.stand:
         measured_mm, radius_mm = fit.contact.positions_mm[fit.weights > INLIER_WEIGHT], survey.rough.radius_mm
         mirrored = with_mirrored_underside(fit.surface, fruit.floor, measured_mm, radius_mm)
-        fit = replace(fit, surface=with_basin(mirrored, fruit.floor, radius_mm))
+        if (filled_in := with_basin(mirrored, fruit.floor, radius_mm)) is not fit.surface:
+            fit = replace(fit, surface=untangled(filled_in, fit.surface))
     return skin, fit
 
 
