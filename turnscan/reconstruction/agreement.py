@@ -21,6 +21,7 @@ from turnscan.reconstruction.survey import Survey
 # Lengths are shares of the radius of the ball of the same volume.
 EDGE = 0.05  # of the mesh that stands in for a NURBS solid
 CELL = 0.2  # measurements within one cube of this size are of the same skin
+FEWEST_CELLS = 20  # that a photograph must measure to be judged. The median of fewer is that of stray edges
 MATCHED = 0.05  # skin with a point this near was matched
 REACH = 0.03  # how far from the solid's outline an edge is looked for
 LEAST_REACH_PX = 4.0  # on a small object, that reach would be less than an edge's blur
@@ -124,7 +125,8 @@ def _leave_one_out(photo: np.ndarray, cells: np.ndarray, gaps: np.ndarray, count
     others = number.sum(axis=0) - number
     misses = np.abs(total / np.maximum(number, 1) - (total.sum(axis=0) - total) / np.maximum(others, 1))
     shared = (number > 0) & (others > 0)
-    return np.array([np.median(miss[own]) if own.any() else 0.0 for miss, own in zip(misses, shared, strict=True)])
+    rows = zip(misses, shared, strict=True)
+    return np.array([np.median(miss[own]) if own.sum() >= FEWEST_CELLS else 0.0 for miss, own in rows])
 
 
 def _between_halves(first: np.ndarray, cells: np.ndarray, gaps: np.ndarray) -> float:
