@@ -125,6 +125,7 @@ def test_a_side_that_is_hardly_bent_is_loosened_to_a_plane():
 
 
 @needs_cad
+@pytest.mark.slow
 def test_the_fillets_of_small_slots_are_cylinders():
     points, _ = designed("slotted clamp", 30_000)
     found = recognise(Rotation.from_rotvec([0.5, 0.2, -0.9]).apply(points[points[:, 0] < -12.5]))

@@ -20,6 +20,7 @@ from hardware.simulated.scene import Scene, simulated_rig
 from turnscan.reconstruction.photos import read_photos
 
 CUT_OUT = CONDITIONS["cut out, in steps of 30 degrees"]
+USUAL = ("phone", "on a spindle, with a hand beside it")
 
 
 def error(report, condition):
@@ -41,7 +42,9 @@ def photos(tmp_path_factory):
     return CUT_OUT.write(tmp_path_factory.mktemp("cut-out") / "photos")
 
 
-@pytest.mark.parametrize("name", CONDITIONS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[] if name in USUAL else [pytest.mark.slow]) for name in CONDITIONS]
+)
 def test_each_condition_gives_the_fruit(name, tmp_path):
     condition = CONDITIONS[name]
     report = condition.reconstruct(tmp_path)
@@ -64,6 +67,7 @@ def test_each_condition_gives_the_fruit(name, tmp_path):
             )
 
 
+@pytest.mark.slow
 def test_a_plain_glossy_fruit_rests_on_its_outlines_and_says_so(tmp_path):
     condition = CONDITIONS["small and level"].seeded(3)
     report = condition.reconstruct(tmp_path)

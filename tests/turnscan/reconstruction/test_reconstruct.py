@@ -89,6 +89,7 @@ def test_the_sizes_lie_within_their_intervals(clean):
     assert np.all(errors < stated) and errors[1:].max() < 0.3
 
 
+@pytest.mark.slow
 def test_a_stalk_in_a_cavity_leaves_no_lump(tmp_path):
     scene = Scene("apple", seed=1, stalk=True)
     write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(800, 600), elevation_deg=30), views=10)
@@ -101,6 +102,7 @@ def test_a_stalk_in_a_cavity_leaves_no_lump(tmp_path):
     assert errors[1:].max() < 0.3 and errors[0] < stated[0]  # the length ends on the unseen base
 
 
+@pytest.mark.slow
 def test_a_high_camera_measures_a_cavity_down_to_its_stalk(tmp_path):
     scene = pitted(19, 0, stalk=True, dark=False)
     write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(800, 600), elevation_deg=50), views=10)
@@ -194,18 +196,21 @@ def test_a_photograph_without_the_object_is_left_out(copy):
     assert "003.jpg" not in photos.names and "003.jpg is left out" in photos.warnings[0]
 
 
+@pytest.mark.slow
 def test_without_a_rig_the_height_gives_the_scale(copy, tmp_path):
     (copy / "rig.json").unlink()
     report = turnscan.reconstruct(copy, out=tmp_path / "result", height_mm=SCENE.body.vertices_mm[:, 2].max())
     assert report["metric"] and error(report) < 0.03
 
 
+@pytest.mark.slow
 def test_a_rig_needs_no_angles(copy, tmp_path):
     (copy / "angles.csv").unlink()
     report = turnscan.reconstruct(copy, out=tmp_path / "result")
     assert report["metric"] and error(report) < 0.01 and not report["warnings"]
 
 
+@pytest.mark.slow
 def test_the_cameras_are_written_as_they_were_used(clean, scan):
     recorded, written = read_scan(scan), dict(read_colmap(scan.parent / "result/cameras"))
     assert list(written) == [path.name for path in recorded.images]
@@ -213,6 +218,7 @@ def test_the_cameras_are_written_as_they_were_used(clean, scan):
         assert view.project(SCENE.body.vertices_mm) == pytest.approx(true.project(SCENE.body.vertices_mm), abs=0.01)
 
 
+@pytest.mark.slow
 def test_cameras_in_any_frame_leave_the_table_out(tmp_path):
     sheet = Sheet.lying(cv2.resize(np.random.default_rng(0).integers(0, 255, (60, 60), np.uint8), (600, 600)), 4)
     scene = Scene("peach", sheet=sheet)
@@ -229,6 +235,7 @@ def test_cameras_in_any_frame_leave_the_table_out(tmp_path):
     assert np.median(np.abs(scene.body.distance_mm(vertices[::20]))) < 0.1
 
 
+@pytest.mark.slow
 def test_a_flipped_scan_shows_the_underside(tmp_path):
     scenes = [Scene("apple", seed=1), Scene("apple", seed=1)]
     body = scenes[0].body
@@ -259,6 +266,7 @@ def test_a_spoilt_photograph_is_picked_out(scan, fault, word):
         ("rig aimed elsewhere", "doubtful", "rig file does not fit"),
     ],
 )
+@pytest.mark.slow
 def test_wrong_poses_are_mended_and_named(tmp_path, fault, word, words):
     scan = write_spoilt_scan(tmp_path / "scan", FAULTS[fault], size=(640, 480))
     survey = survey_scan(read_scan(scan), Stages())

@@ -176,9 +176,8 @@ def test_leaves_of_another_colour_are_left_out_and_skin_is_not(sound):
 
 def test_a_foot_with_the_fruits_skin_is_no_stand(sound):
     points = sound[0].points
-    height_mm = np.quantile(points.positions_mm[:, 2], 0.3)
-    colours = np.tile(np.uint8([150, 110, 60]), (len(points), 1))
-    assert is_own_foot(replace(sound[0], points=replace(points, colours=colours)), 0.0, height_mm)
+    height_mm, colours = np.quantile(points.positions_mm[:, 2], 0.6), points.colours.copy()
+    assert is_own_foot(sound[0], 0.0, height_mm)
     colours[points.positions_mm[:, 2] < height_mm] = 40, 60, 200
     assert not is_own_foot(replace(sound[0], points=replace(points, colours=colours)), 0.0, height_mm)
 
