@@ -13,7 +13,7 @@ CELL = 0.1  # points and rays within one cube of this size are of the same skin
 PRECISE_SIGMA = 0.001  # the sigma of a cube's points together, for rays to be compared with them
 ROUGHEST = 0.004  # outlines that stand farther off than this are wrong, not rough
 COMPARED = 0.2  # where a smaller share of the rays can be compared, the result is trusted in proportion
-RELIEF, RELIEF_SIGMAS = 0.0011, 1.3  # a net that misses its points by more than both is too coarse for the skin
+RELIEF, RELIEF_SIGMAS = 0.0013, 1.3  # a net that misses its points by more than both is too coarse for the skin
 PEAK_QUANTILES = [0.5, 0.9]  # of the rays' heights above the points: a usual peak, and one that the fruit rests on
 LEAST_POINT_SHARE = 0.5  # of the evidence. With fewer points, most of the skin is known from outlines only
 

@@ -18,6 +18,7 @@ BESIDE = 0.05  # likewise: a window this near to a leaf matches the leaf's edge,
 BEYOND_STALK = 1.5  # of its radii, within which a stalk may lean or bend
 GREEN = 1.1  # times its red is the least green of a leaf
 PROUD = 0.75, 0.98  # quantiles of the heights of a calyx and of the skin, of which the first is then the higher
+NECK = 1.7  # radii from the centre. What is green further out is the neck of a long fruit, such as a banana
 INSIDE_PX = 3  # a ray takes its colour this far inside the outline
 FOOT = 0.7  # of a stand's height: higher points may be the fruit's
 
@@ -38,6 +39,7 @@ def without_leaves(survey: Survey, core: Core, stalk: Stalk | None = None) -> tu
     green = (foreign & (hues[:, 1] > GREEN * hues[:, 0]))[: len(points)]
     leafy = thin & foreign
     leafy[: len(points)] |= green & _is_calyx(points.positions_mm, green, core.centre_mm, radius_mm)
+    leafy &= length(positions_mm - core.centre_mm) < NECK * radius_mm
     if leafy.sum() < FEWEST:
         return None
     near = _within(positions_mm, positions_mm[leafy], CALYX * radius_mm)
