@@ -1,6 +1,7 @@
 """A scan, through the pipeline and a method, to its result folder; or else to the diagnosis of why it gives none."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from turnscan.reconstruction.refusal import Refusal
 from turnscan.reconstruction.stances import with_flipped
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import judge_survey
-from turnscan.report.deliver import Reconstruction, deliver, write_cameras
+from turnscan.report.deliver import Reconstruction, deliver, find_chart, write_cameras
 from turnscan.report.diagnosis import DIAGNOSIS, write_diagnosis
 from turnscan.runtime.progress import Stages
 from turnscan.runtime.threads import own_threads_only
@@ -42,12 +43,13 @@ def write_scan(scan: Scan, flipped: Scan | None, request: Request, out: Path, na
             with _diagnosed(flipped or scan, run, out):
                 survey = model_survey(survey, run, ruler=ruler, support_mm=request.support_mm)[0]
         return _write_method(survey, scan, request, out, name, run)
-    with _diagnosed(flipped or scan, run, out):
+    with _diagnosed(flipped or scan, run, out), ThreadPoolExecutor(1) as aside:
+        chart = aside.submit(find_chart, scan)  # the fit leaves a core idle for much of its time
         modelled = model_survey(
             survey, run, ruler=ruler, tolerance_mm=request.tolerance_mm, support_mm=request.support_mm
         )
     with whole_folder(out) as staged:
-        result = Reconstruction(*modelled, scan, run.seconds)
+        result = Reconstruction(*modelled, scan, run.seconds, chart.result())
         return run(
             "writing", deliver, result, staged, name=name, ruler=ruler, mass_g=request.mass_g, source=request.source
         )

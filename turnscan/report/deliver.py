@@ -49,6 +49,7 @@ class Reconstruction:
     verdict: Verdict
     scan: Scan
     seconds: dict[str, float]
+    chart: Correction | None = None
 
 
 def deliver(
@@ -63,7 +64,7 @@ def deliver(
     """Fill a folder, and give the content of its report.json."""
     survey, solid = result.survey, result.solid
     body, mass = solid.body, mass_g if survey.metric else None
-    (skin, chart), sizes, pictures, calipered = side_by_side(
+    skin, sizes, pictures, calipered = side_by_side(
         lambda: _skin(result),
         lambda: measure(body, scale_sigma=survey.size_sigma, mass_g=mass),
         lambda: _stage_pictures(survey, solid),
@@ -72,7 +73,7 @@ def deliver(
 
     def write_report() -> dict[str, Any]:
         traits = colour_traits(skin, body, sizes, metric=survey.metric)
-        report = _report(result, sizes, traits, chart, mass_g) | {"source": stamped(source)}
+        report = _report(result, sizes, traits, result.chart, mass_g) | {"source": stamped(source)}
         if ruler:
             report = with_calipers(report, ruler.given_mm, calipered, sets_scale=ruler.sets_scale)
         if (report := with_density_note(report))["verdict"] != "good":
@@ -101,12 +102,16 @@ def deliver(
     )[0]
 
 
-def _skin(result: Reconstruction) -> tuple[SkinColours, Correction | None]:
+def _skin(result: Reconstruction) -> SkinColours:
     """A chart corrects the photographs themselves, so that their highlights are white."""
-    scan, photos = result.scan, result.survey.photos
-    if chart := chart_correction(len(scan.images), partial(_frame, scan)):
+    photos = result.survey.photos
+    if chart := result.chart:
         photos = [replace(photo, image=chart(photo.image)) for photo in photos]
-    return skin_colours(result.solid.body, photos, result.survey.up), chart
+    return skin_colours(result.solid.body, photos, result.survey.up)
+
+
+def find_chart(scan: Scan) -> Correction | None:
+    return chart_correction(len(scan.images), partial(_frame, scan))
 
 
 def _frame(scan: Scan, at: int) -> np.ndarray | None:
