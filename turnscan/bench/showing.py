@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from acquisition.recorded import child
-from turnscan.batches.stored import DIAGNOSIS, Report
+from turnscan.batches.stored import Report
 from turnscan.bench import uploads
 from turnscan.bench.actions import Bench
 from turnscan.bench.catalogue import Entry, key_for
@@ -13,6 +13,7 @@ from turnscan.bench.downloads import result_files
 from turnscan.bench.inheritance import options_of
 from turnscan.bench.rolls import list_rolls
 from turnscan.bench.wording import for_page
+from turnscan.exchange.stored import DIAGNOSIS
 from turnscan.report.calipers import caliper_rows
 from turnscan.report.tables import LEGEND, colour_rows, measurement_rows, subject
 from turnscan.trials.filing import CONTACT_SHEET

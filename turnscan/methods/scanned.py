@@ -13,6 +13,7 @@ from matching.errors import NoObjectError
 from modelling.errors import FitError
 from turnscan.exchange.cloud import Cloud
 from turnscan.exchange.results import whole_folder
+from turnscan.exchange.stored import DIAGNOSIS
 from turnscan.methods import Method, write_model
 from turnscan.methods.request import Request
 from turnscan.reconstruction.photos import Photos
@@ -22,7 +23,7 @@ from turnscan.reconstruction.stances import with_flipped
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import judge_survey
 from turnscan.report.deliver import Reconstruction, deliver, find_chart, write_cameras
-from turnscan.report.diagnosis import DIAGNOSIS, write_diagnosis
+from turnscan.report.diagnosis import write_diagnosis
 from turnscan.runtime.progress import Stages
 from turnscan.runtime.threads import own_threads_only
 

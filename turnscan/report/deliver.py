@@ -19,13 +19,13 @@ from turnscan.exchange.cad import write_stages, write_surfaces
 from turnscan.exchange.colmap_text import write_colmap
 from turnscan.exchange.ply import write_ply
 from turnscan.exchange.stl import write_stl
-from turnscan.exchange.stored import REPORT_VERSION
+from turnscan.exchange.stored import DIAGNOSIS, REPORT_VERSION
 from turnscan.reconstruction.scale import Ruler, model_sizes
 from turnscan.reconstruction.solid import Solid
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import Verdict
 from turnscan.report.calipers import with_calipers, with_density_note
-from turnscan.report.diagnosis import DIAGNOSIS, write_doubts
+from turnscan.report.diagnosis import write_doubts
 from turnscan.report.page import jpeg
 from turnscan.report.scan_page import residual_range, write_scan_page
 from turnscan.report.skin import write_skin

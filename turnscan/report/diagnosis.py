@@ -18,7 +18,6 @@ from turnscan.reconstruction.survey import Survey
 from turnscan.report.page import write_page
 from turnscan.report.stages import OUTLINE_LEGEND, outline_pictures
 
-DIAGNOSIS = "diagnosis.html"
 PLAN = "The cameras that were found, seen along the axis. They should go round the object."
 TILE_PX, PLAN_PX = 320, 560
 ORANGE, GREEN, RED, INK = (255, 140, 0), (0, 200, 80), (220, 30, 30), (60, 60, 60)

@@ -16,9 +16,8 @@ from turnscan.exchange.colmap_text import write_colmap
 from turnscan.exchange.geomdl_json import read_curve_json, write_curve_json
 from turnscan.exchange.ply import read_ply, write_ply
 from turnscan.exchange.stl import read_stl, write_stl
-from turnscan.exchange.stored import read_surface
+from turnscan.exchange.stored import DIAGNOSIS, read_surface
 from turnscan.report.deliver import PREVIEW
-from turnscan.report.diagnosis import DIAGNOSIS
 
 DIMENSIONS = {"_mm": 1, "_mm2": 2, "_mm3": 3, "_mm5": 5}  # by the ending of a key
 CONIC_DIMENSIONS = np.array([-1.0, -1, -1, 0, 0, 1])  # of its coefficients, which keep its gradient's length

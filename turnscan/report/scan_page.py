@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from modelling.vectors import length
+from turnscan.exchange.stored import DIAGNOSIS
 from turnscan.reconstruction.body import Body
 from turnscan.report.calipers import caliper_rows
-from turnscan.report.diagnosis import DIAGNOSIS
 from turnscan.report.drawing import scale_colours
 from turnscan.report.page import Link, Markup, anchor, read_page, write_page
 from turnscan.report.skin import skin_colourings, unwrapped_pictures
