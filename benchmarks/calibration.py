@@ -12,7 +12,7 @@ from acquisition.rig_file import read_rig_file
 from calibration.boards.board import parse_board
 from calibration.boards.corners import find_corners
 from calibration.boards.mat import calibrate_on_mat
-from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.adjust import Correspondences, Priors, adjust
 from calibration.geometry.camera import Rig, View
 from calibration.geometry.motion import Motion
 from calibration.geometry.observations import Observations
@@ -64,7 +64,9 @@ def _adjustment() -> None:
     pixels = np.array([rig.view(angle_deg).project(points_mm) for angle_deg in true_deg])[view, point]
     pixels += random.normal(size=pixels.shape) * np.where(random.random(len(point)) < 0.05, 8, 0.1)[:, None]
     start = time.process_time()
-    fit = adjust(Evidence(Observations(point, view, pixels)), Motion.of_rig(rig, given_deg), Priors(given_deg, 0.5))
+    fit = adjust(
+        Correspondences(Observations(point, view, pixels)), Motion.of_rig(rig, given_deg), Priors(given_deg, 0.5)
+    )
     print(
         f"Adjusting 3000 points in 24 views (0.1 px of noise, 5% outliers): {time.process_time() - start:.2f} s of "
         f"CPU, and angles within {np.abs(fit.motion.angles_deg - true_deg).max():.3f} degrees."

@@ -1,5 +1,6 @@
 """The triangle mesh."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -65,6 +66,12 @@ class Mesh:
         best = np.arange(len(near)), np.linalg.norm(offsets, axis=2).argmin(axis=1)
         outside = np.sum(offsets[best] * self.face_areas[near[best]], axis=1) >= 0
         return np.where(outside, 1, -1) * np.linalg.norm(offsets[best], axis=1)
+
+    @staticmethod
+    def joined(meshes: Sequence["Mesh"]) -> "Mesh":
+        starts = np.cumsum([0, *(len(mesh.vertices_mm) for mesh in meshes)])
+        faces = np.vstack([mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)])
+        return Mesh(np.vstack([mesh.vertices_mm for mesh in meshes]), faces)
 
     def shifted(self, by_mm: np.ndarray) -> Self:
         return replace(self, vertices_mm=self.vertices_mm + by_mm)

@@ -1,16 +1,16 @@
 """Work on several threads. OpenCV, numpy and our kernels release the interpreter's lock."""
 
 import itertools
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any, TypeVar
 
-import numba
-
 R = TypeVar("R")
 
-THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+THREADS = int(_asked) if (_asked := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal() and int(_asked) else CORES
 
 _helpers = ThreadPoolExecutor(max(THREADS - 1, 1))
 

@@ -84,3 +84,8 @@ def test_model_and_register_load_no_stage_of_a_scan():
     code = "import sys, turnscan; turnscan.model, turnscan.register; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
     assert not {"turnscan.reconstruction", "acquisition.recorded", "calibration.bundle"} & set(loaded)
+
+
+def test_a_scans_first_stages_load_without_the_heavy_libraries():
+    code = "import sys, turnscan.methods.first_look; print({'numba', 'scipy.sparse'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).strip() == "set()"

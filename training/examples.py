@@ -5,10 +5,12 @@ import numpy as np
 from numpy.random import Generator
 
 from matching.silhouettes.inputs import FINDER_PX, brightened, finder_input, tracer_input
+from matching.stereo.sounding import sounder_input
+from training.scenes.hollows import LEVELS_PER_UNIT, NO_DEPTH
 from training.scenes.patterns import noise, one_of, spread
 from training.scenes.sensor import Shot
 
-PATCH_PX = 80  # the side of the tracer's examples
+PATCH_PX, SOUNDED_PX = 80, 96  # the sides of the tracer's examples, and of the sounder's
 LEAST_FOUND_PX, LEAST_TRACED_PX = 30, 3000  # the least area of an object that is cropped to, and that is traced
 Example = tuple[np.ndarray, np.ndarray]  # what a network is shown, and what it should answer
 
@@ -48,6 +50,18 @@ def tracer_examples(random: Generator, shot: Shot, count: int) -> list[Example]:
         guess = _near_guess(random, mask, left, top)
         examples.append((tracer_input(picture[box], guess), mask[None, *box] / np.float32(255)))
     return examples
+
+
+def sounder_example(random: Generator, planes: np.ndarray) -> Example:
+    """A patch of one of `hollow_shots`. The answers are the depth under the hull, and how squarely that is seen."""
+    step, (top, left) = one_of(random, 1, -1), random.integers(len(planes) - SOUNDED_PX + 1, size=2)
+    planes = np.ascontiguousarray(planes[:, ::step])
+    normals = (planes[..., 3:6] - np.float32(128)) / np.float32(127) * np.array([step, 1, 1], np.float32)
+    under = (planes[..., 6] - np.float32(NO_DEPTH)) / LEVELS_PER_UNIT
+    dusk = np.exp(-one_of(random, 0, random.uniform(0, 0.15)) * under)  # the lamps' shadows miss the sky's in a furrow
+    image = _recoloured(random, planes[..., :3].copy()) * dusk[..., None].astype(np.float32)
+    box = np.s_[:, top : top + SOUNDED_PX, left : left + SOUNDED_PX]
+    return sounder_input(image, normals)[box], np.stack([under, np.maximum(-normals[..., 2], 0)])[box]
 
 
 def crowded(random: Generator, shot: Shot) -> Shot:

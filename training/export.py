@@ -18,7 +18,7 @@ LEAST_HALVED = 1000  # numbers in a tensor that is worth storing in 16 bits
 
 
 def export(network: nn.Module, path: Path) -> None:
-    """The finder takes pictures of one size, and the tracer of any."""
+    """The finder takes pictures of one size, and the others of any."""
     is_finder, stream = isinstance(network, Finder), io.BytesIO()
     example = torch.zeros(1, 5 if is_finder else 7, FINDER_PX, FINDER_PX)
     free = {} if is_finder else {"shown": {2: "height", 3: "width"}}

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,11 +11,12 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from training.examples import Example, crowded, finder_example, tracer_examples
-from training.networks import Finder, Tracer
+from training.examples import Example, crowded, finder_example, sounder_example, tracer_examples
+from training.networks import Finder, Sounder, Tracer
 from training.scenes.sensor import Shot
 
-FINDER_BATCH, TRACER_BATCH, PATCHES_PER_SHOT = 16, 32, 4
+FINDER_BATCH, TRACER_BATCH, PATCHES_PER_SHOT, SOUNDER_BATCH = 16, 32, 4, 16
+NEAR_ENOUGH = 0.1  # a miss of the sounder counts by its square up to this depth, so that it does not favour none
 CROWDED_FROM, CROWDED_SHOTS = 5 / 16, 3  # once the finder knows an object, some shots of each batch get a close one
 RATE, ENCODER_RATE, WEIGHT_DECAY = 3e-3, 6e-4, 0.02  # the encoder learns slowly, so that it forgets little
 LATER_RATE = 0.5  # of that of the term before
@@ -28,7 +30,7 @@ class Course:
     """What one network is, and how it is taught."""
 
     network: Callable[[], nn.Module]
-    batch: Callable[[Generator, Sequence[Shot], float], list[Example]]  # given how many terms are done
+    batch: Callable[[Generator, Sequence[Any], float], list[Example]]  # given how many terms are done
     loss: Callable[[Tensor, Tensor], Tensor]
 
 
@@ -46,6 +48,20 @@ def _tracer_batch(random: Generator, shots: Sequence[Shot], done: float) -> list
     return examples
 
 
+def _sounder_batch(random: Generator, shots: Sequence[np.ndarray], done: float) -> list[Example]:
+    return [sounder_example(random, shots[at]) for at in random.integers(len(shots), size=SOUNDER_BATCH)]
+
+
+def _sounder_loss(answers: Tensor, true: Tensor) -> Tensor:
+    """The misses of the depth, and those of its guess at them, where the hull faces the camera."""
+    (depth, error), (true_depth, facing) = answers.unbind(1), true.unbind(1)
+    misses = functional.smooth_l1_loss(depth, true_depth, reduction="none", beta=NEAR_ENOUGH)
+    misses += (
+        functional.smooth_l1_loss(error, (depth.detach() - true_depth).abs(), reduction="none", beta=NEAR_ENOUGH) / 2
+    )
+    return (misses * facing).sum() / facing.sum()
+
+
 def _finder_loss(odds: Tensor, true: Tensor) -> Tensor:
     """Cross-entropy, and the lack of overlap, for which a small object counts as much as a large one."""
     chances = odds.sigmoid()
@@ -59,6 +75,7 @@ def _finder_loss(odds: Tensor, true: Tensor) -> Tensor:
 COURSES = {
     "finder": Course(Finder, _finder_batch, _finder_loss),
     "tracer": Course(Tracer, _tracer_batch, functional.binary_cross_entropy_with_logits),
+    "sounder": Course(Sounder, _sounder_batch, _sounder_loss),
 }
 
 
@@ -71,7 +88,7 @@ def untrained(name: str, *, seed: int, pretrained: bool) -> nn.Module:
 
 
 def fit(
-    name: str, network: nn.Module, shots: Sequence[Shot], checkpoint: Path, *, term: int, steps: int, seed: int
+    name: str, network: nn.Module, shots: Sequence[Any], checkpoint: Path, *, term: int, steps: int, seed: int
 ) -> None:
     """Train for one term, counted from 0, over which the rate rises and falls. It goes on from a checkpoint, if any."""
     course, first, losses = COURSES[name], 0, []

@@ -1,4 +1,4 @@
-"""The two networks. Both give log odds, and use only operations that OpenCV runs."""
+"""The networks, which use only operations that OpenCV runs. The finder and the tracer give log odds."""
 
 from typing import Self
 
@@ -121,3 +121,24 @@ class Tracer(nn.Module):
         half = self.half_size(shown)
         quarter = self.quarter(half)
         return 4 * self.answer(self.rises[1](self.rises[0](self.eighth(quarter), quarter), half))
+
+
+class Sounder(nn.Module):
+    """A U-Net from `sounder_input`, whose sides are multiples of 16, to the depth under the hull and its error."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.half_size = nn.Sequential(_layer(7, 16, 4, 2), _layer(16, 16))
+        self.quarter = nn.Sequential(_layer(16, 32, stride=2), _layer(32, 32))
+        self.eighth = nn.Sequential(_layer(32, 48, stride=2), _layer(48, 48))
+        self.sixteenth = nn.Sequential(_layer(48, 64, stride=2), _layer(64, 64), _layer(64, 64))
+        self.rises = nn.ModuleList([_Rise(64, 48, 48), _Rise(48, 32, 32), _Rise(32, 16, 16)])
+        self.answer = nn.Conv2d(16, 2, 3, padding=1)
+
+    def forward(self, shown: Tensor) -> Tensor:
+        half = self.half_size(shown)
+        eighth = self.eighth(quarter := self.quarter(half))
+        x = self.sixteenth(eighth)
+        for rise, fine in zip(self.rises, (eighth, quarter, half), strict=True):
+            x = rise(x, fine)
+        return functional.interpolate(self.answer(x), scale_factor=2, mode="bilinear")

@@ -74,9 +74,12 @@ def reconstruct(
     scan = scan if at is None else clicked(scan, at)
     name = (out if folder == out / "scan" else folder).resolve().name
     with reading_ahead(scan) as scan:
-        from turnscan.methods.scanned import write_scan
+        from turnscan.methods.first_look import first_look
 
-        return {**write_scan(scan, second, request, out, name, Stages(progress)), "folder": str(out)}
+        photos = first_look(scan, request, out, run := Stages(progress))
+        from turnscan.methods.scanned import write_scan  # which was loaded meanwhile
+
+        return {**write_scan(scan, photos, second, request, out, name, run), "folder": str(out)}
 
 
 def model(

@@ -11,7 +11,7 @@ from calibration.bundle.solver import KNOWN_MM, Bundle, Fitted, Sightings, fit_b
 from calibration.geometry.camera import Camera, Pose
 from calibration.geometry.lens import LENS_SIZE, Lens, centred_camera, lens_prior
 from calibration.geometry.observations import Observations
-from calibration.geometry.poses import Poses, moved, stacked
+from calibration.geometry.poses import StackedPoses, moved, stacked
 
 # The largest RMS reprojection error that blur and noise explain: at chessboard corners, and at a grid's markers.
 MAX_CHESS_RMS_PX, MAX_MARKER_RMS_PX = 0.5, 1.5
@@ -47,7 +47,7 @@ def fit_to_board(
     board: Board,
     camera: Camera,
     lens: Lens,
-    poses_of: Callable[[np.ndarray], Poses],
+    poses_of: Callable[[np.ndarray], StackedPoses],
     sigmas: np.ndarray,
 ) -> Bundle:
     """Bundle adjustment of the lens and of the parameters of `poses_of`, with the board's corners held as printed.

@@ -8,7 +8,7 @@ import numpy as np
 from calibration.boards.board import Board
 from calibration.boards.board_poses import board_observations, fit_board_poses, misfit_notes
 from calibration.boards.corners import Corners
-from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.adjust import Correspondences, Priors, adjust
 from calibration.bundle.solver import Bundle
 from calibration.errors import CalibrationError
 from calibration.geometry.axis import pivot_mm, table_frame, turn_angles_deg
@@ -27,7 +27,7 @@ class MatCalibration:
 
     used: tuple[int, ...]  # the photographs that show the mat. All else is for these alone
     motion: Motion  # a pose of its own for each, since a plate that is turned by hand also slides
-    evidence: Evidence  # the corners
+    evidence: Correspondences  # the corners
     priors: Priors
     rms_px: float
     notes: tuple[str, ...]
@@ -50,7 +50,7 @@ def calibrate_on_mat(
     board_from_object = poses[0].inverse() @ _camera_from_table(poses)
     start = Motion.of_views([View(fit.camera, pose @ board_from_object) for pose in poses])
     printed_mm = board_from_object.inverse().apply(board.corners_mm)
-    evidence = Evidence(corners=board_observations(usable), corners_mm=printed_mm)
+    evidence = Correspondences(corners=board_observations(usable), corners_mm=printed_mm)
     priors = Priors(start.angles_deg, 0.0, lens, focal_px, TAGGED_FOCAL_SIGMA)
     adjusted = adjust(evidence, start, priors)  # this one lets the paper curl
     notes = misfit_notes(adjusted.corners, fit.camera, board)

@@ -15,7 +15,7 @@ from calibration.geometry.axis import axis_direction, pivot_mm, table_frame, tur
 from calibration.geometry.camera import Camera, Pose
 from calibration.geometry.lens import LENS_SIZE, Lens
 from calibration.geometry.motion import turned
-from calibration.geometry.poses import Poses, moved, stacked
+from calibration.geometry.poses import StackedPoses, moved, stacked
 
 MIN_VIEWS = 3  # of a plane fix all the intrinsics, and three points of a circle fix its axis
 MIN_TURN_DEG = 30.0  # a smaller turn does not fix the axis
@@ -147,7 +147,7 @@ def _fit_table(
     def perturbed(pose: Pose, twist: np.ndarray) -> Pose:
         return Pose(*moved((pose.rotation, pose.translation_mm), twist))
 
-    def poses_of(parameters: np.ndarray) -> Poses:
+    def poses_of(parameters: np.ndarray) -> StackedPoses:
         turns = turned(stacked([perturbed(axis, parameters[:6])]), ring, angles_deg + parameters[angle_slots])
         on_table = [Pose(*turn) @ perturbed(table_from_board, parameters[6:12]) for turn in zip(*turns, strict=True)]
         twists = parameters[angle_slots.stop :].reshape(-1, 6)

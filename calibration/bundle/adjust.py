@@ -12,7 +12,7 @@ from calibration.geometry.camera import Camera, Pose
 from calibration.geometry.lens import LENS_SIZE, Lens, lens_prior
 from calibration.geometry.motion import Motion, turned
 from calibration.geometry.observations import NOTHING_SEEN, Observations, triangulate
-from calibration.geometry.poses import Poses, moved, stacked
+from calibration.geometry.poses import StackedPoses, moved, stacked
 from calibration.geometry.tangents import Contours, frontier_points, view_pairs
 
 TANGENT_PAIRS = 400  # more add next to nothing, for they all come from the same few outlines
@@ -28,7 +28,7 @@ TEXTURED_TIES = 30  # in a usual view, for the ties to fix the poses without the
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Correspondences:
     ties: Observations = NOTHING_SEEN  # texture, on the object and on the table top
     contours: Contours | None = None
     outline_error: float = 0.0  # the least noise of their tangents, as a share of the object's radius
@@ -36,9 +36,9 @@ class Evidence:
     corners_mm: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))  # as printed
     features: Observations = NOTHING_SEEN  # less precise than ties, but they join views that are far apart
 
-    def __getitem__(self, views: np.ndarray) -> "Evidence":
+    def __getitem__(self, views: np.ndarray) -> "Correspondences":
         """The corners and features of some views."""
-        return Evidence(
+        return Correspondences(
             corners=self.corners.within(views), corners_mm=self.corners_mm, features=self.features.renumbered(views)
         )
 
@@ -88,7 +88,7 @@ class Adjustment:
         return max(self.ties, self.features, key=lambda kind: len(kind.errors_px)).noise_px
 
 
-def adjust(evidence: Evidence, start: Motion, priors: Priors) -> Adjustment:
+def adjust(evidence: Correspondences, start: Motion, priors: Priors) -> Adjustment:
     """Refine each ring's pose, the angles, the wobble and the lens, as far as the priors let them move.
 
     Only a mat can tell scale, height or where angles start. Without one, the first angle and the first camera's centre
@@ -126,7 +126,7 @@ def _has_outlier_views(ties: Observations, fitted: Fitted, view_count: int) -> b
     return bool(np.any(ties.median_by_view(fitted.errors_px, view_count) > INLIER_SIGMAS * fitted.noise_px))
 
 
-def _sightings(evidence: Evidence, motion: Motion) -> list[Sightings]:
+def _sightings(evidence: Correspondences, motion: Motion) -> list[Sightings]:
     views, ties, printed_mm = motion.views, evidence.ties, evidence.corners_mm
     pairs = view_pairs(len(views), TANGENT_PAIRS)
     frontier = frontier_points(evidence.contours, views, pairs) if evidence.contours else NOTHING_SEEN
@@ -154,10 +154,10 @@ class _Model:
         return values[LENS_SIZE:angles].reshape(-1, 6), values[angles:wobble], values[wobble:].reshape(-1, 6)
 
     @cached_property
-    def _start_rings(self) -> Poses:
+    def _start_rings(self) -> StackedPoses:
         return stacked(self.start.camera_from_table)
 
-    def _rings(self, values: np.ndarray) -> Poses:
+    def _rings(self, values: np.ndarray) -> StackedPoses:
         """The rings' poses. A free focal length scales the distance too: the image size stays, which is near linear."""
         (rotations, translations), changes = self._start_rings, self._split(values)[0]
         zoom = 1 + values[0] / self.start.camera.focal_px * (self.priors.lens in (Lens.PINHOLE, Lens.PLAIN))
@@ -165,7 +165,7 @@ class _Model:
         turns = Rotation.from_rotvec(changes[:, :3]).as_matrix()
         return turns @ rotations, (turns @ back[..., None])[..., 0]
 
-    def poses(self, values: np.ndarray) -> Poses:
+    def poses(self, values: np.ndarray) -> StackedPoses:
         _, angles, wobble = self._split(values)
         poses = turned(self._rings(values), self.start.ring, self.start.angles_deg + angles)
         wobble = self.start.wobble + wobble

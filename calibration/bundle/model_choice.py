@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.bundle.adjust import Adjustment, Evidence, Priors, adjust
+from calibration.bundle.adjust import Adjustment, Correspondences, Priors, adjust
 from calibration.geometry.motion import Motion
 from calibration.geometry.observations import NOTHING_SEEN
 
@@ -22,7 +22,7 @@ MAX_TIE_NOISE_PX, MAX_TIE_NOISE_SHARE = 0.3, 0.003  # noisier tie points are hig
 OUTLINE_NOISE_PX, OUTLINE_NOISE_SHARE = 0.15, 0.001  # of the silhouettes: below it, free angles would only fit noise
 
 
-def adjust_simplest(evidence: Evidence, start: Motion, priors: Priors) -> Adjustment:
+def adjust_simplest(evidence: Correspondences, start: Motion, priors: Priors) -> Adjustment:
     """The bundle adjustment of the simplest model that fits. `priors` has regular angles: recorded, or even steps."""
     textured = evidence.is_textured(len(start.ring))
     radius_px = evidence.contours.radius_px if evidence.contours else np.inf
@@ -40,7 +40,7 @@ def adjust_simplest(evidence: Evidence, start: Motion, priors: Priors) -> Adjust
     return regular
 
 
-def _adjust_free_angles(evidence: Evidence, start: Motion, priors: Priors, *, may_wobble: bool) -> Adjustment:
+def _adjust_free_angles(evidence: Correspondences, start: Motion, priors: Priors, *, may_wobble: bool) -> Adjustment:
     by_hand = replace(priors, angles_deg=start.angles_deg, angle_sigma_deg=FREE_DEG, wobble_sigma=0.0)
     rigid = adjust(evidence, replace(start, wobble=0 * start.wobble), by_hand)
     if not may_wobble:

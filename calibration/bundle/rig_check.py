@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.bundle.adjust import Adjustment, Evidence, Priors, adjust
+from calibration.bundle.adjust import Adjustment, Correspondences, Priors, adjust
 from calibration.geometry.camera import Rig
 from calibration.geometry.lens import Lens
 from calibration.geometry.motion import Motion
@@ -43,13 +43,13 @@ def is_confirmed(ties: Observations, motion: Motion, priors: Priors) -> bool:
     checked = np.bincount(ties.view, minlength=len(motion.ring)) >= FEWEST_TIES
     if checked.mean() < FEWEST_CHECKED:
         return False
-    found = adjust(Evidence(ties), motion, priors)
+    found = adjust(Correspondences(ties), motion, priors)
     if found.uncertainty.angles_deg.max() > WEAK_DEG or _gains(ties, motion, found)[checked].max() > VIEW_GAIN:
         return False
     return _find_knock(ties, found) is None
 
 
-def adjust_rig(evidence: Evidence, motion: Motion, priors: Priors) -> Adjustment | None:
+def adjust_rig(evidence: Correspondences, motion: Motion, priors: Priors) -> Adjustment | None:
     """Better poses, or None if the present ones fit about as well. Views after a knock come out with a wobble."""
     ties = evidence.ties
     checked = np.bincount(ties.view, minlength=len(motion.ring)) >= FEWEST_TIES
@@ -70,14 +70,14 @@ def adjust_rig(evidence: Evidence, motion: Motion, priors: Priors) -> Adjustment
     return found if gains.max() > VIEW_GAIN else None
 
 
-def _adjust_focal(evidence: Evidence, before: Motion, fit: Adjustment, priors: Priors) -> Adjustment | None:
+def _adjust_focal(evidence: Correspondences, before: Motion, fit: Adjustment, priors: Priors) -> Adjustment | None:
     """The fit continued with a free focal length, or None if that does not change significantly."""
     zoomed = adjust(evidence, fit.motion, replace(priors, lens=Lens.FOCAL))
     change = abs(zoomed.motion.camera.focal_px / before.camera.focal_px - 1)
     return zoomed if change > max(NOTABLE_FOCAL, NOTABLE_SIGMAS * zoomed.uncertainty.focal) else None
 
 
-def _adjust_after_knock(evidence: Evidence, motion: Motion, priors: Priors, cut: int) -> Adjustment:
+def _adjust_after_knock(evidence: Correspondences, motion: Motion, priors: Priors, cut: int) -> Adjustment:
     """With the views from `cut` on free to wobble, and joined to the earlier ones by the outlines alone."""
     loose = replace(priors, wobble_sigma=LOOSE_SIGMA * (np.arange(len(motion.ring)) >= cut))
     return adjust(replace(evidence, ties=_split_tracks(evidence.ties, cut), outline_error=KNOCK_ERROR), motion, loose)
@@ -89,7 +89,7 @@ def _gains(ties: Observations, before: Motion, fit: Adjustment) -> np.ndarray:
     return ties.median_by_view(ties.errors_px(before.views), count) / ties.median_by_view(fit.ties.errors_px, count)
 
 
-def _outlines_agree(evidence: Evidence, motion: Motion, within: float = AGREEING) -> bool:
+def _outlines_agree(evidence: Correspondences, motion: Motion, within: float = AGREEING) -> bool:
     """Whether most tangents' residuals are below this share of the object's radius, or there are none."""
     if evidence.contours is None:
         return True

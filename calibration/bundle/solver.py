@@ -15,7 +15,8 @@ from calibration.errors import CalibrationError
 from calibration.geometry.camera import Camera, Pose, View
 from calibration.geometry.lens import LENS_SIZE, changed_lens
 from calibration.geometry.observations import Observations
-from calibration.geometry.poses import Poses
+from calibration.geometry.poses import StackedPoses
+from modelling.marquardt import Quadratic, descent
 from modelling.parallel import parallel_map
 
 CAUCHY_SIGMAS = 3.0  # the scale of the loss: a residual this large has half the weight
@@ -26,8 +27,7 @@ MOST_ZOOM = 0.9  # the share by which one fit may change the focal length, which
 PARALLEL_SIGHTINGS = 1500  # with more, a second thread pays
 CONVERGED = 0.3  # a step's squared length, in sigmas of the parameters
 STEADY_NOISE = 0.98  # of the noise before a step. While the estimate falls below this, the weights still change
-FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-7, 1e-12, 1e4  # of the diagonal. A fit ends if the most is not enough
-DAMPING_FACTOR = 30  # by which a failed step raises the damping, and a good one lowers it
+DAMPING = 1e-7  # of the diagonal, at first
 LEAST_REDUNDANCY = 0.05  # keeps the estimated noise finite where the points absorb nearly all of it
 NUDGE = 1e-7  # of a parameter's size, for a finite difference
 
@@ -87,7 +87,7 @@ class Bundle:
 def fit_bundle(
     kinds: Sequence[Sightings],
     camera: Camera,
-    poses_of: Callable[[np.ndarray], Poses],
+    poses_of: Callable[[np.ndarray], StackedPoses],
     means: np.ndarray,
     sigmas: np.ndarray,
     *,
@@ -103,7 +103,7 @@ def fit_bundle(
     if (count := len(problem.seen)) * 2 <= np.isinf(sigmas).sum():
         raise CalibrationError(f"{count} observations are too few to fix the cameras.")
     start = problem.state(np.zeros(len(sigmas)), problem.expected_mm, np.ones(count))
-    state, normal = _levenberg_marquardt(problem, start, steps)
+    state, normal = _minimised(problem, start, steps)
     covariance = np.zeros((len(sigmas), len(sigmas)))
     covariance[np.ix_(problem.free, problem.free)] = np.linalg.inv(normal + np.diag(1e-13 * np.diag(normal) + 1e-20))
     lens = changed_lens(camera, state.values[:LENS_SIZE])
@@ -111,28 +111,13 @@ def fit_bundle(
     return Bundle(views, state.values, covariance, problem.fitted(state))
 
 
-def _levenberg_marquardt(problem: "_Problem", state: "_State", steps: int) -> tuple["_State", np.ndarray]:
+def _minimised(problem: "_Problem", state: "_State", steps: int) -> tuple["_State", np.ndarray]:
     """The state after at most so many steps, and the last normal matrix. Each step estimates the noise anew."""
-    damping = FIRST_DAMPING
-    for _ in range(steps):
-        noise_px = problem.noise_px(state)
-        weights, cost = problem.weights(state, noise_px), problem.cost(state, noise_px)
-        normal, gradient = problem.linearise(state, weights)
-        while damping < MOST_DAMPING:
-            values = state.values.copy()
-            step = -np.linalg.solve(normal + np.diag(damping * np.diag(normal) + 1e-20), gradient)
-            values[problem.free] += step
-            if abs(values[0]) < MOST_ZOOM * problem.camera.focal_px:
-                trial = problem.state(values, state.points_mm, weights)
-                if problem.cost(trial, noise_px) <= cost:
-                    break
-            damping *= DAMPING_FACTOR
-        else:
+    for after, step, before in descent(state, problem.about, steps=steps, damping=DAMPING):
+        is_steady, state = np.all(problem.noise_px(after) > STEADY_NOISE * problem.noise_px(state)), after
+        if step @ before.normal @ step < CONVERGED and is_steady:
             break
-        state, damping = trial, max(damping / DAMPING_FACTOR, LEAST_DAMPING)
-        if step @ normal @ step < CONVERGED and np.all(problem.noise_px(state) > STEADY_NOISE * noise_px):
-            break
-    return state, normal
+    return state, before.normal
 
 
 def _batches(moves: np.ndarray) -> np.ndarray:
@@ -158,7 +143,7 @@ class _Problem:
         self,
         kinds: Sequence[Sightings],
         camera: Camera,
-        poses_of: Callable[[np.ndarray], Poses],
+        poses_of: Callable[[np.ndarray], StackedPoses],
         means: np.ndarray,
         sigmas: np.ndarray,
         moves: np.ndarray | None,
@@ -207,7 +192,21 @@ class _Problem:
         point_prior = np.sum(self.stiffness * (state.points_mm - self.expected_mm) ** 2)
         return self.kind_weight @ losses + prior @ prior + point_prior
 
-    def linearise(self, state: _State, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def about(self, state: _State) -> Quadratic[_State]:
+        noise_px = self.noise_px(state)
+        normal, gradient = self._linearise(state, weights := self.weights(state, noise_px))
+
+        def tried(step: np.ndarray) -> tuple[_State, float]:
+            values = state.values.copy()
+            values[self.free] += step
+            if abs(values[0]) >= MOST_ZOOM * self.camera.focal_px:
+                return state, np.inf
+            trial = self.state(values, state.points_mm, weights)
+            return trial, self.cost(trial, noise_px)
+
+        return Quadratic(self.cost(state, noise_px), normal, gradient, np.diag(normal), tried)
+
+    def _linearise(self, state: _State, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The normal matrix and the gradient of the free parameters."""
         poses, lens, starts, views, pixels, _, *by_point = self._arrays(state.values, weights, state.points_mm)
 

@@ -33,3 +33,9 @@ def turn_angles_deg(camera_from_object: Sequence[Pose], up: np.ndarray) -> np.nd
     turns = rotations @ rotations[0].T
     sines = (turns - turns.swapaxes(1, 2))[:, [2, 0, 1], [1, 2, 0]] @ up
     return np.degrees(np.unwrap(np.arctan2(sines, np.trace(turns, axis1=1, axis2=2) - 1)))
+
+
+def widest_gap_deg(angles_deg: np.ndarray) -> float:
+    """The largest part of the turn from which there is no photograph."""
+    around = np.sort(angles_deg % 360)
+    return float(np.diff(around, append=around[0] + 360).max())

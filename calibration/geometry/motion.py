@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from calibration.geometry.camera import Camera, Pose, Rig, View
-from calibration.geometry.poses import Poses, moved, stacked
+from calibration.geometry.poses import StackedPoses, moved, stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Motion:
         return np.degrees(np.unwrap(np.arctan2(x, y)))
 
     @cached_property
-    def poses(self) -> Poses:
+    def poses(self) -> StackedPoses:
         return moved(turned(stacked(self.camera_from_table), self.ring, self.angles_deg), self.wobble)
 
     @cached_property
@@ -74,7 +74,7 @@ class Motion:
         )
 
 
-def turned(camera_from_table: Poses, ring: np.ndarray, angles_deg: np.ndarray) -> Poses:
+def turned(camera_from_table: StackedPoses, ring: np.ndarray, angles_deg: np.ndarray) -> StackedPoses:
     """camera_from_object of each view, from the pose of its ring and its angle."""
     rotations, translations = camera_from_table
     x, y, z = rotations[ring].transpose(2, 0, 1)

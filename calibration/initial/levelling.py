@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.adjust import Correspondences, Priors, adjust
 from calibration.bundle.model_choice import WOBBLE_SIGMA
 from calibration.geometry.axis import axis_direction, pivot_mm, table_frame, turn_angles_deg
 from calibration.geometry.camera import Plane, Pose, View, turn
@@ -47,7 +47,7 @@ def levelled(views: Sequence[View], middle_mm: np.ndarray, ground: Plane | None)
     return Motion.of_views([View(views[0].camera, Pose(pose.rotation, scale * pose.translation_mm)) for pose in poses])
 
 
-def as_turntable(free: Motion, evidence: Evidence, priors: Priors) -> Motion | None:
+def as_turntable(free: Motion, evidence: Correspondences, priors: Priors) -> Motion | None:
     """Levelled views as one camera before a table that turns, rocks and slides; or None if the camera moved."""
     if _wobble(start := _nearest_turntable(free)) > SEEMING_WOBBLE:
         return None

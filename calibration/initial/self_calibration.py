@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import least_squares
 
-from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.adjust import Correspondences, Priors, adjust
 from calibration.bundle.model_choice import adjust_simplest
 from calibration.geometry.axis import table_frame
 from calibration.geometry.camera import Camera, Rig
@@ -53,7 +53,7 @@ def self_calibrate(
             break
         ties = _sampled(steps.fitting(angles_deg), ADJUSTED_MATCHES)
         rig = replace(search, matches=_sampled(ties, SEARCH_MATCHES)).best(angles_deg, steps.heading)
-        evidence = Evidence(ties.observations, contours)
+        evidence = Correspondences(ties.observations, contours)
         start, guessed = Motion.of_rig(rig, angles_deg), replace(rough, angles_deg=angles_deg)
         # Outlines alone would let free angles follow their noise.
         motion = (adjust if evidence.is_textured(len(angles_deg)) else adjust_simplest)(evidence, start, guessed).motion

@@ -17,7 +17,7 @@ from calibration.bundle.solver import Sightings, fit_bundle
 from calibration.geometry.camera import Camera, Pose, View, turn
 from calibration.geometry.lens import LENS_SIZE, Lens
 from calibration.geometry.observations import Observations, triangulate
-from calibration.geometry.poses import Poses, moved, stacked
+from calibration.geometry.poses import StackedPoses, moved, stacked
 from modelling.vectors import unit
 
 MISS = 0.003  # of the frame's diagonal: the largest residual of an inlier
@@ -179,7 +179,7 @@ class _Model:
         centred = Pose(np.eye(3), middle := np.nanmedian(points, axis=0))
         rotations, translations = stacked([pose @ centred for pose in self.poses.values()])
 
-        def poses_of(values: np.ndarray) -> Poses:
+        def poses_of(values: np.ndarray) -> StackedPoses:
             back = translations * [1, 1, 1 + values[0] / camera.focal_px]
             return moved((rotations, back), values[LENS_SIZE:].reshape(-1, 6))
 

@@ -1,4 +1,4 @@
-"""The segmenter's two networks, run by OpenCV. `python -m training` makes their weights."""
+"""The segmenter's two networks and the sounder, run by OpenCV. `python -m training` makes their weights."""
 
 import hashlib
 import threading
@@ -17,11 +17,15 @@ _own = threading.local()  # a network serves one thread at a time
 
 def chances(name: str, shown: np.ndarray) -> np.ndarray:
     """The (masks, height, width) answers of the finder or the tracer to one input, from 0 to 1."""
+    return 0.5 + 0.5 * np.tanh(answer(name, shown) / 2)
+
+
+def answer(name: str, shown: np.ndarray) -> np.ndarray:
     networks, path = vars(_own), WEIGHTS / f"{name}.onnx"
     if (network := networks.get(str(path))) is None:
         network = networks[str(path)] = cv2.dnn.readNetFromONNX(np.frombuffer(_checked(path), np.uint8))
     network.setInput(shown[None])
-    return 0.5 + 0.5 * np.tanh(network.forward()[0] / 2)
+    return np.asarray(network.forward()[0])
 
 
 def digest_of(weights: bytes) -> str:

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import cv2
 import numpy as np
-from scipy import sparse
-from scipy.spatial import distance
+import scipy  # which loads its parts only when they are used
 
 THUMBNAIL_PX = (64, 48)
 JUMP = 1.6  # a change this many times that of a usual step may be a move of the camera
@@ -17,9 +16,10 @@ FINE_PX, COARSE_PX = 0.8, 6  # sigmas of the Gaussians that remove noise and tha
 
 def find_rings(distances: np.ndarray) -> np.ndarray:
     """(V,) the ring of each image, from the distances between them, numbered in the order in which they appear."""
-    tree = sparse.csgraph.minimum_spanning_tree(distances + 1e-6).toarray()  # below 1e-8, scipy sees no edge
+    graphs = scipy.sparse.csgraph
+    tree = graphs.minimum_spanning_tree(distances + 1e-6).toarray()  # below 1e-8, scipy sees no edge
     step = float(np.quantile(tree[tree > 0], USUAL_QUANTILE))
-    count, labels = sparse.csgraph.connected_components((tree > 0) & (tree < JUMP * step), directed=False)
+    count, labels = graphs.connected_components((tree > 0) & (tree < JUMP * step), directed=False)
     groups = [np.flatnonzero(labels == label) for label in range(count)]
     large = [group for group in groups if len(group) >= FEWEST_IN_RING] or [np.arange(len(distances))]
     rings: list[np.ndarray] = []
@@ -45,7 +45,7 @@ def _joined(rings: list[np.ndarray], group: np.ndarray, distances: np.ndarray, s
 def distances_between(images: Sequence[np.ndarray]) -> np.ndarray:
     """(V, V) how unlike some BGR images are."""
     contrasts = np.array([*map(contrast_of, images)])
-    return distance.squareform(distance.pdist(contrasts, "cityblock")) / contrasts.shape[1]
+    return scipy.spatial.distance.cdist(contrasts, contrasts, "cityblock") / contrasts.shape[1]
 
 
 def contrast_of(image: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ SURE = 0.5  # a confidence above this passed both left-right checks, with window
 
 
 @dataclass(frozen=True, eq=False)
-class Matches:
+class Disparities:
     """For each pixel of the left image."""
 
     disparity: np.ndarray  # float32, x_left - x_right; infinity where there is no match
@@ -44,7 +44,7 @@ def match(
     max_disparity: float,
     left_mask: np.ndarray | None = None,
     right_mask: np.ndarray | None = None,
-) -> Matches:
+) -> Disparities:
     """Match two grey images of one shape whose rows correspond, inside their masks. Intensities may have any scale."""
     if left.ndim != 2 or left.shape != right.shape:
         raise ValueError(f"A normal pair is two grey images of one shape, not {left.shape} and {right.shape}.")
@@ -53,7 +53,7 @@ def match(
     lowest, highest = max(min_disparity, -left.shape[1]), min(max_disparity, left.shape[1])
     one, other = _Image.of(left, left_mask), _Image.of(right, right_mask)
     if lowest > highest or not one.mask.any() or not other.mask.any():
-        return Matches(np.full(left.shape, np.inf, np.float32), np.zeros(left.shape, np.float32))
+        return Disparities(np.full(left.shape, np.inf, np.float32), np.zeros(left.shape, np.float32))
     guess, mutual_coarse = _guess(one, other, lowest, highest)
     other = other.raised(_row_offset(one, other, guess, mutual_coarse))
     disparity, mutual_fine = _search_near(one, other, guess)
@@ -61,7 +61,7 @@ def match(
     disparity, correlation = _measure(one, other, disparity, trust)
     confidence = correlation * trust * _warped(other.mask.view(np.uint8), disparity, cv2.INTER_NEAREST)
     confidence *= (disparity >= lowest - 1) & (disparity <= highest + 1)
-    return Matches(_inner(np.where(confidence > 0, disparity, np.float32(np.inf))), _inner(confidence))
+    return Disparities(_inner(np.where(confidence > 0, disparity, np.float32(np.inf))), _inner(confidence))
 
 
 @dataclass(frozen=True, eq=False)

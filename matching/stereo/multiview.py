@@ -41,7 +41,7 @@ SIGMAS_PER_CELL, STEPS_PER_CELL = 3, 2  # a point is kept if a cell spans this m
 
 
 @dataclass(frozen=True, eq=False)
-class Draped:
+class TexturedDepths:
     """A photo's texture laid over a body, whose depth is known in each cell."""
 
     photo: Photo
@@ -51,14 +51,14 @@ class Draped:
     levels: list[np.ndarray]
 
     @staticmethod
-    def of(texture: Texture, body: Mesh) -> "Draped":
+    def of(texture: Texture, body: Mesh) -> "TexturedDepths":
         photo, camera = texture.photo, texture.photo.view.camera
         columns, rows = camera.width // CELL_PX, camera.height // CELL_PX
         whole = type(camera)(columns * CELL_PX, rows * CELL_PX, camera.matrix)
         cells = View(whole.resized(columns, rows), photo.view.camera_from_object)
         depth_mm = depth_map(body, cells)
         clear = cv2.distanceTransform(np.isfinite(depth_mm).view(np.uint8), cv2.DIST_L2, 3) > CLEAR_CELLS
-        return Draped(photo, cells, depth_mm, np.where(clear, depth_mm, -np.inf), texture.levels)
+        return TexturedDepths(photo, cells, depth_mm, np.where(clear, depth_mm, -np.inf), texture.levels)
 
 
 def neighbours(views: Sequence[View], index: int) -> list[int]:
@@ -77,11 +77,11 @@ def neighbours(views: Sequence[View], index: int) -> list[int]:
 
 def measure(textures: Sequence[Texture], references: Sequence[int], body: Mesh, *, levels: Sequence[int]) -> Points:
     """Points near a body, measured in each reference view in one pass for each of the pyramid's `levels`."""
-    draped = parallel_map(lambda texture: Draped.of(texture, body), textures)
+    textured = parallel_map(lambda texture: TexturedDepths.of(texture, body), textures)
     views = [texture.photo.view for texture in textures]
 
     def one(index: int) -> Points:
-        return _measure_view(Patch.of(draped[index]), [draped[other] for other in neighbours(views, index)], levels)
+        return _measure_view(Patch.of(textured[index]), [textured[other] for other in neighbours(views, index)], levels)
 
     return Points.joined(parallel_map(one, references))
 
@@ -90,13 +90,13 @@ def measure(textures: Sequence[Texture], references: Sequence[int], body: Mesh, 
 class Patch:
     """The block of a photo's cells that shows the body."""
 
-    source: Draped
+    source: TexturedDepths
     block: tuple[slice, slice]
     rays: np.ndarray
     depth_mm: np.ndarray  # finite: continued beyond the body
 
     @staticmethod
-    def of(source: Draped) -> "Patch":
+    def of(source: TexturedDepths) -> "Patch":
         x, y, width, height = cv2.boundingRect(np.isfinite(source.depth_mm).view(np.uint8))
         block = np.s_[y : y + max(height, 3), x : x + max(width, 3)]
         depth = source.depth_mm[block]
@@ -132,7 +132,7 @@ class Patch:
         normals = surface_normals(positions)
         return positions, normals, (self.source.clear_mm[self.block] > 0) & (dot(normals, unit(self.rays)) < -FACING)
 
-    def shared_with(self, other: Draped) -> np.ndarray:
+    def shared_with(self, other: TexturedDepths) -> np.ndarray:
         """The cells that face both cameras, and that nothing hides from the other."""
         positions, normals, facing = self.initial
         cells, depth = projected(other.cells, positions)
@@ -143,7 +143,7 @@ class Patch:
 
 
 def _depth_step(
-    patch: Patch, other: Draped, positions: np.ndarray, shared: np.ndarray, level: int, width: float, last: bool
+    patch: Patch, other: TexturedDepths, positions: np.ndarray, shared: np.ndarray, level: int, width: float, last: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """How much deeper one neighbour puts each cell, in mm, and the inverse variance of that: 0 without a match."""
     cells, slopes = project_cells(projection(other.cells), positions, patch.rays)
@@ -154,7 +154,7 @@ def _depth_step(
     return solve_windows(cv2.GaussianBlur(moments, (0, 0), width), shared, pixel_mm, samples)
 
 
-def _measure_view(patch: Patch, others: Sequence[Draped], levels: Sequence[int]) -> Points:
+def _measure_view(patch: Patch, others: Sequence[TexturedDepths], levels: Sequence[int]) -> Points:
     """Refine one view's depths in a pass for each level, and keep the points that the last pass measures well."""
     cell_mm = float(patch.depth_mm.mean()) / patch.source.cells.camera.focal_px
     overlaps = [(other, patch.shared_with(other)) for other in others]
@@ -181,7 +181,7 @@ class _DepthSteps:
     @staticmethod
     def of(
         patch: Patch,
-        overlaps: Sequence[tuple[Draped, np.ndarray]],
+        overlaps: Sequence[tuple[TexturedDepths, np.ndarray]],
         depth_mm: np.ndarray,
         level: int,
         width: float,

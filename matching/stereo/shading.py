@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from calibration.geometry.camera import View
-from matching.stereo.sightings import Sightings
+from matching.stereo.appearances import Appearances
 from matching.views.colour_spaces import LINEAR
 from modelling.nurbs.basis import Basis, sparse_rows
 from modelling.nurbs.surface import Surface
@@ -65,13 +65,13 @@ class _Samples:
         return values - (self.by_place @ (weights * values) / (self.by_place @ weights + 1e-9))[self.place]
 
 
-def shaded_normals(views: Sequence[View], sightings: Sightings, normals: np.ndarray) -> ShadedNormals | None:
-    """Better (N, 3) normals for places of a body, from their sightings by one camera. None if those are too few."""
-    photo, place = np.nonzero((sightings.facing > FACING) & (sightings.colours.max(axis=0) < CLIPPED))
+def shaded_normals(views: Sequence[View], appearances: Appearances, normals: np.ndarray) -> ShadedNormals | None:
+    """Better (N, 3) normals for places of a body, from how they look to one camera. None if those are too few."""
+    photo, place = np.nonzero((appearances.facing > FACING) & (appearances.colours.max(axis=0) < CLIPPED))
     if len(place) < FEWEST_SAMPLES:
         return None
-    light = LINEAR.take(sightings.colours[:, photo, place]).sum(axis=0, dtype=float) + BLACK
-    trust = sightings.facing[photo, place] * np.sqrt(np.minimum(light / np.median(light), 1))
+    light = LINEAR.take(appearances.colours[:, photo, place]).sum(axis=0, dtype=float) + BLACK
+    trust = appearances.facing[photo, place] * np.sqrt(np.minimum(light / np.median(light), 1))
     across = unit(cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
     vectors = np.stack([across, cross(normals, across), normals], axis=1)
     turned = [

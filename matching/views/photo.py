@@ -1,6 +1,6 @@
 """A photograph together with the place that it was taken from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -8,7 +8,6 @@ import cv2
 import numpy as np
 
 from calibration.geometry.camera import Camera, Plane, View
-from matching.views.undistortion import Warp
 from modelling.parallel import parallel_map
 
 HALF = 127  # a pixel of a mask above this is the object's
@@ -108,8 +107,10 @@ def _source_box(camera: Camera, window: Camera, scale: float) -> tuple[int, int,
 @lru_cache(maxsize=2)
 def _undistortion(
     source: bytes, distortion: bytes, target: bytes, shape: tuple[int, int], size: tuple[int, int]
-) -> Warp:
+) -> Callable[[np.ndarray], np.ndarray]:
     """The windows of a fixed camera share their maps."""
+    from matching.views.undistortion import Warp  # the first stages do without numba
+
     first, second = (np.frombuffer(matrix).reshape(3, 3) for matrix in (source, target))
     x, y = cv2.initUndistortRectifyMap(first, np.frombuffer(distortion), np.eye(3), second, size, cv2.CV_32FC1)
     x += first[0, 1] / first[1, 1] * (y - first[1, 2])  # the skew, which OpenCV leaves out

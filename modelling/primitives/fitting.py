@@ -5,16 +5,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from modelling.marquardt import Quadratic, descent
 from modelling.primitives.shapes import TINY, Primitive
 from modelling.robust import RobustFit, reweighted
 
 Shape = TypeVar("Shape", bound=Primitive)
+Linearised = tuple[Shape, np.ndarray, np.ndarray]  # with its weighted residuals and their Jacobian
 
 # Levenberg-Marquardt steps: for a final fit, for one of several kinds on trial, and for a surface that nearly fits.
 FULL_STEPS, TRIAL_STEPS, REFIT_STEPS = 12, 8, 3
-LEAST_DAMPING = 1e-9  # of the normal matrix's diagonal: it keeps the matrix regular
-RETRY_DAMPING = 1e-5  # at least, after a step that failed
-DAMPING_FALL, DAMPING_RISE = 10, 30  # factors, after a step that succeeded and one that failed
+DAMPING = 1e-9  # of the normal matrix's diagonal, at first
+LEAST_SCALE = 1e-9  # of the position's part of that diagonal: the damping of an unknown that changes nothing
 CONVERGED = 1e-5  # of the cost: a step that promises less is not taken
 
 
@@ -34,21 +35,23 @@ def refit(
 ) -> Shape:
     """Levenberg-Marquardt from `surface`. Damping also fixes the gauge, such as a cylinder's spin about its axis."""
     roots = np.ones(len(points_mm)) if weights is None else np.sqrt(weights)
-    residuals, jacobian = (roots * part for part in linearised(surface, points_mm))
-    damping = LEAST_DAMPING
-    for _ in range(steps):
-        normal, gradient, cost = jacobian @ jacobian.T, jacobian @ residuals, residuals @ residuals
-        scales = np.diag(normal) + LEAST_DAMPING * np.trace(normal[:3, :3]) + TINY
-        step = -np.linalg.solve(normal + damping * np.diag(scales), gradient)
-        if -step @ gradient <= CONVERGED * cost:
-            break
-        trial = surface.moved(step)
-        trial_residuals, trial_jacobian = (roots * part for part in linearised(trial, points_mm))
-        if trial_residuals @ trial_residuals < cost:
-            surface, residuals, jacobian = trial, trial_residuals, trial_jacobian
-            damping = max(damping / DAMPING_FALL, LEAST_DAMPING)
-        else:
-            damping = max(DAMPING_RISE * damping, RETRY_DAMPING)
+
+    def state(shape: Shape) -> Linearised[Shape]:
+        residuals, jacobian = linearised(shape, points_mm)
+        return shape, roots * residuals, roots * jacobian
+
+    def about(here: Linearised[Shape]) -> Quadratic[Linearised[Shape]]:
+        shape, residuals, jacobian = here
+        normal = jacobian @ jacobian.T
+        scales = np.diag(normal) + LEAST_SCALE * np.trace(normal[:3, :3]) + TINY
+
+        def tried(step: np.ndarray) -> tuple[Linearised[Shape], float]:
+            trial = state(shape.moved(step))
+            return trial, float(trial[1] @ trial[1])
+
+        return Quadratic(float(residuals @ residuals), normal, jacobian @ residuals, scales, tried)
+
+    *_, ((surface, _, _), _, _) = descent(state(surface), about, steps=steps, damping=DAMPING, converged=CONVERGED)
     return surface
 
 

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from modelling.marquardt import Quadratic, descent
 from modelling.nurbs.basis import Basis
 from modelling.nurbs.closest import closest
 from modelling.nurbs.surface import Surface
 
+Projected = tuple[Surface, np.ndarray, np.ndarray]  # a patch, and what `project` gives for it
+
 _STIFFNESS = 100  # holds what the points leave free, so that noise does not fold the patch
 _WEIGHT_RANGE = 5.0  # weights stay within this many powers of e of 1
-_FIRST_DAMPING, _DAMPING_FACTOR = 1e-4, 5  # of Levenberg-Marquardt. It gives up at 1
+_DAMPING = 1e-4  # of Levenberg-Marquardt, at first
 _CONVERGED = 0.998  # of the cost: a round that leaves more is the last (equation 15)
 _EXACT = 1e-8  # of the size: an RMS distance that is only rounding error
 _COLD_STEPS, _WARM_STEPS = 8, 4  # of Newton's method for a point's parameters, without and with a start
@@ -30,27 +33,29 @@ def optimise(surface: Surface, points_mm: np.ndarray, *, rounds: int, rational: 
     damped Newton step moves points and weights together, and allows for the parameters to follow. It works on the
     weights' logarithms, so they stay positive.
     """
-    uv, offsets = project(surface, points_mm)
-    size_mm, damping = float(np.ptp(points_mm, axis=0).max()), _FIRST_DAMPING
+    size_mm, count = float(np.ptp(points_mm, axis=0).max()), len(points_mm)
     start = _unknowns(surface, size_mm)
-    for _ in range(rounds):
-        rows, residuals = _linearised(surface, uv, offsets, size_mm)
+
+    def about(here: Projected) -> Quadratic[Projected]:
+        patch, uv, offsets = here
+        rows, residuals = _linearised(patch, uv, offsets, size_mm)
         rows[:, 3::4] *= rational
-        cost = (offsets**2).sum()
-        stiffness = _STIFFNESS * cost / len(uv) ** 2 / size_mm**2
-        drift = _unknowns(surface, size_mm) - start
-        normal = rows.T @ rows / len(uv) + stiffness * np.eye(len(drift))
-        descent = rows.T @ residuals / len(uv) - stiffness * drift
-        while damping < 1:
-            step = np.linalg.solve(normal + damping * np.eye(len(descent)), descent).reshape(*surface.weights.shape, 4)
-            logarithms = (np.log(surface.weights) + step[..., 3] / size_mm).clip(-_WEIGHT_RANGE, _WEIGHT_RANGE)
-            trial = replace(surface, points=surface.points + step[..., :3], weights=np.exp(logarithms))
+        cost, drift = (offsets**2).sum(), _unknowns(patch, size_mm) - start
+        stiffness = _STIFFNESS * cost / count**2 / size_mm**2
+
+        def tried(step: np.ndarray) -> tuple[Projected, float]:
+            step = step.reshape(*patch.weights.shape, 4)
+            logarithms = (np.log(patch.weights) + step[..., 3] / size_mm).clip(-_WEIGHT_RANGE, _WEIGHT_RANGE)
+            trial = replace(patch, points=patch.points + step[..., :3], weights=np.exp(logarithms))
             trial_uv, trial_offsets = project(trial, points_mm, uv)
-            if (trial_offsets**2).sum() < cost:
-                surface, uv, offsets, damping = trial, trial_uv, trial_offsets, damping / _DAMPING_FACTOR
-                break
-            damping *= _DAMPING_FACTOR
-        if (offsets**2).sum() > _CONVERGED * cost or cost < len(uv) * (_EXACT * size_mm) ** 2:
+            return (trial, trial_uv, trial_offsets), (trial_offsets**2).sum()
+
+        normal = rows.T @ rows / count + stiffness * np.eye(len(drift))
+        return Quadratic(cost, normal, stiffness * drift - rows.T @ residuals / count, np.ones(len(drift)), tried)
+
+    for state, _, before in descent((surface, *project(surface, points_mm)), about, steps=rounds, damping=_DAMPING):
+        surface, _, offsets = state
+        if (offsets**2).sum() > _CONVERGED * before.cost or before.cost < count * (_EXACT * size_mm) ** 2:
             break
     return surface
 

@@ -20,6 +20,7 @@ from modelling.solid.banded import Term, least_squares
 from modelling.solid.evidence import Contact, Evidence, bridges, find_contact, search_contact
 from modelling.solid.fairness import at_changes, curvature_changes
 from modelling.solid.floor import Floor
+from modelling.solid.hollows import Hollows
 from modelling.solid.net import NormalOffsets, subdivided, untangled
 from modelling.solid.relief import Peaks, has_relief
 from modelling.solid.slopes import Slopes
@@ -40,6 +41,8 @@ COARSE = (Stage(0.25, 0.004, 4, 5), Stage(0.125, 0.001, 10, 2))  # fitted to a s
 FINE = Stage(0.056, 0.0003, 0.155, 2, relaxation=0.23)
 SHADED = Stage(0.09, 0.001, 0.4, 2)  # before that, where outlines bridge furrows. Shading deepens them round by round
 SHADED_ROUNDS, FEWEST_BRIDGES, BRIDGE_WEIGHT = 2, 0.05, 0.01  # the second is a share of the evidence
+SOUNDED = Stage(0.056, 0.006, 0.02, 3)  # before that, to the hollows that soundings show
+LEAST_HOLLOW = 0.0005  # of the radius, on average
 RELIEF = Stage(0.03, 0.0002, 0.15, 2, relaxation=0.025)  # in place of FINE, where the points show a relief
 COARSE_SAMPLE = 8000  # measurements at most
 PEAKS_VARY = 2  # times their usual height: the sigma of a ray that rides on peaks, as its neighbours do
@@ -71,6 +74,7 @@ def refine(
     *,
     floor: Floor | None = None,
     tolerance_mm: float | None = None,
+    soundings: Evidence | None = None,
     slopes_of: Callable[[Surface], Slopes | None] | None = None,
 ) -> Refined:
     """Fit a closed skin to the evidence, coarse to fine. It stops early once its mean gap is within the tolerance.
@@ -88,6 +92,15 @@ def refine(
             return Refined(surface, contact, cauchy_weights(contact.gaps_mm, robust_scale(contact.gaps_mm)))
 
     stage = RELIEF if has_relief(sample, contact, radius) else FINE
+    measured = len(evidence)
+    if soundings is not None:
+        hollows = Hollows.under(surface, soundings, evidence.positions_mm[precise_points(evidence, radius)], radius)
+        if hollows.depths_mm.mean() > LEAST_HOLLOW * radius:
+            sunk = hollows.sunk
+            surface = _fit_stage(
+                SOUNDED, surface, sunk, find_contact(surface, sunk), None, radius, total=len(sunk)
+            ).surface
+            evidence = Evidence.joined([evidence, hollows.floors])
     contact = search_contact(surface, evidence, RAY_MISS * radius)
     peaks = Peaks.of(evidence, contact, radius)
     slopes = slopes_of(surface) if slopes_of else None
@@ -99,7 +112,7 @@ def refine(
         ).surface
         contact, slopes = search_contact(surface, evidence, RAY_MISS * radius), slopes_of(surface)
     floor = floor and replace(floor, height_mm=floor.height_mm + peaks.resting_mm)
-    return _fit_stage(
+    fit = _fit_stage(
         stage,
         surface,
         evidence,
@@ -110,6 +123,7 @@ def refine(
         outline_mm=peaks.outline_mm,
         slopes=slopes,
     )
+    return replace(fit, contact=fit.contact[:measured], weights=fit.weights[:measured])
 
 
 def _fit_stage(
@@ -134,7 +148,9 @@ def _fit_stage(
         gaps = contact.gaps_mm - outline_mm * evidence.is_ray
         noise = sigma * max(1.0, robust_scale(gaps / sigma))
         weights = cauchy_weights(gaps, noise * max(2 - (step + last) / 2, 1))  # the scale anneals down to the noise
-        if not first:  # the skin is now near enough for outliers to be cut off altogether
+        if stage is SOUNDED:
+            weights[:] = 1
+        if not first and stage is not SOUNDED:  # the skin is now near enough for outliers to be cut off altogether
             weights *= tukey_weights(gaps, np.hypot(2 * noise, stage.span * radius / 8))
         is_free = first and step < FREE_STEPS
         if floor and is_free:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.adjust import Correspondences, Priors, adjust
 from calibration.bundle.model_choice import adjust_simplest
 from calibration.errors import CalibrationError
 from calibration.geometry.camera import Pose, Rig, View
@@ -22,7 +22,7 @@ NUDGED = Rig(RIG.camera, NUDGE @ RIG.camera_from_table)
 
 def adjusted(ties, rig=RIG, angles_deg=PAIRS_DEG, **priors):
     return adjust(
-        Evidence(ties), Motion.of_rig(rig, angles_deg), Priors(angles_deg, **{"angle_sigma_deg": 0.5} | priors)
+        Correspondences(ties), Motion.of_rig(rig, angles_deg), Priors(angles_deg, **{"angle_sigma_deg": 0.5} | priors)
     )
 
 
@@ -80,12 +80,12 @@ def test_a_view_that_sees_nothing_keeps_its_prior():
 
 def test_no_observations_is_an_error():
     with pytest.raises(CalibrationError):
-        adjust(Evidence(), Motion.of_rig(RIG, PAIRS_DEG), Priors(PAIRS_DEG, 0.5))
+        adjust(Correspondences(), Motion.of_rig(RIG, PAIRS_DEG), Priors(PAIRS_DEG, 0.5))
 
 
 def test_outlines_alone_fix_an_irregular_object_and_say_that_they_do_not_fix_a_ball():
     def fitted(points_mm):
-        evidence = Evidence(contours=outlines([RIG.view(angle) for angle in PAIRS_DEG], points_mm))
+        evidence = Correspondences(contours=outlines([RIG.view(angle) for angle in PAIRS_DEG], points_mm))
         return adjust(evidence, Motion.of_rig(NUDGED, PAIRS_DEG), Priors(PAIRS_DEG, 0.0))
 
     irregular, round_and_centred = fitted(potato()), fitted(ball(30_000)[0] - [6, -4, 0])
@@ -98,7 +98,7 @@ def test_only_the_freedoms_that_the_photographs_ask_for_are_kept(uneven_deg, wob
     random, even_deg = np.random.default_rng(2), np.arange(18) * 20.0
     true = Motion.of_rig(RIG, even_deg + uneven_deg * np.r_[0, random.normal(size=17)])
     true = replace(true, wobble=wobble * random.normal(size=(18, 6)) * [1, 1, 0, 100, 100, 100])
-    evidence = Evidence(sightings(true.views, POINTS, NORMALS, 0.1))
+    evidence = Correspondences(sightings(true.views, POINTS, NORMALS, 0.1))
     fit = adjust_simplest(evidence, Motion.of_rig(RIG, even_deg), Priors(even_deg, 10.0))
     assert (fit.priors.angle_sigma_deg > 1) == bool(uneven_deg) and fit.motion.wobble.any() == bool(wobble)
     assert fit.ties.noise_px < 0.12

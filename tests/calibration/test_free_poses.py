@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from calibration.bundle.adjust import Evidence, Priors
+from calibration.bundle.adjust import Correspondences, Priors
 from calibration.geometry.camera import Pose, View, turn
 from calibration.geometry.lens import Lens
 from calibration.geometry.observations import triangulate
@@ -54,13 +54,13 @@ def worst_deg(views, true):
 def test_a_walk_is_posed_and_levelled_by_a_flat_ground_and_is_no_turntable():
     motion, tracks = posed(walked())
     assert worst_deg(motion.views, walked()) < 0.3
-    assert as_turntable(motion, Evidence(features=tracks), PRIORS) is None
+    assert as_turntable(motion, Correspondences(features=tracks), PRIORS) is None
 
 
 def test_a_plate_that_slides_is_a_turntable_with_uneven_steps_and_residuals():
     true, slides = sliding()
     motion, tracks = posed(true)
-    table = as_turntable(motion, Evidence(features=tracks), PRIORS)
+    table = as_turntable(motion, Correspondences(features=tracks), PRIORS)
     assert np.abs(np.diff(table.angles_deg)) == pytest.approx(np.diff(ANGLES_DEG), abs=0.5)
     assert table.wobble[:, 3:5].std() == pytest.approx(slides[:, :2].std(), rel=0.4)
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.adjust import Correspondences, Priors, adjust
 from calibration.errors import CalibrationError
 from calibration.geometry.camera import Pose
 from calibration.geometry.lens import Lens, centred_camera
@@ -91,7 +91,7 @@ def test_rings_are_joined_whatever_their_sense_start_and_scale():
     alone = replace(high, camera_from_table=(Pose(pose.rotation, 1.3 * pose.translation_mm),), angles_deg=-EVEN_DEG)
     rings = [low.reframed(height_mm=47), alone.reframed(height_mm=58, upside_down=True)]
     joined, both = join_rings(rings, contours), Contours.joined(contours)
-    views = adjust(Evidence(contours=both), joined, Priors(joined.angles_deg, 0.0)).motion.views
+    views = adjust(Correspondences(contours=both), joined, Priors(joined.angles_deg, 0.0)).motion.views
     assert np.median(frontier_points(both, views, view_pairs(48, 300)).errors_px(views)) < 0.05
     assert views[30].centre_mm + np.array([0, 0, 47]) == pytest.approx(high.views[6].centre_mm, abs=3)
 

@@ -5,8 +5,8 @@ import pytest
 
 from calibration.geometry.camera import turn
 from hardware.simulated.scene import simulated_rig
+from matching.stereo.appearances import Appearances
 from matching.stereo.shading import shaded_normals
-from matching.stereo.sightings import Sightings
 from matching.views.colour_spaces import encoded
 from modelling.vectors import dot, unit
 
@@ -25,7 +25,7 @@ def measured(*, lamp_turns=False, count=4000):
     light *= random.uniform(0.95, 1.05, (len(views), 1))
     colours = np.rint(encoded(light) + random.normal(0, 0.5, (3, *light.shape))).astype(np.uint8)
     facing = np.array([dot(unit(view.centre_mm - positions), normals) for view in views]).clip(0)
-    found = shaded_normals(views, Sightings(np.zeros((*light.shape, 2)), facing, colours), normals)
+    found = shaded_normals(views, Appearances(np.zeros((*light.shape, 2)), facing, colours), normals)
     return found, true, patch, normals[:, 2] > -0.2
 
 

@@ -56,3 +56,8 @@ HARD = Mix(
     {**USUAL.conditions, "neighbours": 0.15, "hand": 0.08, "black room": 0.25, "cropped": 0.15, "empty": 0.02}
     | {"far": 0.2, "markers": 0.15, "dish": 0.25, "plaster": 0.3, "on its side": 0.2},
 )
+# The sounder must find furrows and cavities, and leave a flat face or a dark patch as it is.
+HOLLOWS = Mix(
+    {"furrowed": 0.62, "fruit": 0.26, "stone": 0.04, "block": 0.08},
+    {"plain skin": 0.7, "walked round": 0.2, "hard light": 0.15, "markers": 0.15, "plate": 0.3},
+)

@@ -55,10 +55,7 @@ def render(random: Generator, scene: Scene, size: int) -> Rendering:
 def _joined(scene: Scene) -> tuple[Mesh, np.ndarray]:
     """All things as one mesh, and the thing that each face is of."""
     owners, meshes = zip(*((at, mesh) for at, thing in enumerate(scene.things) for mesh in thing.meshes), strict=True)
-    starts = np.cumsum([0, *(len(mesh.vertices_mm) for mesh in meshes)])
-    faces = np.vstack([mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)])
-    whole = Mesh(np.vstack([mesh.vertices_mm for mesh in meshes]), faces)
-    return whole, np.repeat(owners, [len(mesh.faces) for mesh in meshes])
+    return Mesh.joined(meshes), np.repeat(owners, [len(mesh.faces) for mesh in meshes])
 
 
 def _tinted(random: Generator, on_table: np.ndarray, finish: Finish) -> np.ndarray:

@@ -28,11 +28,16 @@ def random_shot(random: Generator, mix: Mix) -> Shot:
     return shot_of(random, mix.shape(random), conditions)
 
 
+def random_planes(mix: Mix, random: Generator) -> list[np.ndarray]:
+    """A random shot, as an album stores it."""
+    shot = random_shot(random, mix)
+    return [np.dstack([shot.image, shot.subject, shot.objects])]
+
+
 def shot_of(random: Generator, shape: str, conditions: frozenset[str], size: int = SIZE_PX) -> Shot:
     scene = random_scene(random, shape, conditions)
     rendering = render(random, scene, size)
-    light = _focused(random, rendering, blurred="blurred" in scene.conditions)
-    image = _developed(random, light * _exposure(random, rendering, scene.conditions))
+    image = photographed(random, rendering, scene.conditions)
     if "grey" in scene.conditions:
         image = cv2.cvtColor(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), cv2.COLOR_GRAY2BGR)
     if "cut out" in scene.conditions:
@@ -41,6 +46,11 @@ def shot_of(random: Generator, shape: str, conditions: frozenset[str], size: int
         stored = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, int(random.integers(65, 98))])[1]
         image = np.asarray(cv2.imdecode(stored, cv2.IMREAD_COLOR))
     return Shot(image, *(np.rint(255 * share).astype(np.uint8) for share in (rendering.subject, rendering.objects)))
+
+
+def photographed(random: Generator, rendering: Rendering, conditions: frozenset[str]) -> np.ndarray:
+    light = _focused(random, rendering, blurred="blurred" in conditions)
+    return _developed(random, light * _exposure(random, rendering, conditions))
 
 
 def _focused(random: Generator, rendering: Rendering, *, blurred: bool) -> np.ndarray:

@@ -59,6 +59,27 @@ def fruit(random: Generator) -> Mesh:
     return Mesh(points, body.faces)
 
 
+def furrowed(random: Generator) -> Mesh:
+    """Like a pumpkin, a pepper, a tomato, an apple or a peach: with a cavity at either end, and often with furrows."""
+    radius, height = _profile(one_of(random, random.uniform(1.9, 2.4), random.uniform(2, 4)), FINE).T
+    length = one_of(random, random.uniform(0.55, 1), random.uniform(0.8, 1.6))
+    depths = random.uniform(0, 0.5, 2) * (random.random(2) < 0.8) * min(length + 0.2, 1)
+    funnel = np.exp(-((radius / random.uniform(0.18, 0.45)) ** random.uniform(1.2, 2.4)))
+    heights = height * length - funnel * np.where(height > 0, depths[0], -0.6 * depths[1])
+    body = lathe(np.column_stack([radius * (1 + random.normal(0.03, 0.12) * height), heights]), 3 * FINE)
+    points = body.vertices_mm
+    if count := one_of(random, 0, 0, 1, *random.integers(3, 7, 3), *random.integers(6, 15, 3)):
+        around, out = np.arctan2(points[:, 1], points[:, 0]), np.hypot(*points[:, :2].T)
+        meridians = 2 * np.pi / count * (np.arange(count) + random.normal(0, 0.08, count))
+        half_width = min(np.pi / count, 1) * random.uniform(0.2, 0.6)
+        across = np.abs((around[:, None] - meridians + np.pi) % (2 * np.pi) - np.pi) / half_width
+        cut = np.exp(-(across ** random.uniform(1.2, 2.4))) @ np.exp(random.normal(0, 0.15, count))
+        cut *= random.uniform(0.02, 0.25) * min(8 / count, 1) * np.tanh(random.uniform(1.5, 4) * out)
+        points *= 1 - cut[:, None] * [1, 1, one_of(random, 0, random.random())]
+    points += spread(random, 0.005, 0.05) * _ripples(random, points, 1.2)[:, None] * unit(points)
+    return Mesh(points * [1, random.uniform(0.88, 1), 1], body.faces)
+
+
 def greenery(random: Generator, body: Mesh) -> list[Mesh]:
     """A fruit's stalk and leaves, if it has any."""
     stem, parts = body.vertices_mm[-1] - [0, 0, 0.05], []

@@ -13,6 +13,7 @@ from training.scenes import figures, patterns, shapes
 from training.scenes.mixes import USUAL
 from training.scenes.patterns import colour, one_of, spread
 
+PRODUCE = {"fruit": shapes.fruit, "furrowed": shapes.furrowed}
 OTHER_SHAPES = {
     "stone": shapes.stone,
     "block": shapes.block,
@@ -96,6 +97,9 @@ def random_scene(random: Generator, shape: str, conditions: frozenset[str]) -> S
     if "plaster" in conditions:
         tone = (0.3 * tone + random.uniform(0.25, 0.6)).astype(np.float32)
         subject = [replace(thing, finish=_plain(random, tone, shine=0.0)) for thing in subject]
+    if "plain skin" in conditions:
+        picture = patterns.textured(random, 128, tone, strongest=0.06, produce=True)
+        subject[0] = replace(subject[0], finish=replace(subject[0].finish, picture=picture, bumps=0.0))
     body = np.vstack([mesh.vertices_mm for mesh in subject[0].meshes])
     lift, supports = _supports(random, body, conditions)
     things, points = [thing.moved(np.array([0, 0, lift])) for thing in subject], body + np.array([0, 0, lift])
@@ -111,7 +115,7 @@ def random_scene(random: Generator, shape: str, conditions: frozenset[str]) -> S
         things.append(Thing(shapes.dish(random), glaze, Role.DISH))
     if "hand" in conditions:
         things.append(_hand(random, lift))
-    return Scene(things, table, _lamps(random, conditions), _eye(random, points, conditions), conditions)
+    return Scene(things, table, random_lamps(random, conditions), _eye(random, points, conditions), conditions)
 
 
 def _plain(random: Generator, tone: np.ndarray, *, shine: float = 0.03) -> Finish:
@@ -121,10 +125,10 @@ def _plain(random: Generator, tone: np.ndarray, *, shine: float = 0.03) -> Finis
 
 def _object(random: Generator, shape: str, tone: np.ndarray, role: Role) -> list[Thing]:
     """Its body, and then its stalk and leaves if it has any."""
-    body = [shapes.fruit(random)] if shape == "fruit" else OTHER_SHAPES[shape](random)
-    greenery = shapes.greenery(random, body[0]) if shape == "fruit" else []
+    body = [PRODUCE[shape](random)] if shape in PRODUCE else OTHER_SHAPES[shape](random)
+    greenery = shapes.greenery(random, body[0]) if shape in PRODUCE else []
     extent = np.ptp(body[0].vertices_mm, axis=0)
-    lying = random.random() < (0.15 if shape != "fruit" else 0.9 if extent[2] > 1.8 * extent[1] else 0.35)
+    lying = random.random() < (0.15 if shape not in PRODUCE else 0.9 if extent[2] > 1.8 * extent[1] else 0.35)
     meshes, turn = shapes.placed(random, body + greenery, lying=lying)
     wrapped = random.random() < 0.5
     frame = turn.inv() if wrapped else Rotation.from_euler("zx", random.normal([0, 65], [30, 20]), degrees=True)
@@ -200,7 +204,7 @@ def _table(random: Generator, tone: np.ndarray, conditions: frozenset[str]) -> T
     return Table(desk, spread(random, 2.5, 16), plate, size, is_round, drop, wall, spread(random, 2.5, 20), mirror)
 
 
-def _lamps(random: Generator, conditions: frozenset[str]) -> Lamps:
+def random_lamps(random: Generator, conditions: frozenset[str]) -> Lamps:
     hard, count = "hard light" in conditions, random.integers(1, 4)
     headings, heights = random.normal(-np.pi / 2, 1.3, count), np.radians(random.uniform(15, 85, count))
     directions = np.column_stack([np.cos(headings), np.sin(headings), np.tan(heights)])

@@ -13,8 +13,8 @@ from acquisition.images import list_images
 from acquisition.recorded import MIN_IMAGES
 from modelling.nurbs.tessellation import tessellate
 from turnscan.exchange.reading import read_cloud
-from turnscan.exchange.results import put_right
-from turnscan.exchange.stored import DIAGNOSIS, read_report, read_surface
+from turnscan.exchange.results import DIAGNOSIS, put_right
+from turnscan.exchange.stored import read_report, read_surface
 from turnscan.reconstruction.body import Body
 from turnscan.traits.shape import SHAPE_TRAITS, measure_shape
 

@@ -12,7 +12,8 @@ from turnscan.batches.jobs import Runner
 from turnscan.batches.ledger import ledger_entry, read_ledger, scan_fingerprint, write_ledger
 from turnscan.batches.mean_folder import remove_mean
 from turnscan.batches.stored import is_result, read_result
-from turnscan.exchange.stored import DIAGNOSIS, read_report
+from turnscan.exchange.results import DIAGNOSIS
+from turnscan.exchange.stored import read_report
 from turnscan.report.revision import measured_by_hand, revise
 
 PROGRAM = ("-m", "turnscan", "reconstruct")

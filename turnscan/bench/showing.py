@@ -13,7 +13,7 @@ from turnscan.bench.downloads import result_files
 from turnscan.bench.inheritance import options_of
 from turnscan.bench.rolls import list_rolls
 from turnscan.bench.wording import for_page
-from turnscan.exchange.stored import DIAGNOSIS
+from turnscan.exchange.results import DIAGNOSIS
 from turnscan.report.calipers import caliper_rows
 from turnscan.report.tables import LEGEND, colour_rows, measurement_rows, subject
 from turnscan.trials.filing import CONTACT_SHEET

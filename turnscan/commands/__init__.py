@@ -3,13 +3,11 @@
 A command's module imports the numerics inside its function, so that `--help` answers at once.
 """
 
-import atexit
 import gc
 import importlib
 import io
 import os
 import sys
-from contextlib import suppress
 
 import click
 
@@ -70,17 +68,12 @@ app = _Commands(
 
 
 def program() -> None:
-    """`main` as a whole process. Once all is written, taking the libraries apart would take as long as a stage."""
+    """`main` as a whole process."""
     end_with_parent()
     try:
         main()
-    except SystemExit as end:
-        if end.code:
-            raise
-    with suppress(OSError, AttributeError):  # a closed or missing stream is left to the usual exit
-        sys.stdout.flush()
-        atexit._run_exitfuncs()
-        os._exit(0)
+    finally:
+        gc.freeze()  # or the collector would search all that the libraries made, several times, as Python ends
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -54,10 +54,7 @@ def reconstruct(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `threads` does, but before they start
     from turnscan import api
     from turnscan.exchange.results import numbered
-    from turnscan.runtime.imports import import_lightly
     from turnscan.runtime.progress import on_terminal
-
-    import_lightly()
 
     if folder is None:
         from turnscan.methods.request import Request

@@ -16,6 +16,7 @@ MANIFEST_VERSION = 1
 STAGED = "result"  # in a scratch folder
 
 PathLike = str | os.PathLike[str]
+DIAGNOSIS = "diagnosis.html"  # in the folder of a refused or a doubtful scan
 
 
 def numbered(stem: str, suffix: str = "") -> Path:

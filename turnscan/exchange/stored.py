@@ -11,7 +11,6 @@ from turnscan.exchange.geomdl_json import read_surface_json
 from turnscan.exchange.results import PathLike, put_right
 
 REPORT_VERSION = 1
-DIAGNOSIS = "diagnosis.html"  # in the folder of a refused or a doubtful scan
 
 
 def read_report(result: Path) -> dict[str, Any]:

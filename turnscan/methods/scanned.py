@@ -1,50 +1,44 @@
-"""A scan, through the pipeline and a method, to its result folder; or else to the diagnosis of why it gives none."""
+"""A scan, through the pipeline and a method, to its result folder."""
 
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from acquisition.errors import InputError
 from acquisition.recorded import Scan
-from calibration.errors import CalibrationError
-from matching.errors import NoObjectError
-from modelling.errors import FitError
 from turnscan.exchange.cloud import Cloud
 from turnscan.exchange.results import whole_folder
-from turnscan.exchange.stored import DIAGNOSIS
 from turnscan.methods import Method, write_model
+from turnscan.methods.first_look import diagnosed
 from turnscan.methods.request import Request
 from turnscan.reconstruction.photos import Photos
-from turnscan.reconstruction.pipeline import model_survey, survey_scan
-from turnscan.reconstruction.refusal import Refusal
+from turnscan.reconstruction.pipeline import model_survey, survey_photos, survey_scan
 from turnscan.reconstruction.stances import with_flipped
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import judge_survey
 from turnscan.report.deliver import Reconstruction, deliver, find_chart, write_cameras
-from turnscan.report.diagnosis import write_diagnosis
 from turnscan.runtime.progress import Stages
 from turnscan.runtime.threads import own_threads_only
 
 
 @own_threads_only()
-def write_scan(scan: Scan, flipped: Scan | None, request: Request, out: Path, name: str, run: Stages) -> dict[str, Any]:
-    """Gives the content of report.json."""
-    with _diagnosed(scan, run, out):
-        survey = survey_scan(scan, run, pairs=request.views, mat=request.board)
+def write_scan(
+    scan: Scan, photos: Photos, flipped: Scan | None, request: Request, out: Path, name: str, run: Stages
+) -> dict[str, Any]:
+    """From the `first_look` at a scan. Gives the content of report.json."""
+    with diagnosed(scan, run, out):
+        survey = survey_photos(scan, photos, run, mat=request.board)
     if flipped:
         run.values.clear()
-        with _diagnosed(flipped, run, out):
+        with diagnosed(flipped, run, out):
             second = survey_scan(flipped, run, pairs=request.views, mat=request.board)
             survey = run("registering", with_flipped, survey, second)
     ruler = request.ruler(scan)
     if request.method != Method.SKIN:
         if ruler:  # which is laid against the solid
-            with _diagnosed(flipped or scan, run, out):
+            with diagnosed(flipped or scan, run, out):
                 survey = model_survey(survey, run, ruler=ruler, support_mm=request.support_mm)[0]
         return _write_method(survey, scan, request, out, name, run)
-    with _diagnosed(flipped or scan, run, out), ThreadPoolExecutor(1) as aside:
+    with diagnosed(flipped or scan, run, out), ThreadPoolExecutor(1) as aside:
         chart = aside.submit(find_chart, scan)  # the fit leaves a core idle for much of its time
         modelled = model_survey(
             survey, run, ruler=ruler, tolerance_mm=request.tolerance_mm, support_mm=request.support_mm
@@ -83,18 +77,3 @@ def _write_method(survey: Survey, scan: Scan, request: Request, out: Path, name:
         )
         write_cameras(staged, survey)
     return report
-
-
-@contextmanager
-def _diagnosed(scan: Scan, run: Stages, out: Path) -> Iterator[None]:
-    """Where photographs that could be read give no model, diagnosis.html joins whatever `out` holds."""
-    try:
-        yield
-    except (NoObjectError, InputError, CalibrationError, FitError) as error:
-        if (photos := run.latest(Photos)) is None:
-            raise
-        source = scan.images[0].parent
-        with whole_folder(out, keep_earlier=True) as staged:
-            write_diagnosis(staged / DIAGNOSIS, source.resolve().name, Refusal(str(error), photos, run))
-        kind = InputError if isinstance(error, NoObjectError) else type(error)
-        raise kind(f"{source}: {error} Open {out / DIAGNOSIS} to see why.") from error

@@ -1,19 +1,20 @@
 """Which of a folder's photographs are used, ring by ring, and which way up."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from acquisition.errors import InputError
 from acquisition.frames import MOST_PHOTOS, read_thumbnail
-from acquisition.pairs import choose_pairs
 from acquisition.recorded import Scan
+from calibration.geometry.camera import Z_UP, View
 from matching.sparse.rings import distances_between, find_rings
 from matching.sparse.sorting import best_of_repeats, quarter_turns
+from matching.views.pairs import FEWEST_PAIRS, MOST_DEG, level_views, stereo_pairs
 from modelling.parallel import parallel_map
 
-FEWEST_VIEWS = (
-    8  # that must remain of a set. With fewer, its pictures are no brackets, but of an object that stood still
-)
+FEWEST_VIEWS = 8  # of a set must remain. With fewer, its pictures are no brackets, but of an object that stood still
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ def choose_by_record(scan: Scan, pairs: int | None) -> Choice:
     if scan.angles_deg is None or scan.angles_guessed:
         numbers = _spread(count, min(count, 2 * pairs if pairs else MOST_PHOTOS))
     elif pairs or count > MOST_PHOTOS:
-        numbers = np.unique(choose_pairs(scan.angles_deg, pairs))
+        numbers = np.unique(enough_pairs(level_views(scan.angles_deg), Z_UP, pairs))
     else:
         numbers = np.arange(count)
     if len({width > height for width, height in scan.sizes}) > 1:
@@ -59,6 +60,17 @@ def choose_by_content(scan: Scan, pairs: int | None) -> Choice:
     shares = _fair_shares(np.array([*map(len, rings)]), 2 * pairs if pairs else MOST_PHOTOS)
     places = np.concatenate([own[_spread(len(own), share)] for own, share in zip(rings, shares, strict=True)])
     return Choice(numbers[places], places, ring[places], turns[numbers[places]], tuple(notes))
+
+
+def enough_pairs(views: Sequence[View], up: np.ndarray, wanted: int | None = None) -> list[tuple[int, int]]:
+    if len(pairs := stereo_pairs(views, up, wanted)) < FEWEST_PAIRS:
+        raise InputError(
+            f"Too few views: a scan needs {FEWEST_PAIRS} pairs of photographs side by side and at most "
+            f"{MOST_DEG:.0f} degrees apart, and this has {len(pairs)}."
+        )
+    if wanted and wanted > len(pairs):
+        raise InputError(f"--views {wanted} asks for more pairs than the {len(pairs)} that the photographs make.")
+    return pairs
 
 
 def _spread(count: int, wanted: int) -> np.ndarray:

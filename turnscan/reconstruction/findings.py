@@ -13,6 +13,7 @@ class Kind(Enum):
     SYMPTOM = auto()  # a check that failed. It does so too, but is told only where no cause was found
     NOTE = auto()  # something that was done or left out
     HINT = auto()  # a way to make a good result better
+    SUSPICION = auto()  # a symptom in the outlines, which a skin that is matched all over refutes
 
 
 @dataclass(frozen=True)

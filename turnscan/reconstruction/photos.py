@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,8 +15,6 @@ from acquisition.images import tagged_focal
 from acquisition.recorded import MIN_IMAGES, Scan
 from calibration.geometry.camera import Camera, View, turn
 from calibration.geometry.lens import USUAL_FOCAL, centred_camera
-from calibration.geometry.tangents import Contours
-from matching.silhouettes.contours import convex_contours
 from matching.silhouettes.masks import bounding_box
 from matching.sparse.screening import spoilt_photos
 from matching.sparse.steadying import picture_motions
@@ -23,6 +22,9 @@ from matching.views.photo import Photo, windows_round_boxes
 from matching.views.resampling import moved_view, placing, resampled
 from modelling.parallel import parallel_map
 from turnscan.reconstruction.choice import choose_by_content, choose_by_record
+
+if TYPE_CHECKING:
+    from calibration.geometry.tangents import Contours
 
 FEWEST_UNPOSED = 8  # photographs, where they must give their own poses: a full turn in steps of 45 degrees
 WINDOW_PX, WINDOW_MARGIN = 260, 0.2  # windows that show the motion: the object's size, and their margin as a share
@@ -85,7 +87,9 @@ class Photos:
         return windows_round_boxes(self.frames, boxes, margin=WINDOW_MARGIN, object_px=WINDOW_PX)
 
     @cached_property
-    def contours(self) -> Contours:
+    def contours(self) -> "Contours":
+        from matching.silhouettes.contours import convex_contours  # the first stages do without numba
+
         return convex_contours(self.windows, self.camera)
 
     def posed(self, views: Sequence[View]) -> "Photos":

@@ -9,7 +9,7 @@ from turnscan.reconstruction.findings import Finding, Kind, notes
 from turnscan.reconstruction.first_poses import first_poses
 from turnscan.reconstruction.masks import mask_photos
 from turnscan.reconstruction.outlines import trace_outlines
-from turnscan.reconstruction.photos import read_photos
+from turnscan.reconstruction.photos import Photos, read_photos
 from turnscan.reconstruction.points import match_pairs, measure_points
 from turnscan.reconstruction.pose_checks import check_poses, is_hopeless
 from turnscan.reconstruction.poses import Poses, adjust_poses
@@ -34,7 +34,11 @@ NO_SUPPORT = "There are no millimetres without a scale, so --support-mm was not 
 def survey_scan(scan: Scan, run: Stages, *, pairs: int | None = None, mat: Board | None = None) -> Survey:
     """Measure the object in one scan: its points, its outlines and its visual hull."""
     photos = run("reading", read_photos, scan, pairs=pairs, on_mat=mat is not None)
-    photos = run("silhouettes", mask_photos, scan, photos)
+    return survey_photos(scan, run("silhouettes", mask_photos, scan, photos), run, mat=mat)
+
+
+def survey_photos(scan: Scan, photos: Photos, run: Stages, *, mat: Board | None = None) -> Survey:
+    """Likewise from photographs that have their masks."""
     survey, *others = (_survey_stance(scan, poses, run) for poses in run("poses", first_poses, scan, photos, mat))
     for other in others:
         survey = run("registering", with_stance, survey, other)

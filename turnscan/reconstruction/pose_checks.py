@@ -135,7 +135,7 @@ def _of_outlines(poses: Poses, silhouettes: Silhouettes) -> Iterator[Finding]:
         suspect = {Source.RIG: "the rig file and the angles are", Source.FILE: "the cameras are"}.get(poses.source)
         advice = f"Check that {suspect} this scan's." if suspect else "Scan it alone, and keep it from slipping."
         yield Finding(
-            Kind.SYMPTOM,
+            Kind.SUSPICION,
             f"The photographs disagree about the object's shape, as if it had moved, or as if a shadow or a second "
             f"thing were outlined with it. {advice} {POINT_IT_OUT}",
         )

@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from acquisition.errors import InputError
-from acquisition.pairs import FEWEST_PAIRS, widest_gap_deg
-from calibration.bundle.adjust import Adjustment, Evidence, Priors, adjust
+from calibration.bundle.adjust import Adjustment, Correspondences, Priors, adjust
 from calibration.bundle.model_choice import adjust_simplest
 from calibration.bundle.rig_check import adjust_rig, is_confirmed
+from calibration.geometry.axis import widest_gap_deg
 from calibration.geometry.camera import TABLE_TOP, Z_UP, Plane, View
 from calibration.geometry.motion import Motion
 from calibration.geometry.observations import NOTHING_SEEN, Observations, triangulate
@@ -23,11 +22,11 @@ from matching.silhouettes.hull import Hull
 from matching.silhouettes.voting import common_ball
 from matching.sparse.ties import tie_points
 from matching.stereo.multiview import neighbours
-from matching.views.pairs import MOST_DEG, stereo_pairs
 from matching.views.photo import Photo, angles_between, windows_round
 from modelling.layers.slicing import frame
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
+from turnscan.reconstruction.choice import enough_pairs
 from turnscan.reconstruction.findings import Finding
 from turnscan.reconstruction.photos import Photos, Source
 
@@ -50,7 +49,7 @@ class Poses:
     up: np.ndarray = field(default_factory=Z_UP.copy)
     motion: Motion | None = None  # None for those of a camera file, which are held
     priors: Priors | None = None
-    evidence: Evidence = field(default_factory=Evidence)  # that gave the first poses: a mat's corners, or features
+    evidence: Correspondences = field(default_factory=Correspondences)  # that gave the first poses
     stated: Motion | None = None  # what was recorded, to name what the photographs contradict
     fit: Adjustment | None = None  # the last one
     findings: tuple[Finding, ...] = ()
@@ -69,13 +68,7 @@ class Poses:
 
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:
-        pairs = stereo_pairs(self.views, self.up)
-        if len(pairs) < FEWEST_PAIRS:
-            raise InputError(
-                f"Too few views: a scan needs {FEWEST_PAIRS} pairs of photographs side by side and at most "
-                f"{MOST_DEG:.0f} degrees apart, and this has {len(pairs)}. Take smaller steps."
-            )
-        return pairs
+        return enough_pairs(self.views, self.up)
 
     @cached_property
     def sights(self) -> Sights:
@@ -136,7 +129,7 @@ def _levelled(poses: Poses, fit: Adjustment) -> Poses:
     return replace(poses.moved(levelled(views, middle_mm, ground)), table=ground and TABLE_TOP, fit=fit)
 
 
-def _adjust_unposed(evidence: Evidence, motion: Motion, priors: Priors, last: Adjustment | None) -> Adjustment:
+def _adjust_unposed(evidence: Correspondences, motion: Motion, priors: Priors, last: Adjustment | None) -> Adjustment:
     """With the simplest model that fits. Once the last one allowed for wobble, there is no richer one to try."""
     if last and np.any(last.priors.wobble_sigma):
         return adjust(evidence, motion, last.priors)

@@ -9,7 +9,7 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.recorded import Scan
-from calibration.bundle.adjust import Evidence, Priors, adjust
+from calibration.bundle.adjust import Correspondences, Priors, adjust
 from calibration.bundle.model_choice import FREE_DEG
 from calibration.geometry.camera import TABLE_TOP, Z_UP, View
 from calibration.geometry.lens import TAGGED_FOCAL_SIGMA, USUAL_FOCAL_SIGMA, Lens
@@ -104,7 +104,7 @@ def _free(scan: Scan, photos: Photos, views: Sequence[View], tracks: Observation
     middle_mm, reach_mm = common_ball(photos.posed(views).frames)
     ground = ground_plane(views, middle_mm, reach_mm, triangulate(tracks, views))
     free = levelled(views, middle_mm, ground)
-    evidence = Evidence(features=tracks)
+    evidence = Correspondences(features=tracks)
     motion = as_turntable(free, evidence, priors) or free
     return Poses(
         photos.posed(motion.views),
@@ -174,7 +174,7 @@ def of_turntable(scan: Scan, photos: Photos) -> Poses:
     motions, contours, matches = zip(*parallel_map(of_ring, photos.rings), strict=True)
     motion, ties = motions[0], Matches.joined(matches)
     if len(motions) > 1:
-        motion, evidence = join_rings(motions, contours), Evidence(ties.observations, Contours.joined(contours))
+        motion, evidence = join_rings(motions, contours), Correspondences(ties.observations, Contours.joined(contours))
         motion = adjust(evidence, motion, replace(priors, angles_deg=motion.angles_deg)).motion
     motion = motion.reframed(upside_down=is_upside_down(motion))
     poses = Poses(photos.posed(motion.views), None, None, Z_UP, motion, priors, stated=_stated(scan, photos, motion))

@@ -1,11 +1,12 @@
-"""The slopes that shading shows, for a skin that is too plain to be matched all over."""
+"""What shading shows of a skin that is too plain to be matched all over."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from matching.stereo.appearances import sample_photos
 from matching.stereo.shading import shaded_normals
-from matching.stereo.sightings import sample_photos
+from matching.stereo.sounding import sound
 from matching.views.photo import Photo, thinned
 from modelling.nurbs.surface import Surface
 from modelling.nurbs.tessellation import tessellate
@@ -24,6 +25,14 @@ SPACING = 0.05  # of the places
 SHARED = 0.055  # places within a square of this side have their errors in common
 
 
+def shading_soundings(survey: Survey, evidence: Evidence) -> Evidence | None:
+    """The depths of its hollows. None where the points suffice."""
+    if precise_points(evidence, survey.rough.radius_mm).mean() > TEXTURED:
+        return None
+    found = sound(thinned(survey.photos, MOST_PHOTOS), survey.hull)
+    return Evidence(found.positions_mm.astype(float), np.zeros((len(found), 3)), found.sigma_mm)
+
+
 def shading_slopes(survey: Survey, evidence: Evidence, surface: Surface) -> Slopes | None:
     """On a surface that is nearly right. None where the points suffice, or the photographs from one place do not."""
     radius_mm, photos = survey.rough.radius_mm, _fullest_ring(survey.photos, survey.up)
@@ -34,8 +43,8 @@ def shading_slopes(survey: Survey, evidence: Evidence, surface: Surface) -> Slop
     uv, areas_mm2 = mesh.uv[off_poles], mesh.vertex_areas[off_poles]
     positions_mm, normals = (each.astype(np.float32) for each in surface.tangent_planes(uv))
     blur_px = int(SPACING * radius_mm / survey.pixel_mm) | 1
-    sightings = sample_photos(mesh, photos, positions_mm, normals, blur_px=blur_px)
-    found = shaded_normals([photo.view for photo in photos], sightings, normals)
+    appearances = sample_photos(mesh, photos, positions_mm, normals, blur_px=blur_px)
+    found = shaded_normals([photo.view for photo in photos], appearances, normals)
     if found is None or found.sigmas.min() >= WORST_RAD:
         return None
     place, way = np.nonzero(found.sigmas < WORST_RAD)

@@ -21,7 +21,7 @@ from modelling.solid.refinement import RELIEF, Refined, refine
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.points import cut_into
-from turnscan.reconstruction.shading import shading_slopes
+from turnscan.reconstruction.shading import shading_slopes, shading_soundings
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.trimming import Trimmed, trim_survey
 from turnscan.reconstruction.underside import judge_underside
@@ -95,6 +95,7 @@ def _fit_skin(fruit: Trimmed, survey: Survey, tolerance_mm: float | None) -> tup
         fruit.evidence,
         floor=fruit.floor,
         tolerance_mm=tolerance_mm,
+        soundings=shading_soundings(survey, fruit.evidence),
         slopes_of=partial(shading_slopes, survey, fruit.evidence),
     )
     if fruit.floor and not fruit.stand:

@@ -28,7 +28,7 @@ HALVES = 0.004, 0.5
 WELL_TEXTURED, LEAST_LIKENESS = 0.2, 0.3  # highlights make less of the skin look textured, and are never alike
 MOST_UNCERTAINTY = 0.1  # of the volume: the half-width of the 95% interval that the surface alone leaves
 SIGMAS_95 = 1.96  # in that half-width
-PLAIN = 0.4  # skin is plain where less of it than this could be matched
+PLAIN, ALL_OVER = 0.4, 0.8  # shares of the skin that could be matched. No wrong poses match as much as the second
 TURN_OVER = "Turn the object over and photograph another turn."
 RESCAN = "Scan again, and keep the camera and the object from slipping."
 
@@ -41,7 +41,7 @@ class Verdict:
     @property
     def doubts(self) -> list[str]:
         """The causes, or else the first symptom."""
-        return self._texts(Kind.CAUSE) or self._texts(Kind.SYMPTOM)[:1]
+        return self._texts(Kind.CAUSE) or self._texts(Kind.SYMPTOM, Kind.SUSPICION)[:1]
 
     @property
     def word(self) -> str:
@@ -51,8 +51,8 @@ class Verdict:
     def warnings(self) -> list[str]:
         return self.doubts + self._texts(Kind.NOTE) + ([] if self.doubts else self._texts(Kind.HINT)[:1])
 
-    def _texts(self, kind: Kind) -> list[str]:
-        return [finding.text for finding in self.findings if finding.kind is kind]
+    def _texts(self, *kinds: Kind) -> list[str]:
+        return [finding.text for finding in self.findings if finding.kind in kinds]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +90,8 @@ def judge(survey: Survey, solid: Solid) -> Verdict:
         "surface_uncertainty": case.volume_uncertainty,
     }
     found = (*judge_survey(survey).findings, *filter(None, (check(case) for check in CHECKS)), *solid.findings)
+    if agreement.matched > ALL_OVER:
+        found = tuple(finding for finding in found if finding.kind is not Kind.SUSPICION)
     return Verdict(found, {name: round(value, 5) if np.isfinite(value) else None for name, value in figures.items()})
 
 

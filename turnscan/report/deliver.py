@@ -18,8 +18,9 @@ from modelling.parallel import side_by_side
 from turnscan.exchange.cad import write_stages, write_surfaces
 from turnscan.exchange.colmap_text import write_colmap
 from turnscan.exchange.ply import write_ply
+from turnscan.exchange.results import DIAGNOSIS
 from turnscan.exchange.stl import write_stl
-from turnscan.exchange.stored import DIAGNOSIS, REPORT_VERSION
+from turnscan.exchange.stored import REPORT_VERSION
 from turnscan.reconstruction.scale import Ruler, model_sizes
 from turnscan.reconstruction.solid import Solid
 from turnscan.reconstruction.survey import Survey

@@ -15,8 +15,9 @@ from turnscan.exchange.cad import write_surfaces
 from turnscan.exchange.colmap_text import write_colmap
 from turnscan.exchange.geomdl_json import read_curve_json, write_curve_json
 from turnscan.exchange.ply import read_ply, write_ply
+from turnscan.exchange.results import DIAGNOSIS
 from turnscan.exchange.stl import read_stl, write_stl
-from turnscan.exchange.stored import DIAGNOSIS, read_surface
+from turnscan.exchange.stored import read_surface
 from turnscan.report.deliver import PREVIEW
 
 DIMENSIONS = {"_mm": 1, "_mm2": 2, "_mm3": 3, "_mm5": 5}  # by the ending of a key

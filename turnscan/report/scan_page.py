@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from modelling.vectors import length
-from turnscan.exchange.stored import DIAGNOSIS
+from turnscan.exchange.results import DIAGNOSIS
 from turnscan.reconstruction.body import Body
 from turnscan.report.calipers import caliper_rows
 from turnscan.report.drawing import scale_colours

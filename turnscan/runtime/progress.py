@@ -46,11 +46,9 @@ def on_terminal() -> Iterator[Callable[[str], None]]:
         show = stack.enter_context(_bar()) if sys.stderr.isatty() else lambda stage: _say(f"{stage}...")
 
         def announce(stage: str) -> None:
-            if stage == "reading":  # numba is loaded by now
+            if stage == "poses":  # numba is loaded by now
                 from turnscan.runtime.first_run import compiling_aside
-                from turnscan.runtime.kernel_loading import load_kernels_directly
 
-                load_kernels_directly()
                 stack.enter_context(compiling_aside(lambda: _say(FIRST_RUN)))
             show(stage)
 

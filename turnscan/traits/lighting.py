@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from matching.stereo.sightings import GRAZING, Sightings
+from matching.stereo.appearances import GRAZING, Appearances
 from matching.views.colour_spaces import LINEAR
 
 BLACK = 0.004  # in linear light: what noise and compression leave of nothing
@@ -30,10 +30,10 @@ class OwnColours:
     lit: np.ndarray  # (N,) the light on those sightings, as a share of that on well-lit skin
 
 
-def own_colours(sightings: Sightings, normals: np.ndarray, areas: np.ndarray, up: np.ndarray) -> OwnColours:
-    light = LINEAR.take(sightings.colours)
+def own_colours(appearances: Appearances, normals: np.ndarray, areas: np.ndarray, up: np.ndarray) -> OwnColours:
+    light = LINEAR.take(appearances.colours)
     greatest = light.max(axis=0) + BLACK
-    weights = np.maximum(sightings.facing - GRAZING, 0) * greatest  # the brighter, the less noise and shadow
+    weights = np.maximum(appearances.facing - GRAZING, 0) * greatest  # the brighter, the less noise and shadow
     weights *= np.where(greatest < LINEAR[CLIPPED], np.float32(1), CLIPPED_WEIGHT)
     highlights = _highlights(light.min(axis=0), greatest, weights)
     weights /= 1 + (highlights / (FAINT * greatest)) ** 2
@@ -45,7 +45,7 @@ def own_colours(sightings: Sightings, normals: np.ndarray, areas: np.ndarray, up
         return OwnColours(linear, weights, np.zeros(len(linear)))
     by_height = _shading_by_height(linear, normals @ up, areas * weights.any(axis=0))
     level = np.quantile(
-        (shading + by_height)[sample], WELL_LIT, weights=(sightings.facing * areas)[sample], method="inverted_cdf"
+        (shading + by_height)[sample], WELL_LIT, weights=(appearances.facing * areas)[sample], method="inverted_cdf"
     )
     lit = np.exp(np.sum(_shares(weights) * shading, axis=0) + by_height - level)
     return OwnColours(linear * np.exp(level - by_height)[:, None], weights, lit)
@@ -63,7 +63,7 @@ def _shares(weights: np.ndarray) -> np.ndarray:
 def _highlights(least: np.ndarray, greatest: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The white that each sighting has beyond the most saturated ones of its place.
 
-    Whether a place is white is judged on all its sightings, since the most saturated may be of a stalk before it.
+    Whether a place is white is judged on all its appearances, since the most saturated may be of a stalk before it.
     """
     whiteness = least / greatest
     own = np.sum(_shares(weights * np.exp(-whiteness / WHITENESS_NOISE)) * whiteness, axis=0)
@@ -75,7 +75,7 @@ def _highlights(least: np.ndarray, greatest: np.ndarray, weights: np.ndarray) ->
 def _shading(brightness: np.ndarray, weights: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Split log brightness into the place's own and a quadratic in the normal for each photograph.
 
-    Gives the latter, and the weights less those of sightings that do not fit.
+    Gives the latter, and the weights less those of appearances that do not fit.
     """
     x, y, z = normals.T
     terms = np.array([np.ones_like(x), x, y, z, x * y, y * z, z * x, x * x - y * y, 3 * z * z - 1])

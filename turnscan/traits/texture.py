@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from matching.stereo.sightings import Sightings, sample_photos
+from matching.stereo.appearances import Appearances, sample_photos
 from matching.views.colour_spaces import encoded
 from matching.views.photo import Photo, angles_between, thinned
 from turnscan.reconstruction.body import Body
@@ -76,14 +76,14 @@ def skin_colours(body: Body, photos: Sequence[Photo], up: np.ndarray) -> SkinCol
     cell_px = cell_mm * np.median(
         [photo.view.camera.focal_px / np.linalg.norm(photo.view.centre_mm - centroid_mm) for photo in photos]
     )
-    sightings = sample_photos(body, photos, positions, normals, blur_px=int(cell_px) | 1)
-    own = own_colours(sightings, normals, areas, up)
+    appearances = sample_photos(body, photos, positions, normals, blur_px=int(cell_px) | 1)
+    own = own_colours(appearances, normals, areas, up)
     shown, texture = own.weights.sum(axis=0) > 0, None
     if atlas and body.uv is not None:
         zoom = int(np.clip(round(cell_px), *ZOOMS))
-        picture = _picture(atlas, photos, sightings, own.weights * sightings.facing**2, encoded(own.linear), zoom)
+        picture = _picture(atlas, photos, appearances, own.weights * appearances.facing**2, encoded(own.linear), zoom)
         texture = Texture(atlas, atlas.places(body.uv), *picture)
-    seen = shown & (sightings.facing.max(axis=0) > np.cos(np.radians(IN_VIEW_DEG)))
+    seen = shown & (appearances.facing.max(axis=0) > np.cos(np.radians(IN_VIEW_DEG)))
     grey = all(np.ptp(photo.image[::16, ::16], axis=2).mean() < GREY_LEVELS for photo in photos)
     return SkinColours(own.linear, areas, shown, seen, own.lit, grey, texture)
 
@@ -97,7 +97,7 @@ def _spread_out(photos: Sequence[Photo]) -> list[Photo]:
 
 
 def _picture(
-    atlas: Atlas, photos: Sequence[Photo], sightings: Sightings, weights: np.ndarray, colours: np.ndarray, zoom: int
+    atlas: Atlas, photos: Sequence[Photo], appearances: Appearances, weights: np.ndarray, colours: np.ndarray, zoom: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Blend the photographs by (K, N) weights, and bring each cell of the blend to its colour in (N, 3) sRGB.
 
@@ -105,11 +105,11 @@ def _picture(
     """
     weights = np.maximum(weights - SLIGHT * weights.max(axis=0), 0)
     weights /= weights.sum(axis=0) + 1e-30
-    mixed = np.einsum("ckn,kn->nc", sightings.colours.astype(np.float32), weights)
+    mixed = np.einsum("ckn,kn->nc", appearances.colours.astype(np.float32), weights)
     gains = ((colours + PEDESTAL) / (mixed + PEDESTAL)).reshape(*atlas.shape, 3)
     covered = weights.sum(axis=0).reshape(atlas.shape)
     shown = (enlarged(covered, zoom) > 0.999) & (enlarged(cv2.GaussianBlur(covered, (0, 0), 1), zoom) > WELL_INSIDE)
-    blend = _blend(photos, sightings.pixels.reshape(-1, *atlas.shape, 2), weights.reshape(-1, *atlas.shape), zoom)
+    blend = _blend(photos, appearances.pixels.reshape(-1, *atlas.shape, 2), weights.reshape(-1, *atlas.shape), zoom)
     picture = cv2.convertScaleAbs(cv2.max((blend + PEDESTAL) * enlarged(gains, zoom) - PEDESTAL, 0))
     picture[~shown] = UNSEEN_RGB
     return picture, shown

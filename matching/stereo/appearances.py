@@ -18,7 +18,7 @@ ROW = 1024  # OpenCV samples no longer lists than 32,767, so they are folded
 
 
 @dataclass(frozen=True, eq=False)
-class Sightings:
+class Appearances:
     """Of N places in K photographs."""
 
     pixels: np.ndarray  # (K, N, 2)
@@ -28,7 +28,7 @@ class Sightings:
 
 def sample_photos(
     body: Mesh, photos: Sequence[Photo], positions_mm: np.ndarray, normals: np.ndarray, *, blur_px: int
-) -> Sightings:
+) -> Appearances:
     """The photographs have no lens distortion. Each colour is the mean over a square of `blur_px`, an odd number."""
     count, hidden_mm = len(positions_mm), HIDDEN * np.cbrt(6 / np.pi * body.volume_mm3)
     folded = np.resize(positions_mm, (-(-count // ROW), ROW, 3))
@@ -43,7 +43,7 @@ def sample_photos(
         facing[at] *= shown.ravel()[:count]
         sampled = _box_means(photo.image, places, blur_px)
         pixels[at], colours[::-1, at] = places.reshape(-1, 2)[:count], sampled.reshape(-1, 3)[:count].T
-    return Sightings(pixels, facing * (facing > GRAZING), colours)
+    return Appearances(pixels, facing * (facing > GRAZING), colours)
 
 
 def _box_means(image: np.ndarray, pixels: np.ndarray, side_px: int) -> np.ndarray:
