@@ -19,9 +19,9 @@ from training.scenes.mixes import HARD, USUAL
 from training.scenes.sensor import Shot, random_planes
 
 ROOT = Path(__file__).resolve().parents[1]
-USUAL_SHOTS, HARD_SHOTS, HOLLOW_SCENES = 16_000, 3_500, 1_500
+USUAL_SHOTS, HARD_SHOTS, HOLLOW_SCENES = 16_000, 3_500, (1_500, 3_000)
 # Of each term. The segmenter has one on the usual shots, and one on all.
-STEPS = {"finder": (8_000, 4_000), "tracer": (12_000, 5_000), "sounder": (6_000,)}
+STEPS = {"finder": (8_000, 4_000), "tracer": (12_000, 5_000), "sounder": (6_000, 10_000)}
 HARD_REPEATS = 3  # a hard shot is drawn so many times as often
 CORES = os.cpu_count() or 1
 # Without these, glibc hands each large array back to the system, and a step takes much longer.
@@ -58,7 +58,7 @@ def _terms(name: str, asked: argparse.Namespace) -> list[list[Any]]:
         return rendered_album(asked.work / folder, shoot, numbers, seed=asked.seed, workers=CORES)
 
     if name == "sounder":
-        return [album("hollows", hollow_shots, 0, HOLLOW_SCENES)]
+        return [album("hollows", hollow_shots, 0, count) for count in HOLLOW_SCENES]
     usual, hard = (
         [Shot(one[..., :3], one[..., 3], one[..., 4]) for one in album("shots", partial(random_planes, mix), *numbers)]
         for mix, numbers in ((USUAL, (0, USUAL_SHOTS)), (HARD, (USUAL_SHOTS, HARD_SHOTS)))
