@@ -52,6 +52,8 @@ LEVEL_SINE = 0.3  # an outline is level where it rises by less than this
 UNDERSIDE = -0.8, -0.5  # the sines of a normal's rise between which the underside ends
 # Lengths are shares of the radius, as in a Stage.
 PRECISE_SIGMA = 0.002  # points with a smaller sigma relax the stiffness
+ON_SKIN = 0.008
+BY_TABLE, UNSURE = 0.15, 0.0015
 RAY_MISS = 0.005  # a ray that misses by more may be in a local minimum of its distance
 RESTING = 0.08  # a skin that comes this near to the floor is taken to touch it
 TOUCHING = 0.01  # and one this near is held from the start, or a single step would take it through the floor
@@ -94,7 +96,7 @@ def refine(
     stage = RELIEF if has_relief(sample, contact, radius) else FINE
     measured = len(evidence)
     if soundings is not None:
-        hollows = Hollows.under(surface, soundings, evidence.positions_mm[precise_points(evidence, radius)], radius)
+        hollows = Hollows.under(surface, soundings, sample.positions_mm[~sample.is_ray & (np.abs(contact.gaps_mm) < ON_SKIN * radius)], radius)
         if hollows.depths_mm.mean() > LEAST_HOLLOW * radius:
             sunk = hollows.sunk
             surface = _fit_stage(
@@ -144,6 +146,8 @@ def _fit_stage(
     sigma = np.hypot(evidence.sigma_mm, stage.model_error * radius)
     sigma = np.hypot(sigma, PEAKS_VARY * outline_mm * evidence.is_ray)
     stiffness = _stiffness(surface, evidence, contact, radius, stage)
+    if floor:
+        by_shadow = evidence.is_ray & (floor.heights(evidence.positions_mm) < BY_TABLE * radius) & (evidence.sigma_mm > UNSURE * radius)
     for step in range(stage.steps):
         gaps = contact.gaps_mm - outline_mm * evidence.is_ray
         noise = sigma * max(1.0, robust_scale(gaps / sigma))
@@ -157,6 +161,8 @@ def _fit_stage(
             weights[on_level_outline(evidence, contact, floor.up)] = 0
         if slopes:  # they may lower the skin under a bridge, which still keeps it from rising
             weights[bridges(surface, evidence, contact, radius) & (gaps > -noise)] *= BRIDGE_WEIGHT
+        if floor:
+            weights[by_shadow & (gaps > 0)] *= BRIDGE_WEIGHT
         information = weights / noise**2 * total / len(evidence)
         surface = _step(
             surface,

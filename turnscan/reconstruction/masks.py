@@ -17,6 +17,7 @@ from matching.views.photo import Photo
 from matching.views.resampling import placing, resampled
 from turnscan.reconstruction.photos import MOST_FAULTY, Photos, without
 
+RESHAPED = 0.2  # of its area: a mask that changes by more has moved, though a fine pattern all round passes for noise
 NO_OBJECT = (
     "The photographs show no object that could be modelled. Is the table empty? If not, point out the object with "
     "--at X,Y or a mask in masks/."
@@ -69,12 +70,16 @@ def _pointed_out(scan: Scan, photos: Photos, *, has_masks: bool) -> dict[int, np
 
 
 def _moves(frames: Sequence[Photo]) -> bool:
-    """Whether the object's box in the first frame looks different a quarter, a half or three quarters of a turn on."""
+    """Whether the object looks different a quarter, a half or three quarters of a turn after the first frame."""
     first, *others = frames
     (left, top), (right, bottom) = np.asarray(bounding_box(np.asarray(first.mask)))
     box, quarter = (
         np.s_[max(2 * top - bottom, 0) : 2 * bottom - top, max(2 * left - right, 0) : 2 * right - left],
         max(len(others) // 4, 1),
     )
-    later = (other.image for other in others[quarter::quarter])
-    return any(one.shape != first.image.shape or has_moved(first.image[box], one[box]) for one in later)
+    return any(
+        one.image.shape != first.image.shape
+        or has_moved(first.image[box], one.image[box])
+        or np.count_nonzero(one.silhouette != first.silhouette) > RESHAPED * np.count_nonzero(first.silhouette)
+        for one in others[quarter::quarter]
+    )
