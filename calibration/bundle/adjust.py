@@ -59,6 +59,7 @@ class Priors:
     focal_px: float | None = None  # by default, where it starts
     focal_sigma: float = 1.0  # as a share of that
     wobble_sigma: np.ndarray | float = 0.0  # of each view, in radians
+    aim_sigma: float = 1.0  # of the first camera, likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +187,7 @@ class _Model:
         distance_mm = float(np.linalg.norm(start.camera_from_table[0].translation_mm))
         rings = np.tile(np.repeat([1, distance_mm], 3), (len(start.camera_from_table), 1))
         rings[0, 3:] *= self.on_mat  # without a mat, the first camera's centre fixes the gauge
-        rings[0, :3] *= self.on_mat or not start.is_free  # and without an axis, so does its aim
+        rings[0, :3] *= priors.aim_sigma * (self.on_mat or not start.is_free)  # and without an axis, so does its aim
         wobble = np.outer(np.broadcast_to(priors.wobble_sigma, len(start.ring)), np.repeat([1, distance_mm / 2], 3))
         return (
             np.r_[lens_means, np.zeros(rings.size), angle_means, -start.wobble.ravel()],

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.bundle.adjust import Adjustment, Correspondences, Priors, adjust
+from calibration.bundle.model_choice import TIES_GAIN
 from calibration.geometry.camera import Rig
 from calibration.geometry.lens import Lens
 from calibration.geometry.motion import Motion
@@ -67,7 +68,11 @@ def adjust_rig(evidence: Correspondences, motion: Motion, priors: Priors) -> Adj
     if may_be_knocked and (knock := _find_knock(ties, found)):
         cut, its_ties = knock
         return _adjust_after_knock(replace(evidence, ties=its_ties), motion, priors, cut)
-    return found if gains.max() > VIEW_GAIN else None
+    if gains.max() <= VIEW_GAIN:
+        return None
+    # A free aim drifts, and shifts the object along the axis. Where only the angles were wrong, it is as calibrated.
+    as_aimed = adjust(evidence, replace(motion, angles_deg=found.motion.angles_deg), replace(priors, aim_sigma=0.0))
+    return found if found.ties.noise_px < TIES_GAIN * as_aimed.ties.noise_px else replace(as_aimed, priors=priors)
 
 
 def _adjust_focal(evidence: Correspondences, before: Motion, fit: Adjustment, priors: Priors) -> Adjustment | None:
