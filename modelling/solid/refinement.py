@@ -96,7 +96,12 @@ def refine(
     stage = RELIEF if has_relief(sample, contact, radius) else FINE
     measured = len(evidence)
     if soundings is not None:
-        hollows = Hollows.under(surface, soundings, sample.positions_mm[~sample.is_ray & (np.abs(contact.gaps_mm) < ON_SKIN * radius)], radius)
+        hollows = Hollows.under(
+            surface,
+            soundings,
+            sample.positions_mm[~sample.is_ray & (np.abs(contact.gaps_mm) < ON_SKIN * radius)],
+            radius,
+        )
         if hollows.depths_mm.mean() > LEAST_HOLLOW * radius:
             sunk = hollows.sunk
             surface = _fit_stage(
@@ -147,7 +152,11 @@ def _fit_stage(
     sigma = np.hypot(sigma, PEAKS_VARY * outline_mm * evidence.is_ray)
     stiffness = _stiffness(surface, evidence, contact, radius, stage)
     if floor:
-        by_shadow = evidence.is_ray & (floor.heights(evidence.positions_mm) < BY_TABLE * radius) & (evidence.sigma_mm > UNSURE * radius)
+        by_shadow = (
+            evidence.is_ray
+            & (floor.heights(evidence.positions_mm) < BY_TABLE * radius)
+            & (evidence.sigma_mm > UNSURE * radius)
+        )
     for step in range(stage.steps):
         gaps = contact.gaps_mm - outline_mm * evidence.is_ray
         noise = sigma * max(1.0, robust_scale(gaps / sigma))

@@ -13,6 +13,11 @@ HIGHEST_WAIST = 0.35  # of the height. A higher waist is the fruit's own
 WIDEST_WAIST = 0.65  # of the widest radius, and so is a wider one
 CONE_SLOPE = 0.9  # the hull's cone lasts while it widens at this share of its fastest rate
 INTO_CONE = 0.15  # a stand's top is put this share of the way from the waist to the cone's end
+SIDES, STEEPEST_SIDE = 0.6, 1.5  # a fruit's sides widen by less than this share of the cone's rate, and than this rate
+FEWEST_SECTIONS = 5  # of the sides, to fit an ellipse to
+# Shares of the radius:
+HIGH_SIDES, ALOFT = 0.4, 0.09  # the sides of a fruit on the table end below the first, or close below the second
+BLUNTER = 0.05  # a fruit ends so far short of that ellipse
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +76,24 @@ def find_stand(areas_mm2: np.ndarray, heights_mm: np.ndarray, *, known_mm: float
     widening = ndimage.uniform_filter1d(widening, 3) * (heights_mm[1:] >= seen_mm)
     clear_mm = max(float(heights_mm[1:][widening >= CONE_SLOPE * widening.max()].max()), seen_mm)
     return Stand(known_mm or seen_mm + INTO_CONE * (clear_mm - seen_mm), clear_mm)
+
+
+def hidden_stand(areas_mm2: np.ndarray, heights_mm: np.ndarray, elevation: float) -> Stand | None:
+    """A stand that a round fruit hides from a camera at this elevation, in radians, so that the hull has no waist.
+
+    The fruit's sides, continued as an ellipse, then close well above the table.
+    """
+    radii_mm, widest = np.sqrt(areas_mm2 / np.pi), int(areas_mm2.argmax())
+    radius_mm = np.cbrt(areas_mm2.sum() * np.diff(heights_mm).mean() * 3 / (4 * np.pi))
+    widening = ndimage.uniform_filter1d(np.gradient(radii_mm, heights_mm), 3)[:widest]
+    in_cone = np.flatnonzero(widening > min(SIDES / np.tan(max(elevation, 1e-3)), STEEPEST_SIDE))
+    sides = slice(in_cone.max(initial=0) + 1, widest + 1)
+    if len(heights_mm[sides]) < FEWEST_SECTIONS or heights_mm[sides.start] < HIGH_SIDES * radius_mm:
+        return None
+    closing_mm = np.roots(np.polyfit(heights_mm[sides], areas_mm2[sides], 2)).real.min()
+    if heights_mm[0] > ALOFT * radius_mm or not ALOFT * radius_mm < closing_mm < heights_mm[sides.start]:
+        return None
+    return Stand(float(closing_mm + BLUNTER * radius_mm), float(closing_mm + 2 * BLUNTER * radius_mm))
 
 
 def _concave_envelope(values: np.ndarray) -> np.ndarray:

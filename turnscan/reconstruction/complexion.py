@@ -6,7 +6,6 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from matching.silhouettes.outlines import Outlines
-from modelling.layers.slicing import frame
 from modelling.solid.stalk import FEWEST, Stalk
 from modelling.solid.trimming import Core
 from modelling.vectors import length, unit
@@ -21,7 +20,6 @@ GREEN = 1.1  # times its red is the least green of a leaf
 PROUD = 0.75, 0.98  # quantiles of the heights of a calyx and of the skin, of which the first is then the higher
 NECK = 1.7  # radii from the centre. What is green further out is the neck of a long fruit, such as a banana
 INSIDE_PX = 3  # a ray takes its colour this far inside the outline
-ROUND = 1.2  # the most length over width of a fruit that is round from above
 FOOT = 0.7  # of a stand's height: higher points may be the fruit's
 
 
@@ -59,14 +57,8 @@ def rays_on_skin(survey: Survey, centre_mm: np.ndarray) -> np.ndarray:
 
 
 def is_own_foot(survey: Survey, table_mm: float, height_mm: float) -> bool:
-    """Whether what seems a stand of this height is the fruit's own.
-
-    A fruit that is round from above could not balance on a knob. Under a long one it is a knob, unless its colour is
-    seen to differ.
-    """
-    across, along = np.linalg.eigvalsh(np.cov(frame(survey.up)[:2] @ survey.rough.mesh.vertices_mm.T))
-    if along < ROUND**2 * across:
-        return False
+    """Whether what seems a stand of this height is the fruit's own. The masks leave out most stands, so it is, unless
+    its colour is seen to differ."""
     points, centre_mm = survey.skin_points, survey.rough.mesh.vertices_mm.mean(axis=0)
     heights_mm = np.r_[points.positions_mm, survey.outlines.touches_mm] @ survey.up - table_mm
     hues = _chromaticities(np.r_[points.colours, _ray_colours(survey, centre_mm)])

@@ -8,13 +8,15 @@ from scipy.spatial import cKDTree
 from acquisition.errors import InputError
 from matching.silhouettes.hull import Hull
 from matching.views.points import Points
+from modelling.layers.slicing import frame
 from modelling.parallel import side_by_side
 from modelling.solid.bend import without_web
 from modelling.solid.cavity import Cavity
 from modelling.solid.evidence import Evidence
 from modelling.solid.floor import Floor
 from modelling.solid.stalk import Stalk, find_stalk
-from modelling.solid.trimming import Core, Stand, find_stand
+from modelling.solid.trimming import Core, Stand, find_stand, hidden_stand
+from modelling.vectors import unit
 from turnscan.reconstruction.cavity import deepest_hollow, measure_cavity
 from turnscan.reconstruction.complexion import is_own_foot, without_leaves
 from turnscan.reconstruction.survey import Survey
@@ -30,6 +32,8 @@ SWOLLEN = 2.0  # how far round a stalk the rough body is wrong, in the stalk's r
 MOST_FAINT, USUALLY_FAINT = 4, 1.5  # times FAINT_PX: where that growth stops, and the median at which they are the rule
 OUTLINED = 0.3  # where a smaller share of the evidence is points, the rough body is hardly more than the visual hull
 ALONG_RAYS = np.r_[0, np.linspace(-1.5, 1.5, 20)]  # as shares of the radius: as far as a web reaches
+ROUND = 1.2  # the most length over width of a fruit that is round from above
+FOOT, LOWER_VIEWS = 0.7, 0.25  # the lowest outlines pass so many radii under the middle, in this quantile of the views
 TALLEST_STAND = 0.7  # of the hull's height: a higher --support-mm is a mistake
 
 
@@ -154,5 +158,18 @@ def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand |
         )
     counts = np.bincount(((heights - heights.min()) / grid.voxel_mm + 0.5).astype(int))
     levels = heights.min() + grid.voxel_mm * np.arange(len(counts))
-    stand = find_stand(counts * grid.voxel_mm**2, levels, known_mm=support_mm)
-    return None if stand and not support_mm and is_own_foot(survey, table_mm, stand.height_mm) else stand
+    stand = find_stand(areas_mm2 := counts * grid.voxel_mm**2, levels, known_mm=support_mm)
+    if support_mm is not None:
+        return stand
+    if not _is_round(survey):  # and so may rest on a knob
+        return None if stand and is_own_foot(survey, table_mm, stand.height_mm) else stand
+    foot_mm = survey.rough.mesh.vertices_mm.mean(axis=0) - FOOT * survey.rough.radius_mm * survey.up
+    rises = unit(np.array([photo.view.centre_mm for photo in survey.photos]) - foot_mm) @ survey.up
+    hidden = hidden_stand(areas_mm2, levels, float(np.arcsin(np.quantile(rises, LOWER_VIEWS))))
+    return max(filter(None, (stand, hidden)), key=lambda one: one.height_mm, default=None)
+
+
+def _is_round(survey: Survey) -> bool:
+    """As seen from above."""
+    across, along = np.linalg.eigvalsh(np.cov(frame(survey.up)[:2] @ survey.rough.mesh.vertices_mm.T))
+    return bool(along < ROUND**2 * across)
