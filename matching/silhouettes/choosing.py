@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from matching.silhouettes.masks import grown
-from matching.silhouettes.segmenter import mask_near, overview, resampled
+from matching.silhouettes.segmenter import mask_near, overview, resampled, retraced
 from matching.views.photo import HALF
 from modelling.parallel import parallel_map
 
@@ -63,6 +63,8 @@ def find_masks(images: Sequence[np.ndarray], given: Mapping[int, np.ndarray]) ->
 
 def followed(image: np.ndarray, other: np.ndarray, its_mask: np.ndarray) -> np.ndarray | None:
     """The mask in one image of the object that has this mask in another."""
+    if (mask := retraced(image, other, its_mask)) is not None:
+        return mask
     guess = its_mask if its_mask.shape == image.shape[:2] else resampled(its_mask, image.shape[1::-1])
     thumbnail, meant = _thumbnail(image), _blob(its_mask, _thumbnail(other))
     mask = mask_near(image, guess)

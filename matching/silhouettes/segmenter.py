@@ -23,6 +23,7 @@ TRACED_MARGIN_PX, TRACER_STRIDE = 12, 8  # the tracer moves a border by less tha
 DECISIVE = 3  # times the finder's leaning, since the tracer takes any doubt in its guess for a border nearby
 SURE, COLOUR_LEVELS, RARE = 0.98, 8, 3e-4  # the pixels that teach the colours; the bins; a share too rare to count
 COLOUR_ODDS = 0.25, 200  # a colour counts little against a pixel: the object's shaded side looks like a dark room
+UNMOVED = 0.7  # the least correlation of the detail along a border for it to be within the tracer's reach
 CLICK_SHARES = 1.0, 0.4, 0.15  # of the frame: ever closer looks round a click, until one shows an object
 MOST_HALVINGS = 2  # so up to 16 samples are averaged for one reduced pixel
 
@@ -98,6 +99,17 @@ def mask_near(image: np.ndarray, guess: np.ndarray) -> np.ndarray | None:
             break
         room = WIDE if np.any(corners.ravel() == box) else CLOSE
     return None if corners is None else _traced(image, guess, corners)
+
+
+def retraced(image: np.ndarray, other: np.ndarray, its_mask: np.ndarray) -> np.ndarray | None:
+    """The mask of an object whose border has hardly moved since another image, as in a pair. It needs no finder."""
+    if image.shape != other.shape or (corners := bounding_box(its_mask)) is None:
+        return None
+    box, size = Box.within(image, corners.mean(axis=0), CLOSE * (corners[1] - corners[0])), (FINDER_PX // 2,) * 2
+    border = cv2.morphologyEx((box.cut(its_mask, size) > HALF).view(np.uint8), cv2.MORPH_GRADIENT, np.ones((3, 3))) > 0
+    now, before = (cv2.Laplacian(box.cut(one, size), cv2.CV_32F)[border].ravel() for one in (image, other))
+    is_alike = now @ before > UNMOVED * np.linalg.norm(now) * np.linalg.norm(before)
+    return _traced(image, its_mask, corners) if is_alike else None
 
 
 def _look(image: np.ndarray, box: Box, click_px: np.ndarray | None, guess: np.ndarray | None) -> np.ndarray:

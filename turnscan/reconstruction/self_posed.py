@@ -132,8 +132,9 @@ def _stances(groups: Sequence[Poses], photos: Photos) -> list[Poses]:
     first, *others = sorted(
         (one for poses in groups for one in stances_of(poses)), key=lambda one: one.photos.numbers.min()
     )
-    unjoined = left_out_notes({name: UNJOINED for name in photos.names if name not in posed})
-    return [replace(first, photos=replace(first.photos, warnings=(*first.photos.warnings, *unjoined))), *others]
+    if unjoined := left_out_notes({name: UNJOINED for name in photos.names if name not in posed}):
+        first = replace(first, photos=replace(first.photos, warnings=(*first.photos.warnings, *unjoined)))
+    return [first, *others]
 
 
 def _gap(joined: Poses, photos: Photos) -> str:
