@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 import turnscan
 from acquisition.simulated import write_simulated_scan
+from benchmarks.conditions import widest_mm
 from hardware.simulated.scene import Scene, simulated_rig
 from modelling.mesh import Mesh
 
@@ -48,3 +49,8 @@ def main(shared: Path | None) -> None:
             report = turnscan.reconstruct(scan, out=Path(scratch, "result"))
             error = report["volume_mm3"] / scene.body.volume_mm3 - 1
             print(f"mean distance {mean_distance_mm(scene, Path(scratch, 'result')):.3f} mm, volume {error:+.2%}")
+            for name in ("rig.json", "angles.csv"):
+                (scan / name).unlink()
+            report = turnscan.reconstruct(scan, out=Path(scratch, "result"), widest_mm=widest_mm(scene.body))
+            error, stated = (report[key] / scene.body.volume_mm3 for key in ("volume_mm3", "volume_uncertainty_mm3"))
+            print(f"with calipers alone: volume {error - 1:+.2%} ± {stated:.1%}, {report['verdict']}")

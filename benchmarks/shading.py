@@ -46,9 +46,9 @@ def main(shared: Path | None) -> None:
         with patch.object(solid, "shading_slopes", return_value=None):
             without = errors(scene, survey)
         rows.append(np.c_[without, errors(scene, survey)].ravel())
-        print(f"{seed} {scene.subject:6} {scene.light:7} gloss {scene.gloss:.1f}: {_line(rows[-1])}", flush=True)
-    print(f"Mean size: {_line(np.abs(rows).mean(axis=0))}; nearer in {sum(row[1] < row[0] for row in rows)}.")
+        print(f"{seed} {scene.subject:6} {scene.light:7} gloss {scene.gloss:.1f}: {compared(rows[-1])}", flush=True)
+    print(f"Mean size: {compared(np.abs(rows).mean(axis=0))}; nearer in {sum(row[1] < row[0] for row in rows)}.")
 
 
-def _line(row: np.ndarray) -> str:
+def compared(row: np.ndarray) -> str:
     return "{:.3f} mm, then {:.3f}; volume {:+.2f}%, then {:+.2f}".format(*row)

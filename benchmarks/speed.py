@@ -5,14 +5,23 @@ import json
 import re
 import shutil
 import tempfile
+import time
 from pathlib import Path
 from statistics import median
 
+import turnscan
 from acquisition.simulated import write_simulated_scan
 from benchmarks.processes import CLI, Cost, run_python
 from hardware.simulated.scene import Scene, simulated_rig
 
 REPEATS = 9  # single runs vary by a fifth
+
+
+def _further_seconds(scan: Path, out: Path) -> float:
+    turnscan.reconstruct(scan, out=out)
+    start = time.perf_counter()
+    turnscan.reconstruct(scan, out=out)
+    return time.perf_counter() - start
 
 
 def main(shared: Path | None) -> None:
@@ -50,6 +59,9 @@ def main(shared: Path | None) -> None:
             *ours, theirs = (median(cost.seconds for cost in costs) for costs in zip(*runs, strict=True))
             for scan, seconds, cost in zip(scans, ours, runs[0], strict=False):
                 print(f"{scan.name}: {seconds:.1f} s, {cost.peak_gb:.2f} GB; {seconds / theirs:.2f} times SGBM's")
+            further = [_further_seconds(scans[0], out) / theirs for _ in range(3)]
+            print(f"Each further fruit in one process: {median(further):.2f} times SGBM's")
+            print(f"The first run adds {(cold.seconds - warm.seconds) / theirs:.1f} times SGBM's")
         speedup = median(matching_seconds(1) / matching_seconds(2) for _ in range(3))
         print(f"Matching, of pairs and across them: two threads are {speedup:.2f} times as fast as one.")
         larger = {"pixels": simulated((5160, 3870), 12), "images": simulated((1600, 1200), 120, 1.5)}

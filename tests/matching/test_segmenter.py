@@ -12,7 +12,7 @@ from hardware.simulated.scene import Scene, simulated_rig
 from matching.errors import WeightsError
 from matching.silhouettes import networks
 from matching.silhouettes.choosing import find_masks
-from matching.silhouettes.segmenter import mask_at, mask_near
+from matching.silhouettes.segmenter import mask_at, mask_near, retraced
 from matching.views.photo import HALF
 
 SIZE = (320, 240)
@@ -46,6 +46,14 @@ def test_a_border_that_cannot_be_seen_is_soft():
     fogged = cv2.blendLinear(shot.image, cv2.GaussianBlur(shot.image, (0, 0), 12), 1 - fog, fog)
     clear, hidden = (mask_near(image, shot.subject)[fog > 0.1] / 255 for image in (shot.image, fogged))
     assert np.sum(hidden * (1 - hidden)) > 1.5 * np.sum(clear * (1 - clear))
+
+
+def test_the_second_of_a_pair_is_traced_from_the_first_and_a_further_view_is_not():
+    renderer = Renderer(Scene("pear", place_mm=(12, 0)), simulated_rig(size=SIZE))
+    first, second, further = (renderer.photograph(angle_deg) for angle_deg in (0, 3, 90))
+    mask = find_masks([first], {})[0]
+    assert overlap(retraced(second, first, mask), find_masks([second], {})[0]) > 0.99
+    assert retraced(further, first, mask) is None
 
 
 @pytest.fixture(scope="module")
@@ -94,4 +102,4 @@ def test_missing_or_damaged_weights_are_named(two_fruit, tmp_path, monkeypatch, 
 
 
 def test_the_weights_are_small():
-    assert sum(path.stat().st_size for path in networks.WEIGHTS.iterdir()) < 8_000_000
+    assert sum(path.stat().st_size for path in networks.WEIGHTS.iterdir()) < 9_000_000

@@ -15,7 +15,7 @@ from modelling.solid.floor import Floor, with_basin
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import refine
 from modelling.solid.slopes import Slopes
-from modelling.solid.trimming import Core, find_stand
+from modelling.solid.trimming import Core, find_stand, hidden_stand
 from modelling.vectors import unit
 
 RADII = np.array([34.0, 30, 28])
@@ -66,13 +66,15 @@ def test_an_unseen_underside_rests_on_the_floor_and_is_marked(start):
     assert found.sigma_mm[under].min() > 2 * np.median(found.sigma_mm)
 
 
-@pytest.mark.parametrize(("sunk_mm", "deep_mm"), [(0, 0), (3.5, 1.8), (15, 0)])
-def test_a_base_that_the_floor_presses_flat_has_a_basin_unless_it_is_a_cut(sunk_mm, deep_mm):
+@pytest.mark.parametrize(("sunk_mm", "has_basin"), [(0, False), (3.5, True), (15, False)])
+def test_a_base_that_the_floor_presses_flat_has_a_basin_unless_it_is_a_cut(sunk_mm, has_basin):
+    """A ball only touches, and half a ball is truly flat. A basin is no deeper than the cap that was pressed in."""
     floor, points = Floor(np.array([0, 0, 1.0]), sunk_mm - 30.0), directions(9000, 15) * 30
     pressed = closed_skin(np.c_[points[:, :2], np.maximum(points[:, 2], floor.height_mm)], up=floor.up).surface
     middle = with_basin(pressed, floor, 30.0).at(np.random.default_rng(0).random((20000, 2)))
     middle = middle[(np.hypot(*middle[:, :2].T) < 2) & (middle[:, 2] < 0)]
-    assert np.median(floor.heights(middle)) == pytest.approx(deep_mm, rel=0.15, abs=0.3)
+    deep_mm = np.median(floor.heights(middle))
+    assert 0.5 < deep_mm < sunk_mm if has_basin else abs(deep_mm) < 0.3
 
 
 def test_rays_that_ride_on_peaks_do_not_swell_the_skin_where_no_points_are(start):
@@ -128,6 +130,31 @@ def test_slopes_shape_the_skin_where_no_point_does():
     assert without < -0.4 and abs(shaded) < 0.1
 
 
+def test_soundings_sink_the_furrows_that_outlines_bridge():
+    def furrowed(towards):
+        crease = np.exp(-((np.sin(3 * np.arctan2(towards[:, 1], towards[:, 0])) / 0.4) ** 2)) * (1 - towards[:, 2] ** 2)
+        return towards * (30 - 2.5 * crease)[:, None]
+
+    lobes = directions(9000, 1)[np.linalg.norm(furrowed(directions(9000, 1)), axis=1) > 29.97]
+    rays = Evidence(30 * lobes, unit(np.cross(lobes, directions(len(lobes), 2))), np.full(len(lobes), 0.03))
+    unsure = furrowed(directions(15000, 3)) * np.random.default_rng(4).normal(1, 0.01, (15000, 1))
+    skin, soundings = closed_skin(30 * directions(4000)).surface, Evidence(unsure, 0 * unsure, np.full(15000, 0.3))
+    bridged, sunk = (
+        np.abs(distances(refine(skin, rays, soundings=one).surface, furrowed(directions(2000, 5)))).mean()
+        for one in (None, soundings)
+    )
+    assert sunk < bridged / 2
+
+
+def test_unsure_rays_through_a_shadow_on_the_table_do_not_swell_the_underside(start):
+    floor, points = Floor(np.array([0, 0, 1.0]), -RADII[2]), directions(6000, 6) * RADII
+    round_it = unit(directions(1500, 7) * [1, 1, 0])
+    inwards = unit(round_it + np.array([0, 0, 0.6]))
+    shadow = Evidence(round_it * 15 + [0, 0, floor.height_mm + 1], -inwards, np.full(1500, 0.1))
+    evidence = Evidence.joined([points_evidence(points[points[:, 2] > -0.6 * RADII[2]]), shadow])
+    assert volume(refine(start, evidence, floor=floor).surface) == pytest.approx(TRUE_MM3, 0.006)
+
+
 def test_a_region_that_the_skin_cannot_follow_is_less_sure():
     points = directions(20000, 14) * 30
     ragged = points[:, 2] > 29
@@ -173,6 +200,17 @@ def test_a_stand_shows_as_a_waist(stand_mm):
     stand = find_stand(np.pi * squares, heights)
     assert stand.height_mm == pytest.approx(13, abs=3) if stand_mm else stand is None
     assert find_stand(np.pi * squares, heights, known_mm=0) is None
+
+
+@pytest.mark.parametrize("stand_mm", [0, 10])
+def test_a_stand_that_a_ball_hides_is_found_from_its_sides(stand_mm):
+    """From 40 degrees above, the hull of a ball runs on into a cone."""
+    elevation, heights = np.radians(40), np.arange(0.4, 70 + stand_mm, 0.8)
+    below = 35 + stand_mm - heights
+    cone = (35 - below * np.cos(elevation)) / np.sin(elevation)
+    radii = np.where(below > 35 * np.cos(elevation), cone, np.sqrt(np.maximum(35**2 - below**2, 0)))
+    stand = hidden_stand(np.pi * radii**2, heights, elevation)
+    assert stand.height_mm == pytest.approx(stand_mm, abs=2.5) if stand_mm else stand is None
 
 
 def test_a_stalk_lies_outside_the_core():

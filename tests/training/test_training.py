@@ -9,7 +9,8 @@ import pytest
 
 from benchmarks.segmenter import case_shot
 from matching.silhouettes import networks
-from training.examples import crowded, finder_example, tracer_examples
+from training.examples import crowded, finder_example, sounder_example, tracer_examples
+from training.scenes.hollows import hollow_shots
 from training.scenes.mixes import HARD
 from training.scenes.sensor import random_shot
 
@@ -36,6 +37,12 @@ def test_examples_keep_their_answers_under_the_hints():
     assert 0.75 < np.mean([(shown[6] > 0) == (true[0] > 0.5) for shown, true in patches]) < 1
 
 
+def test_a_hollow_shot_has_depths_under_its_hull_and_none_beside_it():
+    random = np.random.default_rng(3)
+    shown, (under, facing) = sounder_example(random, next(hollow_shots(random)))
+    assert not shown[:, facing == 0].all() and -0.1 < np.median(under[facing > 0.5]) < 0.5 < under.max()
+
+
 def test_one_command_trains_weights_that_opencv_runs(tmp_path, monkeypatch):
     for package in ("torch", "onnx"):
         pytest.importorskip(package, reason="training needs the extra `train`")
@@ -44,4 +51,5 @@ def test_one_command_trains_weights_that_opencv_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(networks, "WEIGHTS", tmp_path / "weights")
     found = networks.chances("finder", np.zeros((5, 160, 160), np.float32))
     traced = networks.chances("tracer", np.zeros((7, 48, 72), np.float32))
+    assert networks.answer("sounder", np.zeros((7, 48, 64), np.float32)).shape == (2, 48, 64)
     assert found.shape == (2, 80, 80) and traced.shape == (1, 48, 72) and np.isfinite([found.sum(), traced.sum()]).all()

@@ -29,6 +29,7 @@ RAYS, POINTS, PATCHES = 120, 6000, 300  # in each photograph, and in all: enough
 PATCH_STEP, PATCH_SIDE = 0.012, 9  # between a patch's samples, and how many it has each way
 TEXTURED = 0.03  # the relative contrast of a patch whose texture stands well above the noise
 NEIGHBOUR_DEG = 20.0  # a wider step shows a wrong depth better, but changes the light more
+FAINT_PX = 0.35  # points whose usual sigma is larger are of shading and highlights, which each view puts elsewhere
 GAP_QUANTILE = 0.9  # of the outline's gaps, so that a fault in a tenth of it shows
 DARK = 20  # of 255: added before the logarithm, so that noise in shadows is no texture
 MOST_OUTSIDE = 0.002  # of the solid's pixel coordinates may lie beyond the frame, which forgives a graze
@@ -97,8 +98,9 @@ def _edge_residuals(photos: Sequence[Photo], mesh: Mesh, radius_mm: float) -> tu
 
 
 def _point_residuals(survey: Survey, mesh: Mesh) -> _Residuals:
-    """From a sample of the points to the tangent planes of their closest vertices."""
-    points = survey.points[:: len(survey.points) // POINTS + 1]
+    """From a sample of the points to the tangent planes of their closest vertices. Faint ones judge nothing."""
+    is_faint = len(survey.points) and np.median(survey.points.sigma_mm) > FAINT_PX * survey.pixel_mm
+    points = survey.points[:0] if is_faint else survey.points[:: len(survey.points) // POINTS + 1]
     nearest = cKDTree(mesh.vertices_mm).query(points.positions_mm)[1]
     gaps_mm = dot(points.positions_mm - mesh.vertices_mm[nearest], mesh.normals[nearest])
     return _Residuals(

@@ -11,6 +11,7 @@ from acquisition.errors import InputError
 from acquisition.recorded import Scan
 from calibration.bundle.adjust import Correspondences, Priors, adjust
 from calibration.bundle.model_choice import FREE_DEG
+from calibration.errors import CalibrationError
 from calibration.geometry.camera import TABLE_TOP, Z_UP, View
 from calibration.geometry.lens import TAGGED_FOCAL_SIGMA, USUAL_FOCAL_SIGMA, Lens
 from calibration.geometry.motion import Motion
@@ -36,6 +37,10 @@ NEARLY_ALL = 0.85  # of the photographs. Tracks that pose fewer have a rival in 
 # The usual miss of the outlines' tangents, as a share of the object's radius:
 FITTING, NOT_A_TURN = 0.006, 0.014  # of poses that need no rival, and of those that are wrong
 APART = 2  # turns are stances of their own if that makes the misses so many times smaller
+NO_POSES = (
+    "The photographs do not show where the camera was. Put patterned paper under the object, keep it in focus, and "
+    "take a photograph at least every 20 degrees."
+)
 UNJOINED = "It has too little in common with the other photographs"
 
 
@@ -50,7 +55,11 @@ def self_posed(scan: Scan, photos: Photos) -> list[Poses]:
     on_ground = _share(tracked, photos) >= NEARLY_ALL and all(poses.table for poses in tracked)
     if on_ground and _misfit(stances := _stances(tracked, photos)) < NOT_A_TURN:
         return stances
-    if _misfit(turned := _of_turns(scan, photos)) < FITTING:
+    try:
+        turned = _of_turns(scan, photos)
+    except CalibrationError:
+        turned = []
+    if _misfit(turned) < FITTING:
         return turned
     skin = skin_tracks(photos.frames)
     if not on_ground:
@@ -58,6 +67,8 @@ def self_posed(scan: Scan, photos: Photos) -> list[Poses]:
     if tracked and len(ground) and _misfit(_stances(tracked, photos)) > NOT_A_TURN:  # a check matches one repeat off
         by_skin = _of_tracks(scan, photos, priors, skin)
         tracked = by_skin if _share(by_skin, photos) >= NEARLY_ALL else tracked
+    if not (tracked or turned):
+        raise CalibrationError(NO_POSES)
     if not tracked or _misfit(stances := _stances(tracked, photos)) > _misfit(turned):
         return turned
     if _share(tracked, photos) >= NEARLY_ALL:
@@ -70,7 +81,7 @@ def self_posed(scan: Scan, photos: Photos) -> list[Poses]:
 
 
 def _misfit(stances: Sequence[Poses]) -> float:
-    return max(poses.sights.misfit for poses in stances)
+    return max((poses.sights.misfit for poses in stances), default=np.inf)
 
 
 def _priors(scan: Scan, photos: Photos) -> Priors:

@@ -15,6 +15,7 @@ from acquisition.images import read_image
 from acquisition.recorded import read_scan
 from acquisition.simulated import write_simulated_scan
 from benchmarks.conditions import CONDITIONS, SIZE
+from benchmarks.hollows import both_errors
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 from turnscan.reconstruction.photos import read_photos
@@ -80,6 +81,11 @@ def test_shading_round_the_axis_raises_no_knob_on_a_skin_without_texture(tmp_pat
     report = turnscan.reconstruct(scan, out=tmp_path / "result")
     top_mm = trimesh.load(tmp_path / "result/model.stl").vertices[:, 2].max()
     assert top_mm - scene.body.vertices_mm[:, 2].max() < 3 and report["stem_cavity_depth_mm"] is None
+
+
+def test_soundings_find_most_of_a_plain_fruits_hollows():
+    without_mm, with_mm, *_ = both_errors(100_001, size=(400, 300), views=6)
+    assert with_mm < 0.7 * without_mm
 
 
 def test_with_no_scale_the_result_is_whole_and_its_cameras_can_be_read_back(run, photos, tmp_path):

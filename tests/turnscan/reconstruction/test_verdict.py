@@ -107,6 +107,12 @@ def test_an_absurd_size_a_cut_frame_and_two_things_are_causes(sound):
     assert "two things" in judge(replace(survey, rough=Hull(survey.rough.grid, twins)), solid).warnings[0]
 
 
+def test_masks_that_disagree_are_no_doubt_where_the_skin_is_matched_all_over(sound):
+    suspect = sound[0].with_findings(Finding(Kind.SUSPICION, "The photographs disagree."))
+    assert judge(suspect, sound[1]).word == "good"
+    assert judge(replace(suspect, points=suspect.points[:0]), sound[1]).warnings[0] == "The photographs disagree."
+
+
 def test_a_cause_is_told_first_and_hides_its_symptoms():
     hint, note, symptom, cause = (Finding(kind, kind.name) for kind in (Kind.HINT, Kind.NOTE, Kind.SYMPTOM, Kind.CAUSE))
     assert Verdict((hint, note, symptom, symptom, cause), {}).warnings == ["CAUSE", "NOTE"]
