@@ -1,6 +1,6 @@
 """The ways in which people photograph a turn, simulated with no rig file and no angles: the volume's error of each.
 
-The tests run the first seed of each. This sweep runs other seeds, which change the fruit and its skin.
+A seed changes the fruit and its skin.
 """
 
 import tempfile

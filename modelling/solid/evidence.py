@@ -13,8 +13,6 @@ from modelling.parallel import parallel_map
 from modelling.vectors import cross, dot, unit
 
 PARALLEL_ABOVE = 4000  # more measurements than this are worth a second thread
-BRIDGE = 0.15  # of the body's radius: half the width of a furrow
-FLAT = 0.55  # of a ball's curvature: along a ray that bridges one, a smooth fit has less
 # Lengths are shares of the surface's mean extent.
 SEARCH_SHIFTS = np.linspace(-0.3, 0.3, 9)  # along a ray: far enough to cross a hollow
 LEAST_CURVATURE = 3  # per extent: with less, a Newton step would overshoot on flat skin
@@ -109,19 +107,6 @@ def search_contact(surface: Surface, evidence: Evidence, miss_mm: float) -> Cont
     for field in fields(Contact):
         getattr(contact, field.name)[missing] = getattr(better, field.name)
     return contact
-
-
-def bridges(surface: Surface, evidence: Evidence, contact: Contact, radius_mm: float) -> np.ndarray:
-    """Which are rays that run along the surface. Those may touch two lobes, and pass over a furrow between them."""
-    rays, reach_mm = np.flatnonzero(evidence.is_ray), BRIDGE * radius_mm
-    rise_mm = np.zeros(len(rays))
-    for side_mm in (-reach_mm, reach_mm):
-        beside_mm = contact.positions_mm[rays] + side_mm * evidence.directions[rays]
-        feet, normals = surface.tangent_planes(closest(surface, beside_mm, contact.uv[rays], steps=3))
-        rise_mm += dot(beside_mm - feet, normals) - contact.gaps_mm[rays]
-    found = np.zeros(len(evidence), bool)
-    found[rays] = rise_mm < FLAT * reach_mm**2 / radius_mm
-    return found
 
 
 def _ray_steps(surface: Surface, uv: np.ndarray, directions: np.ndarray) -> np.ndarray:

@@ -7,9 +7,11 @@ from scipy.spatial import cKDTree
 
 from modelling.nurbs.surface import Surface
 from modelling.parallel import THREADS
+from modelling.solid.evidence import Evidence
 from modelling.vectors import cross
 
 # Lengths are shares of the body's radius.
+BY_FLOOR, BY_POINTS, UNSURE = 0.15, 0.2, 0.0015  # the height, the distance and the sigma that `may_outline_shadow`
 LOW, HIGH = 0.08, 0.25  # the heights of two sections, between which the lowest outlines run
 ROUND = 0.035  # a cap that is no deeper is within what a round underside varies by
 WIDEST_BASIN = 0.68  # a base of a greater radius is a cut or a bottom, which is truly flat
@@ -30,6 +32,17 @@ class Floor:
 
     def feet(self, points_mm: np.ndarray) -> np.ndarray:
         return points_mm - np.outer(self.heights(points_mm), self.up)
+
+    def may_outline_shadow(self, evidence: Evidence, radius_mm: float) -> np.ndarray:
+        """Which are unsure rays that touch by the floor, where a mask that takes in a shadow ends.
+
+        A sharp lower rim ends there too, but matched points reach down to it.
+        """
+        heights, places_mm = self.heights(evidence.positions_mm) / radius_mm, evidence.positions_mm
+        found = evidence.is_ray & (heights < BY_FLOOR) & (evidence.sigma_mm > UNSURE * radius_mm)
+        low_points = cKDTree(places_mm[~evidence.is_ray & (heights < BY_FLOOR + BY_POINTS)])
+        found[found] = np.isinf(low_points.query(places_mm[found], distance_upper_bound=BY_POINTS * radius_mm)[0])
+        return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,6 @@ POOLED, FEWEST = 12, 3  # soundings that a place takes at most, and that it need
 SPACING, REACH = 0.035, 0.06  # of the places, and how far from one a sounding counts for it
 SHALLOW = 0.006, 0.02  # between these depths a hollow begins to be believed. Smooth skin is sounded as the first
 ABOVE = 0.03  # a sounding that stands so far above the skin is of a stalk or a leaf
-TRUST = 1.0
-SURE = 0.0, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +28,7 @@ class Hollows:
 
     @staticmethod
     def under(surface: Surface, soundings: Evidence, matched_mm: np.ndarray, radius_mm: float) -> "Hollows":
-        """Near `matched_mm`, which are precise points, the skin needs no soundings."""
+        """Near `matched_mm`, which are points that lie on the skin, it needs no soundings."""
         feet, outward = surface.tangent_planes(closest(surface, soundings.positions_mm))
         under_mm = dot(feet - soundings.positions_mm, outward)
         kept, mesh = under_mm > -ABOVE * radius_mm, tessellate(surface, edge_mm=SPACING * radius_mm)
@@ -43,9 +41,8 @@ class Hollows:
             for values in (under_mm, soundings.sigma_mm)
         )
         depths_mm *= np.interp(depths_mm / radius_mm, SHALLOW, [0, 1]) * np.isfinite(apart_mm[:, FEWEST - 1])
-        depths_mm *= np.interp(depths_mm / (sigma_mm + 1e-9), SURE, [0, 1])
         depths_mm *= np.isinf(cKDTree(matched_mm).query(places_mm, distance_upper_bound=SPACING * radius_mm)[0])
-        return Hollows(places_mm - depths_mm[:, None] * normals, depths_mm, TRUST * sigma_mm)
+        return Hollows(places_mm - depths_mm[:, None] * normals, depths_mm, sigma_mm)
 
     @property
     def sunk(self) -> Evidence:

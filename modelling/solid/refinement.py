@@ -1,8 +1,8 @@
 """One fit of the skin to all the evidence, each measurement weighted by its uncertainty.
 
-The terms are matched points, outline rays, slopes from shading, smoothness and contact with what the object stands on.
-The skin through the sections is the only start, and keeps its parameters and weights. Knots are inserted until the fit
-is close enough.
+The terms are matched points, outline rays, soundings and slopes from shading, smoothness, and contact with what the
+object stands on. The skin through the sections is the only start, and keeps its parameters and weights. Knots are
+inserted until the fit is close enough.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from modelling.nurbs.surface import Surface
 from modelling.parallel import side_by_side
 from modelling.robust import cauchy_weights, robust_scale, tukey_weights
 from modelling.solid.banded import Term, least_squares
-from modelling.solid.evidence import Contact, Evidence, bridges, find_contact, search_contact
+from modelling.solid.evidence import Contact, Evidence, find_contact, search_contact
 from modelling.solid.fairness import at_changes, curvature_changes
 from modelling.solid.floor import Floor
 from modelling.solid.hollows import Hollows
@@ -39,21 +39,19 @@ class Stage:
 
 COARSE = (Stage(0.25, 0.004, 4, 5), Stage(0.125, 0.001, 10, 2))  # fitted to a sample of the evidence
 FINE = Stage(0.056, 0.0003, 0.155, 2, relaxation=0.23)
-SHADED = Stage(0.09, 0.001, 0.4, 2)  # before that, where outlines bridge furrows. Shading deepens them round by round
-SHADED_ROUNDS, FEWEST_BRIDGES, BRIDGE_WEIGHT = 2, 0.05, 0.01  # the second is a share of the evidence
-SOUNDED = Stage(0.056, 0.006, 0.02, 3)  # before that, to the hollows that soundings show
-LEAST_HOLLOW = 0.0005  # of the radius, on average
+SOUNDED = Stage(0.056, 0.006, 0.02, 3)  # before that, to the places that soundings have sunk
 RELIEF = Stage(0.03, 0.0002, 0.15, 2, relaxation=0.025)  # in place of FINE, where the points show a relief
 COARSE_SAMPLE = 8000  # measurements at most
 PEAKS_VARY = 2  # times their usual height: the sigma of a ray that rides on peaks, as its neighbours do
 DAMPING = 3e3  # the weight that holds control points which nothing else constrains
+INLIER_WEIGHT = 0.2  # the least robust weight of a measurement that counts as having seen the skin
 FREE_STEPS = 4  # at the start, in which the rays that are `on_level_outline` do not hold the skin
 LEVEL_SINE = 0.3  # an outline is level where it rises by less than this
 UNDERSIDE = -0.8, -0.5  # the sines of a normal's rise between which the underside ends
 # Lengths are shares of the radius, as in a Stage.
 PRECISE_SIGMA = 0.002  # points with a smaller sigma relax the stiffness
-ON_SKIN = 0.008
-BY_TABLE, UNSURE = 0.15, 0.0015
+ON_SKIN = 0.008  # a point this near to the coarse fit shows that it bridges no hollow there
+LEAST_HOLLOW = 0.0005  # the mean depth of the hollows, for the skin to be sunk into them
 RAY_MISS = 0.005  # a ray that misses by more may be in a local minimum of its distance
 RESTING = 0.08  # a skin that comes this near to the floor is taken to touch it
 TOUCHING = 0.01  # and one this near is held from the start, or a single step would take it through the floor
@@ -81,7 +79,7 @@ def refine(
 ) -> Refined:
     """Fit a closed skin to the evidence, coarse to fine. It stops early once its mean gap is within the tolerance.
 
-    `slopes_of` may measure slopes on one fit, for the next.
+    `soundings` show the hollows that rays bridge, and `slopes_of` may measure slopes on one fit, for the next.
     """
     radius = np.sqrt(area(skin) / (4 * np.pi))
     sample = evidence[:: len(evidence) // COARSE_SAMPLE + 1]
@@ -96,28 +94,12 @@ def refine(
     stage = RELIEF if has_relief(sample, contact, radius) else FINE
     measured = len(evidence)
     if soundings is not None:
-        hollows = Hollows.under(
-            surface,
-            soundings,
-            sample.positions_mm[~sample.is_ray & (np.abs(contact.gaps_mm) < ON_SKIN * radius)],
-            radius,
-        )
-        if hollows.depths_mm.mean() > LEAST_HOLLOW * radius:
-            sunk = hollows.sunk
-            surface = _fit_stage(
-                SOUNDED, surface, sunk, find_contact(surface, sunk), None, radius, total=len(sunk)
-            ).surface
-            evidence = Evidence.joined([evidence, hollows.floors])
+        matched_mm = sample.positions_mm[~sample.is_ray & (np.abs(contact.gaps_mm) < ON_SKIN * radius)]
+        if (hollows := Hollows.under(surface, soundings, matched_mm, radius)).depths_mm.mean() > LEAST_HOLLOW * radius:
+            surface, evidence = _sunk(surface, hollows, radius), Evidence.joined([evidence, hollows.floors])
     contact = search_contact(surface, evidence, RAY_MISS * radius)
     peaks = Peaks.of(evidence, contact, radius)
     slopes = slopes_of(surface) if slopes_of else None
-    for _ in range(SHADED_ROUNDS):
-        if not (slopes_of and slopes) or bridges(surface, evidence, contact, radius).mean() < FEWEST_BRIDGES:
-            break
-        surface = _fit_stage(
-            SHADED, surface, evidence, contact, floor, radius, total=len(evidence), slopes=slopes
-        ).surface
-        contact, slopes = search_contact(surface, evidence, RAY_MISS * radius), slopes_of(surface)
     floor = floor and replace(floor, height_mm=floor.height_mm + peaks.resting_mm)
     fit = _fit_stage(
         stage,
@@ -131,6 +113,20 @@ def refine(
         slopes=slopes,
     )
     return replace(fit, contact=fit.contact[:measured], weights=fit.weights[:measured])
+
+
+def _sunk(surface: Surface, hollows: Hollows, radius: float) -> Surface:
+    """The skin through the sunken places, from where the rays find the lobes that they touch."""
+    surface = start = subdivided(surface, SOUNDED.span * radius)
+    places, contact = hollows.sunk, None
+    weights, stiffness = (
+        np.full(len(places), (SOUNDED.model_error * radius) ** -2),
+        np.full(surface.weights.shape, SOUNDED.stiffness),
+    )
+    for _ in range(SOUNDED.steps):
+        contact = find_contact(surface, places, contact)
+        surface = _step(surface, contact, weights, stiffness, None, None, radius, near=0)
+    return untangled(surface, start)
 
 
 def _fit_stage(
@@ -151,27 +147,17 @@ def _fit_stage(
     sigma = np.hypot(evidence.sigma_mm, stage.model_error * radius)
     sigma = np.hypot(sigma, PEAKS_VARY * outline_mm * evidence.is_ray)
     stiffness = _stiffness(surface, evidence, contact, radius, stage)
-    if floor:
-        by_shadow = (
-            evidence.is_ray
-            & (floor.heights(evidence.positions_mm) < BY_TABLE * radius)
-            & (evidence.sigma_mm > UNSURE * radius)
-        )
+    by_shadow = floor.may_outline_shadow(evidence, radius) if floor else False
     for step in range(stage.steps):
         gaps = contact.gaps_mm - outline_mm * evidence.is_ray
         noise = sigma * max(1.0, robust_scale(gaps / sigma))
         weights = cauchy_weights(gaps, noise * max(2 - (step + last) / 2, 1))  # the scale anneals down to the noise
-        if stage is SOUNDED:
-            weights[:] = 1
-        if not first and stage is not SOUNDED:  # the skin is now near enough for outliers to be cut off altogether
+        if not first:  # the skin is now near enough for outliers to be cut off altogether
             weights *= tukey_weights(gaps, np.hypot(2 * noise, stage.span * radius / 8))
         is_free = first and step < FREE_STEPS
         if floor and is_free:
             weights[on_level_outline(evidence, contact, floor.up)] = 0
-        if slopes:  # they may lower the skin under a bridge, which still keeps it from rising
-            weights[bridges(surface, evidence, contact, radius) & (gaps > -noise)] *= BRIDGE_WEIGHT
-        if floor:
-            weights[by_shadow & (gaps > 0)] *= BRIDGE_WEIGHT
+        weights[by_shadow & (gaps > 0)] = 0  # they only keep the skin from swelling
         information = weights / noise**2 * total / len(evidence)
         surface = _step(
             surface,

@@ -81,17 +81,17 @@ def find_stand(areas_mm2: np.ndarray, heights_mm: np.ndarray, *, known_mm: float
 def hidden_stand(areas_mm2: np.ndarray, heights_mm: np.ndarray, elevation: float) -> Stand | None:
     """A stand that a round fruit hides from a camera at this elevation, in radians, so that the hull has no waist.
 
-    The fruit's sides, continued as an ellipse, then close well above the table.
+    The fruit's sides, continued as an ellipse, then close well above the hull's lowest point.
     """
     radii_mm, widest = np.sqrt(areas_mm2 / np.pi), int(areas_mm2.argmax())
     radius_mm = np.cbrt(areas_mm2.sum() * np.diff(heights_mm).mean() * 3 / (4 * np.pi))
     widening = ndimage.uniform_filter1d(np.gradient(radii_mm, heights_mm), 3)[:widest]
     in_cone = np.flatnonzero(widening > min(SIDES / np.tan(max(elevation, 1e-3)), STEEPEST_SIDE))
     sides = slice(in_cone.max(initial=0) + 1, widest + 1)
-    if len(heights_mm[sides]) < FEWEST_SECTIONS or heights_mm[sides.start] < HIGH_SIDES * radius_mm:
+    if len(heights_mm[sides]) < FEWEST_SECTIONS or heights_mm[sides.start] - heights_mm[0] < HIGH_SIDES * radius_mm:
         return None
     closing_mm = np.roots(np.polyfit(heights_mm[sides], areas_mm2[sides], 2)).real.min()
-    if heights_mm[0] > ALOFT * radius_mm or not ALOFT * radius_mm < closing_mm < heights_mm[sides.start]:
+    if not heights_mm[0] + ALOFT * radius_mm < closing_mm < heights_mm[sides.start]:
         return None
     return Stand(float(closing_mm + BLUNTER * radius_mm), float(closing_mm + 2 * BLUNTER * radius_mm))
 

@@ -102,4 +102,4 @@ def test_missing_or_damaged_weights_are_named(two_fruit, tmp_path, monkeypatch, 
 
 
 def test_the_weights_are_small():
-    assert sum(path.stat().st_size for path in networks.WEIGHTS.iterdir()) < 9_000_000
+    assert sum(path.stat().st_size for path in networks.WEIGHTS.iterdir()) < 8_000_000

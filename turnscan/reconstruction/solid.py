@@ -17,14 +17,14 @@ from modelling.solid.floor import Floor, with_basin
 from modelling.solid.fusion import one_piece
 from modelling.solid.mirror import with_mirrored_underside
 from modelling.solid.net import untangled
-from modelling.solid.refinement import RELIEF, Refined, refine
+from modelling.solid.refinement import INLIER_WEIGHT, RELIEF, Refined, refine
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.points import cut_into
 from turnscan.reconstruction.shading import shading_slopes, shading_soundings
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.trimming import Trimmed, trim_survey
-from turnscan.reconstruction.underside import judge_underside
+from turnscan.reconstruction.underside import judge_underside, with_knobs_unsure
 
 FAR = 0.025  # a measurement is far from the skin beyond this share of the radius of the ball of the same volume
 FAR_PX = 3.0  # and in pixels of the photographs, which is more for a small object
@@ -34,7 +34,6 @@ MATCHED = 0.5  # on a skin with texture, at least this share of the evidence is 
 MOST_FAR = 0.08  # where more of the evidence than this is far from the skin, the skin cannot follow the object
 CHANCE = 0.1  # of a faint skin's points, a hundredth are far, and of a plain and glossy one's a fifth to a half
 SMOOTH_PX = 0.2  # the noise of the outlines makes a smooth skin seem this rough
-INLIER_WEIGHT = 0.2  # the least robust weight of a measurement that counts as having seen the skin
 LOWEST_POINTS = 0.001  # the quantile of the points' heights that gives a fused body's base, past a few outliers
 SKINNED = 10_000  # of the rough body's vertices at most: twice as many as the layers take
 GAP_SAMPLE = 10_000  # vertices that suffice for the distance between a fused mesh and the NURBS solid
@@ -79,6 +78,7 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
         findings.append(Finding(Kind.NOTE, FUSED))
     else:
         body, residual = _nurbs_body(fit, fruit, radius, survey.pixel_mm)
+        body = with_knobs_unsure(body, survey.up)
     if support_mm is None and fruit.floor:
         body, support_mm, underside = judge_underside(body, fit, fruit, survey)
         findings += underside

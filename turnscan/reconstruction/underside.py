@@ -1,12 +1,13 @@
-"""Whether a fruit really rests on the table, where nobody has said so."""
+"""How sure a fruit's underside is: whether it really rests on the table, and whether it may hide hollows."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from modelling.nurbs.closest import distances
-from modelling.solid.refinement import RESTING, Refined, on_level_outline
-from turnscan.reconstruction.body import Body
+from modelling.solid.refinement import INLIER_WEIGHT, RESTING, Refined, on_level_outline
+from turnscan.reconstruction.body import HULL_POINTS, Body
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.trimming import Trimmed
@@ -15,6 +16,10 @@ ON_A_PIN = 0.7  # a fruit that is this many radii above the table is on a pin or
 RAISED_BASE_SIGMA = 0.05  # how unsure the base of a raised fruit is, as a share of its radius, like the next
 CONE_SIGMA = 0.05  # and all of an underside that is a cone
 CONE_CLEARANCE = 0.087  # half a radius beyond where they touch, rays have left a ball by 0.12, and a cone not at all
+KNOBBLY = 0.03, 0.07  # the share of its convex hull that a smooth fruit lacks at most, and that a knobbly one does
+KNOBS_FACTOR = 3.5  # by which a knobbly one's underside is less sure
+MOST_HIDDEN = 0.04  # of the volume: as a sigma, the most that its hollows may hide
+SLENDER = 2.4  # times its width: a longer fruit lacks as much because it is bent
 FEWEST_RAYS = 10  # under the body, to judge its shape by
 
 
@@ -44,9 +49,22 @@ def judge_underside(body: Body, fit: Refined, fruit: Trimmed, survey: Survey) ->
     return replace(body, sigma_mm=np.hypot(body.sigma_mm, sigma * radius_mm)), support_mm, [finding]
 
 
+def with_knobs_unsure(body: Body, up: np.ndarray) -> Body:
+    """A body whose skin has knobs may have hollows between them underneath, where nothing shows those."""
+    corners_mm = body.vertices_mm[body.sample_by_area(np.arange(len(body.vertices_mm)), HULL_POINTS)]
+    _, across, along = np.linalg.eigvalsh(np.cov(corners_mm.T))
+    hollowness = (1 - body.volume_mm3 / ConvexHull(corners_mm).volume) * (along < SLENDER**2 * across)
+    under = ~body.seen & (body.normals @ up < 0)
+    most = MOST_HIDDEN * body.volume_mm3 / (body.sigma_mm[under] @ body.vertex_areas[under] + 1e-9)
+    factor = max(min(float(np.interp(hollowness, KNOBBLY, [1, KNOBS_FACTOR])), most), 1)
+    return replace(body, sigma_mm=body.sigma_mm * np.where(under, factor, 1))
+
+
 def _is_cone(fit: Refined, fruit: Trimmed, up: np.ndarray, radius_mm: float) -> bool:
     contact, rays = fit.contact, fruit.evidence
-    under = np.flatnonzero(on_level_outline(rays, contact, up) & (contact.normals @ up < 0))[::4]
+    under = np.flatnonzero(
+        on_level_outline(rays, contact, up) & (contact.normals @ up < 0) & (fit.weights > INLIER_WEIGHT)
+    )[::4]
     if len(under) < FEWEST_RAYS:
         return False
     onwards = contact.positions_mm[under] + radius_mm / 2 * rays.directions[under]

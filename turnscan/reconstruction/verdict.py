@@ -25,7 +25,7 @@ OUTLINE_GAP = 0.02, 1.0
 LEFT_OUT = 0.006, 0.5
 LONE = 2  # the fit outvotes a single photograph, which may so miss by this many times as much
 HALVES = 0.004, 0.5
-WELL_TEXTURED, LEAST_LIKENESS = 0.2, 0.3  # highlights make less of the skin look textured, and are never alike
+WELL_TEXTURED, LEAST_LIKENESS = 0.33, 0.3  # highlights and furrows make less of a plain skin look textured
 MOST_UNCERTAINTY = 0.1  # of the volume: the half-width of the 95% interval that the surface alone leaves
 SIGMAS_95 = 1.96  # in that half-width
 PLAIN, ALL_OVER = 0.4, 0.8  # shares of the skin that could be matched. No wrong poses match as much as the second
@@ -129,7 +129,7 @@ def _off_the_edges(case: Case) -> Finding | None:
     if agreement.on_edges >= LEAST_ON_EDGES and not case.exceeds(agreement.outline_gap, OUTLINE_GAP):
         return None
     return Finding(
-        Kind.SYMPTOM,
+        Kind.SYMPTOM if agreement.on_edges < LEAST_ON_EDGES else Kind.SUSPICION,
         "The solid's outline does not follow an edge in the photographs. Scan the object alone, before a background "
         f"of another colour. {POINT_IT_OUT}",
     )

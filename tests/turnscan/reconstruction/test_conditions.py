@@ -21,7 +21,6 @@ from hardware.simulated.scene import Scene, simulated_rig
 from turnscan.reconstruction.photos import read_photos
 
 CUT_OUT = CONDITIONS["cut out, in steps of 30 degrees"]
-USUAL = ("phone", "on a spindle, with a hand beside it")
 
 
 def error(report, condition):
@@ -43,16 +42,15 @@ def photos(tmp_path_factory):
     return CUT_OUT.write(tmp_path_factory.mktemp("cut-out") / "photos")
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[] if name in USUAL else [pytest.mark.slow]) for name in CONDITIONS]
-)
-def test_each_condition_gives_the_fruit(name, tmp_path):
+@pytest.mark.parametrize("name", ["phone", "walked round a marker sheet"])
+def test_a_condition_gives_the_fruit(name, tmp_path):
+    """`python -m benchmarks conditions` runs them all."""
     condition = CONDITIONS[name]
     report = condition.reconstruct(tmp_path)
     solid, views = trimesh.load(tmp_path / "result/model.stl"), dict(read_colmap(tmp_path / "result/cameras"))
     assert report["metric"] and report["model"] == "nurbs" and solid.is_volume
     assert error(report, condition) < 0.015 and report["verdict"] == "good" and not report["warnings"]
-    assert len(views) == sum(len(angles_deg) for _, angles_deg in condition.rings) or condition.video
+    assert len(views) == sum(len(angles_deg) for _, angles_deg in condition.rings)
     if name == "phone":  # the cameras are those of the files, not of the steadied pictures
         rig, angles_deg = condition.rings[0]
         for shot in (0, 7, 12):
@@ -75,6 +73,7 @@ def test_a_plain_glossy_fruit_rests_on_its_outlines_and_says_so(tmp_path):
     assert error(report, condition) < 0.02 and "rest on the outlines" in report["warnings"][0]
 
 
+@pytest.mark.slow
 def test_shading_round_the_axis_raises_no_knob_on_a_skin_without_texture(tmp_path):
     scene = Scene("apple", seed=407, contrast=0, gloss=0.5, light="side")
     scan = write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(480, 360), elevation_deg=30), views=8)

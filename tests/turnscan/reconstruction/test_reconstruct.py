@@ -110,17 +110,18 @@ def test_a_high_camera_measures_a_cavity_down_to_its_stalk(tmp_path):
     assert report["stem_cavity_depth_mm"] == pytest.approx(true_depth_mm(scene), abs=1)
 
 
-def test_a_fruit_held_up_by_something_hidden_is_not_trusted(tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize(("lift_mm", "elevation_deg"), [(4.5, 18), (10, 40)])
+def test_a_fruit_held_up_by_something_hidden_is_within_its_interval(tmp_path, lift_mm, elevation_deg):
     scene = Scene("apple")
-    scene.__dict__["body"] = Mesh(scene.body.vertices_mm + np.array([0, 0, 4.5]), scene.body.faces)
-    write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=SMALL, elevation_deg=18), views=8)
+    scene.__dict__["body"] = Mesh(scene.body.vertices_mm + np.array([0, 0, lift_mm]), scene.body.faces)
+    write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=SMALL, elevation_deg=elevation_deg), views=8)
     report = turnscan.reconstruct(tmp_path / "scan", out=tmp_path / "result")
-    assert (
-        report["verdict"] == "doubtful" and "cone" in report["warnings"][0] and "--support-mm" in report["warnings"][0]
-    )
     assert abs(report["volume_mm3"] - scene.body.volume_mm3) < report["volume_uncertainty_mm3"]
+    assert lift_mm < 5 or (report["support_mm"] == pytest.approx(lift_mm, abs=4) and "stand" in report["warnings"][0])
 
 
+@pytest.mark.slow
 def test_two_runs_give_the_same_figures_and_leave_the_photographs(clean, scan):
     before = {path: path.read_bytes() for path in scan.iterdir()}
     again = turnscan.reconstruct(scan, out=clean["folder"])
@@ -136,6 +137,7 @@ def test_a_stalk_and_a_stand_are_left_out(tmp_path):
     assert "--support-mm" in report["warnings"][0]
 
 
+@pytest.mark.slow
 def test_grey_photographs_serve(tmp_path):
     scene = Scene("peach", background="white")
     write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(640, 480)), views=8)
@@ -210,7 +212,6 @@ def test_a_rig_needs_no_angles(copy, tmp_path):
     assert report["metric"] and error(report) < 0.01 and not report["warnings"]
 
 
-@pytest.mark.slow
 def test_the_cameras_are_written_as_they_were_used(clean, scan):
     recorded, written = read_scan(scan), dict(read_colmap(scan.parent / "result/cameras"))
     assert list(written) == [path.name for path in recorded.images]

@@ -28,6 +28,7 @@ from turnscan.reconstruction.complexion import is_own_foot, without_leaves
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.pipeline import model_survey, survey_scan
 from turnscan.reconstruction.scale import Ruler, caliper_width
+from turnscan.reconstruction.underside import with_knobs_unsure
 from turnscan.reconstruction.verdict import Verdict, judge
 from turnscan.report.calipers import with_density_note
 from turnscan.report.deliver import Reconstruction, deliver
@@ -113,6 +114,15 @@ def test_masks_that_disagree_are_no_doubt_where_the_skin_is_matched_all_over(sou
     assert judge(replace(suspect, points=suspect.points[:0]), sound[1]).warnings[0] == "The photographs disagree."
 
 
+def test_a_knobbly_bodys_underside_is_less_sure_and_a_smooth_ones_is_not(sound):
+    body = sound[1].body
+    arms = body.vertices_mm - body.moments.centroid_mm
+    knobs = 1 + 0.2 * np.cos(5 * np.arctan2(arms[:, 1], arms[:, 0])) * (1 - (arms[:, 2] / np.abs(arms).max()) ** 2)
+    knobbly = replace(body, vertices_mm=arms * knobs[:, None])
+    smooth, unsure = (with_knobs_unsure(one, sound[0].up).sigma_mm / body.sigma_mm for one in (body, knobbly))
+    assert np.all(smooth == 1) and np.all(unsure[body.seen] == 1) and np.median(unsure[~body.seen]) > 3
+
+
 def test_a_cause_is_told_first_and_hides_its_symptoms():
     hint, note, symptom, cause = (Finding(kind, kind.name) for kind in (Kind.HINT, Kind.NOTE, Kind.SYMPTOM, Kind.CAUSE))
     assert Verdict((hint, note, symptom, symptom, cause), {}).warnings == ["CAUSE", "NOTE"]
@@ -155,6 +165,7 @@ def test_a_refusal_leaves_a_diagnosis_beside_an_earlier_result(refused, tmp_path
     assert "diagnosis.html" in json.loads((tmp_path / "result/.turnscan.json").read_text())["files"]
 
 
+@pytest.mark.slow
 @needs_chromium
 def test_the_diagnosis_shows_every_photograph_and_its_name_as_text(refused, tmp_path):
     probe = (

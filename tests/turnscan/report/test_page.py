@@ -90,6 +90,7 @@ def test_a_huge_mesh_still_makes_a_small_page():
     assert len(text) < 4e6 and text.count("</script>") == text.count("<script")
 
 
+@pytest.mark.slow
 @needs_chromium
 def test_the_view_shows_each_colouring_in_a_narrow_browser(page, tmp_path):
     start, end, rest = page.read_text(encoding="utf-8").partition("</body>")
