@@ -30,7 +30,7 @@ def shading_soundings(survey: Survey, evidence: Evidence) -> Evidence | None:
     if precise_points(evidence, survey.rough.radius_mm).mean() > TEXTURED:
         return None
     found = sound(thinned(survey.photos, MOST_PHOTOS), survey.hull)
-    return Evidence(found.positions_mm.astype(float), np.zeros((len(found), 3)), found.sigma_mm)
+    return Evidence(found.positions_mm.astype(float), np.zeros((len(found), 3)), found.sigma_mm) or None
 
 
 def shading_slopes(survey: Survey, evidence: Evidence, surface: Surface) -> Slopes | None:

@@ -19,7 +19,7 @@ CONE_CLEARANCE = 0.087  # half a radius beyond where they touch, rays have left 
 KNOBBLY = 0.03, 0.07  # the share of its convex hull that a smooth fruit lacks at most, and that a knobbly one does
 KNOBS_FACTOR = 3.5  # by which a knobbly one's underside is less sure
 MOST_HIDDEN = 0.04  # of the volume: as a sigma, the most that its hollows may hide
-SLENDER = 2.4  # times its width: a longer fruit lacks as much because it is bent
+ROUND, SLENDER = 1.12, 2.4  # length over width. A rounder fruit lacks as much by its ribs, and a longer one by its bend
 FEWEST_RAYS = 10  # under the body, to judge its shape by
 
 
@@ -53,7 +53,7 @@ def with_knobs_unsure(body: Body, up: np.ndarray) -> Body:
     """A body whose skin has knobs may have hollows between them underneath, where nothing shows those."""
     corners_mm = body.vertices_mm[body.sample_by_area(np.arange(len(body.vertices_mm)), HULL_POINTS)]
     _, across, along = np.linalg.eigvalsh(np.cov(corners_mm.T))
-    hollowness = (1 - body.volume_mm3 / ConvexHull(corners_mm).volume) * (along < SLENDER**2 * across)
+    hollowness = (1 - body.volume_mm3 / ConvexHull(corners_mm).volume) * (ROUND < np.sqrt(along / across) < SLENDER)
     under = ~body.seen & (body.normals @ up < 0)
     most = MOST_HIDDEN * body.volume_mm3 / (body.sigma_mm[under] @ body.vertex_areas[under] + 1e-9)
     factor = max(min(float(np.interp(hollowness, KNOBBLY, [1, KNOBS_FACTOR])), most), 1)
