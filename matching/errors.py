@@ -6,4 +6,4 @@ class NoObjectError(ValueError):
 
 
 class WeightsError(OSError):
-    """The segmenter's weights are missing or damaged."""
+    """A network's weights are missing or damaged."""

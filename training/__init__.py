@@ -1,1 +1,1 @@
-"""What makes the segmenter's weights: random scenes, two networks, their training and their export."""
+"""What makes the weights of the segmenter and the sounder: random scenes, the networks, their training and their export."""

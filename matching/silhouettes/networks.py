@@ -40,8 +40,8 @@ def _checked(path: Path) -> bytes:
         weights, digest = path.read_bytes(), path.with_suffix(".sha256").read_bytes()
     except OSError as error:
         raise WeightsError(
-            f"The segmenter needs {error.filename}, which cannot be read: {error.strerror}. Install turnscan again."
+            f"turnscan needs {error.filename}, which cannot be read: {error.strerror}. Install turnscan again."
         ) from error
     if digest.strip() != digest_of(weights).encode():
-        raise WeightsError(f"The segmenter's weights in {path} are damaged. Install turnscan again.")
+        raise WeightsError(f"The weights in {path} are damaged. Install turnscan again.")
     return weights

@@ -1,4 +1,4 @@
-"""What makes the segmenter's weights."""
+"""What makes the networks' weights."""
 
 import subprocess
 import sys

@@ -15,6 +15,7 @@ from acquisition.text import MAX_TEXT_BYTES, read_bytes, read_text
 
 SEPARATORS = ",;\t|: "  # the likelier first
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files begin
+FENCE = re.compile(r"^(```|~~~)\w*[ \t]*(?=\r?$)", re.MULTILINE)  # round a table that was copied from a message
 UNCOMPUTED = "a formula that was never computed"
 
 
@@ -33,7 +34,7 @@ def read_grids(path: Path, *, expected: Collection[str] = ()) -> list[Grid]:
         raise InputError(f"{path} is in Excel's old format, or has a password. Save it as xlsx or CSV.")
     if data.startswith(ZIP):
         return _worksheets(data, path)
-    text = read_text(path, expected=expected)
+    text = FENCE.sub("", read_text(path, expected=expected))
     try:
         return [Grid(_split(text, separator), separator) for separator in SEPARATORS]
     except csv.Error as error:

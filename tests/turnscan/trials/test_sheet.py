@@ -27,6 +27,7 @@ VARIANTS = {
     "spaces": 'id genotype brix width_mm mass_g\n007  Désirée 12.5 61.5 1200\n7 Désirée "" NA 98.25'.encode(),
     "units": "ID;GENOTYPE;Width (cm);Weight [kg];Brix (%)\n007;Désirée;6,15;1,2;12,5\n7;Désirée;;0,09825".encode(),
     "unit row": "Id,Genotype,Width,Mass,Brix\n,,mm,g,\n'007,Désirée,61.5,1200,12.5\n7,Désirée,.,98.25,".encode(),
+    "fenced": f"```csv\n{PLAIN}```\n".encode(),
     "units twice": PLAIN.replace("\n007", "\n,,mm,(g),\n007").encode(),
     "summed up": (PLAIN + "Total,,61.5,1298.25,\nMean:,,61.5,649.125,\n").encode(),
     "full width": PLAIN.replace("61.5", "\uff16\uff11\uff0e\uff15").encode(),
