@@ -1,1 +1,1 @@
-"""What makes the weights of the segmenter and the sounder: random scenes, the networks, their training and their export."""
+"""What makes the weights of the segmenter and the sounder: random scenes, the networks, training and export."""
