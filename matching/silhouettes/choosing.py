@@ -75,6 +75,14 @@ def followed(image: np.ndarray, other: np.ndarray, its_mask: np.ndarray) -> np.n
     return _mask_of(best, image) if best and meant.likeness(best) > likeness else mask
 
 
+def several_turn(images: Sequence[np.ndarray]) -> bool:
+    """Whether two objects turn, in at least a third of some images. In the others, one may hide the other."""
+    some = list(images[:: len(images) // SEARCHED + 1])
+    found, changes = parallel_map(_candidates, some), _changes(parallel_map(_thumbnail, some))
+    counts = [sum(_turning(blob, change) > 0.5 for blob in own) for own, change in zip(found, changes, strict=True)]
+    return bool(np.mean(np.greater(counts, 1)) >= 1 / 3)
+
+
 def _searched(images: Sequence[np.ndarray]) -> dict[int, np.ndarray | None]:
     """The masks of a few of the images, by their numbers."""
     count = max(SEARCHED, len(images) // MOST_FOLLOWED)

@@ -11,7 +11,7 @@ from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 from matching.errors import WeightsError
 from matching.silhouettes import networks
-from matching.silhouettes.choosing import find_masks
+from matching.silhouettes.choosing import find_masks, several_turn
 from matching.silhouettes.segmenter import mask_at, mask_near, retraced
 from matching.views.photo import HALF
 
@@ -74,6 +74,10 @@ def middles(masks):
 
 def test_the_object_that_turns_is_chosen(two_fruit):
     assert np.all(middles(find_masks(two_fruit, {})) < 150)
+
+
+def test_two_objects_that_turn_are_told_from_one_beside_a_still_one(two_fruit):
+    assert not several_turn(two_fruit) and several_turn([np.hstack([one[:, :150], one[:, :150]]) for one in two_fruit])
 
 
 def test_a_click_or_one_mask_chooses_another(two_fruit):

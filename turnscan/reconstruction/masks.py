@@ -10,11 +10,12 @@ from acquisition.frames import frame_of
 from acquisition.motion import has_moved
 from acquisition.recorded import Scan
 from matching.errors import NoObjectError
-from matching.silhouettes.choosing import find_masks, followed
+from matching.silhouettes.choosing import find_masks, followed, several_turn
 from matching.silhouettes.masks import bounding_box
 from matching.silhouettes.segmenter import mask_at
 from matching.views.photo import Photo
 from matching.views.resampling import placing, resampled
+from turnscan.reconstruction.findings import POINT_IT_OUT
 from turnscan.reconstruction.photos import MOST_FAULTY, Photos, without
 
 RESHAPED = 0.2  # of its area: a mask that changes by more has moved, though a fine pattern all round passes for noise
@@ -23,6 +24,7 @@ NO_OBJECT = (
     "--at X,Y or a mask in masks/."
 )
 NOTHING_TURNS = "Nothing in the photographs turns. Is the table empty, or did it stand still?"
+TWO_THINGS = f"The photographs show two things that move, and no one body. Scan one at a time. {POINT_IT_OUT}"
 POINTED_AT_NOTHING = "What --at points at does not turn. Give it a pixel on the object."
 
 
@@ -39,6 +41,11 @@ def mask_photos(scan: Scan, photos: Photos) -> Photos:
     if not _moves(photos.frames):
         raise NoObjectError(POINTED_AT_NOTHING if scan.click else NOTHING_TURNS)
     return photos
+
+
+def no_one_body(photos: Photos, otherwise: str) -> NoObjectError:
+    """The error for masks that make no body, which names a second object if there is one."""
+    return NoObjectError(TWO_THINGS if several_turn([frame.image for frame in photos.frames]) else otherwise)
 
 
 def _pointed_out(scan: Scan, photos: Photos, *, has_masks: bool) -> dict[int, np.ndarray]:

@@ -8,6 +8,7 @@ from calibration.geometry.motion import Motion
 from matching.errors import NoObjectError
 from matching.silhouettes.agreement import Silhouettes
 from turnscan.reconstruction.findings import POINT_IT_OUT, Finding, Kind, notes
+from turnscan.reconstruction.masks import no_one_body
 from turnscan.reconstruction.photos import Source
 from turnscan.reconstruction.poses import WIDEST_GAP_DEG, Poses
 from turnscan.reconstruction.silhouettes import UNEXPLAINED
@@ -37,7 +38,7 @@ def is_hopeless(poses: Poses, silhouettes: Silhouettes) -> bool:
 def check_poses(poses: Poses, silhouettes: Silhouettes) -> tuple[Finding, ...]:
     """Refuse poses that explain nothing, and say what is amiss with others."""
     if poses.source is Source.MOTION and silhouettes.unexplained > NO_BODY:
-        raise NoObjectError(NOT_ONE_OBJECT)
+        raise no_one_body(poses.photos, NOT_ONE_OBJECT)
     gap_deg = poses.gap_deg(silhouettes.hull.mesh.vertices_mm.mean(axis=0))
     if poses.source is Source.MOTION and 360 - gap_deg < LEAST_TURN_DEG:
         raise NoObjectError(f"The object turns by only {360 - gap_deg:.0f} degrees. Photograph a full turn.")

@@ -6,7 +6,6 @@ from itertools import compress
 import numpy as np
 
 from calibration.geometry.observations import Observations
-from matching.errors import NoObjectError
 from matching.silhouettes.agreement import Silhouettes, misfit, softness
 from matching.silhouettes.hull import Grid, Hull, carve
 from matching.silhouettes.segmenter import mask_near
@@ -16,6 +15,7 @@ from matching.views.photo import Photo
 from modelling.parallel import parallel_map
 from modelling.vectors import bounds
 from turnscan.reconstruction.findings import POINT_IT_OUT
+from turnscan.reconstruction.masks import no_one_body
 from turnscan.reconstruction.photos import Photos, Source
 from turnscan.reconstruction.poses import Poses
 
@@ -46,7 +46,7 @@ def find_silhouettes(poses: Poses) -> Silhouettes:
     small = parallel_map(lambda frame: _mask_round(frame, middle_mm, ROOM * reach_mm), poses.photos.frames)
     votes = vote(small, middle_mm, ROOM * reach_mm)
     if (rough := carve([*compress(small, ~votes.lacking)], space, table=poses.table)) is None:
-        raise NoObjectError(NO_BODY)
+        raise no_one_body(poses.photos, NO_BODY)
     roomy = Hull(space, rough.inside_mm + THIN_VOXELS * space.voxel_mm).mesh
     windows = poses.windows(roomy, margin=MARGIN, object_px=PAIR_PX)
     grid = Grid.around(roomy.vertices_mm, margin=PADDING, voxels=_voxels(rough))
