@@ -117,7 +117,7 @@ def refine(
 
 def _sunk(surface: Surface, hollows: Hollows, radius: float) -> Surface:
     """The skin through the sunken places, from where the rays find the lobes that they touch."""
-    surface = start = subdivided(surface, SOUNDED.span * radius)
+    surface = subdivided(surface, SOUNDED.span * radius)
     places, contact = hollows.sunk, None
     weights, stiffness = (
         np.full(len(places), (SOUNDED.model_error * radius) ** -2),
@@ -125,8 +125,8 @@ def _sunk(surface: Surface, hollows: Hollows, radius: float) -> Surface:
     )
     for _ in range(SOUNDED.steps):
         contact = find_contact(surface, places, contact)
-        surface = _step(surface, contact, weights, stiffness, None, None, radius, near=0)
-    return untangled(surface, start)
+        surface = untangled(_step(surface, contact, weights, stiffness, None, None, radius, near=0), surface)
+    return surface
 
 
 def _fit_stage(

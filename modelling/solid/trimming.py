@@ -14,6 +14,9 @@ WIDEST_WAIST = 0.65  # of the widest radius, and so is a wider one
 CONE_SLOPE = 0.9  # the hull's cone lasts while it widens at this share of its fastest rate
 INTO_CONE = 0.15  # a stand's top is put this share of the way from the waist to the cone's end
 SIDES, STEEPEST_SIDE = 0.6, 1.5  # a fruit's sides widen by less than this share of the cone's rate, and than this rate
+# A strawberry ends in a point, which is no ellipse. Its bulk, where the sections have this share of the largest area,
+# reaches so many times as far below that one as above it.
+BULK, POINTED = 0.6, 1.3
 FEWEST_SECTIONS = 5  # of the sides, to fit an ellipse to
 # Shares of the radius:
 HIGH_SIDES, ALOFT = 0.4, 0.09  # the sides of a fruit on the table end below the first, or close below the second
@@ -89,6 +92,9 @@ def hidden_stand(areas_mm2: np.ndarray, heights_mm: np.ndarray, elevation: float
     in_cone = np.flatnonzero(widening > min(SIDES / np.tan(max(elevation, 1e-3)), STEEPEST_SIDE))
     sides = slice(in_cone.max(initial=0) + 1, widest + 1)
     if len(heights_mm[sides]) < FEWEST_SECTIONS or heights_mm[sides.start] - heights_mm[0] < HIGH_SIDES * radius_mm:
+        return None
+    low, high = np.flatnonzero(areas_mm2 > BULK * areas_mm2[widest])[[0, -1]]
+    if widest - low > POINTED * (high - widest):
         return None
     closing_mm = np.roots(np.polyfit(heights_mm[sides], areas_mm2[sides], 2)).real.min()
     if not heights_mm[0] + ALOFT * radius_mm < closing_mm < heights_mm[sides.start]:

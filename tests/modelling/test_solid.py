@@ -213,6 +213,14 @@ def test_a_stand_that_a_ball_hides_is_found_from_its_sides(stand_mm):
     assert stand.height_mm == pytest.approx(stand_mm, abs=2.5) if stand_mm else stand is None
 
 
+def test_a_fruit_that_ends_in_a_point_is_on_no_stand():
+    heights = np.arange(0.2, 40, 0.4)
+    along = heights / 20 - 1
+    radii = 15 * np.sqrt(1 - along**2) * (1 + 0.45 * along)
+    hull = np.maximum(radii, np.where(heights < 8, radii[20] - (8.2 - heights) * 1.1, 0))
+    assert hidden_stand(np.pi * hull**2, heights, np.radians(42)) is None
+
+
 def test_a_stalk_lies_outside_the_core():
     x, y, z = np.indices((80, 80, 100)) - 40
     body = (x**2 + y**2 + z**2 < 35**2) | ((x**2 + y**2 < 3) & (z > 0) & (z < 55))
