@@ -40,7 +40,7 @@ def test_examples_keep_their_answers_under_the_hints():
 def test_a_hollow_shot_has_depths_under_its_hull_and_none_beside_it():
     random = np.random.default_rng(3)
     shown, (under, facing) = sounder_example(random, next(hollow_shots(random)))
-    assert not shown[:, facing == 0].all() and -0.1 < np.median(under[facing > 0.5]) < 0.5 < under.max()
+    assert not shown[:, facing == 0].any() and -0.1 < np.median(under[facing > 0.5]) < 0.5 < under.max()
 
 
 @pytest.mark.slow

@@ -118,7 +118,7 @@ def test_a_knobbly_bodys_underside_is_less_sure_and_a_smooth_ones_is_not(sound):
     body = sound[1].body
     arms = body.vertices_mm - body.moments.centroid_mm
     knobs = 1 + 0.2 * np.cos(5 * np.arctan2(arms[:, 1], arms[:, 0])) * (1 - (arms[:, 2] / np.abs(arms).max()) ** 2)
-    knobbly = replace(body, vertices_mm=arms * knobs[:, None])
+    knobbly = replace(body, vertices_mm=arms * knobs[:, None] * [1.4, 1, 1])
     smooth, unsure = (with_knobs_unsure(one, sound[0].up).sigma_mm / body.sigma_mm for one in (body, knobbly))
     assert np.all(smooth == 1) and np.all(unsure[body.seen] == 1) and np.median(unsure[~body.seen]) > 3
 
