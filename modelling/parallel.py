@@ -12,7 +12,7 @@ R = TypeVar("R")
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 THREADS = int(_asked) if (_asked := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal() and int(_asked) else CORES
 
-_helpers = ThreadPoolExecutor(max(THREADS - 1, 1))
+_helpers = ThreadPoolExecutor(THREADS)  # one to spare, which takes the place of a caller that waits
 
 
 def parallel_map(work: Callable[..., R], *columns: Iterable[Any]) -> list[R]:

@@ -1,4 +1,4 @@
-"""A trained network as an ONNX file for OpenCV."""
+"""A trained network as an ONNX file."""
 
 import io
 import warnings

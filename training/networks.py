@@ -1,4 +1,4 @@
-"""The networks, which use only operations that OpenCV runs. The finder and the tracer give log odds."""
+"""The networks. The finder and the tracer give log odds."""
 
 from typing import Self
 

@@ -17,8 +17,10 @@ def grown(mask: np.ndarray, pixels: float) -> np.ndarray:
 
 def bounding_box(mask: np.ndarray) -> np.ndarray | None:
     """The (2, 2) corners of an 8-bit mask's object: its first (x, y) pixel, and the one after its last."""
-    left, top, width, height = cv2.boundingRect((mask > HALF).view(np.uint8))
-    return np.array([[left, top], [left + width, top + height]]) if width else None
+    if not len(rows := np.flatnonzero(mask.max(axis=1) > HALF)):
+        return None
+    columns = np.flatnonzero(mask[rows[0] : rows[-1] + 1].max(axis=0) > HALF)
+    return np.array([[columns[0], rows[0]], [columns[-1] + 1, rows[-1] + 1]])
 
 
 def piece_under(mask: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -1,18 +1,19 @@
-"""The segmenter's two networks and the sounder, run by OpenCV. `python -m training` makes their weights."""
+"""The segmenter's two networks and the sounder, run by ONNX Runtime. `python -m training` makes their weights."""
 
 import hashlib
+import os
 import threading
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-import cv2
 import numpy as np
 
 from matching.errors import WeightsError
 
 WEIGHTS = Path(__file__).with_name("weights")
 
-_own = threading.local()  # a network serves one thread at a time
+_loading = threading.Lock()  # so that the threads share one copy of a network
 
 
 def chances(name: str, shown: np.ndarray) -> np.ndarray:
@@ -21,11 +22,9 @@ def chances(name: str, shown: np.ndarray) -> np.ndarray:
 
 
 def answer(name: str, shown: np.ndarray) -> np.ndarray:
-    networks, path = vars(_own), WEIGHTS / f"{name}.onnx"
-    if (network := networks.get(str(path))) is None:
-        network = networks[str(path)] = cv2.dnn.readNetFromONNX(np.frombuffer(_checked(path), np.uint8))
-    network.setInput(shown[None])
-    return np.asarray(network.forward()[0])
+    with _loading:
+        network = _network(WEIGHTS / f"{name}.onnx")
+    return network.run(None, {"shown": np.asarray(shown[None], np.float32)})[0][0]
 
 
 def digest_of(weights: bytes) -> str:
@@ -34,6 +33,16 @@ def digest_of(weights: bytes) -> str:
 
 
 @cache
+def _network(path: Path) -> Any:
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # before it loads, or it would report its use to its maker
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1  # our own threads fill the cores
+    options.log_severity_level = 3  # errors only
+    return onnxruntime.InferenceSession(_checked(path), options, providers=["CPUExecutionProvider"])
+
+
 def _checked(path: Path) -> bytes:
     """Damaged weights may load all the same, and would then draw wrong masks."""
     try:

@@ -14,6 +14,7 @@ from matching.silhouettes.masks import bounding_box, grown, piece_under
 from matching.silhouettes.networks import chances
 from matching.views.photo import HALF
 
+LOOK = FINDER_PX, FINDER_PX
 CLOSE, MOST_STRETCH = 1.35, 1.7  # a close look's size over the object's, and its long side over its short one
 LEAST_SIDE_PX = 24  # of what a close look takes for the object's box
 WIDE = 2.0  # the same after a look that cut the object off
@@ -70,7 +71,7 @@ def resampled(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
 
 def overview(image: np.ndarray, guess: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Small square pictures of a whole frame, from 0 to 1: the likeliest object, and all objects."""
-    likeliest, every = _look(image, Box(0, 0, *image.shape[1::-1]), None, guess)
+    likeliest, every = _look(resampled(image, LOOK), None, None if guess is None else resampled(guess, LOOK))
     return likeliest, every
 
 
@@ -78,7 +79,8 @@ def mask_at(image: np.ndarray, pixel: np.ndarray) -> np.ndarray | None:
     """The mask of the object that an (x, y) pixel shows, or None if it shows none."""
     for share in CLICK_SHARES:
         box = Box.within(image, pixel, np.full(2, share * max(image.shape)))
-        found = box.pasted(_look(image, box, (pixel + 0.5 - box[:2]) / box.size * FINDER_PX - 0.5, None)[0], image)
+        click_px = (pixel + 0.5 - box[:2]) / box.size * FINDER_PX - 0.5
+        found = box.pasted(_look(box.cut(image, LOOK), click_px, None)[0], image)
         if found[int(pixel[1]), int(pixel[0])] > HALF:
             dot = cv2.circle(np.zeros_like(found), pixel.astype(int).tolist(), 1, (255,), -1)
             return mask_near(image, found * piece_under(found > HALF, dot))
@@ -93,8 +95,8 @@ def mask_near(image: np.ndarray, guess: np.ndarray) -> np.ndarray | None:
             break
         sides = np.maximum(before[1] - before[0], max(np.ptp(before, axis=0).max() / MOST_STRETCH, LEAST_SIDE_PX))
         box = Box.within(image, before.mean(axis=0), room * sides)
-        found = _with_colours(_look(image, box, None, guess)[0], box.cut(image, (FINDER_PX, FINDER_PX)))
-        guess = box.pasted(_one_piece(found, box.cut(guess, found.shape[::-1])), image)
+        picture, hint = box.cut(image, LOOK), box.cut(guess, LOOK)
+        guess = box.pasted(_one_piece(_with_colours(_look(picture, None, hint)[0], picture), hint), image)
         if (corners := bounding_box(guess)) is None or np.all(np.abs(corners - before) < SETTLED * sides):
             break
         room = WIDE if np.any(corners.ravel() == box) else CLOSE
@@ -112,10 +114,9 @@ def retraced(image: np.ndarray, other: np.ndarray, its_mask: np.ndarray) -> np.n
     return _traced(image, its_mask, corners) if is_alike else None
 
 
-def _look(image: np.ndarray, box: Box, click_px: np.ndarray | None, guess: np.ndarray | None) -> np.ndarray:
-    size = FINDER_PX, FINDER_PX
-    hint = None if guess is None else box.cut(guess, size) / np.float32(255)
-    return chances("finder", finder_input(brightened(box.cut(image, size)), click_px, hint))
+def _look(picture: np.ndarray, click_px: np.ndarray | None, guess: np.ndarray | None) -> np.ndarray:
+    hint = None if guess is None else guess / np.float32(255)
+    return chances("finder", finder_input(brightened(picture), click_px, hint))
 
 
 def _with_colours(found: np.ndarray, picture: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import cv2
 import numpy as np
-import scipy  # which loads its parts only when they are used
 
 THUMBNAIL_PX = (64, 48)
 JUMP = 1.6  # a change this many times that of a usual step may be a move of the camera
@@ -16,16 +15,25 @@ FINE_PX, COARSE_PX = 0.8, 6  # sigmas of the Gaussians that remove noise and tha
 
 def find_rings(distances: np.ndarray) -> np.ndarray:
     """(V,) the ring of each image, from the distances between them, numbered in the order in which they appear."""
-    graphs = scipy.sparse.csgraph
-    tree = graphs.minimum_spanning_tree(distances + 1e-6).toarray()  # below 1e-8, scipy sees no edge
-    step = float(np.quantile(tree[tree > 0], USUAL_QUANTILE))
-    count, labels = graphs.connected_components((tree > 0) & (tree < JUMP * step), directed=False)
-    groups = [np.flatnonzero(labels == label) for label in range(count)]
+    order, links = _spanning_tree(distances)
+    step = float(np.quantile(links, USUAL_QUANTILE)) + 1e-6
+    groups = sorted(map(np.sort, np.split(order, 1 + np.flatnonzero(links >= JUMP * step))), key=min)
     large = [group for group in groups if len(group) >= FEWEST_IN_RING] or [np.arange(len(distances))]
     rings: list[np.ndarray] = []
     for group in large:
         rings = _joined(rings, group, distances, step)
     return np.argmin([distances[ring].min(axis=0) for ring in rings], axis=0)
+
+
+def _spanning_tree(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Prim's order of the images, and the link by which each joins. Those that short links join come in one run."""
+    order, links, nearest = [0], [], distances[0]
+    for _ in distances[1:]:
+        nearest = np.minimum(nearest, distances[order[-1]])
+        nearest[order] = np.inf
+        order.append(int(nearest.argmin()))
+        links.append(nearest.min())
+    return np.array(order), np.array(links)
 
 
 def _joined(rings: list[np.ndarray], group: np.ndarray, distances: np.ndarray, step: float) -> list[np.ndarray]:
@@ -45,7 +53,7 @@ def _joined(rings: list[np.ndarray], group: np.ndarray, distances: np.ndarray, s
 def distances_between(images: Sequence[np.ndarray]) -> np.ndarray:
     """(V, V) how unlike some BGR images are."""
     contrasts = np.array([*map(contrast_of, images)])
-    return scipy.spatial.distance.cdist(contrasts, contrasts, "cityblock") / contrasts.shape[1]
+    return np.array([np.abs(contrasts - own).mean(axis=1) for own in contrasts], float)
 
 
 def contrast_of(image: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ def test_a_hollow_shot_has_depths_under_its_hull_and_none_beside_it():
 
 
 @pytest.mark.slow
-def test_one_command_trains_weights_that_opencv_runs(tmp_path, monkeypatch):
+def test_one_command_trains_weights_that_the_product_runs(tmp_path, monkeypatch):
     for package in ("torch", "onnx"):
         pytest.importorskip(package, reason="training needs the extra `train`")
     flags = "--share", "0.0003", "--from-nothing", "--work", tmp_path, "--out", tmp_path / "weights"

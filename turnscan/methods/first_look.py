@@ -1,4 +1,4 @@
-"""A scan's first stages, which need only OpenCV and so run while the other libraries load; and its diagnosis."""
+"""A scan's first stages, which run while scipy and numba load; and its diagnosis."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -23,8 +23,8 @@ from turnscan.runtime.threads import own_threads_only
 def first_look(scan: Scan, request: Request, out: Path, run: Stages) -> Photos:
     """The photographs that will be used, with their masks."""
     with diagnosed(scan, run, out), ThreadPoolExecutor(1) as aside:
-        photos = run("reading", read_photos, scan, pairs=request.views, on_mat=request.board is not None)
         aside.submit(_load_later_stages)
+        photos = run("reading", read_photos, scan, pairs=request.views, on_mat=request.board is not None)
         return run("silhouettes", mask_photos, scan, photos)
 
 

@@ -10,6 +10,8 @@ from matching.views.colour_spaces import LINEAR, encoded, lab
 
 SEARCHED_PX = 1400  # the longest side of a picture in which a chart is sought
 THRESHOLD_STEP_PX = 26  # between the detector's windows: six of them find what its usual nine do
+VIVID, DARK, EVEN = 70, 25, 0.2  # a patch's least saturation and value, of 255; and how much its pixels may differ
+LEAST_AREA_PX, FEWEST_HUES = 3, 5  # at a quarter of that size; and the hues worth a slow search. A chart has seven
 MOST_READ = 7  # photographs. Their median outvotes a passing shadow, and an exposure that wanders
 UNCLIPPED = (3, 252)  # of 255: a channel outside has lost its value
 FEWEST_PATCHES = 15  # for the ten unknowns
@@ -67,6 +69,8 @@ def _patches(image: np.ndarray | None) -> np.ndarray | None:
         return None
     if (scale := SEARCHED_PX / max(image.shape)) < 1:
         image = cv2.resize(image, None, fx=scale, fy=scale)
+    if _count_hues(image) < FEWEST_HUES:
+        return None
     detector = _detector()
     try:
         if not detector.process(image):
@@ -75,6 +79,15 @@ def _patches(image: np.ndarray | None) -> np.ndarray | None:
         return None
     patches = detector.getBestColorChecker().getChartsRGB()[:, 1].reshape(-1, 3)
     return patches if _fitted(patches) else None
+
+
+def _count_hues(image: np.ndarray) -> int:
+    """The twelfths of the colour circle of which a picture has an even, vivid area."""
+    small = cv2.resize(image, None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA)
+    hue, saturation, value = cv2.split(cv2.cvtColor(small, cv2.COLOR_BGR2HSV))
+    uneven = cv2.morphologyEx(small, cv2.MORPH_GRADIENT, np.ones((2, 2), np.uint8)).max(axis=2)
+    areas = np.bincount(hue[(saturation > VIVID) & (value > DARK) & (uneven < EVEN * value)] // 15)
+    return int(np.sum(areas >= LEAST_AREA_PX))
 
 
 def _fitted(patches: np.ndarray) -> Correction | None:
