@@ -1,6 +1,9 @@
 """The segmenter by itself, against simulated masks."""
 
+import os
 import shutil
+import subprocess
+import sys
 
 import cv2
 import numpy as np
@@ -103,6 +106,16 @@ def test_missing_or_damaged_weights_are_named(two_fruit, tmp_path, monkeypatch, 
     spoil(tmp_path / "weights/finder.onnx")
     with pytest.raises(WeightsError, match=rf"finder\.onnx.*{words}.*Install turnscan again"):
         find_masks(two_fruit[:1], {})
+
+
+def test_the_networks_run_with_their_library_s_telemetry_off(tmp_path):
+    code = (
+        "import os, numpy; from matching.silhouettes.segmenter import overview;"
+        "overview(numpy.zeros((9, 9, 3), 'uint8')); print(os.environ['ORT_DISABLE_TELEMETRY'])"
+    )
+    plain = {name: value for name, value in os.environ.items() if not name.startswith(("ORT_", "XDG_"))}
+    assert subprocess.check_output([sys.executable, "-c", code], env=plain | {"HOME": str(tmp_path)}).strip() == b"1"
+    assert not [*tmp_path.iterdir()]
 
 
 def test_the_weights_are_small():
