@@ -59,6 +59,12 @@ def choose_spine(points_mm: np.ndarray, up: np.ndarray | None = None) -> Spine:
     return _trimmed(_straight(points_mm, centre, direction / np.linalg.norm(direction)), points_mm)
 
 
+def central_spine(points_mm: np.ndarray) -> Spine:
+    """The middle of the longest axis, from which all the knobs of a compact body are in sight."""
+    line = _straight(points_mm, points_mm.mean(axis=0), np.linalg.eigh(np.cov(points_mm.T))[1][:, 2])
+    return Spine(_resampled(line, MOST_INSET, 1 - MOST_INSET, STATIONS))
+
+
 def _sphere_centre(points: np.ndarray) -> np.ndarray:
     """Of the best sphere or circle, which a missing side does not move; but never beyond the points' own spread."""
     mean = points.mean(axis=0)

@@ -1,5 +1,6 @@
 """A closed skin round a whole body, with every choice made from its shape."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from modelling.layers.slicing import Layer, members
 from modelling.nurbs.curve import Curve
 from modelling.nurbs.surface import Surface
 from modelling.parallel import THREADS
-from modelling.skin.centre_line import LONG, SLENDER, choose_spine
+from modelling.skin.centre_line import LONG, SLENDER, central_spine, choose_spine
 from modelling.skin.fitting import fit_curve
 from modelling.skin.profile import Profile, measure_profile, section_levels
 from modelling.skin.sections import Trace, is_sound, pooled_basis, trace_loop
@@ -30,6 +31,7 @@ COPLANAR, COLLINEAR = 1e-5, 1e-8  # ratios of principal variances below which th
 DISC, THICKENED_DISC = 1.5 * SLENDER, 1.2 * SLENDER  # width over thickness: a flatter body is stretched to the second
 NEIGHBOURS = 10  # whose distance measures how sparse the points are
 SPARSE, SPARSE_QUANTILE = 1.8, 0.7  # a point may be an outlier where that distance is so many times this quantile
+STRAY = 0.15  # of the body's radius. A sound skin keeps within 0.11 of points that cover the body
 PLANAR = 0.01  # but not if its neighbours' two least variances are within this ratio: that is thinly covered surface
 
 
@@ -42,7 +44,22 @@ def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
     inliers, sample = _inliers(points_mm)
     if (stretch := _disc_stretch(sample)) is not None:
         return _mapped(closed_skin(points_mm @ stretch), np.linalg.inv(stretch))
-    spine = choose_spine(sample, up)
+    skin = _skin_about(choose_spine(sample, up), points_mm, inliers)
+    if _strays(skin, sample):  # a spine that runs into a knob, or between two, leaves flaps where no body is
+        with suppress(FitError):
+            if not _strays(other := _skin_about(central_spine(sample), points_mm, inliers), sample):
+                return other
+    return skin
+
+
+def _strays(skin: Skin, points_mm: np.ndarray) -> bool:
+    """Whether some of a skin is far from all the points."""
+    surface, radius_mm = skin.surface, np.sqrt(points_mm.var(axis=0).sum())
+    places_mm = surface.grid(surface.u.samples(2), surface.v.samples(2))[0]
+    return bool(np.isinf(cKDTree(points_mm).query(places_mm, distance_upper_bound=STRAY * radius_mm)[0]).any())
+
+
+def _skin_about(spine: Spine, points_mm: np.ndarray, inliers: np.ndarray) -> Skin:
     profile, levels, layers = _slice_along(spine, points_mm, inliers)
     loops = [_loop(layer) for layer in layers]
     table = _radius_table(spine, levels, profile, layers, loops)
