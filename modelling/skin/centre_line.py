@@ -59,10 +59,11 @@ def choose_spine(points_mm: np.ndarray, up: np.ndarray | None = None) -> Spine:
     return _trimmed(_straight(points_mm, centre, direction / np.linalg.norm(direction)), points_mm)
 
 
-def central_spine(points_mm: np.ndarray) -> Spine:
-    """The middle of the longest axis, from which all the knobs of a compact body are in sight."""
-    line = _straight(points_mm, points_mm.mean(axis=0), np.linalg.eigh(np.cov(points_mm.T))[1][:, 2])
-    return Spine(_resampled(line, MOST_INSET, 1 - MOST_INSET, STATIONS))
+def central_spines(points_mm: np.ndarray) -> list[Spine]:
+    """The middles of the longest and the shortest axis, from where all the knobs of a compact body are in sight."""
+    axes = np.linalg.eigh(np.cov(points_mm.T))[1]
+    lines = (_straight(points_mm, points_mm.mean(axis=0), axes[:, at]) for at in (2, 0))
+    return [Spine(_resampled(line, MOST_INSET, 1 - MOST_INSET, STATIONS)) for line in lines]
 
 
 def _sphere_centre(points: np.ndarray) -> np.ndarray:

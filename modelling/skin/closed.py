@@ -13,7 +13,7 @@ from modelling.layers.slicing import Layer, members
 from modelling.nurbs.curve import Curve
 from modelling.nurbs.surface import Surface
 from modelling.parallel import THREADS
-from modelling.skin.centre_line import LONG, SLENDER, central_spine, choose_spine
+from modelling.skin.centre_line import LONG, SLENDER, central_spines, choose_spine
 from modelling.skin.fitting import fit_curve
 from modelling.skin.profile import Profile, measure_profile, section_levels
 from modelling.skin.sections import Trace, is_sound, pooled_basis, trace_loop
@@ -31,8 +31,9 @@ COPLANAR, COLLINEAR = 1e-5, 1e-8  # ratios of principal variances below which th
 DISC, THICKENED_DISC = 1.5 * SLENDER, 1.2 * SLENDER  # width over thickness: a flatter body is stretched to the second
 NEIGHBOURS = 10  # whose distance measures how sparse the points are
 SPARSE, SPARSE_QUANTILE = 1.8, 0.7  # a point may be an outlier where that distance is so many times this quantile
-STRAY = 0.15  # of the body's radius. A sound skin keeps within 0.11 of points that cover the body
 PLANAR = 0.01  # but not if its neighbours' two least variances are within this ratio: that is thinly covered surface
+STRAY = 0.15  # of the body's radius. A sound skin keeps within 0.11 of points that cover the body
+BETTER = 0.7  # another skin must stray less by this factor, since a gap in the points makes all of them stray
 
 
 def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
@@ -45,18 +46,20 @@ def closed_skin(points_mm: np.ndarray, *, up: np.ndarray | None = None) -> Skin:
     if (stretch := _disc_stretch(sample)) is not None:
         return _mapped(closed_skin(points_mm @ stretch), np.linalg.inv(stretch))
     skin = _skin_about(choose_spine(sample, up), points_mm, inliers)
-    if _strays(skin, sample):  # a spine that runs into a knob, or between two, leaves flaps where no body is
+    if (stray := _stray(skin, sample)) < STRAY:
+        return skin
+    least = BETTER * stray
+    for spine in central_spines(sample):  # one that runs into a knob, or between two, leaves flaps where no body is
         with suppress(FitError):
-            if not _strays(other := _skin_about(central_spine(sample), points_mm, inliers), sample):
-                return other
+            if (stray := _stray(other := _skin_about(spine, points_mm, inliers), sample)) < least:
+                skin, least = other, stray
     return skin
 
 
-def _strays(skin: Skin, points_mm: np.ndarray) -> bool:
-    """Whether some of a skin is far from all the points."""
-    surface, radius_mm = skin.surface, np.sqrt(points_mm.var(axis=0).sum())
-    places_mm = surface.grid(surface.u.samples(2), surface.v.samples(2))[0]
-    return bool(np.isinf(cKDTree(points_mm).query(places_mm, distance_upper_bound=STRAY * radius_mm)[0]).any())
+def _stray(skin: Skin, points_mm: np.ndarray) -> float:
+    """How far a skin gets from all the points, as a share of their radius."""
+    places_mm = skin.surface.grid(skin.surface.u.samples(2), skin.surface.v.samples(2))[0]
+    return float(cKDTree(points_mm).query(places_mm)[0].max() / np.sqrt(points_mm.var(axis=0).sum()))
 
 
 def _skin_about(spine: Spine, points_mm: np.ndarray, inliers: np.ndarray) -> Skin:

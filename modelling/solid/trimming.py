@@ -18,9 +18,9 @@ SIDES, STEEPEST_SIDE = 0.6, 1.5  # a fruit's sides widen by less than this share
 # reaches so many times as far below that one as above it.
 BULK, POINTED = 0.6, 1.3
 FEWEST_SECTIONS = 5  # of the sides, to fit an ellipse to
+BLUNTER = 0.05  # a fruit ends short of that ellipse by this share of its half-axis
 # Shares of the radius:
 HIGH_SIDES, ALOFT = 0.4, 0.09  # the sides of a fruit on the table end below the first, or close below the second
-BLUNTER = 0.05  # a fruit ends so far short of that ellipse
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,8 @@ def hidden_stand(areas_mm2: np.ndarray, heights_mm: np.ndarray, elevation: float
     closing_mm = np.roots(np.polyfit(heights_mm[sides], areas_mm2[sides], 2)).real.min()
     if not heights_mm[0] + ALOFT * radius_mm < closing_mm < heights_mm[sides.start]:
         return None
-    return Stand(float(closing_mm + BLUNTER * radius_mm), float(closing_mm + 2 * BLUNTER * radius_mm))
+    short_mm = BLUNTER * (heights_mm[widest] - closing_mm)
+    return Stand(float(closing_mm + short_mm), float(closing_mm + 2 * short_mm))
 
 
 def _concave_envelope(values: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import trimesh
+from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from benchmarks.skin import gap_errors_mm, papers_example
@@ -117,6 +118,19 @@ def test_a_round_body_takes_the_hint_and_its_missing_end_is_continued():
 
 def test_a_flat_body_is_sliced_about_its_short_axis():
     assert volume(closed_skin(ball(5000) * [40, 3, 40]).surface) == pytest.approx(6400 * np.pi, rel=0.03)
+
+
+def knobbly(seed):
+    """Points of a tuber with five knobs."""
+    towards, knobs = ball(12_000, seed), ball(5, seed + 100)
+    return towards * [34, 24, 20] * (1 + 0.6 * np.exp((towards @ knobs.T - 1) / 0.04).max(axis=1))[:, None]
+
+
+@pytest.mark.parametrize("seed", [8, 14, 21])  # whose first spines leave flaps of 15 mm
+def test_the_skin_of_a_knobbly_body_has_no_flaps(seed):
+    surface = closed_skin(points := knobbly(seed)).surface
+    places = surface.grid(surface.u.samples(3), surface.v.samples(3))[0]
+    assert cKDTree(points).query(places)[0].max() < 8
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -79,7 +79,7 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
     else:
         body, residual = _nurbs_body(fit, fruit, radius, survey.pixel_mm)
         body = with_knobs_unsure(body, survey.up)
-    if support_mm is None and fruit.floor:
+    if support_mm is None:
         body, support_mm, underside = judge_underside(body, fit, fruit, survey)
         findings += underside
     body = replace(body, seen=body.seen & survey.shows(body.vertices_mm, body.normals))

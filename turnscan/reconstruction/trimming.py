@@ -60,18 +60,16 @@ def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
     )
     evidence = Evidence.joined([pooled, _rays(survey)])
     outer = rough.mesh.vertices_mm
-    table_known = survey.table_mm is not None
     table_mm = float((outer @ up).min()) if survey.table_mm is None else survey.table_mm
-    floor = Floor(up, table_mm) if table_known else None
     if leafless := without_leaves(survey, core, find_stalk(core, evidence, rough.radius_mm)):
         bare, outer = leafless
         evidence = Evidence.joined([_pooled(bare.skin_points, bare), _rays(bare)])
     outer = outer[core.contains(outer)]
     if len(pooled) < OUTLINED * len(evidence):
         evidence, outer = _without_web(evidence, outer, rough)
-    stand = _stand(survey, table_mm, support_mm) if table_known or support_mm else None
+    stand = _stand(survey, table_mm, support_mm)
+    floor = Floor(up, table_mm + (stand.height_mm if stand else 0))
     if stand:
-        floor = Floor(up, table_mm + stand.height_mm)
         evidence, outer = _above_stand(evidence, outer, survey, floor, table_mm + stand.clear_mm)
     return replace(_without_thin_parts(evidence, outer, survey, core), floor=floor, stand=stand)
 
@@ -158,15 +156,23 @@ def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand |
         )
     counts = np.bincount(((heights - heights.min()) / grid.voxel_mm + 0.5).astype(int))
     levels = heights.min() + grid.voxel_mm * np.arange(len(counts))
-    stand = find_stand(areas_mm2 := counts * grid.voxel_mm**2, levels, known_mm=support_mm)
+    areas_mm2 = counts * grid.voxel_mm**2
+    hidden = hidden_stand(areas_mm2, levels, _elevation(survey))
+    if survey.table_mm is None and not support_mm:  # no table cuts off the hull's cone, just as over a hidden stand
+        return hidden
+    stand = find_stand(areas_mm2, levels, known_mm=support_mm)
     if support_mm is not None:
         return stand
     if not _is_round(survey):  # and so may rest on a knob
         return None if stand and is_own_foot(survey, table_mm, stand.height_mm) else stand
+    return max(filter(None, (stand, hidden)), key=lambda one: one.height_mm, default=None)
+
+
+def _elevation(survey: Survey) -> float:
+    """In radians: of the lower views, as seen from the object's foot."""
     foot_mm = survey.rough.mesh.vertices_mm.mean(axis=0) - FOOT * survey.rough.radius_mm * survey.up
     rises = unit(np.array([photo.view.centre_mm for photo in survey.photos]) - foot_mm) @ survey.up
-    hidden = hidden_stand(areas_mm2, levels, float(np.arcsin(np.quantile(rises, LOWER_VIEWS))))
-    return max(filter(None, (stand, hidden)), key=lambda one: one.height_mm, default=None)
+    return float(np.arcsin(np.quantile(rises, LOWER_VIEWS)))
 
 
 def _is_round(survey: Survey) -> bool:

@@ -21,18 +21,25 @@ KNOBS_FACTOR = 3.5  # by which a knobbly one's underside is less sure
 MOST_HIDDEN = 0.04  # of the volume: as a sigma, the most that its hollows may hide
 ROUND, SLENDER = 1.12, 2.4  # length over width. A rounder fruit lacks as much by its ribs, and a longer one by its bend
 FEWEST_RAYS = 10  # under the body, to judge its shape by
+NO_TABLE = (
+    "The photographs do not show the table's height, so the underside is closed where the sides would meet. Patterned "
+    "paper under the object would show it."
+)
 
 
 def judge_underside(body: Body, fit: Refined, fruit: Trimmed, survey: Survey) -> tuple[Body, float, list[Finding]]:
     """The body, less sure of its base if it seems raised; the height of its stand; and what to say of it."""
     heights, radius_mm = body.vertices_mm @ survey.up - (survey.table_mm or 0), survey.rough.radius_mm
-    if heights.min() > ON_A_PIN * radius_mm and not fruit.stand:
-        return body, float(heights.min()), []
-    if fruit.stand or heights.min() > RESTING * radius_mm:
+    gap_mm = 0.0 if survey.table_mm is None else float(heights.min())
+    if gap_mm > ON_A_PIN * radius_mm and not fruit.stand:
+        return body, gap_mm, []
+    sigma = RAISED_BASE_SIGMA * (heights < heights.min() + RAISED_BASE_SIGMA * radius_mm)
+    if fruit.stand and survey.table_mm is None:
+        support_mm, finding = 0.0, Finding(Kind.NOTE, NO_TABLE)
+    elif fruit.stand or gap_mm > RESTING * radius_mm:
         # A stand that no mask shows ends between the round guess at the underside and the lowest skin that was seen.
-        highest_mm = heights[body.seen].min() if body.seen.any() and not fruit.stand else heights.min()
-        support_mm = float(heights.min() + highest_mm) / 2
-        sigma = RAISED_BASE_SIGMA * (heights < heights.min() + RAISED_BASE_SIGMA * radius_mm)
+        highest_mm = heights[body.seen].min() if body.seen.any() and not fruit.stand else gap_mm
+        support_mm = float(gap_mm + highest_mm) / 2
         text = "The object seems to be on a stand, which is left out, so its underside is a guess."
         advice = f" Give --support-mm with the stand's height, which seems to be {support_mm:.0f} mm, or 0."
         finding = Finding(Kind.NOTE, text + advice * survey.metric)
@@ -44,9 +51,15 @@ def judge_underside(body: Body, fit: Refined, fruit: Trimmed, survey: Survey) ->
             "stalk, so it may be too large. "
             + ("Give that height with --support-mm, or 0 if it is a cone." if survey.metric else "Turn it over."),
         )
+    elif survey.table_mm is None:
+        return _less_sure(body, sigma * ~body.seen * radius_mm), 0.0, []
     else:
         return body, 0.0, []
-    return replace(body, sigma_mm=np.hypot(body.sigma_mm, sigma * radius_mm)), support_mm, [finding]
+    return _less_sure(body, sigma * radius_mm), support_mm, [finding]
+
+
+def _less_sure(body: Body, sigma_mm: np.ndarray) -> Body:
+    return replace(body, sigma_mm=np.hypot(body.sigma_mm, sigma_mm))
 
 
 def with_knobs_unsure(body: Body, up: np.ndarray) -> Body:

@@ -18,10 +18,12 @@ from calibration.boards.corners import measured_marker_mm
 from calibration.geometry.camera import Pose, View
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
-from matching.silhouettes.hull import Hull
+from matching.silhouettes.hull import Grid, Hull
+from matching.silhouettes.outlines import Outlines
 from matching.views.points import Points
 from modelling.solid.trimming import Core
 from tests.browser import needs_chromium, page_in_browser
+from tests.modelling.test_solid import directions
 from turnscan.reconstruction import solid
 from turnscan.reconstruction.agreement import _reference_photos
 from turnscan.reconstruction.complexion import is_own_foot, without_leaves
@@ -61,6 +63,27 @@ def test_a_sound_scan_is_good(sound):
     verdict = sound[2]
     assert verdict.word == "good" and not verdict.warnings
     assert verdict.figures["outline_on_edges"] > 0.9 and verdict.figures["skin_matched"] > 0.7
+
+
+def test_with_no_table_the_underside_is_closed_where_the_sides_meet(sound):
+    """A ball on a plain ground, from 45 degrees above: its hull ends in a cone, and no rays touch it below that."""
+    survey, radius, rise = sound[0], 30.0, np.sin(np.radians(45))
+    grid = Grid.around(radius * np.array([[-1.1, -1.1, -1.5], [1.1, 1.1, 1.1]]), margin=0, voxels=76)
+    x, y, z = np.moveaxis(grid.centres(), -1, 0)
+    across = np.hypot(x, y)
+    hull = Hull(grid, (radius - np.where(-z > across, rise * (across - z), np.hypot(across, z))).astype(np.float32))
+    normals = (some := directions(30_000))[some[:, 2] > -0.4]
+    points = Points(radius * normals, normals, normals, np.full(len(normals), 0.03), np.full(normals.shape, 99, "u1"))
+    touched = some[some[:, 2] > -rise][:4000]
+    azimuths = np.arctan2(touched[:, 1], touched[:, 0]) + np.arccos(
+        np.clip(-touched[:, 2] / np.hypot(*touched[:, :2].T), -1, 1)
+    )
+    along = rise * np.c_[np.cos(azimuths), np.sin(azimuths), np.ones(len(touched))]
+    rays = Outlines(radius * touched, along, np.full(len(along), 0.05), np.zeros(len(along), int))
+    found = solid.fit_solid(replace(survey, hull=hull, rough=hull, points=points, outlines=rays, table_mm=None))
+    assert found.body.vertices_mm[:, 2].min() == pytest.approx(-radius, abs=2)
+    assert found.body.volume_mm3 == pytest.approx(4 / 3 * np.pi * radius**3, rel=0.01)
+    assert found.support_mm == 0 and "do not show the table's height" in found.findings[0].text
 
 
 def test_a_solid_of_the_wrong_size_is_off_the_edges(sound):
