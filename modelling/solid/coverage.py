@@ -17,8 +17,8 @@ PEAK_QUANTILE, PEAK_FACTOR = 0.75, 2.25  # from the rays' gaps to the height of 
 # Lengths are shares of the body's radius.
 REACH = 0.04  # the surface counts as seen this far round a measurement
 BIAS = 0.0008  # the systematic error that all measurements may share
-FILLED = 0.0105  # the sigma of filled-in surface, well away from all measurements
-HIDDEN_HOLLOWS = 0.0135  # added to that on a plain skin, whose cavities no outline shows
+FILLED = 0.0098  # the sigma of filled-in surface, well away from all measurements
+HIDDEN_HOLLOWS = 0.0142  # added to that on a plain skin, whose cavities no outline shows
 REGION = 0.1  # the side of the cubes in which gaps are averaged
 LARGEST_GAP = 0.05  # gaps are clipped here, so that outliers do not dominate a mean
 

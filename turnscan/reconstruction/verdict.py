@@ -20,6 +20,7 @@ SIZES_MM = 0.5, 1500.0  # no smaller or larger thing is scanned on a table
 MOST_CUT = 0.25  # of the photographs. The others then still show the part that these lack
 WAIST, SECOND_LOBE = 0.8, 0.4  # a neck this narrow joins two things, if the lesser is this thick beside the greater
 LEAST_ON_EDGES = 0.45  # a contact shadow and a busy mat hide up to half of a true outline
+BEYOND, MOST_BEYOND = 0.06, 0.01  # of the radius outside the visual hull, and of the area. Sound solids have 0.002
 # Misfits, as a share of the radius and in pixels. Their sum is the limit, which sound scans stay well below.
 OUTLINE_GAP = 0.02, 1.0
 LEFT_OUT = 0.006, 0.5
@@ -135,6 +136,14 @@ def _off_the_edges(case: Case) -> Finding | None:
     )
 
 
+def _beyond_outlines(case: Case) -> Finding | None:
+    body, survey = case.body, case.survey
+    beyond = ~body.seen & (survey.hull.depth_inside(body.vertices_mm) < -BEYOND * survey.rough.radius_mm)
+    if np.average(beyond, weights=body.vertex_areas) <= MOST_BEYOND:
+        return None
+    return Finding(Kind.SYMPTOM, f"A part of the solid lies where the photographs show nothing. {TURN_OVER}")
+
+
 def _one_view_disagrees(case: Case) -> Finding | None:
     left_out = case.agreement.left_out
     runner_up, worst = np.sort(left_out)[-2:]
@@ -199,6 +208,7 @@ CHECKS: tuple[Callable[[Case], Finding | None], ...] = (
     _out_of_frame,
     _two_things,
     _off_the_edges,
+    _beyond_outlines,
     _one_view_disagrees,
     _halves_differ,
     _skin_unlike,

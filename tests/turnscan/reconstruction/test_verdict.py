@@ -91,6 +91,13 @@ def test_a_solid_of_the_wrong_size_is_off_the_edges(sound):
     assert verdict.word == "doubtful" and "does not follow an edge" in verdict.warnings[0]
 
 
+def test_a_flap_that_no_photograph_shows_is_a_doubt(sound):
+    body = sound[1].body
+    flap = np.linalg.norm(body.vertices_mm - body.vertices_mm[body.vertices_mm[:, 0].argmax()], axis=1) < 9
+    flapped = replace(body, vertices_mm=body.vertices_mm + np.outer(flap, [6, 0, 0]), seen=body.seen & ~flap)
+    assert "where the photographs show nothing" in judge(sound[0], replace(sound[1], body=flapped)).warnings[0]
+
+
 def test_a_photograph_that_the_others_do_not_predict_is_named(sound):
     verdict = judge(slid(sound[0], [7, 19], [0, 0.9, 0.6]), sound[1])
     assert verdict.word == "doubtful" and verdict.warnings[0].startswith(("007.jpg", "019.jpg"))
