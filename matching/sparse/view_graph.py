@@ -18,7 +18,7 @@ from matching.views.photo import Photo, grey_of, thinned
 from modelling.parallel import parallel_map
 
 GROUND_FEATURES, SKIN_FEATURES = 1500, 600  # in each photograph. On a cloth, the strongest are those that repeat
-GROUND_PX, SKIN_PX = 330, 300  # the sides of squares with as many pixels as are searched
+GROUND_PX, SKIN_PX = 420, 300  # the sides of squares with as many pixels as are searched. A real wooden table needs all
 MOST_ENLARGED = 1.3  # beyond which a picture has no more to show
 REACH = 2.2, 1.6  # of the ground that is searched, across the view and along it, in sizes of the object
 SQUEEZE = 1.8  # across the view. It undoes the ground's foreshortening as seen from 15 to 60 degrees, nearly enough

@@ -56,6 +56,7 @@ RAY_MISS = 0.005  # a ray that misses by more may be in a local minimum of its d
 RESTING = 0.08  # a skin that comes this near to the floor is taken to touch it
 TOUCHING = 0.01  # and one this near is held from the start, or a single step would take it through the floor
 SUNK = 0.02  # but at first only one that has sunk so deep, so that a fruit on a hidden stand can rise
+DEEPEST = 0.06  # that a step may take the net under the floor. A deeper bulge would fold on its way back
 FLOOR_SIGMA = 0.003  # of the contact with the floor
 
 
@@ -237,7 +238,11 @@ def _step(
         terms.append(slopes.term(offsets))
     if floor:
         terms.append(_resting(offsets, floor, radius, near))
-    return offsets.moved(least_squares(terms, offsets.expansion))
+    moved = offsets.moved(least_squares(terms, offsets.expansion))
+    if not floor:
+        return moved
+    too_deep_mm = np.maximum(-floor.heights(moved.points) - DEEPEST * radius, 0)
+    return replace(moved, points=moved.points + too_deep_mm[..., None] * floor.up)
 
 
 def _resting(offsets: NormalOffsets, floor: Floor, radius: float, near: float) -> Term:

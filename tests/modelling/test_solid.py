@@ -66,6 +66,14 @@ def test_an_unseen_underside_rests_on_the_floor_and_is_marked(start):
     assert found.sigma_mm[under].min() > 2 * np.median(found.sigma_mm)
 
 
+def test_a_flat_base_does_not_bulge_through_the_floor():
+    """Half of a narrow body, whose sides would run on far below the table."""
+    floor, points = Floor(np.array([0, 0, 1.0]), 0.0), directions(12000, 20) * [36, 16, 30]
+    skin = closed_skin(np.c_[points[:, :2], np.maximum(points[:, 2], 0)], up=floor.up).surface
+    fit = refine(skin, points_evidence(points[points[:, 2] > 4]), floor=floor)
+    assert floor.heights(fit.surface.at(np.random.default_rng(0).random((20000, 2)))).min() > -0.5
+
+
 @pytest.mark.parametrize(("sunk_mm", "has_basin"), [(0, False), (3.5, True), (15, False)])
 def test_a_base_that_the_floor_presses_flat_has_a_basin_unless_it_is_a_cut(sunk_mm, has_basin):
     """A ball only touches, and half a ball is truly flat. A basin is no deeper than the cap that was pressed in."""

@@ -119,8 +119,10 @@ def _points_disagree(fit: Refined, evidence: Evidence, survey: Survey) -> bool:
 
 
 def _misses_evidence(fit: Refined, evidence: Evidence, survey: Survey) -> bool:
+    """Whether it is far from much that a fused mesh would follow. Neither follows outlines that disagree."""
     far_mm = _far_mm(survey)
-    is_far = np.abs(fit.contact.gaps_mm[SURE * evidence.sigma_mm < far_mm]) > far_mm
+    is_far = (np.abs(fit.contact.gaps_mm) > far_mm) & (survey.hull.depth_inside(evidence.positions_mm) > -far_mm)
+    is_far = is_far[SURE * evidence.sigma_mm < far_mm]
     return bool(is_far.sum() > MOST_FAR * len(is_far))
 
 

@@ -16,6 +16,7 @@ ON_A_PIN = 0.7  # a fruit that is this many radii above the table is on a pin or
 RAISED_BASE_SIGMA = 0.05  # how unsure the base of a raised fruit is, as a share of its radius, like the next
 CONE_SIGMA = 0.05  # and all of an underside that is a cone
 CONE_CLEARANCE = 0.087  # half a radius beyond where they touch, rays have left a ball by 0.12, and a cone not at all
+LEAST_DESCENT = 0.15  # a sine. Rays that are nearer to level follow a flat base, and leave no room for a cone
 KNOBBLY = 0.03, 0.07  # the share of its convex hull that a smooth fruit lacks at most, and that a knobbly one does
 KNOBS_FACTOR = 3.5  # by which a knobbly one's underside is less sure
 MOST_HIDDEN = 0.04  # of the volume: as a sigma, the most that its hollows may hide
@@ -75,9 +76,8 @@ def with_knobs_unsure(body: Body, up: np.ndarray) -> Body:
 
 def _is_cone(fit: Refined, fruit: Trimmed, up: np.ndarray, radius_mm: float) -> bool:
     contact, rays = fit.contact, fruit.evidence
-    under = np.flatnonzero(
-        on_level_outline(rays, contact, up) & (contact.normals @ up < 0) & (fit.weights > INLIER_WEIGHT)
-    )[::4]
+    descending = on_level_outline(rays, contact, up) & (rays.directions @ up < -LEAST_DESCENT)
+    under = np.flatnonzero(descending & (contact.normals @ up < 0) & (fit.weights > INLIER_WEIGHT))[::4]
     if len(under) < FEWEST_RAYS:
         return False
     onwards = contact.positions_mm[under] + radius_mm / 2 * rays.directions[under]
