@@ -24,6 +24,7 @@ DARK = 12  # grey levels added before the logarithm, so that noise in the dark i
 STILL = 0.03  # the change of contrast, in its logarithm, that noise and passing shadows give a thing that stands still
 # How one object's blobs usually differ: in place, as a share of their size, and in the logarithms of size and colour.
 PLACE_SPREAD, SIZE_SPREAD, COLOUR_SPREAD = 0.8, 0.5, 0.4
+SECOND = 0.45  # of an object's size: a smaller blob that turns beside it may be its own tip
 ALIKE = 0.4  # a mask that is less like its neighbour's may be of something else
 
 
@@ -79,8 +80,11 @@ def several_turn(images: Sequence[np.ndarray]) -> bool:
     """Whether two objects turn, in at least a third of some images. In the others, one may hide the other."""
     some = list(images[:: len(images) // SEARCHED + 1])
     found, changes = parallel_map(_candidates, some), _changes(parallel_map(_thumbnail, some))
-    counts = [sum(_turning(blob, change) > 0.5 for blob in own) for own, change in zip(found, changes, strict=True)]
-    return bool(np.mean(np.greater(counts, 1)) >= 1 / 3)
+    sizes = (
+        sorted(blob.size_px for blob in own if _turning(blob, change) > 0.5)
+        for own, change in zip(found, changes, strict=True)
+    )
+    return bool(np.mean([len(own) > 1 and own[-2] > SECOND * own[-1] for own in sizes]) >= 1 / 3)
 
 
 def _searched(images: Sequence[np.ndarray]) -> dict[int, np.ndarray | None]:

@@ -48,6 +48,11 @@ class Survey:
         return float(np.hypot(self.scale_sigma or 0, COVARIANCE_INFLATION * self.height_sigma))
 
     @property
+    def volume_sigma(self) -> float:
+        """Likewise. A stretch along `up` counts once, or twice where it is a height that gives the scale."""
+        return float(np.hypot(3 * (self.scale_sigma or 0), 2 * COVARIANCE_INFLATION * self.height_sigma))
+
+    @property
     def skin_points(self) -> Points:
         return unless_chance(self.points, self.photos, self.hull)
 

@@ -184,7 +184,7 @@ def _unsure_scale(case: Case) -> Finding | None:
 def _unseen_underside(case: Case) -> Finding | None:
     body, survey = case.body, case.survey
     under = ~body.seen & (body.normals @ survey.up < 0) & ~survey.shows(body.vertices_mm, body.normals)
-    of_scale = 3 * survey.size_sigma * body.moments.volume_mm3
+    of_scale = survey.volume_sigma * body.moments.volume_mm3
     now, turned = (
         np.hypot(one.volume_sigma_mm3, of_scale) for one in (body, replace(body, sigma_mm=body.sigma_mm * ~under))
     )

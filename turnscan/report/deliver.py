@@ -67,7 +67,7 @@ def deliver(
     body, mass = solid.body, mass_g if survey.metric else None
     skin, sizes, pictures, calipered = side_by_side(
         lambda: _skin(result),
-        lambda: measure(body, scale_sigma=survey.size_sigma, mass_g=mass),
+        lambda: measure(body, scale_sigma=survey.size_sigma, cubed_sigma=survey.volume_sigma, mass_g=mass),
         lambda: _stage_pictures(survey, solid),
         lambda: ruler and model_sizes(survey, solid, ruler),
     )

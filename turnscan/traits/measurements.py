@@ -92,9 +92,18 @@ class _Extent:
 
 
 def measure(
-    body: Body, *, scale_sigma: float = 0.0, mass_g: float | None = None, stem: Axis | None = None
+    body: Body,
+    *,
+    scale_sigma: float = 0.0,
+    cubed_sigma: float | None = None,
+    mass_g: float | None = None,
+    stem: Axis | None = None,
 ) -> Measurements:
-    """`scale_sigma` is the relative standard uncertainty of the scan's scale. Without `stem`, the shape gives it."""
+    """Without `stem`, the shape gives it.
+
+    `scale_sigma` is the relative standard uncertainty of any length of the scan. `cubed_sigma` is that of its volume,
+    which is less than three times as much if the lengths do not all err together.
+    """
     volume, area, centroid, second = body.moments
     stem = stem or stem_axis(body)
     axis, shape = stem.direction, measure_shape(body, stem.direction)
@@ -115,7 +124,7 @@ def measure(
 
     return Measurements(
         volume_mm3=volume,
-        volume_uncertainty_mm3=uncertainty(volume_sigma, volume, 3),
+        volume_uncertainty_mm3=COVERAGE * float(np.hypot(volume_sigma, (cubed_sigma or 3 * scale_sigma) * volume)),
         area_mm2=area,
         area_uncertainty_mm2=uncertainty(volume_sigma * 2 * area / (3 * volume), area, 2),
         length_mm=sizes["length"],

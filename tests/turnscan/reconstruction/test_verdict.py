@@ -36,6 +36,7 @@ from turnscan.report.calipers import with_density_note
 from turnscan.report.deliver import Reconstruction, deliver
 from turnscan.report.source import asked
 from turnscan.runtime.progress import Stages
+from turnscan.traits.measurements import measure
 
 ODD = "<b>&amp;"
 
@@ -258,3 +259,13 @@ def test_an_odd_density_is_a_warning_until_the_mass_is_corrected():
 def test_a_stands_height_is_not_used_without_a_scale(sound):
     _, body, verdict = model_survey(replace(sound[0], scale_sigma=None), Stages(), ruler=None, support_mm=10)
     assert body.support_mm == 0 and any("--support-mm was not used" in text for text in verdict.warnings)
+
+
+def test_a_stretch_of_the_height_counts_less_in_the_volume_than_a_scale_does(sound):
+    stretched, scaled = (
+        replace(sound[0], scale_sigma=one, height_sigma=other) for one, other in ((0, 0.01), (0.01, 0))
+    )
+    assert scaled.volume_sigma == pytest.approx(3 * scaled.size_sigma)
+    assert stretched.size_sigma <= stretched.volume_sigma <= 2 * stretched.size_sigma
+    found = measure(sound[1].body, scale_sigma=0.1, cubed_sigma=0.2)
+    assert found.volume_uncertainty_mm3 / found.volume_mm3 == pytest.approx(1.96 * 0.2, rel=0.03)
