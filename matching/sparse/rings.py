@@ -26,7 +26,10 @@ def find_rings(distances: np.ndarray) -> np.ndarray:
 
 
 def _spanning_tree(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Prim's order of the images, and the link by which each joins. Those that short links join come in one run."""
+    """Prim's order of the images, and the link by which each joins. Those that short links join come in one run.
+
+    scipy has such a tree, but this runs while scipy is still loading.
+    """
     order, links, nearest = [0], [], distances[0]
     for _ in distances[1:]:
         nearest = np.minimum(nearest, distances[order[-1]])

@@ -116,17 +116,17 @@ def measure(
     seen_share = float(np.average(body.seen, weights=body.vertex_areas))
     volume_sigma, axis_sigma = body.volume_sigma_mm3, _axis_sigma(body, stem)
 
-    def uncertainty(of_shape: float, value: float, dimensions: int) -> float:
-        return COVERAGE * float(np.hypot(of_shape, dimensions * scale_sigma * value))
+    def uncertainty(of_shape: float, value: float, of_scale: float) -> float:
+        return COVERAGE * float(np.hypot(of_shape, of_scale * value))
 
     def size_uncertainty(name: str) -> float:
-        return uncertainty(_extent_sigma(body, extents[name], axis_sigma), sizes[name], 1)
+        return uncertainty(_extent_sigma(body, extents[name], axis_sigma), sizes[name], scale_sigma)
 
     return Measurements(
         volume_mm3=volume,
-        volume_uncertainty_mm3=COVERAGE * float(np.hypot(volume_sigma, (cubed_sigma or 3 * scale_sigma) * volume)),
+        volume_uncertainty_mm3=uncertainty(volume_sigma, volume, cubed_sigma or 3 * scale_sigma),
         area_mm2=area,
-        area_uncertainty_mm2=uncertainty(volume_sigma * 2 * area / (3 * volume), area, 2),
+        area_uncertainty_mm2=uncertainty(volume_sigma * 2 * area / (3 * volume), area, 2 * scale_sigma),
         length_mm=sizes["length"],
         length_uncertainty_mm=size_uncertainty("length"),
         width_mm=sizes["width"],
