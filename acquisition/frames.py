@@ -58,9 +58,8 @@ def read_thumbnail(scan: Scan, at: int) -> np.ndarray:
         )
         image = cv2.imdecode(np.frombuffer(data, np.uint8), flag | cv2.IMREAD_IGNORE_ORIENTATION)
     image = frame_of(scan, at)[0] if image is None else image
-    size = np.maximum(np.rint(np.multiply(image.shape[1::-1], THUMBNAIL_PX / max(image.shape))), 1).astype(int).tolist()
-    every = max(len(image) // size[1] // 2, 1)
-    return cv2.resize(image[::every, ::every], size, interpolation=cv2.INTER_AREA)
+    width, height = np.maximum(np.rint(np.multiply(image.shape[1::-1], THUMBNAIL_PX / max(image.shape))), 1).astype(int)
+    return cv2.resize(cv2.resize(image, (2 * width, 2 * height)), (width, height), interpolation=cv2.INTER_AREA)
 
 
 @contextmanager

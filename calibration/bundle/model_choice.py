@@ -13,7 +13,7 @@ from calibration.geometry.observations import NOTHING_SEEN
 
 FREE_DEG = 10.0  # the prior sigma of an angle that was turned by hand
 MOTOR_DEG = 0.1  # the prior sigma of an angle that a motor turned
-MAX_FREE_SIGMAS = 2  # if a free angle is further than this from its regular one, the regular model is not tried
+IRREGULAR_DEG = 2.0  # RMS. Texture never puts a motor's angles so far from the regular ones, so those are not tried
 MAX_MOTOR_SIGMAS = 4  # angles that leave the motor's prior by more than this, as RMS, are not a motor's
 WOBBLE_SIGMA = 0.01  # radians: a stalk that sags, a plate that rocks, a tripod that shakes
 TIES_GAIN, TANGENTS_GAIN = 0.85, 0.55  # the richer model must leave less than this share of the simpler one's noise
@@ -31,7 +31,7 @@ def adjust_simplest(evidence: Correspondences, start: Motion, priors: Priors) ->
         return adjust_simplest(replace(evidence, ties=NOTHING_SEEN), start, priors)
 
     regular_deg = _aligned_angles(priors.angles_deg, start)
-    if textured and np.abs(regular_deg - free.motion.angles_deg).max() > MAX_FREE_SIGMAS * FREE_DEG:
+    if textured and np.std(regular_deg - free.motion.angles_deg) > IRREGULAR_DEG:
         return free
     by_motor = replace(free.priors, angles_deg=regular_deg, angle_sigma_deg=MOTOR_DEG)
     regular = adjust(evidence, replace(free.motion if textured else start, angles_deg=regular_deg), by_motor)

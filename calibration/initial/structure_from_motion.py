@@ -204,7 +204,7 @@ class _Model:
 def _resection(points: np.ndarray, pixels: np.ndarray, camera: Camera, miss_px: float) -> Pose | None:
     """By RANSAC on triples, which may lie in a plane."""
     options = cv2.UsacParams()
-    options.threshold, options.maxIterations = miss_px, 500
+    options.threshold, options.maxIterations, options.loMethod = miss_px, 500, cv2.LOCAL_OPTIM_NULL  # refined below
     ideal = camera.rays(pixels) @ camera.matrix[:2].T
     _, _, spin, shift, inliers = cv2.solvePnPRansac(points, ideal, camera.matrix.copy(), np.zeros(5), params=options)
     if inliers is None or len(inliers) < max(FEWEST_POINTS, LEAST_AGREEING * len(points)):

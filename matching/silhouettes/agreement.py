@@ -11,11 +11,10 @@ from matching.silhouettes.hull import Hull
 from matching.silhouettes.masks import grown
 from matching.silhouettes.voting import Votes
 from matching.views.depth import cover
-from matching.views.photo import Photo, thinned
+from matching.views.photo import Photo
 from modelling.parallel import parallel_map
 
 WORSE_MASKS = 0.8  # the quantile that stands for the worse masks, and ignores a single bad one
-CHECKED = 12  # views are enough for that quantile
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +24,19 @@ class Silhouettes:
     votes: Votes  # the masks that lack a part did not carve it
 
     @cached_property
+    def misfits(self) -> np.ndarray:
+        """(V, 2) each mask's `misfit`."""
+        return np.array(parallel_map(lambda window: misfit(window, self.hull), self.windows))
+
+    @property
     def unexplained(self) -> float:
         """The share of their area by which the worse masks exceed the hull. True masks from true poses do not."""
-        shares = parallel_map(lambda window: misfit(window, self.hull)[0], thinned(self.windows, CHECKED))
-        return float(np.quantile(shares, WORSE_MASKS))
+        return float(np.quantile(self.misfits[:, 0], WORSE_MASKS))
 
     @cached_property
     def softness(self) -> float:
         """That of a usual mask."""
-        return float(np.median([softness(window) for window in thinned(self.windows, CHECKED)]))
+        return float(np.median([*map(softness, self.windows)]))
 
 
 def softness(window: Photo) -> float:

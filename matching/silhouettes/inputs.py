@@ -12,7 +12,7 @@ DETAIL_BOX, DETAIL_GAIN = (7, 7), 6.0  # a faint edge is a small part of the col
 def brightened(image: np.ndarray) -> np.ndarray:
     """A BGR image as floats from about -0.5 to 0.5."""
     gain = np.clip(WHITE / (np.quantile(image[::4, ::4], WHITE_QUANTILE) + 1), 1, MOST_GAIN)
-    return np.minimum(image * np.float32(gain / 255), 1) - np.float32(0.5)
+    return cv2.LUT(image, np.minimum(np.arange(256, dtype=np.float32) * np.float32(gain / 255), 1) - np.float32(0.5))
 
 
 def finder_input(picture: np.ndarray, click_px: np.ndarray | None, guess: np.ndarray | None) -> np.ndarray:
@@ -28,5 +28,8 @@ def finder_input(picture: np.ndarray, click_px: np.ndarray | None, guess: np.nda
 
 def tracer_input(picture: np.ndarray, guess: np.ndarray) -> np.ndarray:
     """(7, height, width): a brightened picture, its detail, and a guess at the mask, from 0 to 1."""
-    detail = (picture - cv2.blur(picture, DETAIL_BOX)) * np.float32(DETAIL_GAIN)
-    return np.stack([*cv2.split(picture), *cv2.split(detail), cv2.GaussianBlur(guess, (0, 0), GUESS_PX) - 0.5])
+    shown = np.empty((7, *guess.shape), np.float32)
+    for colour, detail in zip(cv2.split(picture, list(shown[:3])), shown[3:6], strict=True):
+        cv2.addWeighted(colour, DETAIL_GAIN, cv2.blur(colour, DETAIL_BOX), -DETAIL_GAIN, 0, detail)
+    shown[6] = cv2.GaussianBlur(guess, (0, 0), GUESS_PX) - 0.5
+    return shown

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -10,8 +11,6 @@ from calibration.geometry.observations import Observations, triangulate
 from matching.views.photo import Photo, angles_between
 from modelling.parallel import parallel_map
 
-MOST_FEATURES = 500  # in one image
-LEAST_CONTRAST = 0.01  # SIFT's least contrast. Skin and cloth have little
 LOWE_RATIO = 0.8  # a feature's best match is nearer than this share of the second best's distance
 DIRECTION = 0.08  # its share of a descriptor: neighbours turn little, and a check looks the same after a quarter turn
 SCALE = 0.75  # SIFT starts by doubling an image, which is more than it needs and most of its time
@@ -22,6 +21,17 @@ INLIER_PX = 0.5  # the largest reprojection error of a scene point
 STATIC_PX = 1.5  # a match that moves less is the room, seen by a fixed camera
 
 
+class Detector(NamedTuple):
+    """SIFT's settings."""
+
+    most: int = 500  # features in one image
+    contrast: float = 0.01  # the least. Skin and cloth have little
+    sigma_px: float = 1.6  # of the finest blur
+
+
+USUAL = Detector()
+
+
 @dataclass(frozen=True, eq=False)
 class Features:
     pixels: np.ndarray  # (N, 2)
@@ -29,19 +39,19 @@ class Features:
 
     @staticmethod
     def of(
-        image: np.ndarray, mask: np.ndarray, *, scale: np.ndarray | float = SCALE, most: int = MOST_FEATURES
+        image: np.ndarray, mask: np.ndarray, detector: Detector = USUAL, scale: np.ndarray | float = SCALE
     ) -> "Features":
         """The strongest in the part of a BGR image that a mask covers, as seen at a scale along x and y."""
         left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
         box, size = np.s_[top : top + height, left : left + width], np.rint(scale * np.array([width, height]))
         if size.min() > LEAST_PX:
-            grey, covered = (
-                cv2.resize(one, size.astype(int).tolist(), interpolation=cv2.INTER_AREA)
-                for one in (cv2.cvtColor(image[box], cv2.COLOR_BGR2GRAY), mask[box].view(np.uint8))
-            )
+            sides = size.astype(int).tolist()
+            grey = cv2.resize(cv2.cvtColor(image[box], cv2.COLOR_BGR2GRAY), sides, interpolation=cv2.INTER_AREA)
+            covered = cv2.resize(mask[box].view(np.uint8), sides)
             # SIFT picks its strongest before it looks at the mask, so all else is blurred away.
             np.copyto(grey, cv2.blur(grey, BLANK_PX), where=cv2.dilate(covered, np.ones(BLANK_PX, np.uint8)) == 0)
-            sift = cv2.SIFT.create(round(SPARE * most), contrastThreshold=LEAST_CONTRAST, enable_precise_upscale=True)
+            most, contrast, sigma_px = detector
+            sift = cv2.SIFT.create(round(SPARE * most), 3, contrast, sigma=sigma_px, enable_precise_upscale=True)
             points, bins = sift.detectAndCompute(cv2.normalize(grey, grey, 0, 255, cv2.NORM_MINMAX), covered)
             if len(points) > 1:
                 pixels = (np.array([point.pt for point in points]) + 0.5) * [width, height] / size - 0.5

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from matching.views.photo import rescaled
 from modelling.parallel import parallel_map
 
 WORKING_PX = 1100  # larger frames are reduced to this, for speed
 CORNERS, FEWEST_CORNERS = 300, 25  # that are tracked, and that must be static to fix a similarity
 CORNER_QUALITY = 0.02  # of the strongest corner. It is low, since the room may have less texture than the object
 CORNERS_ACROSS = 60  # at most, along the frame, which spreads them
+WINDOW = 24, 24  # OpenCV follows one several times as fast if its side is a multiple of 8
 MEAN_GREY, MOST_GAIN = 110, 1.5  # each image is scaled to this mean level, but not so far that highlights clip widely
 INLIER_PX = 0.5  # a corner this near to where the picture's motion puts it stands still
 STATIC_SHARE = 0.7  # the share of the frames in which a corner of the room does so; skin and table do in few
@@ -44,13 +46,13 @@ def picture_motions(images: Sequence[np.ndarray]) -> np.ndarray:
 
 def _grey(image: np.ndarray, scale: float) -> np.ndarray:
     """With its exposure evened out."""
-    grey = cv2.resize(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    grey = rescaled(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), scale)
     return cv2.convertScaleAbs(grey, alpha=min(MEAN_GREY / (cv2.mean(grey)[0] + 1), MOST_GAIN))
 
 
 def _fit(first: np.ndarray, other: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The similarity from one image to another, by RANSAC on the tracked corners, and its inliers."""
-    places, found, _ = cv2.calcOpticalFlowPyrLK(first, other, corners, corners.copy())
+    places, found, _ = cv2.calcOpticalFlowPyrLK(first, other, corners, corners.copy(), winSize=WINDOW)
     motion, inliers = cv2.estimateAffinePartial2D(corners, places, ransacReprojThreshold=INLIER_PX)
     if motion is None or inliers.sum() < FEWEST_CORNERS / 2:
         return np.eye(3), np.zeros(len(corners), bool)

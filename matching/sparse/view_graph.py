@@ -4,7 +4,8 @@ The features are those that move with the object: on its skin, and on the ground
 or the whole desk when the camera moves. What stands still in the frame is left out.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import combinations
 
 import cv2
@@ -13,12 +14,14 @@ from scipy import sparse
 
 from calibration.geometry.observations import NOTHING_SEEN, Observations
 from matching.silhouettes.masks import bounding_box, grown
-from matching.sparse.features import Features
-from matching.views.photo import Photo, grey_of, thinned
+from matching.sparse.features import Detector, Features
+from matching.views.photo import HALF, Photo, grey_of, thinned
 from modelling.parallel import parallel_map
 
-GROUND_FEATURES, SKIN_FEATURES = 1500, 600  # in each photograph. On a cloth, the strongest are those that repeat
-GROUND_PX, SKIN_PX = 420, 300  # the sides of squares with as many pixels as are searched. A real wooden table needs all
+# With each detector, the side of a square that has as many pixels as are searched.
+QUICK = Detector(600, contrast=0.003, sigma_px=1.2), 240
+THOROUGH = Detector(1500), 420  # a wooden table needs the pixels, and a cloth whose strongest repeat needs the features
+ON_SKIN = Detector(600), 300
 MOST_ENLARGED = 1.3  # beyond which a picture has no more to show
 REACH = 2.2, 1.6  # of the ground that is searched, across the view and along it, in sizes of the object
 SQUEEZE = 1.8  # across the view. It undoes the ground's foreshortening as seen from 15 to 60 degrees, nearly enough
@@ -31,23 +34,27 @@ DEEP = 1.1  # a ground has depth, as a table above a floor has, if that explains
 PROBES, TRIED = 150, 4  # features by which all pairs are ranked, and how many pairs of each photograph are then matched
 TRACKS = 60  # through each link are enough for the poses
 Pair = tuple[int, int]
+Links = dict[Pair, np.ndarray]  # the (K, 2) matching features of each pair that was tried
 
 
-def ground_tracks(frames: Sequence[Photo]) -> Observations:
-    """The tracks on whatever moves round the object."""
-    moving, stretch = _moving(frames)
-    return _tracks(parallel_map(lambda frame: _of_ground(frame, moving, stretch), frames), _size_px(frames), flat=True)
+def ground_tracks(frames: Sequence[Photo]) -> Iterator[Observations]:
+    """The tracks on whatever moves round the object: of a quick search if that joins all firmly, then of a thorough."""
+    (moving, stretch), size_px = _moving(frames), _size_px(frames)
+    for search in (QUICK, THOROUGH):
+        features = parallel_map(partial(_of_ground, moving, stretch, *search), frames)
+        links = _links(features, size_px, flat=True)
+        if search is THOROUGH or not _groups(links, len(frames)).any():
+            yield _chained(features, links)
 
 
 def skin_tracks(frames: Sequence[Photo]) -> Observations:
     """The tracks on the object."""
-    size_px = _size_px(frames)
-    scale = min(SKIN_PX / size_px, MOST_ENLARGED)
-
-    def features(frame: Photo) -> Features:
-        return Features.of(frame.image, grown(frame.silhouette, -2 * MISS * size_px), scale=scale, most=SKIN_FEATURES)
-
-    return _tracks(parallel_map(features, frames), size_px, flat=False)
+    size_px, (detector, side_px) = _size_px(frames), ON_SKIN
+    scale = min(side_px / size_px, MOST_ENLARGED)
+    features = parallel_map(
+        lambda frame: Features.of(frame.image, grown(frame.silhouette, -2 * MISS * size_px), detector, scale), frames
+    )
+    return _chained(features, _links(features, size_px, flat=False))
 
 
 def _size_px(frames: Sequence[Photo]) -> float:
@@ -74,21 +81,21 @@ def _moving(frames: Sequence[Photo]) -> tuple[np.ndarray, np.ndarray]:
     return moving, np.array([1, SQUEEZE] if along_y >= along_x else [SQUEEZE, 1])
 
 
-def _of_ground(frame: Photo, moving: np.ndarray, stretch: np.ndarray) -> Features:
+def _of_ground(moving: np.ndarray, stretch: np.ndarray, detector: Detector, side_px: int, frame: Photo) -> Features:
     box = np.asarray(bounding_box(np.asarray(frame.mask)))
     size_px = np.sqrt(np.prod(box[1] - box[0]))
     reach_px = size_px * np.where(stretch > 1, REACH[1], REACH[0])
     (left, top), (right, bottom) = np.maximum(box.mean(axis=0) + reach_px * [[-1], [1]], 0).astype(int)
     searched, window = np.zeros_like(moving), np.s_[top:bottom, left:right]
-    searched[window] = moving[window] & ~grown(frame.silhouette[window], 2 * MISS * size_px)
+    searched[window] = moving[window] & ~grown(np.asarray(frame.mask)[window] > HALF, 2 * MISS * size_px)
     area = np.prod(cv2.boundingRect(searched.view(np.uint8))[2:]) * SQUEEZE + 1
-    scale = stretch * min(GROUND_PX / np.sqrt(area), MOST_ENLARGED / SQUEEZE)
-    return Features.of(frame.image, searched, scale=scale, most=GROUND_FEATURES)
+    scale = stretch * min(side_px / np.sqrt(area), MOST_ENLARGED / SQUEEZE)
+    return Features.of(frame.image, searched, detector, scale)
 
 
-def _tracks(features: Sequence[Features], size_px: float, *, flat: bool) -> Observations:
+def _links(features: Sequence[Features], size_px: float, *, flat: bool) -> Links:
     """Neighbours by name are tried first. Only if those leave gaps are all pairs ranked."""
-    count, links = len(features), dict[Pair, np.ndarray]()
+    count, links = len(features), Links()
 
     def link(pairs: Iterable[Pair]) -> None:
         new = sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]} - links.keys())
@@ -96,22 +103,20 @@ def _tracks(features: Sequence[Features], size_px: float, *, flat: bool) -> Obse
         links.update(zip(new, found, strict=True))
 
     if np.median([*map(len, features)]) < 2 * FEWEST_MATCHES:
-        return NOTHING_SEEN
+        return links
     link((at, (at + step) % count) for at in range(count) for step in (1, 2))
     if not all(len(links[at, at + 1]) for at in range(count - 1)):
         link(_likeliest(features))
     for at in range(count - 1):  # a long step turns the ground's features
-        if len(links[at, at + 1]) < WEAK and not _are_bridged(links, count, at):
+        if len(links[at, at + 1]) < WEAK and np.diff(_groups(links, count))[at]:
             turned = _agreeing(features[at].undirected(), features[at + 1].undirected(), size_px, flat)
             links[at, at + 1] = max(links[at, at + 1], turned, key=len)
-    return _chained(features, links)
+    return links
 
 
-def _are_bridged(links: dict[Pair, np.ndarray], count: int, first: int) -> bool:
-    """Whether links that are not weak lead from a photograph to the next."""
-    ends = np.array([pair for pair, rows in links.items() if len(rows) >= WEAK], int).reshape(-1, 2)
-    group = _components(ends, count)
-    return bool(group[first] == group[first + 1])
+def _groups(links: Links, count: int) -> np.ndarray:
+    """The group of each photograph, from 0. Links that are not weak join them."""
+    return _components(np.array([pair for pair, rows in links.items() if len(rows) >= WEAK], int).reshape(-1, 2), count)
 
 
 def _components(ends: np.ndarray, count: int) -> np.ndarray:
@@ -146,8 +151,10 @@ def _agreeing(one: Features, other: Features, size_px: float, flat: bool) -> np.
     return found if len(found) >= max(FEWEST_MATCHES, LEAST_AGREEING * len(rows)) else rows[:0]
 
 
-def _chained(features: Sequence[Features], links: dict[Pair, np.ndarray]) -> Observations:
+def _chained(features: Sequence[Features], links: Links) -> Observations:
     """The matches joined into tracks, of which the longest through each link are kept."""
+    if not links:
+        return NOTHING_SEEN
     firsts = np.cumsum([0, *map(len, features)])
     ends = np.concatenate([rows + firsts[list(pair)] for pair, rows in links.items()])
     point = _components(ends, firsts[-1])

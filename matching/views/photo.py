@@ -57,19 +57,19 @@ class Photo:
         pinhole = Camera(width, height, _cropped(camera.matrix, left / scale, top / scale, scale))
         x0, y0, x1, y1 = _source_box(camera, pinhole, scale)  # only this part of the frame is reduced
         source = _cropped(camera.matrix, x0, y0, scale)
-        image = _reduced(self.image[y0:y1, x0:x1], scale)
+        image = rescaled(self.image[y0:y1, x0:x1], scale)
         lenses = (array.astype(float).tobytes() for array in (source, camera.distortion, pinhole.matrix))
         warp = _undistortion(*lenses, image.shape[:2], (width, height))
-        mask = None if self.mask is None else warp(_reduced(self.mask[y0:y1, x0:x1], scale))
+        mask = None if self.mask is None else warp(rescaled(self.mask[y0:y1, x0:x1], scale))
         return replace(self, image=warp(image), view=View(pinhole, self.view.camera_from_object), mask=mask)
 
     def _cut(self, corner_px: np.ndarray, size_px: np.ndarray, scale: float) -> "Photo":
         """A window that needs no warp."""
         (left, top), (width, height) = corner_px.astype(int), np.maximum(size_px, PADDING_PX / scale).astype(int)
         box = np.s_[top : top + height, left : left + width]
-        image = np.ascontiguousarray(_reduced(self.image[box], scale))
+        image = np.ascontiguousarray(rescaled(self.image[box], scale))
         camera = Camera(image.shape[1], image.shape[0], _cropped(self.view.camera.matrix, left, top, scale))
-        mask = None if self.mask is None else np.ascontiguousarray(_reduced(self.mask[box], scale))
+        mask = None if self.mask is None else np.ascontiguousarray(rescaled(self.mask[box], scale))
         return replace(self, image=image, view=View(camera, self.view.camera_from_object), mask=mask)
 
     def colourless(self) -> "Photo":
@@ -121,7 +121,7 @@ def grey_of(image: np.ndarray) -> np.ndarray:
     return image.astype(np.float32) if image.ndim == 2 else cv2.cvtColor(image.astype(np.float32), cv2.COLOR_BGR2GRAY)
 
 
-def _reduced(image: np.ndarray, scale: float) -> np.ndarray:
+def rescaled(image: np.ndarray, scale: float) -> np.ndarray:
     """By halves and then linearly, which is several times as fast as averaging over fractions of pixels."""
     while scale <= 0.5 and min(image.shape[:2]) > 1:
         image, scale = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), 2 * scale

@@ -1,5 +1,7 @@
 """The nearest point of a surface."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -33,7 +35,12 @@ def distances(surface: Surface, points: np.ndarray) -> np.ndarray:
 
 
 def _nearest_samples(surface: Surface, points: np.ndarray) -> np.ndarray:
-    u, v = (basis.quadrature(max(2, SEEDS // len(basis.breaks)))[0] for basis in (surface.u, surface.v))
-    tree = cKDTree(surface.grid(u, v)[0].reshape(-1, 3), balanced_tree=False, compact_nodes=False)
+    u, v, tree = _samples(surface)
     rows, columns = np.divmod(tree.query(points, eps=NEAR_ENOUGH)[1], len(v))
     return np.c_[u[rows], v[columns]]
+
+
+@lru_cache(maxsize=1)  # one surface is often searched several times in a row
+def _samples(surface: Surface) -> tuple[np.ndarray, np.ndarray, cKDTree]:
+    u, v = (basis.quadrature(max(2, SEEDS // len(basis.breaks)))[0] for basis in (surface.u, surface.v))
+    return u, v, cKDTree(surface.grid(u, v)[0].reshape(-1, 3), balanced_tree=False, compact_nodes=False)

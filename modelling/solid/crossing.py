@@ -8,6 +8,7 @@ from modelling.nurbs.tessellation import grid_mesh
 from modelling.vectors import bounds
 
 LINES = 300  # across the body each way
+PLACE_BIT, DEPTH_STEPS = 22, 1 << 15  # a hit is one number, which sorts fast: its place, above its face and its sign
 # The lines' frame is oblique, so that they do not run along the mesh's edges.
 OBLIQUE = np.linalg.qr(np.array([[0.8, 0.31, 0.52], [-0.43, 0.9, 0.17], [0.29, -0.37, 0.83]]))[0]
 
@@ -26,18 +27,17 @@ def crossings(surface: Surface) -> np.ndarray:
     vertices = mesh.vertices_mm @ OBLIQUE
     low, high = bounds(vertices)
     vertices = 0.5 + (vertices - low) / (high - low) * (LINES - 1)
-    hits = np.empty((8 * LINES**2, 3))
-    hits = hits[: _intersect_lines(vertices, mesh.faces, hits)]
-    order = np.argsort(hits[:, 0].copy())
-    signs, faces = hits[:, 1][order], hits[:, 2][order]
-    winding = -np.cumsum(signs) * np.linalg.det(OBLIQUE).round()
+    hits = np.empty(8 * LINES**2, np.int64)
+    hits = np.sort(hits[: _intersect_lines(vertices, mesh.faces, hits)])
+    signs, faces = 2 * (hits & 1) - 1, hits % (1 << PLACE_BIT) >> 1
+    winding = -np.cumsum(signs) * round(np.linalg.det(OBLIQUE))
     wrong = (winding < 0) | (winding > 1)
-    return mesh.vertices_mm[mesh.faces[faces[wrong | np.roll(wrong, 1)].astype(int), 0]]
+    return mesh.vertices_mm[mesh.faces[faces[wrong | np.roll(wrong, 1)], 0]]
 
 
 @compiled.kernel
 def _intersect_lines(vertices: np.ndarray, faces: np.ndarray, hits: np.ndarray) -> int:
-    """Note each hit as its place (by line, then along it), 1 or -1 for out or in, and its face."""
+    """Note each hit as its place (by line, then along it), its face, and 1 or 0 for out or in."""
     count = 0
     for face in range(len(faces)):
         a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
@@ -50,7 +50,7 @@ def _intersect_lines(vertices: np.ndarray, faces: np.ndarray, hits: np.ndarray) 
                 t = ((xb - xa) * (y - ya) - (x - xa) * (yb - ya)) / (area + 1e-300)
                 if s > 0 and t > 0 and s + t < 1 and count < len(hits):
                     depth = (1 - s - t) * vertices[a, 2] + s * vertices[b, 2] + t * vertices[c, 2]
-                    hits[count, 0], hits[count, 1] = (y * LINES + x) * LINES + depth, 1 if area > 0 else -1
-                    hits[count, 2] = face
+                    place = int(((y * LINES + x) * LINES + depth) * DEPTH_STEPS)
+                    hits[count] = (place << PLACE_BIT) + 2 * face + (area > 0)
                     count += 1
     return count

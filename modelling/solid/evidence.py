@@ -52,7 +52,7 @@ class Evidence:
 
     @cached_property
     def is_ray(self) -> np.ndarray:
-        return np.asarray(self.directions.any(axis=1))
+        return dot(self.directions, self.directions) > 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,10 +41,10 @@ def curvature_changes(surface: Surface, radius_mm: float) -> tuple[np.ndarray, s
         (0, 0): np.minimum(4 * mean**2 - 2 * gauss, MOST_CURVATURE_SQUARED / radius_mm**2),
     }
     (u_at, in_u), (v_at, in_v) = surface.u.local(u, 2), surface.v.local(v, 2)
-    values = sum(
-        -factor[..., None, None] / 2 * in_u[:, None, a, :, None] * in_v[None, :, b, None, :]
-        for (a, b), factor in factors.items()
-    )
+    table = np.zeros((*mean.shape, 3, 3))
+    for (a, b), factor in factors.items():
+        table[..., a, b] = -factor / 2
+    values = in_u.mT[:, None] @ table @ in_v
     columns = u_at[:, None, :, None] * surface.v.count + v_at[None, :, None, :]
     starts = np.arange(mean.size + 1) * (columns.size // mean.size)
     jacobian = sparse.csr_array((np.ravel(values), columns.ravel(), starts), shape=(mean.size, surface.weights.size))

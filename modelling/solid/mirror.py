@@ -35,7 +35,8 @@ def with_mirrored_underside(surface: Surface, floor: Floor, measured_mm: np.ndar
     nodes, normals = surface.tangent_planes(surface.greville.reshape(-1, 2))
     heights, feet = floor.heights(nodes), floor.feet(nodes)
     longest_mm = np.ptp(feet @ np.linalg.svd(feet - feet.mean(axis=0), full_matrices=False)[2][0])
-    apart, rising = cKDTree(measured_mm).query(nodes)[0] / radius_mm, normals @ floor.up
+    tree = cKDTree(measured_mm, balanced_tree=False, compact_nodes=False)
+    apart, rising = tree.query(nodes, distance_upper_bound=HIDDEN * radius_mm)[0] / radius_mm, normals @ floor.up
     belt, under = (np.flatnonzero(some & (rising < BELOW)) for some in (apart < SEEN, apart >= SEEN))
     if longest_mm < LYING * np.ptp(heights) or min(len(belt), len(under)) < BELT / 5:
         return surface

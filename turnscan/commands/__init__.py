@@ -18,6 +18,7 @@ from matching.errors import NoObjectError
 from modelling.errors import FitError
 from turnscan.commands.flags import command
 from turnscan.report.source import program_version
+from turnscan.runtime.memory import keep_freed_memory
 from turnscan.runtime.parent import end_with_parent
 
 COMMANDS = (
@@ -39,7 +40,6 @@ COMMANDS = (
 BAD_INPUT = (InputError, NoObjectError)
 FAILURES = (DeviceError, CalibrationError, FitError, OSError)
 INTERRUPTED = 130  # the exit status that shells give for Ctrl-C
-SWITCH_S = 2e-4  # a thread that returns from array work waits this long for one that runs Python
 
 
 class _Commands(click.Group):
@@ -80,7 +80,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 2 bad input or usage, 1 a device or a fit failed, 130 interrupted."""
     if arguments is None:  # the process is ours
         gc.set_threshold(200_000, 100, 100)  # or the collector would walk the libraries' objects again and again
-        sys.setswitchinterval(SWITCH_S)
+        keep_freed_memory()
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
     try:

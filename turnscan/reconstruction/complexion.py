@@ -30,16 +30,16 @@ def without_leaves(survey: Survey, core: Core, stalk: Stalk | None = None) -> tu
     """
     points, rays = survey.points, survey.outlines
     positions_mm = np.r_[points.positions_mm, rays.touches_mm]
-    thin = ~core.contains(positions_mm)
-    if stalk:  # which is dealt with by its shape, unless it has leaves round it
-        thin[thin] = ~stalk.covers(positions_mm[thin], BEYOND_STALK)
     hues = _chromaticities(np.r_[points.colours, _ray_colours(survey, core.centre_mm)])
     skin, radius_mm = np.median(hues[len(points) :], axis=0), survey.rough.radius_mm
     foreign = length(hues - skin) > FOREIGN
     green = (foreign & (hues[:, 1] > GREEN * hues[:, 0]))[: len(points)]
-    leafy = thin & foreign
+    leafy = foreign.copy()
+    leafy[leafy] = ~core.contains(positions_mm[leafy])
+    if stalk:  # which is dealt with by its shape, unless it has leaves round it
+        leafy[leafy] = ~stalk.covers(positions_mm[leafy], BEYOND_STALK)
     leafy[: len(points)] |= green & _is_calyx(points.positions_mm, green, core.centre_mm, radius_mm)
-    leafy &= length(positions_mm - core.centre_mm) < NECK * radius_mm
+    leafy[leafy] = length(positions_mm[leafy] - core.centre_mm) < NECK * radius_mm
     if leafy.sum() < FEWEST:
         return None
     near = _within(positions_mm, positions_mm[leafy], CALYX * radius_mm)
@@ -84,7 +84,7 @@ def _within(positions_mm: np.ndarray, others_mm: np.ndarray, reach_mm: float) ->
 
 def _chromaticities(colours: np.ndarray) -> np.ndarray:
     lifted = colours + np.float32(DARK)
-    return lifted / lifted.sum(axis=1, keepdims=True)
+    return lifted / (lifted @ np.ones((3, 1), np.float32))
 
 
 def _ray_colours(survey: Survey, centre_mm: np.ndarray) -> np.ndarray:

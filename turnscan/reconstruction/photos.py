@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from calibration.geometry.tangents import Contours
 
 FEWEST_UNPOSED = 8  # photographs, where they must give their own poses: a full turn in steps of 45 degrees
-WINDOW_PX, WINDOW_MARGIN = 260, 0.2  # windows that show the motion: the object's size, and their margin as a share
+WINDOW_PX, WINDOW_MARGIN = 260, 0.1  # windows that show the motion: the object's size, and their margin as a share
 MOST_FAULTY = 0.5  # of the photographs. With more, the scan itself is at fault
 
 
@@ -54,6 +54,7 @@ class Photos:
     to_files: np.ndarray  # (V, 3, 3) the similarity from each frame to its file's pixels
     tagged_focal_px: float | None
     warnings: tuple[str, ...]
+    traced: dict[str, "Contours"] = field(default_factory=dict)  # by name. No pose changes them, so copies share them
 
     def __getitem__(self, chosen: Sequence[int]) -> "Photos":
         frames, sizes = [self.frames[at] for at in chosen], [self.stored_sizes[at] for at in chosen]
@@ -82,15 +83,18 @@ class Photos:
 
     @cached_property
     def windows(self) -> list[Photo]:
-        """Round their masks."""
-        boxes = np.array([bounding_box(np.asarray(frame.mask)) for frame in self.frames])
-        return windows_round_boxes(self.frames, boxes, margin=WINDOW_MARGIN, object_px=WINDOW_PX)
+        """Round their masks, and in one place of the frame."""
+        return _round_masks(self.frames, None)
 
-    @cached_property
+    @property
     def contours(self) -> "Contours":
-        from matching.silhouettes.contours import convex_contours  # the first stages do without numba
+        from calibration.geometry.tangents import Contours  # the first stages do without numba
+        from matching.silhouettes.contours import convex_contours
 
-        return convex_contours(self.windows, self.camera)
+        if new := [frame for frame in self.frames if frame.name not in self.traced]:
+            found = convex_contours(_round_masks(new, np.arange(len(new))), self.camera)
+            self.traced.update({frame.name: found[np.array([at])] for at, frame in enumerate(new)})
+        return Contours.joined([self.traced[name] for name in self.names])
 
     def posed(self, views: Sequence[View]) -> "Photos":
         return replace(self, frames=[replace(frame, view=view) for frame, view in zip(self.frames, views, strict=True)])
@@ -101,7 +105,8 @@ class Photos:
             replace(frame, mask=masks[at], mask_is_given=False) if at in masks else frame
             for at, frame in enumerate(self.frames)
         ]
-        return replace(self, frames=frames)
+        traced = {name: self.traced[name] for at, name in enumerate(self.names) if name in self.traced and at not in masks}
+        return replace(self, frames=frames, traced=traced)
 
     def resampled(self, motions: np.ndarray) -> "Photos":
         """By the (V, 3, 3) similarity from each new frame to the present one."""
@@ -113,6 +118,11 @@ class Photos:
         return dict(
             sorted(zip(self.names, views, strict=True), key=lambda pair: self.numbers[self.names.index(pair[0])])
         )
+
+
+def _round_masks(frames: Sequence[Photo], places: np.ndarray | None) -> list[Photo]:
+    boxes = np.array([bounding_box(np.asarray(frame.mask)) for frame in frames])
+    return windows_round_boxes(frames, boxes, margin=WINDOW_MARGIN, object_px=WINDOW_PX, places=places)
 
 
 def read_photos(scan: Scan, *, pairs: int | None = None, on_mat: bool = False) -> Photos:

@@ -17,7 +17,6 @@ from calibration.geometry.table import table_height_mm
 from calibration.initial.levelling import ground_plane, levelled
 from calibration.initial.stances import Sights
 from matching.silhouettes.agreement import Silhouettes
-from matching.silhouettes.contours import convex_contours
 from matching.silhouettes.hull import Hull
 from matching.silhouettes.voting import common_ball
 from matching.sparse.ties import tie_points
@@ -109,8 +108,7 @@ def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
     ties = _ties(poses, poses.motion, silhouettes)
     if poses.source is Source.RIG and is_confirmed(ties, poses.motion, poses.priors):
         return None
-    contours = convex_contours(silhouettes.windows, poses.motion.camera)
-    evidence = replace(poses.evidence, ties=ties, contours=contours)
+    evidence = replace(poses.evidence, ties=ties, contours=poses.photos.contours)
     if poses.source is Source.MOTION and poses.motion.is_free:
         return _levelled(poses, adjust(evidence, poses.motion, poses.priors))
     if poses.source is Source.MOTION:

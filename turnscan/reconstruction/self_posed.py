@@ -50,11 +50,12 @@ def self_posed(scan: Scan, photos: Photos) -> list[Poses]:
     A patterned ground poses any way of taking the photographs. On a plain one a turntable is supposed, since outlines
     and skin alone leave free poses unsure. Where the outlines deny that, the skin has to do.
     """
-    priors, ground = _priors(scan, photos), ground_tracks(photos.frames)
-    tracked = _of_tracks(scan, photos, priors, ground)
-    on_ground = _share(tracked, photos) >= NEARLY_ALL and all(poses.table for poses in tracked)
-    if on_ground and _misfit(stances := _stances(tracked, photos)) < NOT_A_TURN:
-        return stances
+    priors = _priors(scan, photos)
+    for ground in ground_tracks(photos.frames):
+        tracked = _of_tracks(scan, photos, priors, ground)
+        on_ground = _share(tracked, photos) >= NEARLY_ALL and all(poses.table for poses in tracked)
+        if on_ground and _misfit(stances := _stances(tracked, photos)) < NOT_A_TURN:
+            return stances
     try:
         turned = _of_turns(scan, photos)
     except CalibrationError:

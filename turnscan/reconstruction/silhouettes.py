@@ -55,8 +55,8 @@ def find_silhouettes(poses: Poses) -> Silhouettes:
 
 def correct_masks(poses: Poses, silhouettes: Silhouettes) -> Photos | None:
     """With better masks where the hull shows the segmenter what it missed or took in; or None if it finds none."""
-    frames, windows, hull = poses.photos.frames, silhouettes.windows, silhouettes.hull
-    votes, lacks = silhouettes.votes, np.array(parallel_map(lambda window: misfit(window, hull)[1], windows))
+    frames, hull = poses.photos.frames, silhouettes.hull
+    votes, lacks = silhouettes.votes, silhouettes.misfits[:, 1]
     suspect = votes.lacking | votes.excessive | (lacks > SUSPECT + 2 * np.median(lacks))
     given = np.array([frame.mask_is_given for frame in frames])
     suspect &= ~given | (votes.lacking & (given.mean() < MOST_OUTVOTED))

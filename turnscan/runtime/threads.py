@@ -1,11 +1,14 @@
 """Our own threads fill the cores. The libraries' idle ones would only spin beside them."""
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import cv2
 from threadpoolctl import threadpool_limits
+
+SWITCH_S = 2e-4  # a thread that returns from array work waits this long for one that runs Python
 
 _lock, _restore, _callers = threading.Lock(), ExitStack(), 0
 
@@ -18,6 +21,8 @@ def own_threads_only() -> Iterator[None]:
         if not _callers:
             _restore.callback(cv2.setNumThreads, cv2.getNumThreads())
             cv2.setNumThreads(1)
+            _restore.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(SWITCH_S)
             _restore.enter_context(threadpool_limits(limits=1, user_api="blas"))
         _callers += 1
     try:
