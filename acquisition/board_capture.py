@@ -14,8 +14,8 @@ from calibration.boards.board_poses import board_pose
 from calibration.boards.corners import Corners, find_corners
 from calibration.boards.rig_from_board import BoardCalibration, calibrate_with_board
 from calibration.errors import CalibrationError
-from calibration.geometry.camera import Camera as CameraModel
-from hardware.devices import Camera, Photo, Turntable
+from calibration.geometry.camera import Camera
+from hardware.devices import CameraDevice, Exposure, Turntable
 from hardware.errors import DeviceError
 
 HAND_VIEWS = 10  # twice round the five places in the frame that the user is asked for
@@ -34,7 +34,7 @@ class BoardCapture:
     """The devices and the board. Photographs go to `hand` and `table` in the folder, as they are taken."""
 
     table: Turntable
-    camera: Camera
+    camera: CameraDevice
     board: Board
     folder: Path
     arrange: Callable[[int | None], None]  # returns when the board is at this pose in the hand, or else on the table
@@ -57,7 +57,7 @@ class BoardCapture:
             raise DeviceError(f"{unevenly} The motor stalls, or the belt or the board slips.")
         return replace(fit, notes=fit.notes + ((unevenly,) if off_deg > UNEVEN_DEG else ())), degrees_per_unit
 
-    def _detect(self) -> tuple[Photo, Corners]:
+    def _detect(self) -> tuple[Exposure, Corners]:
         photo = self.camera.take()
         return photo, find_corners(photo.image, self.board)
 
@@ -78,7 +78,7 @@ class BoardCapture:
             self.tell(f"Pose {len(detections)} of {HAND_VIEWS}: {len(detection.numbers)} corners.")
         return detections
 
-    def _measure_rough_rate(self, lens: CameraModel) -> float:
+    def _measure_rough_rate(self, lens: Camera) -> float:
         """Make ever larger moves until one is near `TRIAL_DEG`, set the table's rate by it, and give its position."""
 
         def board_rotation() -> Rotation:

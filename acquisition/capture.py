@@ -12,7 +12,7 @@ from acquisition.images import read_image
 from acquisition.motion import has_moved, position_between
 from acquisition.resume import AngleTracker, track_from_photograph, track_from_zero
 from acquisition.rig_file import RigFile
-from hardware.devices import Camera, Photo, Turntable
+from hardware.devices import CameraDevice, Exposure, Turntable
 from hardware.errors import DeviceError
 
 MIN_VISIBLE_TURN_DEG = 2.0  # after a smaller turn, an unchanged picture does not show a stall
@@ -21,7 +21,7 @@ NOTHING_MOVES = "Nothing changes between photographs: the table stalls or has no
 
 
 def capture(
-    folder: ScanFolder, table: Turntable, camera: Camera, *, rig: RigFile | None, warn: Callable[[str], None]
+    folder: ScanFolder, table: Turntable, camera: CameraDevice, *, rig: RigFile | None, warn: Callable[[str], None]
 ) -> Iterator[tuple[Path, float]]:
     """Take the photographs that the folder still lacks, and yield each one's file and angle once it is on disk.
 
@@ -58,7 +58,9 @@ def capture(
     folder.finish()
 
 
-def _resume(folder: ScanFolder, table: Turntable, camera: Camera, last: np.ndarray, last_deg: float) -> AngleTracker:
+def _resume(
+    folder: ScanFolder, table: Turntable, camera: CameraDevice, last: np.ndarray, last_deg: float
+) -> AngleTracker:
     """Find the table's angle again from the last stored photograph."""
     sign, done = float(np.sign(table.degrees_per_unit)), len(folder.angles_deg)
     if done > 1 and last_deg * sign < 0:
@@ -73,7 +75,9 @@ def _stalled(table: Turntable, angle_deg: float) -> DeviceError:
     )
 
 
-def _new_photo(camera: Camera, before: np.ndarray | None, rig: RigFile | None, report: Callable[[str], None]) -> Photo:
+def _new_photo(
+    camera: CameraDevice, before: np.ndarray | None, rig: RigFile | None, report: Callable[[str], None]
+) -> Exposure:
     """A photograph of the right size. One that equals the last is a repeated frame, since sensor noise would differ."""
     photo = camera.take()
     if before is not None and np.array_equal(photo.image, before):
@@ -90,7 +94,7 @@ def _new_photo(camera: Camera, before: np.ndarray | None, rig: RigFile | None, r
     return photo
 
 
-def _closing_warning(folder: ScanFolder, tracker: AngleTracker, camera: Camera) -> str | None:
+def _closing_warning(folder: ScanFolder, tracker: AngleTracker, camera: CameraDevice) -> str | None:
     """Complete the turn and compare with the first photograph, which reveals steps that the motor missed."""
     (first_path, first_deg), (second_path, second_deg) = list(folder.angles_deg.items())[:2]
     extra_deg = tracker.advance_to(abs(first_deg) + 360) - abs(first_deg) - 360

@@ -33,7 +33,7 @@ RELATIVE_COLORIMETRIC = 1  # the rendering intent that keeps the colours which s
 
 
 @dataclass(frozen=True)
-class Profile:
+class IccProfile:
     """A colour space as an ICC profile gives it."""
 
     icc: bytes
@@ -79,7 +79,7 @@ class Encoding:
         return converted
 
 
-ColourSpace = Profile | Encoding
+ColourSpace = IccProfile | Encoding
 
 
 class UnknownColoursError(ValueError):
@@ -87,9 +87,9 @@ class UnknownColoursError(ValueError):
 
 
 @lru_cache(maxsize=8)
-def of_profile(icc: bytes) -> Profile | None:
+def of_profile(icc: bytes) -> IccProfile | None:
     """None for sRGB, which most cameras embed, and which needs no work."""
-    profile = Profile(icc)
+    profile = IccProfile(icc)
     probe = np.stack(np.meshgrid(*[PROBE_LEVELS] * (4 if profile.model == "CMYK" else 3)), axis=-1)
     probe = probe.reshape(len(PROBE_LEVELS), -1, probe.shape[-1])
     try:

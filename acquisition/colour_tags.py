@@ -22,7 +22,7 @@ from acquisition.colour_spaces import (
 )
 from acquisition.decoding import opened
 from acquisition.iso_media import picture_properties
-from acquisition.kinds import Kind, kind_of
+from acquisition.kinds import FileKind, kind_of
 from acquisition.tiff import read_tiff_header
 
 UNCALIBRATED, ADOBE_INDEX = 0xFFFF, "R03"  # how a camera's EXIF says Adobe RGB, with no profile
@@ -33,18 +33,18 @@ BMP_FILE_HEADER_BYTES = 14
 
 def colour_space(path: Path) -> ColourSpace | None:
     """None for sRGB. Raises `UnknownColoursError` if the statement cannot be used."""
-    if (kind := kind_of(path)) is Kind.TIFF:
+    if (kind := kind_of(path)) is FileKind.TIFF:
         return of_profile(icc) if (icc := read_tiff_header(path).icc) else None
     with opened(path) as image:
-        if kind is Kind.PNG and (codes := _png_codes(path)):  # they outrank a profile
+        if kind is FileKind.PNG and (codes := _png_codes(path)):  # they outrank a profile
             return of_codes(*codes)
-        if icc := _bmp_profile(path) if kind is Kind.BMP else image.info.get("icc_profile"):
+        if icc := _bmp_profile(path) if kind is FileKind.BMP else image.info.get("icc_profile"):
             return of_profile(icc)
-        if "icc_profile" in image.info and kind in (Kind.JPEG, Kind.PNG):  # Pillow could not put it together
+        if "icc_profile" in image.info and kind in (FileKind.JPEG, FileKind.PNG):  # Pillow could not put it together
             raise UnknownColoursError
-        if kind in (Kind.HEIC, Kind.AVIF):
+        if kind in (FileKind.HEIC, FileKind.AVIF):
             return _heif_space(path)
-        return _png_space(image) if kind is Kind.PNG else _exif_space(image)
+        return _png_space(image) if kind is FileKind.PNG else _exif_space(image)
 
 
 def _heif_space(path: Path) -> ColourSpace | None:

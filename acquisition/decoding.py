@@ -10,7 +10,7 @@ from PIL import Image
 
 from acquisition.errors import InputError
 from acquisition.iso_media import Box, picture_properties
-from acquisition.kinds import CONVERT_IMAGE, DEVELOP_RAW, Kind, kind_of
+from acquisition.kinds import CONVERT_IMAGE, DEVELOP_RAW, FileKind, kind_of
 from acquisition.text import read_bytes
 from acquisition.tiff import read_tiff_header, read_tiff_picture
 from hardware.jpeg import START, is_whole_jpeg
@@ -24,7 +24,7 @@ warnings.filterwarnings("ignore", module="PIL.TiffImagePlugin")  # of damaged EX
 
 def image_size(path: Path) -> tuple[int, int]:
     """Width and height as stored, from the header alone."""
-    if kind_of(path) is Kind.TIFF:
+    if kind_of(path) is FileKind.TIFF:
         header = read_tiff_header(path)
         if header.pixels > MAX_PIXELS:
             raise _too_large(path)
@@ -37,7 +37,7 @@ def image_size(path: Path) -> tuple[int, int]:
 def stored_pixels(path: Path) -> np.ndarray:
     """Grey, BGR or BGRA. Raises `MemoryError` if they do not fit."""
     width, height = image_size(path)  # refuses too many pixels
-    if kind_of(path) is Kind.TIFF:
+    if kind_of(path) is FileKind.TIFF:
         return read_tiff_picture(path)
     with opened(path) as image:
         pixels = _by_pillow(image) if image.format in ("HEIF", "AVIF") else _by_opencv(path)
@@ -58,20 +58,20 @@ def stored_inks(path: Path) -> np.ndarray | None:
 
 def opened(path: Path) -> Image.Image:
     """With only its header read."""
-    if (kind := kind_of(path)) is Kind.HEIC:
+    if (kind := kind_of(path)) is FileKind.HEIC:
         try:
             import pillow_heif
         except ImportError as error:
             raise InputError(f"{path} is HEIC, which needs one more package: pip install pillow-heif") from error
         pillow_heif.register_heif_opener()
-    elif kind is Kind.RAW:
+    elif kind is FileKind.RAW:
         raise InputError(f"{path} is a raw file. {DEVELOP_RAW}")
     try:
         image = Image.open(path)
     except Image.DecompressionBombError as error:
         raise _too_large(path) from error
     except (OSError, ValueError, SyntaxError, EOFError, RuntimeError) as error:
-        if kind is Kind.UNREAD_IMAGE:
+        if kind is FileKind.UNREAD_IMAGE:
             raise InputError(f"{path} holds an image of a format that is not read. {CONVERT_IMAGE}") from error
         cause = getattr(error, "strerror", None) or "it is empty, cut off or of an unknown kind"
         raise InputError(f"{path} cannot be read as an image: {cause}.") from error

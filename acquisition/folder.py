@@ -11,7 +11,7 @@ from acquisition.plan import Plan
 from acquisition.rig_file import RigFile, write_rig_file
 from acquisition.text import read_text
 from acquisition.writing import stage, write_whole
-from hardware.devices import Photo
+from hardware.devices import Exposure
 
 RECORD = "scan.json"
 VERSION = 1
@@ -93,7 +93,7 @@ class ScanFolder:
             raise InputError(f"{path} has lost the photographs that {table.name} lists.")
         return ScanFolder(path, record, dict(sorted(read_angles(table, images).by_image_deg.items())))
 
-    def store(self, photo: Photo, angle_deg: float) -> Path:
+    def store(self, photo: Exposure, angle_deg: float) -> Path:
         """The photograph goes to disk hidden, then its angle, and only then does it get its name."""
         image = self.path / f"{len(self.angles_deg):03}{photo.suffix}"
         if image.exists():

@@ -15,12 +15,12 @@ import cv2
 import numpy as np
 from PIL import ExifTags
 
-from acquisition.colour_spaces import Profile, UnknownColoursError
+from acquisition.colour_spaces import IccProfile, UnknownColoursError
 from acquisition.colour_tags import colour_space
 from acquisition.decoding import image_size as image_size
 from acquisition.decoding import opened, stored_inks, stored_pixels
 from acquisition.errors import InputError
-from acquisition.kinds import IMAGES, Kind, kind_of
+from acquisition.kinds import IMAGES, FileKind, kind_of
 from acquisition.tiff import read_tiff_header
 
 FEWEST_SIDE_PX = 32  # of a photograph. No object can be found in less
@@ -69,7 +69,7 @@ def list_files(folder: Path) -> list[Path]:
     try:
         files = [path for path in folder.iterdir() if not path.name.startswith(".") and not path.is_dir()]
     except OSError as error:
-        if kind_of(folder) is Kind.ARCHIVE:
+        if kind_of(folder) is FileKind.ARCHIVE:
             raise InputError(f"{folder} is an archive. Unpack it, and give the folder of photographs.") from error
         if folder.is_file():
             raise InputError(f"{folder} is one file. Give the folder that holds all the photographs.") from error
@@ -131,7 +131,7 @@ def common_folder(images: Sequence[Path]) -> Path:
 
 def tagged_focal(path: Path) -> float | None:
     """The focal length that the file's lens tag states, in diagonals of the image."""
-    if kind_of(path) is Kind.TIFF:
+    if kind_of(path) is FileKind.TIFF:
         equivalent_mm = read_tiff_header(path).focal_35mm
     else:
         with opened(path) as image:
@@ -196,7 +196,7 @@ def _in_srgb(colours: np.ndarray, path: Path) -> np.ndarray:
     space = None
     with suppress(UnknownColoursError):  # `colour_notes` tells the user
         space = colour_space(path)
-    model = space.model if isinstance(space, Profile) else None
+    model = space.model if isinstance(space, IccProfile) else None
     if space and model == "CMYK":
         inks = stored_inks(path)
         return _as_bgr(colours) if inks is None else space.to_srgb(inks)

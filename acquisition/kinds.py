@@ -6,7 +6,7 @@ from enum import StrEnum
 from pathlib import Path
 
 
-class Kind(StrEnum):
+class FileKind(StrEnum):
     JPEG = "JPEG"
     PNG = "PNG"
     TIFF = "TIFF"
@@ -22,21 +22,32 @@ class Kind(StrEnum):
     OTHER = "other"
 
 
-IMAGES = (Kind.JPEG, Kind.PNG, Kind.TIFF, Kind.BMP, Kind.PNM, Kind.WEBP, Kind.AVIF, Kind.HEIC)
+IMAGES = (
+    FileKind.JPEG,
+    FileKind.PNG,
+    FileKind.TIFF,
+    FileKind.BMP,
+    FileKind.PNM,
+    FileKind.WEBP,
+    FileKind.AVIF,
+    FileKind.HEIC,
+)
 START_BYTES = 64  # enough for every signature, and for the brands of an ISO media file
 SIGNATURES = {  # the first that matches holds
-    Kind.RAW: rb"II\*\0.{4}CR|II\x1a\0\0\0HEAPCCDR|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD|\0MRM|FOVb|.{4}ftypcrx ",
-    Kind.JPEG: rb"\xff\xd8\xff",
-    Kind.PNG: rb"\x89PNG",
-    Kind.TIFF: rb"II[*+]\0|MM\0[*+]",
-    Kind.BMP: rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
-    Kind.PNM: rb"P[1-6]\s+(#[^\n]*\n\s*)*\d+\s+\d+\s",
-    Kind.WEBP: rb"RIFF.{4}WEBP",
-    Kind.AVIF: rb".{4}ftyp(.{4})*?avi[fs]",
-    Kind.HEIC: rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)",
-    Kind.UNREAD_IMAGE: rb"GIF8[79]a|\xff\x0a|\0\0\0\x0c(JXL |jP  )|\xff\x4f\xff\x51|8BPS|v/1\x01|#\?RADIANCE|II\xbc",
-    Kind.VIDEO: rb".{4}(ftyp(?!M4A )|moov|mdat)|RIFF.{4}AVI |\x1a\x45\xdf\xa3|\x30\x26\xb2\x75|\0\0\x01\xba",
-    Kind.ARCHIVE: rb"PK\x03\x04|7z\xbc\xaf|Rar!|\x1f\x8b",
+    FileKind.RAW: rb"II\*\0.{4}CR|II\x1a\0\0\0HEAPCCDR|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD|\0MRM|FOVb|.{4}ftypcrx ",
+    FileKind.JPEG: rb"\xff\xd8\xff",
+    FileKind.PNG: rb"\x89PNG",
+    FileKind.TIFF: rb"II[*+]\0|MM\0[*+]",
+    FileKind.BMP: rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+    FileKind.PNM: rb"P[1-6]\s+(#[^\n]*\n\s*)*\d+\s+\d+\s",
+    FileKind.WEBP: rb"RIFF.{4}WEBP",
+    FileKind.AVIF: rb".{4}ftyp(.{4})*?avi[fs]",
+    FileKind.HEIC: rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)",
+    FileKind.UNREAD_IMAGE: (
+        rb"GIF8[79]a|\xff\x0a|\0\0\0\x0c(JXL |jP  )|\xff\x4f\xff\x51|8BPS|v/1\x01|#\?RADIANCE|II\xbc"
+    ),
+    FileKind.VIDEO: rb".{4}(ftyp(?!M4A )|moov|mdat)|RIFF.{4}AVI |\x1a\x45\xdf\xa3|\x30\x26\xb2\x75|\0\0\x01\xba",
+    FileKind.ARCHIVE: rb"PK\x03\x04|7z\xbc\xaf|Rar!|\x1f\x8b",
 }
 # Most raw files begin as any TIFF does, and a spreadsheet as any zip, so there the name has to tell.
 RAW_SUFFIXES = (
@@ -50,18 +61,20 @@ DEVELOP_RAW = "Export raw files as JPEG or TIFF, all with the same settings, fro
 CONVERT_IMAGE = "Save such images as JPEG, PNG or TIFF."
 
 
-def kind_of(path: Path) -> Kind:
+def kind_of(path: Path) -> FileKind:
     start, suffix = b"", path.suffix.lower()
     with suppress(OSError):
         if not path.is_file():  # a pipe would never answer
-            return Kind.OTHER
+            return FileKind.OTHER
         with path.open("rb") as file:
             start = file.read(START_BYTES)
-    kind = next((kind for kind, signature in SIGNATURES.items() if re.match(signature, start, re.DOTALL)), Kind.OTHER)
-    if kind in (Kind.TIFF, Kind.OTHER) and suffix in RAW_SUFFIXES:
-        return Kind.RAW
-    if kind is Kind.OTHER and suffix in VIDEO_SUFFIXES:
-        return Kind.VIDEO
-    if kind in (Kind.ARCHIVE, Kind.OTHER):
-        return Kind.ARCHIVE if suffix in ARCHIVE_SUFFIXES else Kind.OTHER
+    kind = next(
+        (kind for kind, signature in SIGNATURES.items() if re.match(signature, start, re.DOTALL)), FileKind.OTHER
+    )
+    if kind in (FileKind.TIFF, FileKind.OTHER) and suffix in RAW_SUFFIXES:
+        return FileKind.RAW
+    if kind is FileKind.OTHER and suffix in VIDEO_SUFFIXES:
+        return FileKind.VIDEO
+    if kind in (FileKind.ARCHIVE, FileKind.OTHER):
+        return FileKind.ARCHIVE if suffix in ARCHIVE_SUFFIXES else FileKind.OTHER
     return kind

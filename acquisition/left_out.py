@@ -7,14 +7,14 @@ from acquisition.colour_spaces import UnknownColoursError
 from acquisition.colour_tags import colour_space
 from acquisition.errors import InputError
 from acquisition.images import SUBFOLDER_DEPTH, list_files, list_folders, list_images
-from acquisition.kinds import CONVERT_IMAGE, DEVELOP_RAW, IMAGES, Kind, kind_of
+from acquisition.kinds import CONVERT_IMAGE, DEVELOP_RAW, IMAGES, FileKind, kind_of
 
 MAX_NAMED = 5  # files that a note lists by name
 ADVICE = {  # what files of a kind are called, and what to do if there is nothing else
-    Kind.RAW: ("raw files", DEVELOP_RAW),
-    Kind.UNREAD_IMAGE: ("images of a format that is not read", CONVERT_IMAGE),
-    Kind.VIDEO: ("videos", "To use a video, give its file in place of the folder."),
-    Kind.ARCHIVE: ("archives", "Unpack the archive, and give the folder that holds the photographs."),
+    FileKind.RAW: ("raw files", DEVELOP_RAW),
+    FileKind.UNREAD_IMAGE: ("images of a format that is not read", CONVERT_IMAGE),
+    FileKind.VIDEO: ("videos", "To use a video, give its file in place of the folder."),
+    FileKind.ARCHIVE: ("archives", "Unpack the archive, and give the folder that holds the photographs."),
 }
 
 
@@ -51,7 +51,7 @@ def some_names(paths: Sequence[Path]) -> str:
     return ", ".join(path.name for path in paths[:MAX_NAMED]) + more
 
 
-def _others(folder: Path) -> dict[Path, Kind]:
+def _others(folder: Path) -> dict[Path, FileKind]:
     images = set(list_images(folder))
     return {path: kind_of(path) for path in list_files(folder) if path not in images}
 

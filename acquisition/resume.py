@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.motion import position_between
-from hardware.devices import Camera, Turntable
+from hardware.devices import CameraDevice, Turntable
 from hardware.errors import DeviceError
 
 BACKLASH_DEG = 1.5  # a first move of this much closes the play in the gears
@@ -47,7 +47,7 @@ def track_from_zero(table: Turntable) -> AngleTracker:
 
 
 def track_from_photograph(
-    table: Turntable, camera: Camera, last: np.ndarray, last_deg: float, next_deg: float
+    table: Turntable, camera: CameraDevice, last: np.ndarray, last_deg: float, next_deg: float
 ) -> AngleTracker:
     """Turn until two new photographs have the last stored one between them, which fixes the angle again.
 
@@ -71,7 +71,7 @@ def track_from_photograph(
     )
 
 
-def _search(tracker: AngleTracker, camera: Camera, wanted: np.ndarray, stops_deg: list[float]) -> float | None:
+def _search(tracker: AngleTracker, camera: CameraDevice, wanted: np.ndarray, stops_deg: list[float]) -> float | None:
     """Photograph at each stop until `wanted` is passed. Returns by how many degrees."""
     before_deg, before = tracker.advance_to(stops_deg[0]), camera.take().image
     for stop_deg in stops_deg[1:]:

@@ -6,7 +6,7 @@ from acquisition.folder import Record, ScanFolder
 from acquisition.plan import Plan
 from acquisition.rig_file import RigFile
 from calibration.geometry.camera import Rig
-from hardware.devices import Photo
+from hardware.devices import Exposure
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 
@@ -19,6 +19,6 @@ def write_simulated_scan(
     folder = ScanFolder.create(path, Record(plan, simulated=True), RigFile(rig.camera, rig.camera_from_table))
     renderer = Renderer(scene, rig)
     for shot, angle_deg in enumerate(plan.angles_deg):
-        folder.store(Photo.of(renderer.photograph(angle_deg, shot=shot)), angle_deg)
+        folder.store(Exposure.of(renderer.photograph(angle_deg, shot=shot)), angle_deg)
     folder.finish()
     return path

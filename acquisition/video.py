@@ -15,9 +15,9 @@ from acquisition.decoding import MAX_PIXELS
 from acquisition.errors import InputError
 from acquisition.folder import check_unused
 from acquisition.iso_media import video_colour_codes
-from acquisition.kinds import VIDEO_SUFFIXES, Kind, kind_of
+from acquisition.kinds import VIDEO_SUFFIXES, FileKind, kind_of
 from acquisition.recorded import MIN_IMAGES, Scan, check_step, read_scan
-from acquisition.video_turn import Turn, find_turn, frame_times, sharpest_frames
+from acquisition.video_turn import FilmedTurn, find_turn, frame_times, sharpest_frames
 from acquisition.writing import write_whole
 
 MAX_FRAMES = 20_000  # every frame is decoded, so this bounds the time
@@ -28,7 +28,7 @@ THUMBNAIL_PX = (64, 48)  # small enough to hold one for every frame
 
 
 def is_video(path: Path) -> bool:
-    return kind_of(path) is Kind.VIDEO or (path.suffix.lower() in VIDEO_SUFFIXES and not path.is_dir())
+    return kind_of(path) is FileKind.VIDEO or (path.suffix.lower() in VIDEO_SUFFIXES and not path.is_dir())
 
 
 def read_video(video: Path, folder: Path, *, rig: Path | None = None, step_deg: float | None = None) -> Scan:
@@ -73,7 +73,7 @@ def _beside(video: Path, rig: Path) -> Path:
     return video.parent / rig
 
 
-def _count_steps(step_deg: float, turn: Turn, kept: int) -> tuple[float, list[str]]:
+def _count_steps(step_deg: float, turn: FilmedTurn, kept: int) -> tuple[float, list[str]]:
     """How many steps the turn has: one a video frame or, with a note, one a kept frame if only that is plausible."""
     turns_by_frame, turns_by_kept = abs(step_deg) * turn.duration / 360, abs(step_deg) * kept / 360
     if turns_by_frame > MOST_TURNS >= turns_by_kept:

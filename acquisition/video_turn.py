@@ -24,7 +24,7 @@ LOOK_AHEAD_FRAMES, FRAMES_PER_LOOK_AHEAD = 2, 100  # that is so many frames, and
 
 
 @dataclass(frozen=True)
-class Turn:
+class FilmedTurn:
     start: float
     duration: float
     is_full: bool
@@ -44,18 +44,18 @@ def frame_times(timestamps: np.ndarray) -> np.ndarray:
     return even if np.abs(times - even).max() < EVEN_JITTER else times
 
 
-def find_turn(thumbnails: np.ndarray, times: np.ndarray) -> Turn:
+def find_turn(thumbnails: np.ndarray, times: np.ndarray) -> FilmedTurn:
     """From where the table starts to where it is back there, perhaps just past the last frame, or else stops."""
     start, end = _start_and_return(thumbnails)
     last = len(times) - 1
     if end is not None and end > start:
-        return Turn(times[start], times[min(end, last)] + max(end - last, 0) - times[start], is_full=True)
+        return FilmedTurn(times[start], times[min(end, last)] + max(end - last, 0) - times[start], is_full=True)
     stop = last - _start_and_return(thumbnails[::-1])[0]
     start, stop = (start, stop) if stop > start else (0, last)
-    return Turn(times[start], times[stop] + 1 - times[start], is_full=False)
+    return FilmedTurn(times[start], times[stop] + 1 - times[start], is_full=False)
 
 
-def sharpest_frames(turn: Turn, times: np.ndarray, sharpness: np.ndarray) -> np.ndarray:
+def sharpest_frames(turn: FilmedTurn, times: np.ndarray, sharpness: np.ndarray) -> np.ndarray:
     """The sharpest frame in the middle of each equal span of the turn, or the nearest frame if none is there."""
     ticks = max(round(turn.duration), 1)
     if turn.start + ticks > times[-1] + 1.5:  # the turn ends past the video

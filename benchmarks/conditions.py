@@ -18,7 +18,7 @@ import turnscan
 from calibration.boards.board import parse_board
 from calibration.geometry.camera import Rig
 from hardware.simulated.render import Renderer
-from hardware.simulated.scene import CUT_OUT, FRUITS, Scene, Sheet, simulated_rig
+from hardware.simulated.scene import CUT_OUT, FRUITS, Printout, Scene, simulated_rig
 from modelling.mesh import Mesh
 
 SEEDS = range(1, 5)
@@ -52,11 +52,11 @@ def _hand_beside(image: np.ndarray, shot: int) -> np.ndarray:
     return cv2.circle(image, (SIZE[0], SIZE[1]), SIZE[1] // 4, (120, 150, 205), -1) if shot in (0, 5) else image
 
 
-def marker_sheet() -> Sheet:
+def marker_sheet() -> Printout:
     """With one marker missing."""
     picture = parse_board(MAT).image(MAT_PX_PER_MM)
     picture[: 24 * MAT_PX_PER_MM, : 24 * MAT_PX_PER_MM] = 255
-    return Sheet.lying(np.pad(picture, 8 * MAT_PX_PER_MM, constant_values=255), MAT_PX_PER_MM)
+    return Printout.lying(np.pad(picture, 8 * MAT_PX_PER_MM, constant_values=255), MAT_PX_PER_MM)
 
 
 def widest_mm(body: Mesh) -> float:

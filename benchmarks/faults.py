@@ -16,7 +16,7 @@ from acquisition.folder import Record, ScanFolder, read_record
 from acquisition.plan import Plan
 from acquisition.recorded import read_scan
 from acquisition.rig_file import RigFile
-from hardware.devices import Camera, Photo, Turntable
+from hardware.devices import CameraDevice, Exposure, Turntable
 from hardware.errors import DeviceError
 from hardware.simulated.camera import SimulatedCamera
 from hardware.simulated.controller import FAULTS
@@ -25,7 +25,7 @@ from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 from hardware.turntables.base import Drive
 from hardware.turntables.connect import connect
-from hardware.turntables.link import Link
+from hardware.turntables.link import SerialLink
 
 DEGREES_PER_UNIT = {"grbl": 28.125, "horus": 1.0, "marlin": -9.0, "comxim": -1.0}  # as `calibrate` would find them
 SCENE, RIG, PLAN = Scene("apple", background="clutter"), simulated_rig(size=(320, 240)), Plan(views=6)
@@ -59,7 +59,7 @@ class Bench:
                 self.stored.append(image.read_bytes())
 
     @contextmanager
-    def devices(self, options: str) -> Iterator[tuple[Turntable, Camera]]:
+    def devices(self, options: str) -> Iterator[tuple[Turntable, CameraDevice]]:
         drive = Drive(DEGREES_PER_UNIT[self.firmware])
         with closing(connect(f"sim://{self.firmware}{options}", firmware=self.firmware, drive=drive)) as table:
             self.port = table.link.port
@@ -78,7 +78,7 @@ class Bench:
     def steps(self, cut: str) -> list[tuple[type, str]]:
         """The methods before each call of which a scan can be cut."""
         if cut == "ctrl-c":
-            return [(Link, "until")]
+            return [(SerialLink, "until")]
         return [(Serial, "write"), (SimulatedCamera, "take"), (Path, "replace"), (Path, "rename")]
 
     def strike(self, cut: str, *arguments: Any) -> None:
@@ -108,7 +108,7 @@ class _RecordingCamera(SimulatedCamera):
         super().__init__(SCENE, RIG, table_deg, first_deg=first_deg)
         self._bench = bench
 
-    def render(self, angle_deg: float, shot: int) -> Photo:
+    def render(self, angle_deg: float, shot: int) -> Exposure:
         photo = _photo(round(angle_deg % 360, 3), shot % 2)
         self._bench.true_deg[photo.encoded] = angle_deg
         return photo
@@ -120,8 +120,8 @@ def _renderer() -> Renderer:
 
 
 @cache
-def _photo(angle_deg: float, shot: int) -> Photo:
-    return Photo.of(_renderer().photograph(angle_deg, shot=2 * round(1000 * angle_deg) + shot))
+def _photo(angle_deg: float, shot: int) -> Exposure:
+    return Exposure.of(_renderer().photograph(angle_deg, shot=2 * round(1000 * angle_deg) + shot))
 
 
 def interrupted(bench: Bench, step: int, cut: str) -> Bench | None:

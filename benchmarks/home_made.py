@@ -20,7 +20,7 @@ from acquisition.steady import SteadyCamera
 from benchmarks.faults import Bench, Killed, sweep
 from benchmarks.protocols import run_turnscan
 from hardware.cameras.network import NetworkCamera
-from hardware.devices import Camera, Turntable
+from hardware.devices import CameraDevice, Turntable
 from hardware.program import Program
 from hardware.simulated.camera import SimulatedCamera
 from hardware.simulated.controller import Clock
@@ -60,7 +60,7 @@ def send(request: BaseHTTPRequestHandler, body: bytes = b"", status: int = 200, 
     request.wfile.write(body)
 
 
-def phone(camera: Camera, *, queued: int = 2) -> Answer:
+def phone(camera: CameraDevice, *, queued: int = 2) -> Answer:
     """A camera that wants LOGIN, and hands each frame out only `queued` requests after it took it."""
     frames = deque(camera.take() for _ in range(queued))
 
@@ -94,7 +94,7 @@ class HomeMadeBench(Bench):
         self.plate = Plate(folder.with_name(f"{folder.name}.turns"))
 
     @contextmanager
-    def devices(self, options: str) -> Iterator[tuple[Turntable, Camera]]:
+    def devices(self, options: str) -> Iterator[tuple[Turntable, CameraDevice]]:
         answer = phone(self.camera(self.plate.angle_deg, first_deg=self.plate.angle_deg()))
         with (
             serving(answer) as host,

@@ -13,7 +13,7 @@ from acquisition.folder import Record, ScanFolder
 from acquisition.plan import Plan
 from acquisition.rig_file import RigFile
 from calibration.geometry.camera import Camera, Pose, Rig
-from hardware.devices import Photo
+from hardware.devices import Exposure
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 
@@ -72,7 +72,7 @@ def write_spoilt_scan(path: Path, fault: Fault, *, size: tuple[int, int] = (1024
     for shot, angle_deg in enumerate(plan.angles_deg):
         late = shot >= SPOILT_SHOT
         image = renderers[late].photograph(fault.sign * angle_deg - late * fault.lost_deg, shot=shot)
-        folder.store(Photo.of(fault.image(image) if shot == SPOILT_SHOT else image), angle_deg)
+        folder.store(Exposure.of(fault.image(image) if shot == SPOILT_SHOT else image), angle_deg)
     folder.finish()
     return path
 

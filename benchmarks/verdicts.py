@@ -21,7 +21,7 @@ from acquisition.rig_file import RigFile
 from benchmarks.conditions import MAT, marker_sheet, widest_mm
 from benchmarks.spoilt import aimed
 from calibration.geometry.camera import Rig
-from hardware.devices import Photo
+from hardware.devices import Exposure
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import BACKGROUNDS, FRUITS, Scene, simulated_rig
 from modelling.mesh import Mesh
@@ -61,7 +61,7 @@ class Shoot:
             rig_file = RigFile(self.stated_rig.camera, self.stated_rig.camera_from_table)
             stored = ScanFolder.create(scan, Record(replace(PLAN, views=len(images) // 2), simulated=True), rig_file)
             for image, angle_deg in zip(images, self.stated_deg, strict=True):
-                stored.store(Photo.of(image), angle_deg)
+                stored.store(Exposure.of(image), angle_deg)
             stored.finish()
         else:
             scan.mkdir()

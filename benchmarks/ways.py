@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 import turnscan
 from benchmarks.conditions import widest_mm
 from hardware.simulated.render import Renderer
-from hardware.simulated.scene import FRUITS, Scene, Sheet, simulated_rig
+from hardware.simulated.scene import FRUITS, Printout, Scene, simulated_rig
 from modelling.mesh import Mesh
 
 SEEDS = range(10, 16)
@@ -27,7 +27,7 @@ Images = list[np.ndarray]
 def scene_of(seed: int) -> Scene:
     random = np.random.default_rng(seed)
     pattern = cv2.resize(random.integers(30, 230, (55, 55), np.uint8), (660, 660), interpolation=cv2.INTER_CUBIC)
-    return Scene(FRUITS[seed % len(FRUITS)], seed=seed, gloss=random.uniform(0, 0.6), sheet=Sheet.lying(pattern, 3))
+    return Scene(FRUITS[seed % len(FRUITS)], seed=seed, gloss=random.uniform(0, 0.6), sheet=Printout.lying(pattern, 3))
 
 
 def _angles_deg(count: int, random: np.random.Generator) -> np.ndarray:

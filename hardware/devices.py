@@ -34,7 +34,7 @@ class Turntable(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Photo:
+class Exposure:
     """One photograph: its pixels, and the file that holds them."""
 
     image: np.ndarray  # (height, width, 3) uint8, in OpenCV's BGR order
@@ -42,13 +42,13 @@ class Photo:
     suffix: str
 
     @staticmethod
-    def of(image: np.ndarray) -> "Photo":
+    def of(image: np.ndarray) -> "Exposure":
         full_colour = [cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444]
         _, encoded = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY, *full_colour])
-        return Photo(image, encoded.tobytes(), ".jpg")
+        return Exposure(image, encoded.tobytes(), ".jpg")
 
     @staticmethod
-    def decode(data: bytes) -> "Photo | None":
+    def decode(data: bytes) -> "Exposure | None":
         """The photograph in a file's contents, or None if they are cut off or no image."""
         flags = cv2.IMREAD_COLOR | cv2.IMREAD_IGNORE_ORIENTATION
         if not data or (image := cv2.imdecode(np.frombuffer(data, np.uint8), flags)) is None:
@@ -56,10 +56,10 @@ class Photo:
         if data.startswith(START) and not is_whole_jpeg(data, image):
             return None
         suffix = next((suffix for signature, suffix in SIGNATURES.items() if data.startswith(signature)), None)
-        return Photo(image, data, suffix) if suffix else Photo.of(image)
+        return Exposure(image, data, suffix) if suffix else Exposure.of(image)
 
 
-class Camera(ABC):
+class CameraDevice(ABC):
     """A device that takes photographs. Its geometry is a `calibration.geometry.camera.Camera`."""
 
     name: str
@@ -67,7 +67,7 @@ class Camera(ABC):
     notes: tuple[str, ...] = ()  # what the user should be told about its set-up
 
     @abstractmethod
-    def take(self) -> Photo:
+    def take(self) -> Exposure:
         """A photograph exposed after this call began."""
 
     def close(self) -> None:  # noqa: B027

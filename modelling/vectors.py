@@ -30,3 +30,9 @@ def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least and the greatest of each coordinate."""
     coordinates = np.ascontiguousarray(points.reshape(-1, points.shape[-1]).T)
     return coordinates.min(axis=1), coordinates.max(axis=1)
+
+
+def spread_directions(count: int) -> np.ndarray:
+    """(count, 3) unit vectors, spread evenly along a Fibonacci spiral."""
+    heights, turns = (2 * np.arange(count) + 1) / count - 1, np.arange(count) * np.pi * (3 - np.sqrt(5))
+    return np.c_[np.sqrt(1 - heights**2)[:, None] * np.c_[np.cos(turns), np.sin(turns)], heights]

@@ -6,24 +6,22 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from calibration.bundle.solver import INLIER_SIGMAS, MAX_STEPS, Bundle, Fitted, Sightings, fit_bundle
+from calibration.bundle.solver import INLIER_SIGMAS, MAX_STEPS, NUDGE, Bundle, Fitted, Sightings, fit_bundle
 from calibration.errors import CalibrationError
 from calibration.geometry.camera import Camera, Pose
 from calibration.geometry.lens import LENS_SIZE, Lens, lens_prior
 from calibration.geometry.motion import Motion, turned
 from calibration.geometry.observations import NOTHING_SEEN, Observations, triangulate
 from calibration.geometry.poses import StackedPoses, moved, stacked
-from calibration.geometry.tangents import Contours, frontier_points, view_pairs
+from calibration.geometry.tangents import MANY_PAIRS, Contours, frontier_points, view_pairs
 
-TANGENT_PAIRS = 400  # more add next to nothing, for they all come from the same few outlines
 ERRORS_PER_OUTLINE = 6  # how many independent errors the tangents of one outline are taken to have
-LEAST_TIE_PX, LEAST_TANGENT_PX = 0.005, 0.03  # floors of the estimated noise
+LEAST_TANGENT_PX = 0.03  # the floor of their estimated noise
 PAPER_SIGMAS = np.array([0.001, 0.001, 0.004])  # of a mat's size: how far its print stretches, and its paper curls
 CONVERGED_DEG = 0.5  # once a fit turns the views less than this, their tangents stay where they are
 LEAST_SLOPE = 0.2  # the tangent of the elevation is never taken as less, since a view has a depth of its own
 MOST_ROUNDS, STEPS_PER_ROUND = 6, 6  # the tangents are found anew in each round
 OUTLIER_SIGMAS = 2  # the prior of an angle that is further off is widened, until the angle lies at this many sigmas
-NUDGE = 1e-6  # of a parameter, for a finite difference
 TEXTURED_TIES = 30  # in a usual view, for the ties to fix the poses without the outlines
 
 
@@ -129,15 +127,15 @@ def _has_outlier_views(ties: Observations, fitted: Fitted, view_count: int) -> b
 
 def _sightings(evidence: Correspondences, motion: Motion) -> list[Sightings]:
     views, ties, printed_mm = motion.views, evidence.ties, evidence.corners_mm
-    pairs = view_pairs(len(views), TANGENT_PAIRS)
+    pairs = view_pairs(len(views), MANY_PAIRS)
     frontier = frontier_points(evidence.contours, views, pairs) if evidence.contours else NOTHING_SEEN
     weight = min(ERRORS_PER_OUTLINE * len(views) / max(frontier.point_count, 1), 1)
     least_px = max(LEAST_TANGENT_PX, evidence.outline_error * evidence.contours.radius_px if evidence.contours else 0)
     return [
-        Sightings(ties, triangulate(ties, views), least_noise_px=LEAST_TIE_PX),
+        Sightings(ties, triangulate(ties, views)),
         Sightings(frontier, triangulate(frontier, views), least_noise_px=least_px, weight=weight),
         Sightings(evidence.corners, printed_mm, PAPER_SIGMAS * (np.ptp(printed_mm) if len(printed_mm) else 1)),
-        Sightings(evidence.features, triangulate(evidence.features, views), least_noise_px=LEAST_TIE_PX),
+        Sightings(evidence.features, triangulate(evidence.features, views)),
     ]
 
 

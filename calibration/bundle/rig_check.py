@@ -10,7 +10,7 @@ from calibration.geometry.camera import Rig
 from calibration.geometry.lens import Lens
 from calibration.geometry.motion import Motion
 from calibration.geometry.observations import Observations
-from calibration.geometry.tangents import frontier_points, view_pairs
+from calibration.geometry.tangents import FEW_PAIRS, frontier_points, view_pairs
 
 FEWEST_TIES = 12  # in a view, for it to count as checked
 FEWEST_CHECKED = 0.5  # of the views. With fewer, only the outlines can judge the poses
@@ -19,7 +19,7 @@ WEAK_DEG = 0.12  # evidence that fixes the angles no better than this is weak
 VIEW_GAIN = 1.5  # the poses are adjusted if that makes some view's residuals this many times smaller
 ZOOM_GAIN = 1.3  # if it does so by this factor for the median view, the focal length is checked too
 NOTABLE_FOCAL, NOTABLE_SIGMAS = 0.02, 8  # a change of the focal length is kept if it exceeds this share and its noise
-TANGENT_PAIRS, TANGENT_QUANTILE = 100, 0.75  # the pairs of views that check the outlines, and the residual that counts
+TANGENT_QUANTILE = 0.75  # of the outlines' residuals: the one that counts
 AGREEING = 0.0025  # of the object's radius. Outlines with smaller residuals confirm the poses
 
 # A knock moves the object or the camera in the middle of a scan.
@@ -98,7 +98,7 @@ def _outlines_agree(evidence: Correspondences, motion: Motion, within: float = A
     """Whether most tangents' residuals are below this share of the object's radius, or there are none."""
     if evidence.contours is None:
         return True
-    frontier = frontier_points(evidence.contours, motion.views, view_pairs(len(motion.ring), TANGENT_PAIRS))
+    frontier = frontier_points(evidence.contours, motion.views, view_pairs(len(motion.ring), FEW_PAIRS))
     if not frontier:
         return True
     return bool(np.quantile(frontier.errors_px(motion.views), TANGENT_QUANTILE) < within * evidence.contours.radius_px)

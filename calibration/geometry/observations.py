@@ -9,6 +9,9 @@ import numpy as np
 from calibration.geometry.camera import View
 from modelling.vectors import dot, unit
 
+# Of all sample consensus among matches: the least share that must agree, and the samples that then find it.
+LEAST_AGREEING, RANSAC_TRIALS = 0.3, 300
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:

@@ -4,11 +4,11 @@ import numpy as np
 
 from calibration.geometry.camera import Plane
 from calibration.geometry.motion import Motion
+from calibration.geometry.observations import RANSAC_TRIALS
 
 FEWEST_CELLS = 25  # of ground that a table's points cover
 LEVEL_DEG = 8.0  # a camera that looks down by less says little of which way is up
 THICKNESS = 0.01  # of the layer, as a share of the points' spread
-PLANE_TRIALS = 300  # of RANSAC
 CELL = 4  # thicknesses: the side of the cells in which ground is counted
 LOW_PERCENTILES = np.arange(0.25, 30, 0.25)  # of the heights, that are tried. The table is among the lowest points
 ABOVE, BELOW = (2, 4), (-np.inf, -3)  # thicknesses from the layer: the layers that it is compared with
@@ -67,7 +67,7 @@ def supporting_plane(points_mm: np.ndarray, centres_mm: np.ndarray) -> Plane | N
 
 def _plane_inliers(points_mm: np.ndarray, centres_mm: np.ndarray) -> np.ndarray:
     """RANSAC: which points lie in the fullest plane that has all camera centres on one side."""
-    a, b, c = points_mm[np.random.default_rng(0).integers(len(points_mm), size=(3, PLANE_TRIALS))]
+    a, b, c = points_mm[np.random.default_rng(0).integers(len(points_mm), size=(3, RANSAC_TRIALS))]
     ups = np.cross(b - a, c - a)
     sides = np.sign(np.sum(ups * (centres_mm.mean(axis=0) - a), axis=1, keepdims=True))
     ups *= sides / (np.linalg.norm(ups, axis=1, keepdims=True) + 1e-30)

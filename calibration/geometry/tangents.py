@@ -14,6 +14,7 @@ from calibration.geometry.observations import Observations
 from modelling import compiled
 from modelling.vectors import cross, unit
 
+FEW_PAIRS, MANY_PAIRS = 120, 400  # of views: enough to judge poses by, and to fit them. All share the same few outlines
 APART_DEG = (8.0, 165.0)  # nearer to each other or to opposite, two sights do not fix the place of a frontier point
 
 

@@ -7,11 +7,10 @@ import numpy as np
 
 from calibration.geometry.camera import Camera, Pose
 from calibration.geometry.motion import Motion
-from calibration.geometry.tangents import Contours, tangents
+from calibration.geometry.tangents import FEW_PAIRS, Contours, tangents
 
 PHASES_DEG = np.arange(0, 360, 4.0)  # tried for the angle between two rings' first views
-PAIRS = 100  # of views, one from each side
-FEWEST_TANGENTS = PAIRS / 5  # that are usable, for a phase to be judged
+FEWEST_TANGENTS = FEW_PAIRS / 5  # that are usable, for a phase to be judged
 NUDGE = 0.01  # of the height in mm and of the scale, for a finite difference
 
 
@@ -55,7 +54,7 @@ def _appended(joined: Motion, ring: Motion) -> Motion:
 def _fitted(joined: Motion, ring: Motion, contours: Contours) -> tuple[float, Motion]:
     """The misfit and the motion at the best phase. Height and scale are near linear, so each phase solves for them."""
     random, rays = np.random.default_rng(0), joined.camera.rays(contours.pixels)
-    pairs = random.integers(0, [len(joined.ring), len(ring.ring)], (PAIRS, 2)) + np.array([0, len(joined.ring)])
+    pairs = random.integers(0, [len(joined.ring), len(ring.ring)], (FEW_PAIRS, 2)) + np.array([0, len(joined.ring)])
 
     def residuals(phase_deg: float, height_mm: float, scale: float) -> tuple[np.ndarray, np.ndarray]:
         rotations, translations = _appended(joined, _placed(ring, ring.camera, phase_deg, height_mm, scale)).poses

@@ -8,23 +8,22 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from calibration.bundle.adjust import Correspondences, Priors, adjust
-from calibration.bundle.model_choice import adjust_simplest
+from calibration.bundle.model_choice import FREE_DEG, adjust_simplest
 from calibration.geometry.axis import table_frame
 from calibration.geometry.camera import Camera, Rig
 from calibration.geometry.lens import Lens, changed_lens
 from calibration.geometry.motion import Motion, turned
 from calibration.geometry.poses import stacked
-from calibration.geometry.tangents import Contours, tangents, view_pairs
+from calibration.geometry.tangents import FEW_PAIRS, Contours, tangents, view_pairs
 from calibration.initial.levelling import DISTANCE_MM
 from calibration.initial.steps import Matches, Steps
 from modelling.vectors import cross, dot, length
 
 ELEVATIONS_DEG = (-55, -35, -18, -5, 5, 18, 35, 55)  # from below stands for the other sense of turning
-SEARCH_MATCHES, SEARCH_PAIRS, SEARCH_POINTS = 300, 120, 60  # samples of the evidence, for speed
+SEARCH_MATCHES, SEARCH_POINTS = 300, 60  # samples of the evidence, for speed
 STARTS = 3  # that are refined
 RESIDUAL_UNIT = 0.004  # the unit of the search's residuals, as a share of the object's radius in the image
 LONGEST_LENS = 20  # times the expected focal length. Beyond it the view is as good as parallel
-ROUGH_DEG = 10.0  # how far a guessed angle may be off
 CONVINCING = 0.3  # a misfit that needs no other guess
 PREFERRED = 0.85  # a later guess at the angles must leave less than this share of an earlier one's misfit
 ADJUSTED_MATCHES = 6 * SEARCH_MATCHES  # the sample for the bundle adjustment that follows the search
@@ -46,7 +45,7 @@ def self_calibrate(
     """
     sample = contours[:, :: contours.pixels.shape[1] // SEARCH_POINTS]
     search = _Search(_sampled(steps.matches, SEARCH_MATCHES), sample, camera, priors)
-    rough = replace(priors, angle_sigma_deg=ROUGH_DEG, lens=Lens.HELD if priors.lens is Lens.HELD else Lens.PINHOLE)
+    rough = replace(priors, angle_sigma_deg=FREE_DEG, lens=Lens.HELD if priors.lens is Lens.HELD else Lens.PINHOLE)
     best: tuple[float, Motion] | None = None
     for angles_deg in guesses_deg:
         if best and best[0] < CONVINCING:
@@ -96,7 +95,7 @@ class _Search:
 
     @cached_property
     def pairs(self) -> np.ndarray:
-        return view_pairs(len(self.priors.angles_deg), SEARCH_PAIRS)
+        return view_pairs(len(self.priors.angles_deg), FEW_PAIRS)
 
     def rig(self, guess: np.ndarray) -> Rig:
         roll, elevation, aside, inverse_zoom = guess

@@ -14,9 +14,9 @@ from scipy.spatial import ConvexHull, cKDTree
 from scipy.spatial.transform import Rotation
 
 from calibration.geometry.camera import View
-from calibration.geometry.tangents import Contours, tangents, view_pairs
+from calibration.geometry.tangents import FEW_PAIRS, MANY_PAIRS, Contours, tangents, view_pairs
 from modelling.parallel import parallel_map
-from modelling.vectors import unit
+from modelling.vectors import spread_directions, unit
 
 # Misses are shares of the object's radius.
 LEAST_MISS = 0.001  # what the best outlines leave
@@ -27,8 +27,7 @@ MOST_STANCES = 4
 DIRECTIONS, TABULATED = 260, 12_000  # in which the moving body's reach is compared, and the fixed one's is tabulated
 AXES, SPINS = 330, 32  # the rotations that are tried, about 11 degrees apart
 CANDIDATES, APART_DEG = 16, 18.0  # of those are refined, and how far apart they are at least
-PAIRS, STEPS = 160, 6  # of views whose tangents refine a candidate, and the steps of Gauss-Newton
-FINALISTS, FINAL_PAIRS = 4, 600  # that are refined again, and by how many pairs
+STEPS, FINALISTS = 6, 4  # of Gauss-Newton on a candidate; and those that are refined again, by more tangents
 NUDGE = 1e-4  # radians and shares, for a finite difference
 ROBUST = 2.5  # times the median miss: the scale of the Cauchy loss
 
@@ -55,7 +54,7 @@ class Sights:
 
     @cached_property
     def misfit(self) -> float:
-        return _usual(self.misses(view_pairs(len(self.rays), PAIRS)))
+        return _usual(self.misses(view_pairs(len(self.rays), FEW_PAIRS)))
 
 
 def _usual(misses: np.ndarray) -> float:
@@ -154,14 +153,14 @@ class Lay:
 def lays(fixed: Stance, moving: Stance, *, same_unit: bool) -> list[Lay]:
     """The distinct ways in which the outlines let one lie on the other, the best first."""
     rough = parallel_map(
-        lambda lay: _refined(fixed, moving, lay, same_unit, PAIRS), _by_reach(fixed, moving, same_unit)
+        lambda lay: _refined(fixed, moving, lay, same_unit, FEW_PAIRS), _by_reach(fixed, moving, same_unit)
     )
     finalists = _distinct(rough)[:FINALISTS]
-    return _distinct(parallel_map(lambda lay: _refined(fixed, moving, lay, same_unit, FINAL_PAIRS), finalists))
+    return _distinct(parallel_map(lambda lay: _refined(fixed, moving, lay, same_unit, MANY_PAIRS), finalists))
 
 
 def misfit_of(fixed: Stance, moving: Stance, lay: Lay) -> float:
-    return _usual(_misses_between(fixed.sights, moving.sights, lay, FINAL_PAIRS))
+    return _usual(_misses_between(fixed.sights, moving.sights, lay, MANY_PAIRS))
 
 
 def _distinct(found: Sequence[Lay]) -> list[Lay]:
@@ -171,19 +170,11 @@ def _distinct(found: Sequence[Lay]) -> list[Lay]:
     return kept
 
 
-def _spiral(count: int) -> np.ndarray:
-    """Directions that are spread evenly."""
-    heights, turns = 1 - (2 * np.arange(count) + 1) / count, np.pi * (3 - 5**0.5) * np.arange(count)
-    return np.c_[np.sqrt(1 - heights**2) * np.cos(turns), np.sqrt(1 - heights**2) * np.sin(turns), heights].reshape(
-        -1, 3
-    )
-
-
 def _by_reach(fixed: Stance, moving: Stance, same_unit: bool) -> list[Lay]:
     """Try all rotations. For each, the scale and shift that make the two bodies reach equally far are linear."""
-    own = moving.reach(directions := _spiral(DIRECTIONS))
+    own = moving.reach(directions := spread_directions(DIRECTIONS))
     directions, own = directions[np.isfinite(own)], own[np.isfinite(own)]
-    x, y, z = _spiral(AXES).T
+    x, y, z = spread_directions(AXES).T
     spins = np.arange(SPINS) * 2 * np.pi / SPINS
     angles = np.c_[np.tile(spins, AXES), np.arccos(z).repeat(SPINS), np.arctan2(y, x).repeat(SPINS)]
     rotations = Rotation.from_euler("zyz", angles)
@@ -205,7 +196,7 @@ def _by_reach(fixed: Stance, moving: Stance, same_unit: bool) -> list[Lay]:
 
 def _looked_up(stance: Stance, directions: np.ndarray) -> np.ndarray:
     """The reach, from a table over the cube round the unit ball."""
-    side, tabulated = 64, _spiral(TABULATED)
+    side, tabulated = 64, spread_directions(TABULATED)
     cells = np.floor((directions + 1) * (side / 2 - 0.001)).astype(np.int32) @ np.array([side**2, side, 1], np.int32)
     used = np.flatnonzero(np.bincount(cells.ravel()))
     middles = unit((np.transpose(np.unravel_index(used, (side,) * 3)) + 0.5) / (side / 2) - 1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import cv2
 import numpy as np
 
-from calibration.geometry.observations import Observations
+from calibration.geometry.observations import LEAST_AGREEING, RANSAC_TRIALS, Observations
 from calibration.geometry.tangents import Contours
 
 FEWEST_ON_TABLE, FEWEST_ON_SKIN = 12, 6  # matches that agree on a step
@@ -19,9 +19,6 @@ FEWEST_KNOWN = 0.3  # of the steps must be measured, for the others to be filled
 UNLIKE, UNLIKE_DEG = 0.6, 1  # two steps disagree if they differ by this share of the longer, plus this angle
 ROUGH = 1.9  # the most by which the skin's steps are all too long or too short
 RANSAC_SHARE, RANSAC_PX = 0.004, 0.5  # a homography's inliers miss by less than this share of their spread, plus this
-RANSAC_TRIALS = 200
-TABLE_INLIERS = 0.4  # the least share of a step's matches that must follow the table's homography
-SKIN_INLIERS = 0.25  # and of those that move on the skin, its speed
 MOST_STRETCH = 0.2  # per radian of a turn: by which the sizes of its eigenvalues, all 1 in theory, may differ
 MOST_SIDEWAYS = 0.5  # of a step's speed along the heading. A step with more across it is an outlier
 LEAST_INSIDE = 0.1  # of the radius. A match nearer to the outline is taken to be this far in, so its depth is not 0
@@ -132,7 +129,7 @@ def _table_turn(pixels: np.ndarray) -> tuple[float, np.ndarray]:
     first, second = (pixels - pixels.mean(axis=(0, 1))).swapaxes(0, 1)
     inlier_px = RANSAC_SHARE * first.std(axis=0).sum() + RANSAC_PX
     homography, inliers = cv2.findHomography(first, second, cv2.RANSAC, inlier_px, maxIters=RANSAC_TRIALS)
-    if homography is None or inliers.sum() < max(FEWEST_ON_TABLE, TABLE_INLIERS * len(pixels)):
+    if homography is None or inliers.sum() < max(FEWEST_ON_TABLE, LEAST_AGREEING * len(pixels)):
         return failed
     values = np.linalg.eigvals(homography)
     turn_deg, sizes = np.degrees(np.angle(values).max()), np.abs(values)
@@ -157,7 +154,7 @@ def _skin_speed(matches: Matches, contours: Contours) -> tuple[np.ndarray, np.nd
     sizes = np.linalg.norm(speeds, axis=1)
     alike = (np.linalg.norm(speeds[:, None] - speeds, axis=2) < AGREEING * sizes[:, None]) & (sizes > LEAST_TURN)
     best = alike[alike.sum(axis=1).argmax()]
-    if best.sum() < max(FEWEST_ON_SKIN, SKIN_INLIERS * np.count_nonzero(sizes > LEAST_TURN)):
+    if best.sum() < max(FEWEST_ON_SKIN, LEAST_AGREEING * np.count_nonzero(sizes > LEAST_TURN)):
         return failed
     usual = np.median(speeds[best], axis=0)
     return usual, np.linalg.norm(speeds - usual, axis=1) < 2 * AGREEING * np.linalg.norm(usual)

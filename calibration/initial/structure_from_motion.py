@@ -16,12 +16,12 @@ from calibration.bundle.adjust import Priors, lens_prior_of
 from calibration.bundle.solver import Sightings, fit_bundle
 from calibration.geometry.camera import Camera, Pose, View, turn
 from calibration.geometry.lens import LENS_SIZE, Lens
-from calibration.geometry.observations import Observations, triangulate
+from calibration.geometry.observations import LEAST_AGREEING, RANSAC_TRIALS, Observations, triangulate
 from calibration.geometry.poses import StackedPoses, moved, stacked
 from modelling.vectors import unit
 
 MISS = 0.003  # of the frame's diagonal: the largest residual of an inlier
-FEWEST_POINTS, LEAST_AGREEING = 10, 0.3  # that agree on a view's pose, and their share of the points that it sees
+FEWEST_POINTS = 10  # that agree on a view's pose
 LEAST_PARALLAX_DEG = 1.0  # rays that are nearer to parallel do not fix a point
 WIDE_ENOUGH = 0.15  # a first pair's change of shape, as a share of its points' spread: a turn of about ten degrees
 STARTS, TRIAL_VIEWS = 3, 6  # first pairs that are tried at most, and the views by which a start is judged
@@ -29,7 +29,7 @@ WAVE = 0.4  # the views that see this share as many points as the best one are r
 GROWTH, STEPS = 1.3, 8  # the model is adjusted whenever it has grown by this factor, in so many steps
 IN_PLANE, FLAT = 0.7, 0.04  # points are flat if this share of them lies within this share of their spread of a plane
 FEWEST_VIEWS = 4  # of a model. Chance may join fewer
-NEARLY_ALL = 0.9  # of the views. A model with so many needs no rival
+NEARLY_ALL = 0.85  # of the views. A model with so many needs no rival
 
 
 def structure_from_motion(tracks: Observations, camera: Camera, priors: Priors) -> dict[int, View]:
@@ -204,7 +204,7 @@ class _Model:
 def _resection(points: np.ndarray, pixels: np.ndarray, camera: Camera, miss_px: float) -> Pose | None:
     """By RANSAC on triples, which may lie in a plane."""
     options = cv2.UsacParams()
-    options.threshold, options.maxIterations, options.loMethod = miss_px, 500, cv2.LOCAL_OPTIM_NULL  # refined below
+    options.threshold, options.maxIterations, options.loMethod = miss_px, RANSAC_TRIALS, cv2.LOCAL_OPTIM_NULL
     ideal = camera.rays(pixels) @ camera.matrix[:2].T
     _, _, spin, shift, inliers = cv2.solvePnPRansac(points, ideal, camera.matrix.copy(), np.zeros(5), params=options)
     if inliers is None or len(inliers) < max(FEWEST_POINTS, LEAST_AGREEING * len(points)):

@@ -19,7 +19,7 @@ from PIL import Image
 
 from hardware.addresses import without_secrets
 from hardware.cameras.login import DIGESTS, authorization
-from hardware.devices import Camera, Photo
+from hardware.devices import CameraDevice, Exposure
 from hardware.errors import DeviceError
 
 SILENCE_S = 8.0  # a phone focuses and exposes in less
@@ -38,14 +38,14 @@ class _TransientError(Exception):
     """A failure that is worth a retry. Its text follows the camera's name."""
 
 
-class NetworkCamera(Camera):
+class NetworkCamera(CameraDevice):
     """Gives the frame that the camera has at hand, which may be an old one: see `acquisition.steady`."""
 
     def __init__(self, address: str) -> None:
         self._address = _parsed(address.strip())
         self.name = f"The camera at {self._address.scheme}://{self._address.netloc.rpartition('@')[2]}"
 
-    def take(self) -> Photo:
+    def take(self) -> Exposure:
         deadline = time.monotonic() + LIMIT_S
         for tries in range(1, TRIES + 1):
             try:
@@ -57,7 +57,7 @@ class NetworkCamera(Camera):
             time.sleep(RETRY_PAUSE_S)
         raise self._fault(cause)
 
-    def _fetch(self, deadline: float) -> Photo:
+    def _fetch(self, deadline: float) -> Exposure:
         address, login = self._address, None
         for _ in range(MAX_REQUESTS):
             with _get(address, login, deadline) as reply:
@@ -99,7 +99,7 @@ class NetworkCamera(Camera):
             raise self._fault(f"{error} It refuses the user name or the password.")
         raise self._fault(f"{error} It wants a login, as in http://USER:PASSWORD@HOST/shot.jpg.")
 
-    def _photo(self, reply: HTTPResponse) -> Photo:
+    def _photo(self, reply: HTTPResponse) -> Exposure:
         kind = reply.headers.get_content_type() if "Content-Type" in reply.headers else "of no stated type"
         if kind.startswith(("multipart/", "video/")) or kind.endswith(("mpegurl", "event-stream")):
             raise self._fault(f"answers with a video stream ({kind}), not a photograph. {STILL_ADDRESS}")
@@ -108,7 +108,7 @@ class NetworkCamera(Camera):
             raise self._fault(f"sends more than the limit of {MAX_BYTES / 1e6:g} MB. {STILL_ADDRESS}")
         if _has_too_many_pixels(data):
             raise self._fault(f"sends more than the limit of {MAX_PIXELS / 1e6:g} megapixels.")
-        if len(data) >= content_length and (photo := Photo.decode(data)):
+        if len(data) >= content_length and (photo := Exposure.decode(data)):
             return photo
         if "html" in kind or re.match(rb"(?is)\W*<(!doctype html|html|head|body|\?xml.*<html)", data[:SNIFFED_BYTES]):
             raise self._fault(f"answers with a web page, not a photograph. {STILL_ADDRESS}")

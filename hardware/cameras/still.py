@@ -5,7 +5,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from hardware.devices import Camera, Photo
+from hardware.devices import CameraDevice, Exposure
 from hardware.errors import DeviceError
 from hardware.program import Program
 
@@ -30,7 +30,7 @@ class _DamagedError(DeviceError):
     """The program wrote a file that is no whole photograph."""
 
 
-class StillCamera(Camera):
+class StillCamera(CameraDevice):
     """`command` holds {file}, or is a preset's name with any further arguments.
 
     `calibrated` says that a rig file is in use, so that the lens must stay where it was then.
@@ -48,7 +48,7 @@ class StillCamera(Camera):
             elif value and PLACEHOLDER in value:
                 raise DeviceError(f"{self.name} must write to {PLACEHOLDER}. Leave out {option}, which turnscan adds.")
 
-    def take(self) -> Photo:
+    def take(self) -> Exposure:
         try:
             for _ in range(TRIES - 1):
                 with suppress(_DamagedError):
@@ -60,7 +60,7 @@ class StillCamera(Camera):
             advice = "Another program, often the file manager, holds the camera: unmount it there."
             raise DeviceError(f"{error} {advice}") from error
 
-    def _shoot(self) -> Photo:
+    def _shoot(self) -> Exposure:
         with tempfile.TemporaryDirectory(prefix="turnscan-") as folder:  # empty, so no old photograph passes for new
             file = str(Path(folder, "shot.jpg"))
             words = [
@@ -69,7 +69,7 @@ class StillCamera(Camera):
             output = self._program.run(words, limit_s=TIMEOUT_S, if_late="Is the camera on and awake?")
             files = sorted(Path(folder).iterdir(), key=lambda path: path.suffix.lower() not in (".jpg", ".jpeg"))
             for path in files:  # a camera that is set to RAW+JPEG gives two
-                if photo := Photo.decode(path.read_bytes()):
+                if photo := Exposure.decode(path.read_bytes()):
                     return photo
         if files:
             raise _DamagedError(

@@ -6,7 +6,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from hardware.devices import Camera, Photo
+from hardware.devices import CameraDevice, Exposure
 from hardware.errors import DeviceError
 
 STALE_FRAMES = 5  # V4L2 queues four, and a fifth may be under way
@@ -24,7 +24,7 @@ LISTED_WEBCAMS = 6  # device numbers that are tried, since OpenCV cannot list th
 os.environ.setdefault("OPENCV_VIDEOIO_V4L_SELECT_TIMEOUT", "3")  # seconds for which a dead camera blocks a read
 
 
-class Webcam(Camera):
+class Webcam(CameraDevice):
     """Exposure, focus and white balance are locked: at the given values, or where the camera's own choice settles."""
 
     def __init__(
@@ -54,8 +54,8 @@ class Webcam(Camera):
             self.close()
             raise
 
-    def take(self) -> Photo:
-        return Photo.of(self._read_after(STALE_FRAMES))
+    def take(self) -> Exposure:
+        return Exposure.of(self._read_after(STALE_FRAMES))
 
     def close(self) -> None:
         self._capture.release()

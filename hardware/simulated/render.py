@@ -5,7 +5,7 @@ import numpy as np
 
 from calibration.geometry.camera import Pose, Rig, View, turn
 from hardware.simulated.kernels import rasterise, surface_at
-from hardware.simulated.scene import CUT_OUT, Scene, Sheet
+from hardware.simulated.scene import CUT_OUT, Printout, Scene
 from hardware.simulated.skin import LIGHTS, MATERIALS, albedo, lighting
 from modelling.mesh import Mesh
 
@@ -81,7 +81,7 @@ class Renderer:
             lit -= power * cv2.GaussianBlur(hidden, (0, 0), PENUMBRA_MM / SHADOW_CELL_MM)
         return lit
 
-    def _draw_sheet(self, light: np.ndarray, sheet: Sheet, view: View) -> None:
+    def _draw_sheet(self, light: np.ndarray, sheet: Printout, view: View) -> None:
         """Warp it to an undistorted image three times as fine, average that down, and distort it."""
         pose, focal_px = view.camera_from_object @ sheet.pose, view.camera.focal_px
         height, width = sheet.picture.shape

@@ -19,7 +19,7 @@ FIELD_MM = 165.0  # what the image's shorter side spans at the table's axis
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class Printout:
     """A printed picture. Its frame starts at the picture's middle: x right, y down, and z into the paper."""
 
     picture: np.ndarray  # (height, width) uint8
@@ -28,12 +28,12 @@ class Sheet:
     held: bool = False  # in the hand, so it does not turn
 
     @staticmethod
-    def lying(picture: np.ndarray, px_per_mm: float, *, thickness_mm: float = 0.0) -> "Sheet":
+    def lying(picture: np.ndarray, px_per_mm: float, *, thickness_mm: float = 0.0) -> "Printout":
         """Face up on the table, a little askew and off centre."""
-        return Sheet(picture, px_per_mm, turn(8) @ Pose(np.diag([1.0, -1, -1]), np.array([3, -2, thickness_mm])))
+        return Printout(picture, px_per_mm, turn(8) @ Pose(np.diag([1.0, -1, -1]), np.array([3, -2, thickness_mm])))
 
     @staticmethod
-    def in_hand(picture: np.ndarray, px_per_mm: float, rig: Rig, *, seed: int) -> "Sheet":
+    def in_hand(picture: np.ndarray, px_per_mm: float, rig: Rig, *, seed: int) -> "Printout":
         """Shown to the camera. Successive seeds tilt it every way and go round the frame."""
         random, camera = np.random.default_rng(seed), rig.camera
         tilt = np.radians(random.uniform(20, 40))
@@ -45,7 +45,7 @@ class Sheet:
         depth_mm = camera.focal_px * np.max(picture.shape[::-1] / size_px) / px_per_mm / random.uniform(0.65, 0.85)
         middle_px = size_px * (0.5 + 0.15 * turn(137.5 * seed).rotation[:2, 0])
         camera_from_sheet = Pose(attitude.rotation, depth_mm * camera.rays(middle_px))
-        return Sheet(picture, px_per_mm, rig.camera_from_table.inverse() @ camera_from_sheet, held=True)
+        return Printout(picture, px_per_mm, rig.camera_from_table.inverse() @ camera_from_sheet, held=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Scene:
     stalk: bool = False
     stand_mm: float = 0.0  # the height of a cap under the subject
     pin_mm: float = 0.0  # or of a pin
-    sheet: Sheet | None = None
+    sheet: Printout | None = None
     pale: bool = False  # a cream skin, next to the white background's colour
     card: bool = False  # a colour card that stands still behind the table
     light: str = "studio"  # one of LIGHTS

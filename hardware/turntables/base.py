@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from hardware.devices import Turntable
 from hardware.errors import DeviceError
-from hardware.turntables.link import Link
+from hardware.turntables.link import SerialLink
 
 REPLY_S = 3.0  # for an answer that waits for no motion
 TRAILING_REPLY_S = 0.1  # for the message that follows an error
@@ -36,7 +36,7 @@ class SerialTable(Turntable):
     on_close = b""  # sent on closing, to undo what `_prepare` did
     message_pattern: str | None = None  # a pattern whose one group is a message of the firmware's, meant for people
 
-    def __init__(self, link: Link, drive: Drive) -> None:
+    def __init__(self, link: SerialLink, drive: Drive) -> None:
         self.link, self.drive, self.name = link, drive, f"{self.title} on {link.url}"
         self._messages_from = 0
         try:

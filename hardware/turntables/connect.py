@@ -6,7 +6,7 @@ from hardware.errors import DeviceError
 from hardware.turntables.base import Drive, SerialTable
 from hardware.turntables.comxim import Comxim
 from hardware.turntables.grbl import Grbl, Horus
-from hardware.turntables.link import Link, ports_here
+from hardware.turntables.link import SerialLink, ports_here
 from hardware.turntables.marlin import Marlin
 
 DRIVERS: dict[str, type[SerialTable]] = {driver.title.lower(): driver for driver in (Grbl, Horus, Marlin, Comxim)}
@@ -21,7 +21,7 @@ def connect(port: str, *, firmware: str | None = None, baud: int | None = None, 
     """The table on a port or at a pyserial URL. Whatever of firmware and baud rate is not given is tried."""
     expected = [DRIVERS[firmware]] if firmware else list(DRIVERS.values())
     bauds = [baud] if baud else list(dict.fromkeys(rate for driver in expected for rate in driver.bauds))
-    link = Link(port, bauds[0])
+    link = SerialLink(port, bauds[0])
     try:
         driver = _recognise(link, expected, bauds)
         if driver not in expected:
@@ -35,7 +35,7 @@ def connect(port: str, *, firmware: str | None = None, baud: int | None = None, 
     return driver(link, drive)
 
 
-def _recognise(link: Link, expected: list[type[SerialTable]], bauds: list[int]) -> type[SerialTable]:
+def _recognise(link: SerialLink, expected: list[type[SerialTable]], bauds: list[int]) -> type[SerialTable]:
     prompt_s = PROMPT_S * (1 if len(expected) > 1 else NAMED_FIRMWARE_FACTOR)
     received = link.until(ANY_GREETING, link.deadline(BOOT_S))
     for baud in bauds:
@@ -50,7 +50,7 @@ def _recognise(link: Link, expected: list[type[SerialTable]], bauds: list[int]) 
     return next(driver for driver in DRIVERS.values() if re.search(driver.greeting, received))
 
 
-def _unrecognised(link: Link, bauds: list[int]) -> str:
+def _unrecognised(link: SerialLink, bauds: list[int]) -> str:
     received, rates = link.drain(0), " or ".join(map(str, bauds))
     if not received:
         return (

@@ -17,7 +17,7 @@ WRITE_S = 2.0  # a write that takes longer means that the port is gone
 serial.protocol_handler_packages.append("hardware.simulated")  # gives sim:// URLs
 
 
-class Link:
+class SerialLink:
     """An open port. `exchanges` holds all that passed, as ("sent" or "received", bytes)."""
 
     def __init__(self, url: str, baud: int) -> None:

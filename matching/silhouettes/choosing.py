@@ -12,6 +12,7 @@ import numpy as np
 
 from matching.silhouettes.masks import grown
 from matching.silhouettes.segmenter import mask_near, overview, resampled, retraced
+from matching.views.colour_spaces import DARK
 from matching.views.photo import HALF
 from modelling.parallel import parallel_map
 
@@ -20,7 +21,6 @@ MOST_FOLLOWED = 6  # one in so many is searched, so that a wrong mask is not han
 THUMBNAIL_PX = 80  # the side of the finder's answers
 FEWEST_PIXELS = 4  # of those: a smaller blob is noise
 LEAST_FAVOUR = 0.1  # of an object that the finder takes for a neighbour, so that motion can outvote it
-DARK = 12  # grey levels added before the logarithm, so that noise in the dark is no change
 STILL = 0.03  # the change of contrast, in its logarithm, that noise and passing shadows give a thing that stands still
 # How one object's blobs usually differ: in place, as a share of their size, and in the logarithms of size and colour.
 PLACE_SPREAD, SIZE_SPREAD, COLOUR_SPREAD = 0.8, 0.5, 0.4

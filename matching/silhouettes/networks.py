@@ -39,6 +39,7 @@ def _network(path: Path) -> Any:
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1  # our own threads fill the cores
+    options.enable_cpu_mem_arena = False  # so that later stages can use its memory
     options.log_severity_level = 3  # errors only
     return onnxruntime.InferenceSession(_checked(path), options, providers=["CPUExecutionProvider"])
 

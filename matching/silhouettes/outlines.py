@@ -12,18 +12,18 @@ import numpy as np
 
 from calibration.geometry.camera import View
 from matching.silhouettes.subpixel import FLANK, STEP_PX, border_offsets, edge_offsets
+from matching.views.colour_spaces import SAME_HUE, chromaticities
 from matching.views.depth import depth_map
 from matching.views.photo import Photo
 from matching.views.points import sample
 from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
-from modelling.vectors import dot, unit
+from modelling.vectors import dot, length, unit
 
 RAYS_PER_VIEW = 320
 CLEAR_PX, WORST_PX = 0.5, 0.8  # the sigmas of an edge that is clear, and of the last that is of use
 RIM_CELL_PX, FREE_CELLS = 3, 1.5  # a rim point is on the outline if a coarse depth map is empty this far outside it
-INSIDE_PX, DARK = 2.0, np.float32(10)  # an edge's inner colour is clear of its blur, and lifted above the noise
-SAME_HUE = 0.1  # in radians between two colours: shading turns one less
+INSIDE_PX = 2.0  # an edge's inner colour is clear of its blur
 Search = Callable[[Photo, np.ndarray, np.ndarray, float], tuple[np.ndarray, np.ndarray]]
 
 
@@ -57,10 +57,10 @@ def outline_offsets(
     search = border_offsets if photo.mask_is_given else edge_offsets
     rim, pixels, outward, offset_px, sigma_px, pixel_mm = _on_edges(photo, body, search, reach_px, count)
     inside, skin = (
-        photo.colours_at(pixels - depth_px[:, None] * outward) + DARK
+        chromaticities(photo.colours_at(pixels - depth_px[:, None] * outward))
         for depth_px in (np.full(len(rim), INSIDE_PX), offset_px + reach_px + INSIDE_PX)
     )
-    return rim, offset_px * pixel_mm, sigma_px, dot(unit(inside), unit(skin)) > np.cos(SAME_HUE)
+    return rim, offset_px * pixel_mm, sigma_px, length(inside - skin) < SAME_HUE
 
 
 def _trace_one(photo: Photo, body: Mesh, reach_px: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

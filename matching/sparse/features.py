@@ -18,7 +18,7 @@ BLANK_PX, SPARE = (15, 15), 1.15  # the rim round a mask that stays sharp, and t
 LEAST_PX = 12  # a narrower mask has no room for a descriptor
 SCENE_PX, SCENE_PAIRS, SCENE_DEG = 640, 6, 14.0  # of the frames that show a scene, and how far apart they are
 INLIER_PX = 0.5  # the largest reprojection error of a scene point
-STATIC_PX = 1.5  # a match that moves less is the room, seen by a fixed camera
+STATIC_PX = 1.5  # a match that moves less belongs to the room or the lamps, as a fixed camera sees them
 
 
 class Detector(NamedTuple):

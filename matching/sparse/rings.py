@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from matching.views.colour_spaces import DARK
+
 THUMBNAIL_PX = (64, 48)
 JUMP = 1.6  # a change this many times that of a usual step may be a move of the camera
 FEWEST_IN_RING = 6  # a smaller group is a few odd photographs of another ring
 USUAL_QUANTILE = 0.75  # of the distances between images. It is above the median, which near-duplicates would lower
-DARK = 10  # grey levels added before the logarithm, so that noise in the dark is no contrast
 FINE_PX, COARSE_PX = 0.8, 6  # sigmas of the Gaussians that remove noise and that give the local brightness
 
 

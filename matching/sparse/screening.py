@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from matching.views.colour_spaces import DARK
 from modelling.parallel import parallel_map
 
 THUMBNAIL_PX, DETAIL_PX = 64, 800  # the sizes at which colours and sharpness are compared
@@ -12,7 +13,6 @@ SAMPLES = 4  # each way, for one pixel of a thumbnail
 BLURRED, SHARP_QUANTILE = 0.6, 0.3  # a blurred photo has less than this share of the sharpness at this quantile
 TOO_BRIGHT = 0.25  # of the usual photo's distance from white: an overexposed one is nearer
 TOO_DARK = 0.3  # of the usual brightness
-DARK = 4  # grey levels added before exposures are compared, so that black pixels give no wild ratios
 OUTLIER_DISTANCE = 1.5  # between two colours, in roots of grey levels, beyond which they differ by more than noise
 OUTLIER_SHARE, OUTLIER_FACTOR = 0.01, 4  # a suspect photo's outliers exceed this share of it, plus so many usual shares
 STILL_RIM = 0.5  # in the same unit: the usual change of the frame's rim, at most, where the camera stands still

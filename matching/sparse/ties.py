@@ -18,6 +18,7 @@ from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from modelling.vectors import dot, unit
 
+SEEDS = 130  # in each window
 LEVELS = 3  # of the pyramid. The warp leaves only small shifts
 COARSE = 4  # the warp is worked out at one pixel in so many
 FAR = 1.3  # times the distance to the body. The table is not followed beyond this
@@ -33,16 +34,15 @@ def tie_points(
     body: Mesh,
     *,
     table: Plane | None,
-    seeds: int,
 ) -> Observations:
-    """Tracks of so many seeds from some windows into their partners, in pixels of the whole frames."""
+    """Tracks from some windows into their partners, in pixels of the whole frames."""
     middle_mm = body.vertices_mm.mean(axis=0)
 
     def tracks_from(index: int) -> np.ndarray:
         window = windows[index]
         positions, facing = _scene(window.view, body, table=table)
         source = texture_pyramid(window.grey, LEVELS)
-        starts = _seeds(window.grey, facing, seeds)
+        starts = _seeds(window.grey, facing)
         tracks = np.full((len(starts), len(windows), 2), np.nan)
         tracks[:, index] = starts
         for other in partners[index] if len(starts) else ():
@@ -93,10 +93,10 @@ def _scene(view: View, body: Mesh, *, table: Plane | None) -> tuple[np.ndarray, 
     return positions, facing & (edge == 0)
 
 
-def _seeds(grey: np.ndarray, allowed: np.ndarray, count: int) -> np.ndarray:
+def _seeds(grey: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """The best corner in each square of a grid, so that the seeds spread over object and table."""
     strength = cv2.resize(cv2.cornerMinEigenVal(cv2.pyrDown(grey), 5), allowed.shape[::-1]) * allowed
-    side = max(round(np.sqrt(allowed.sum() / count)), WINDOW_PX // COARSE)
+    side = max(round(np.sqrt(allowed.sum() / SEEDS)), WINDOW_PX // COARSE)
     rows, columns = len(strength) // side, strength.shape[1] // side
     squares = strength[: rows * side, : columns * side].reshape(rows, side, columns, side).swapaxes(1, 2)
     within = np.unravel_index(squares.reshape(rows, columns, -1).argmax(axis=2), (side, side))

@@ -7,13 +7,12 @@ import numpy as np
 
 from calibration.initial.steps import Matches
 from matching.silhouettes.masks import grown
-from matching.sparse.features import Features
+from matching.sparse.features import STATIC_PX, Features
 from matching.views.photo import Photo
 from matching.views.points import sample
 from modelling.parallel import parallel_map
 
 WINDOW_PX = 15  # the side of the windows that are compared
-FLOW_PX = 16  # OpenCV follows a window nearly three times as fast if its side is a multiple of 8
 CONTRAST = 40  # grey levels of a texture's standard deviation
 DIFFERENT = 25  # the mean difference of two windows that correlate by 0.7
 FAINT = 0.8  # a window with less than this share of that contrast must differ less in proportion
@@ -25,7 +24,6 @@ NOISE_VARIANCE = 0.25  # grey levels squared, added so that the noise of a blank
 CORNER_QUALITY, CORNER_BLOCK_PX = 0.05, 9  # a seed's least strength as a share of the best, and over what it is taken
 MEAN_DEVIATION = 0.8  # of normal noise, in standard deviations
 ROUND_TRIP_PX = 0.5  # a point that is tracked there and back must return this near to its start
-STATIC_PX = 1.5  # a point that moves less belongs to the room or the lamps
 FLOW_CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 0.02)  # iterations, and the last step in pixels
 
 
@@ -134,7 +132,7 @@ def _flow(source: list[np.ndarray], target: list[np.ndarray], seeds: np.ndarray)
             target[level],
             start,
             start + 2 * shifts,
-            winSize=(FLOW_PX, FLOW_PX),
+            winSize=(WINDOW_PX + 1,) * 2,  # nearly three times as fast, as a multiple of 8
             maxLevel=0,
             criteria=FLOW_CRITERIA,
             flags=cv2.OPTFLOW_USE_INITIAL_FLOW,

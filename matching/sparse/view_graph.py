@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 from scipy import sparse
 
-from calibration.geometry.observations import NOTHING_SEEN, Observations
+from calibration.geometry.observations import LEAST_AGREEING, NOTHING_SEEN, RANSAC_TRIALS, Observations
 from matching.silhouettes.masks import bounding_box, grown
 from matching.sparse.features import Detector, Features
 from matching.views.photo import HALF, Photo, grey_of, thinned
@@ -28,7 +28,7 @@ SQUEEZE = 1.8  # across the view. It undoes the ground's foreshortening as seen 
 MOTION_PX, MOTION_PHOTOS, MOTION_BOX = 400, 7, (7, 7)  # the frames in which motion is looked for, and over what box
 CHANGING, NOISE = 0.7, 0.5  # a pixel moves if it changes by this share of its detail, plus so many grey levels
 MISS, STILL = 0.008, 0.006  # of the object's size: an inlier's residual, and the motion of a match that stands still
-FEWEST_MATCHES, LEAST_AGREEING = 14, 0.3  # that agree on one motion, and their share, for two photographs to overlap
+FEWEST_MATCHES = 14  # that agree on one motion, for two photographs to overlap
 WEAK = 60  # matches, of which few may be seen in a third photograph
 DEEP = 1.1  # a ground has depth, as a table above a floor has, if that explains this many times as many matches
 PROBES, TRIED = 150, 4  # features by which all pairs are ranked, and how many pairs of each photograph are then matched
@@ -144,9 +144,13 @@ def _agreeing(one: Features, other: Features, size_px: float, flat: bool) -> np.
     def inliers(fit: tuple[np.ndarray | None, np.ndarray]) -> np.ndarray:
         return rows[:0] if fit[0] is None else rows[fit[1].ravel() > 0]
 
-    found = inliers(cv2.findHomography(first, second, cv2.RANSAC, 1.5 * miss_px, maxIters=300)) if flat else rows[:0]
+    found = (
+        inliers(cv2.findHomography(first, second, cv2.RANSAC, 1.5 * miss_px, maxIters=RANSAC_TRIALS))
+        if flat
+        else rows[:0]
+    )
     if len(found) + FEWEST_MATCHES * flat < len(rows):
-        in_depth = inliers(cv2.findFundamentalMat(first, second, cv2.FM_RANSAC, miss_px / 2, 0.99, 300))
+        in_depth = inliers(cv2.findFundamentalMat(first, second, cv2.FM_RANSAC, miss_px / 2, 0.99, RANSAC_TRIALS))
         found = in_depth if len(in_depth) > DEEP * len(found) + FEWEST_MATCHES * flat else found
     return found if len(found) >= max(FEWEST_MATCHES, LEAST_AGREEING * len(rows)) else rows[:0]
 

@@ -81,30 +81,30 @@ def measure(textures: Sequence[Texture], references: Sequence[int], body: Mesh, 
     views = [texture.photo.view for texture in textures]
 
     def one(index: int) -> Points:
-        return _measure_view(Patch.of(textured[index]), [textured[other] for other in neighbours(views, index)], levels)
+        return _measure_view(Block.of(textured[index]), [textured[other] for other in neighbours(views, index)], levels)
 
     return Points.joined(parallel_map(one, references))
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
+class Block:
     """The block of a photo's cells that shows the body."""
 
     source: TexturedDepths
-    block: tuple[slice, slice]
+    part: tuple[slice, slice]
     rays: np.ndarray
     depth_mm: np.ndarray  # finite: continued beyond the body
 
     @staticmethod
-    def of(source: TexturedDepths) -> "Patch":
+    def of(source: TexturedDepths) -> "Block":
         x, y, width, height = cv2.boundingRect(np.isfinite(source.depth_mm).view(np.uint8))
-        block = np.s_[y : y + max(height, 3), x : x + max(width, 3)]
-        depth = source.depth_mm[block]
+        part = np.s_[y : y + max(height, 3), x : x + max(width, 3)]
+        depth = source.depth_mm[part]
         covered = np.isfinite(depth)
         known = np.where(covered, depth, np.float32(0))
         far = known.max() or float(np.linalg.norm(source.cells.centre_mm))
         beyond = (cv2.blur(known, (5, 5)) + 1e-4 * far) / (cv2.blur(covered.astype(np.float32), (5, 5)) + 1e-4)
-        return Patch(source, block, pixel_rays(source.cells)[block].copy(), np.where(covered, depth, beyond))
+        return Block(source, part, pixel_rays(source.cells)[part].copy(), np.where(covered, depth, beyond))
 
     def positions(self, depth_mm: np.ndarray) -> np.ndarray:
         return self.source.cells.centre_mm.astype(np.float32) + self.rays * depth_mm[..., None]
@@ -117,7 +117,7 @@ class Patch:
         ]
 
     def _pixels(self, cell_px: int) -> tuple[slice, ...]:
-        return tuple(slice(side.start * cell_px, side.stop * cell_px) for side in self.block)
+        return tuple(slice(side.start * cell_px, side.stop * cell_px) for side in self.part)
 
     def colours(self) -> np.ndarray:
         """The mean RGB of each cell."""
@@ -130,7 +130,7 @@ class Patch:
         """The body's positions and normals, and which cells face the camera."""
         positions = self.positions(self.depth_mm)
         normals = surface_normals(positions)
-        return positions, normals, (self.source.clear_mm[self.block] > 0) & (dot(normals, unit(self.rays)) < -FACING)
+        return positions, normals, (self.source.clear_mm[self.part] > 0) & (dot(normals, unit(self.rays)) < -FACING)
 
     def shared_with(self, other: TexturedDepths) -> np.ndarray:
         """The cells that face both cameras, and that nothing hides from the other."""
@@ -143,35 +143,35 @@ class Patch:
 
 
 def _depth_step(
-    patch: Patch, other: TexturedDepths, positions: np.ndarray, shared: np.ndarray, level: int, width: float, last: bool
+    block: Block, other: TexturedDepths, positions: np.ndarray, shared: np.ndarray, level: int, width: float, last: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """How much deeper one neighbour puts each cell, in mm, and the inverse variance of that: 0 without a match."""
-    cells, slopes = project_cells(projection(other.cells), positions, patch.rays)
+    cells, slopes = project_cells(projection(other.cells), positions, block.rays)
     pixel_mm = 2**level / CELL_PX / max(float(np.median(length(slopes[::6, ::6]))), 1e-6)
-    dense = (last or level > 0) and angles_between([patch.source.cells, other.cells])[0, 1] > CLOSE_DEG
-    moments = cell_moments(patch.levels[level], other.levels[level], cells, slopes, pixel_mm, shared, dense)
+    dense = (last or level > 0) and angles_between([block.source.cells, other.cells])[0, 1] > CLOSE_DEG
+    moments = cell_moments(block.levels[level], other.levels[level], cells, slopes, pixel_mm, shared, dense)
     samples = 4 * np.pi * (width * CELL_PX / 2**level) ** 2 / PIXELS_PER_SAMPLE
     return solve_windows(cv2.GaussianBlur(moments, (0, 0), width), shared, pixel_mm, samples)
 
 
-def _measure_view(patch: Patch, others: Sequence[TexturedDepths], levels: Sequence[int]) -> Points:
+def _measure_view(block: Block, others: Sequence[TexturedDepths], levels: Sequence[int]) -> Points:
     """Refine one view's depths in a pass for each level, and keep the points that the last pass measures well."""
-    cell_mm = float(patch.depth_mm.mean()) / patch.source.cells.camera.focal_px
-    overlaps = [(other, patch.shared_with(other)) for other in others]
-    depth, narrowing = patch.depth_mm, 1.0
+    cell_mm = float(block.depth_mm.mean()) / block.source.cells.camera.focal_px
+    overlaps = [(other, block.shared_with(other)) for other in others]
+    depth, narrowing = block.depth_mm, 1.0
     for number, level in enumerate(levels, start=1):
         last, scale = number == len(levels), narrowing * WINDOW_GROWTH**level
         depth = cv2.bilateralFilter(depth, 5, RANGE_SIGMA_CELLS * cell_mm, SPACE_SIGMA_CELLS)
-        steps = _DepthSteps.of(patch, overlaps, depth, level, WINDOW_CELLS * scale, last=last)
+        steps = _DepthSteps.of(block, overlaps, depth, level, WINDOW_CELLS * scale, last=last)
         if not last:
             depth = depth + _spread(steps.mean_mm, steps.information, SPREAD_CELLS * scale, cell_mm)
-            narrowing = NARROW if _mostly_sure(patch, steps.information, level, cell_mm) else narrowing
-    return _inlier_points(patch, depth, steps, cell_mm)
+            narrowing = NARROW if _mostly_sure(block, steps.information, level, cell_mm) else narrowing
+    return _inlier_points(block, depth, steps, cell_mm)
 
 
 @dataclass(frozen=True, eq=False)
 class _DepthSteps:
-    """The corrections that the neighbours make to a patch's depths in one pass."""
+    """The corrections that the neighbours make to a block's depths in one pass."""
 
     each_mm: np.ndarray  # (neighbours, rows, columns)
     weights: np.ndarray  # their inverse variances
@@ -180,7 +180,7 @@ class _DepthSteps:
 
     @staticmethod
     def of(
-        patch: Patch,
+        block: Block,
         overlaps: Sequence[tuple[TexturedDepths, np.ndarray]],
         depth_mm: np.ndarray,
         level: int,
@@ -188,21 +188,21 @@ class _DepthSteps:
         *,
         last: bool,
     ) -> "_DepthSteps":
-        positions = patch.positions(depth_mm)
-        found = np.array([_depth_step(patch, one, positions, shared, level, width, last) for one, shared in overlaps])
+        positions = block.positions(depth_mm)
+        found = np.array([_depth_step(block, one, positions, shared, level, width, last) for one, shared in overlaps])
         steps, weights = found[:, 0], found[:, 1]
         information = weights.sum(axis=0) + 1e-9
         return _DepthSteps(steps, weights, (steps * weights).sum(axis=0) / information, information)
 
 
-def _mostly_sure(patch: Patch, information: np.ndarray, level: int, cell_mm: float) -> bool:
+def _mostly_sure(block: Block, information: np.ndarray, level: int, cell_mm: float) -> bool:
     """Whether most cells that face the camera have a sigma below `SURE_PX` at this level."""
-    _, _, facing = patch.initial
+    _, _, facing = block.initial
     sure = information[facing] > (CELL_PX / cell_mm / (SURE_PX * 2**level)) ** 2
     return bool(sure.sum() > len(sure) / 2)
 
 
-def _inlier_points(patch: Patch, depth_mm: np.ndarray, steps: _DepthSteps, cell_mm: float) -> Points:
+def _inlier_points(block: Block, depth_mm: np.ndarray, steps: _DepthSteps, cell_mm: float) -> Points:
     """The points after the last steps, where these are small and the neighbours agree. Scatter enlarges a sigma."""
     scatter = (steps.weights * (steps.each_mm - steps.mean_mm) ** 2).sum(axis=0)
     matched = np.count_nonzero(steps.weights, axis=0)
@@ -212,10 +212,10 @@ def _inlier_points(patch: Patch, depth_mm: np.ndarray, steps: _DepthSteps, cell_
         & (sigma < cell_mm / SIGMAS_PER_CELL)
         & (np.abs(steps.mean_mm) < cell_mm / STEPS_PER_CELL)
     )
-    positions = patch.positions(depth_mm + steps.mean_mm)
-    normals, sights = surface_normals(patch.positions(depth_mm)), -unit(patch.rays)
+    positions = block.positions(depth_mm + steps.mean_mm)
+    normals, sights = surface_normals(block.positions(depth_mm)), -unit(block.rays)
     sigma *= dot(normals, sights)  # from along the ray to along the normal
-    return Points.of_images(kept, positions, normals, sights, sigma, patch.colours())
+    return Points.of_images(kept, positions, normals, sights, sigma, block.colours())
 
 
 def _spread(step: np.ndarray, information: np.ndarray, width_cells: float, cell_mm: float) -> np.ndarray:

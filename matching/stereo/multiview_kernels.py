@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from matching.stereo.texture import STEPS
 from modelling import compiled
 
 CORRELATED = 0.55  # the least correlation of two windows that show the same skin
@@ -67,7 +68,7 @@ def cell_moments(
                 _add_products(samples, count, sums)
         for k in range(count):
             for product in range(6):
-                moments[i, chosen[k], product] = sums[product, k] * stride / (size * size)
+                moments[i, chosen[k], product] = sums[product, k] * stride / (size * STEPS) ** 2
     return moments
 
 
@@ -124,8 +125,9 @@ def _sample(
         corners[k], shares[0, k], shares[1, k] = np.int32(top) * np.int32(width) + np.int32(left), x - left, y - top
     for k in range(len(values)):
         above, s = corners[k], shares[0, k]
-        upper = flat[above] + s * (flat[above + one] - flat[above])
-        lower = flat[above + width] + s * (flat[above + width + one] - flat[above + width])
+        a, b = np.float32(flat[above]), np.float32(flat[above + one])
+        c, d = np.float32(flat[above + width]), np.float32(flat[above + width + one])
+        upper, lower = a + s * (b - a), c + s * (d - c)
         values[k] = upper + shares[1, k] * (lower - upper)
 
 

@@ -5,6 +5,14 @@ import numpy as np
 _SHARES = np.arange(256, dtype=np.float32) / 255
 LINEAR = np.where(_SHARES <= 0.04045, _SHARES / 12.92, ((_SHARES + 0.055) / 1.055) ** 2.4)  # of each 8-bit value
 XYZ_FROM_RGB = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
+DARK = 10  # of 255: added before a logarithm or a ratio, so that the noise in a shadow has no contrast and no hue
+SAME_HUE = 0.07  # the distance between the chromaticities of a skin and of its shade, at most
+
+
+def chromaticities(colours: np.ndarray) -> np.ndarray:
+    """Each channel's share of (N, 3) 8-bit colours."""
+    lifted = colours + np.float32(DARK)
+    return lifted / (lifted @ np.ones((3, 1), np.float32))
 
 
 def encoded(linear: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from modelling.primitives.shapes import Plane, Primitive
 from modelling.quadrics.face_choice import choose_faces
 from modelling.quadrics.inferred import InferredPlane
 from modelling.quadrics.layering import Layering
-from modelling.quadrics.model import Attempt, Boundary, Face
+from modelling.quadrics.model import Boundary, Bounding, Face
 from modelling.quadrics.noise import subsample
 from modelling.quadrics.partition import BAND_SIGMAS
 from modelling.quadrics.pieces import cut, extended_sheets, owners_of
@@ -22,7 +22,7 @@ from modelling.quadrics.sheets import Shape, real_edges, triangles_mm
 from modelling.quadrics.winged import winged_edges
 
 # Of the part's size: how far surfaces extend.
-MARGINS = {Attempt.NEAR: 0.06, Attempt.FAR: 0.17, Attempt.LOOSE: 0.07, Attempt.BARE: 0.08}
+MARGINS = {Bounding.NEAR: 0.06, Bounding.FAR: 0.17, Bounding.LOOSE: 0.07, Bounding.BARE: 0.08}
 LEAST_MARGIN_GAPS = 3  # times the gap between points or layers, so that sheets still meet in a sparse cloud
 LEAST_SINE = 0.1  # of a plane's slope to the layers: it bounds the overhang of a nearly level one
 LEVEL_SINE = 1e-6  # a plane that slopes less is parallel to the layers
@@ -33,17 +33,17 @@ SEWING_MM = 1e-6  # the pieces were cut together, so their edges agree but for r
 AREA_TOLERANCE = 2e-3  # relative. A larger change in sewing is a lost face
 
 
-def build_boundary(found: Recognition, inferred: list[InferredPlane], attempt: Attempt) -> tuple[Shape, Boundary]:
+def build_boundary(found: Recognition, inferred: list[InferredPlane], attempt: Bounding) -> tuple[Shape, Boundary]:
     """OpenCascade's shape, and its description. Raises `FitError` if this attempt fails."""
     closed = attempt.closed
-    inferred = inferred if closed and attempt is not Attempt.BARE else []
+    inferred = inferred if closed and attempt is not Bounding.BARE else []
     surfaces = [*found.surfaces, *(guess.plane for guess in inferred)]
     voters = [_voters(found, label) for label in range(len(found.surfaces))]
     margins_mm = _margins_mm(surfaces, np.vstack(voters), found, attempt)
     extents = [subsample(points, EXTENT_POINTS) for points in found.inliers_mm] + [guess.rim_mm for guess in inferred]
     try:
         sheets, edges = extended_sheets(surfaces, extents, margins_mm, BAND_SIGMAS * found.noise_mm, closed=closed)
-        pieces = cut(surfaces, sheets, edges, apart=attempt is Attempt.APART)
+        pieces = cut(surfaces, sheets, edges, apart=attempt is Bounding.APART)
         chosen = [pieces.shapes[number] for number in choose_faces(pieces, voters, found, closed=closed)]
         shape = _sewn(chosen, closed=closed)
         boundary = _described(shape, surfaces, closed=closed)
@@ -54,7 +54,7 @@ def build_boundary(found: Recognition, inferred: list[InferredPlane], attempt: A
     return shape, boundary
 
 
-def _margins_mm(surfaces: list[Primitive], points_mm: np.ndarray, found: Recognition, attempt: Attempt) -> list[float]:
+def _margins_mm(surfaces: list[Primitive], points_mm: np.ndarray, found: Recognition, attempt: Bounding) -> list[float]:
     """How far each surface extends past its points."""
     gap_mm = max(found.spacing_mm, found.layering.gap_mm if found.layering else 0)
     if not attempt.closed:

@@ -11,7 +11,7 @@ BATCH = 5000  # points that are compared with all of a surface's triangles at on
 SAG_DISCOUNT = 10  # a distance off a triangle's plane counts this many times less, since a coarse triangle sags
 
 
-class Attempt(Enum):
+class Bounding(Enum):
     """The ways to bound the surfaces, in the order in which they are tried."""
 
     NEAR = "extend them a little, and close them"
@@ -23,7 +23,7 @@ class Attempt(Enum):
 
     @property
     def closed(self) -> bool:
-        return self not in (Attempt.OPEN, Attempt.APART)
+        return self not in (Bounding.OPEN, Bounding.APART)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ FEWEST_THINNED, MOST_THINNED = 100, 0.4  # points, and of all: thinning must lea
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class HeightGrid:
     """Node [row, column] lies at `origin_mm + step_mm * (column, row)`."""
 
     origin_mm: np.ndarray  # x, y
@@ -32,7 +32,7 @@ class Grid:
     shape: tuple[int, int]  # rows, columns
 
     @staticmethod
-    def over(points_mm: np.ndarray, step_mm: float | np.ndarray) -> "Grid":
+    def over(points_mm: np.ndarray, step_mm: float | np.ndarray) -> "HeightGrid":
         low = points_mm[:, :2].min(axis=0)
         columns, rows = np.maximum(np.ceil(np.ptp(points_mm[:, :2], axis=0) / step_mm - EDGE_SLACK) + 1, 2)
         if rows * columns > MAX_NODES:
@@ -40,7 +40,7 @@ class Grid:
                 f"A grid of {columns:.0f} x {rows:.0f} nodes is past the limit of {MAX_NODES:,}. "
                 "Leave stray points out with --region, or make the grid coarser."
             )
-        return Grid(low, np.broadcast_to(step_mm, 2), (int(rows), int(columns)))
+        return HeightGrid(low, np.broadcast_to(step_mm, 2), (int(rows), int(columns)))
 
     @property
     def size_mm(self) -> np.ndarray:
@@ -87,12 +87,12 @@ class Grid:
         return sparse_rows(nodes.astype(np.int32), weights, self.shape[0] * self.shape[1])
 
 
-def natural_grid(points_mm: np.ndarray) -> Grid:
+def natural_grid(points_mm: np.ndarray) -> HeightGrid:
     """The grid that the points lie on, or else one with about a node a point."""
-    return lattice(points_mm) or Grid.over(points_mm, spacing(points_mm))
+    return lattice(points_mm) or HeightGrid.over(points_mm, spacing(points_mm))
 
 
-def lattice(points_mm: np.ndarray) -> Grid | None:
+def lattice(points_mm: np.ndarray) -> HeightGrid | None:
     """The grid that the points lie on, as a range image's do, if there is one."""
     steps = []
     for coordinates in points_mm.T[:2]:
@@ -105,7 +105,7 @@ def lattice(points_mm: np.ndarray) -> Grid | None:
         if np.abs(levels[1:] / steps[-1] - counted).max() > LATTICE_TOLERANCE:
             return None
     coarse_enough = np.sqrt(np.prod(steps)) > LEAST_LATTICE_STEP * spacing(points_mm)
-    return Grid.over(points_mm, np.array(steps)) if coarse_enough else None
+    return HeightGrid.over(points_mm, np.array(steps)) if coarse_enough else None
 
 
 def spacing(points_mm: np.ndarray) -> float:

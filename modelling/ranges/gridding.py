@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from modelling.nurbs.surface import Surface
-from modelling.ranges.grid import Grid
+from modelling.ranges.grid import HeightGrid
 from modelling.ranges.interpolation import bilinear, triangular
 from modelling.ranges.least_median import least_median_grid
 from modelling.ranges.splines import regression_spline, spline_on
@@ -23,7 +23,7 @@ class Gridded:
 
 
 def fit_grid(
-    points_mm: np.ndarray, grid: Grid, *, scheme: str = "weighted", smoothing_mm: float | None = None
+    points_mm: np.ndarray, grid: HeightGrid, *, scheme: str = "weighted", smoothing_mm: float | None = None
 ) -> Gridded:
     """The schemes `triangular` and `bilinear` keep every point, and `median` drops outliers.
 

@@ -5,7 +5,7 @@ from scipy import ndimage
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import KDTree
 
-from modelling.ranges.grid import Grid, filled, lattice
+from modelling.ranges.grid import HeightGrid, filled, lattice
 from modelling.ranges.monomials import monomials
 
 ON_NODE = 1e-6  # steps: a point this near a node gives it its depth
@@ -14,7 +14,7 @@ NEIGHBOURS = 8  # twice the four terms of a bilinear patch
 DAMPING = (0, 1e-5, 1e-5, 1e-2)  # of the terms 1, x, y and xy, for neighbours that lie nearly on a line
 
 
-def triangular(points_mm: np.ndarray, grid: Grid) -> np.ndarray:
+def triangular(points_mm: np.ndarray, grid: HeightGrid) -> np.ndarray:
     """Planes over the Delaunay triangles (equation 13.44); NaN outside them."""
     xy, nodes = points_mm[:, :2] - grid.origin_mm, grid.nodes_mm - grid.origin_mm
     depth, own = np.full(grid.shape, np.nan), grid.nearest(points_mm)
@@ -28,7 +28,7 @@ def triangular(points_mm: np.ndarray, grid: Grid) -> np.ndarray:
     return depth
 
 
-def bilinear(points_mm: np.ndarray, grid: Grid) -> np.ndarray:
+def bilinear(points_mm: np.ndarray, grid: HeightGrid) -> np.ndarray:
     """Equation 13.54 between points that lie on a grid. Between scattered ones, 13.45 fitted to the nearest ones."""
     nodes = grid.nodes_mm.reshape(-1, 2)
     if source := lattice(points_mm):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from modelling.ranges.grid import Grid, evenly_spread, spacing
+from modelling.ranges.grid import HeightGrid, evenly_spread, spacing
 from modelling.ranges.monomials import monomials
 from modelling.robust import INLIER_SIGMAS, robust_scale
 
@@ -33,7 +33,7 @@ _LEAST_NOISE, _LEAST_NOISE_MM = 1e-5, 1e-6  # of the depths' spread, and besides
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
+class LocalQuadratics:
     """Quadratics that each follow the dominant surface near their centre."""
 
     centres_mm: np.ndarray  # (P, 2)
@@ -51,14 +51,14 @@ class Cleaned:
     noise_mm: float
 
 
-def least_median_grid(points_mm: np.ndarray, grid: Grid, wanted: np.ndarray) -> Cleaned:
+def least_median_grid(points_mm: np.ndarray, grid: HeightGrid, wanted: np.ndarray) -> Cleaned:
     """Depths at the `wanted` nodes, and NaN elsewhere.
 
     An inlier is a point that one of the nearest patches passes through. A node takes the patch of its nearest inlier,
     so a step stays where the points put it.
     """
     spacings = _CENTRE_SPACINGS if len(points_mm) < _LARGE_CLOUD else _SPARSE_SPACINGS
-    centres = Grid.over(points_mm, spacings * spacing(points_mm))
+    centres = HeightGrid.over(points_mm, spacings * spacing(points_mm))
     patches = local_patches(points_mm, centres.nodes_mm[np.isfinite(centres.node_means(points_mm, points_mm[:, 2]))])
     inliers, own = _inliers(points_mm, patches)
 
@@ -70,7 +70,7 @@ def least_median_grid(points_mm: np.ndarray, grid: Grid, wanted: np.ndarray) -> 
     return Cleaned(depth, inliers, float(np.median(patches.noise_mm)))
 
 
-def _inliers(points_mm: np.ndarray, patches: Patches) -> tuple[np.ndarray, np.ndarray]:
+def _inliers(points_mm: np.ndarray, patches: LocalQuadratics) -> tuple[np.ndarray, np.ndarray]:
     """Whether a nearby patch passes through each point, and the nearest that does."""
     nearby = _tree(patches.centres_mm).query(points_mm[:, :2], _NEAREST_PATCHES, workers=-1)[1]
     failed = patches.noise_mm > _FAILED_RATIO * np.percentile(patches.noise_mm, _FAILED_PERCENTILE)
@@ -87,7 +87,7 @@ def depth_noise(points_mm: np.ndarray) -> float:
     return float(np.median(local_patches(points_mm, centres).noise_mm))
 
 
-def local_patches(points_mm: np.ndarray, centres_mm: np.ndarray) -> Patches:
+def local_patches(points_mm: np.ndarray, centres_mm: np.ndarray) -> LocalQuadratics:
     points_mm = evenly_spread(points_mm)  # neighbours on one line would not fix a patch
     tree, fits = _tree(points_mm[:, :2]), []
     for centres in np.array_split(centres_mm, len(centres_mm) // _BATCH + 1):
@@ -97,7 +97,7 @@ def local_patches(points_mm: np.ndarray, centres_mm: np.ndarray) -> Patches:
         coefficients, noise = _refitted(terms, around[..., 2], _least_median_planes(terms[..., :3], around[..., 2]))
         fits.append(np.column_stack([coefficients / radii ** [0, 1, 1, 2, 2, 2], noise]))
     found = np.vstack(fits)
-    return Patches(centres_mm, found[:, :6], np.maximum(found[:, 6], _rounding_noise(points_mm[:, 2])))
+    return LocalQuadratics(centres_mm, found[:, :6], np.maximum(found[:, 6], _rounding_noise(points_mm[:, 2])))
 
 
 def _rounding_noise(z_mm: np.ndarray) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from modelling.errors import FitError
-from modelling.ranges.grid import Grid
+from modelling.ranges.grid import HeightGrid
 
 LEAST_OPENED = 0.7  # of the inliers survive an opening. If fewer do, scattered outliers have made holes among them
 FEWEST_POINTS = 30  # in the largest part: a few more than the 25 control points of the highest degree
@@ -14,7 +14,7 @@ RIM_WIDTH = 5  # nodes: the side of the square that finds the background, and th
 class Raster:
     """Every method takes and gives one boolean a point."""
 
-    def __init__(self, grid: Grid, points_mm: np.ndarray) -> None:
+    def __init__(self, grid: HeightGrid, points_mm: np.ndarray) -> None:
         self.grid, self._covered = grid, grid.covered(points_mm)
         self._nodes = np.ravel_multi_index(grid.nearest(points_mm), grid.shape)
 

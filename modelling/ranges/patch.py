@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from modelling.nurbs.basis import Basis
 from modelling.nurbs.surface import Surface
 from modelling.ranges.bezier import optimise, project, spanning
-from modelling.ranges.grid import Grid, natural_grid
+from modelling.ranges.grid import HeightGrid, natural_grid
 from modelling.ranges.least_median import NEIGHBOURS, local_patches
 from modelling.ranges.monomials import monomials
 from modelling.ranges.morphology import Raster
@@ -80,7 +80,7 @@ def _start_limit_mm(residuals_mm: np.ndarray, least_mm: float) -> float:
     return limit_mm
 
 
-def _least_median(points_mm: np.ndarray, grid: Grid, degree: int) -> np.ndarray:
+def _least_median(points_mm: np.ndarray, grid: HeightGrid, degree: int) -> np.ndarray:
     """Each point's height over the polynomial patch with the least median of squares (section 3.1, steps 1 to 3).
 
     A patch through a few noisy points is unstable, so each trial is refitted to its better half before it is scored.
@@ -101,7 +101,7 @@ def _least_median(points_mm: np.ndarray, grid: Grid, degree: int) -> np.ndarray:
     return points_mm[:, 2] - few[:, 2].mean() - _design(points_mm, grid, degree) @ best.model
 
 
-def _design(points_mm: np.ndarray, grid: Grid, degree: int) -> np.ndarray:
+def _design(points_mm: np.ndarray, grid: HeightGrid, degree: int) -> np.ndarray:
     """The Bernstein polynomials at uniform parameters, which run over the grid."""
     basis = Basis.uniform(degree + 1, degree=degree)
     return graph(basis, basis, grid, np.zeros((degree + 1, degree + 1))).matrix(grid.parameters(points_mm)).toarray()
@@ -117,7 +117,7 @@ def _polynomial(points_mm: np.ndarray, degree: int) -> Surface:
     *_, xx, xy, yy = np.linalg.lstsq(monomials(few[:, :2], 2), few[:, 2])[0]
     rotation = Rotation.from_euler("z", np.arctan2(xy, xx - yy) / 2).as_matrix()
     few, turned = few @ rotation, (points_mm - centre) @ rotation
-    box, basis = Grid.over(turned, np.ptp(turned[:, :2], axis=0)), Basis.uniform(degree + 1, degree=degree)
+    box, basis = HeightGrid.over(turned, np.ptp(turned[:, :2], axis=0)), Basis.uniform(degree + 1, degree=degree)
     heights = np.linalg.lstsq(_design(few, box, degree), few[:, 2], rcond=_RANK_CUTOFF)[0]
     patch = graph(basis, basis, box, heights.reshape(degree + 1, degree + 1))
     return replace(patch, points=centre + patch.points @ rotation.T)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from modelling.layers.slicing import members
 from modelling.ranges.curvature import TYPES, surface_types
-from modelling.ranges.grid import Grid, filled, lattice, natural_grid
+from modelling.ranges.grid import HeightGrid, filled, lattice, natural_grid
 from modelling.ranges.growth import REACH, Growth
 from modelling.ranges.least_median import depth_noise, least_median_grid
 from modelling.ranges.polynomials import Polynomial
@@ -22,17 +22,17 @@ _CORE_WIDTH, _LEAST_CORE_DEPTH = 5, 2  # nodes: a core is the deepest in such a 
 
 
 @dataclass(frozen=True, eq=False)
-class Segmentation:
+class RangeSegmentation:
     polynomials: list[Polynomial]  # the largest region's first
     labels: np.ndarray  # (N,) 0 for no region, else 1 + an index into `polynomials`
     residuals_mm: np.ndarray  # (N,) along z; NaN for no region
     tolerance_mm: float
-    grid: Grid
+    grid: HeightGrid
     node_labels: np.ndarray  # on the grid
     types: np.ndarray  # on the grid: keys of `curvature.TYPES`, or 0
 
 
-def segment(points_mm: np.ndarray, *, tolerance_mm: float | None = None) -> Segmentation:
+def segment(points_mm: np.ndarray, *, tolerance_mm: float | None = None) -> RangeSegmentation:
     """Split one view into regions that a polynomial of order 1 to 4 fits to `tolerance_mm` (rms).
 
     By default that is 1.5 times the noise, and at least a thousandth of the range of depth.
@@ -48,13 +48,13 @@ def segment(points_mm: np.ndarray, *, tolerance_mm: float | None = None) -> Segm
     for polynomial, own in zip(polynomials, members(labels - 1, len(polynomials)), strict=True):
         residuals_mm[own] = points_mm[own, 2] - polynomial.at(points_mm[own])
     near = np.abs(residuals_mm) <= _POINT_REACH * tolerance_mm
-    return Segmentation(
+    return RangeSegmentation(
         polynomials, labels * near, np.where(near, residuals_mm, np.nan), tolerance_mm, grid, node_labels, types
     )
 
 
 def _regions(
-    grid: Grid, depth_mm: np.ndarray, types: np.ndarray, tolerance_mm: float
+    grid: HeightGrid, depth_mm: np.ndarray, types: np.ndarray, tolerance_mm: float
 ) -> tuple[np.ndarray, list[Polynomial]]:
     """Each node's label, and each label's polynomial."""
     growth = Growth(np.dstack([grid.nodes_mm, depth_mm]), tolerance_mm)
@@ -72,7 +72,7 @@ def _regions(
     return growth.by_size()
 
 
-def _depths(points_mm: np.ndarray, tolerance_mm: float) -> tuple[Grid, np.ndarray]:
+def _depths(points_mm: np.ndarray, tolerance_mm: float) -> tuple[HeightGrid, np.ndarray]:
     """A range image as it is, unless spikes and pinholes would break its regions up. Else least-median depths."""
     if grid := lattice(points_mm):
         depth_mm = grid.node_means(points_mm, points_mm[:, 2])

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from modelling.nurbs.basis import Basis
 from modelling.nurbs.surface import Surface
-from modelling.ranges.grid import Grid, filled, spacing
+from modelling.ranges.grid import HeightGrid, filled, spacing
 
 MOST_ACROSS = 160  # control points each way; more make CAD files that are slow to write and to open
 FEWEST_ACROSS = 6  # so that each end has two inner control points to work from
@@ -21,7 +21,9 @@ SPAN_COUNTS = np.unique(np.rint(1.4 ** np.arange(15)))  # knot spans across the 
 FEWEST_TRIED, RISING = 5, 1.05  # after so many choices, two in a row with so many times the least error end it
 
 
-def regression_spline(points_mm: np.ndarray, grid: Grid, *, knot_mm: float | None = None) -> tuple[Surface, float]:
+def regression_spline(
+    points_mm: np.ndarray, grid: HeightGrid, *, knot_mm: float | None = None
+) -> tuple[Surface, float]:
     """The least-squares cubic (Jain et al., equation 13.78) and its knot spacing, given or cross-validated."""
     size_mm, uv, z = grid.size_mm, grid.parameters(points_mm), points_mm[:, 2]
     finest_mm = size_mm.max() / (MOST_ACROSS - 3)
@@ -54,7 +56,7 @@ def cross_validated(choices: Iterable[float], errors: Callable[[float], np.ndarr
     return float(min(tried, key=lambda choice: tried[choice]))
 
 
-def spline_on(grid: Grid, depth_mm: np.ndarray) -> Surface:
+def spline_on(grid: HeightGrid, depth_mm: np.ndarray) -> Surface:
     """A cubic spline that follows the grid, and does not ring at a step as one through the nodes would.
 
     A control value is the depth less a sixth of its second difference, which is exact for cubics. Of three neighbouring
@@ -74,7 +76,7 @@ def spline_on(grid: Grid, depth_mm: np.ndarray) -> Surface:
     return graph(u, v, grid, net.T)
 
 
-def graph(u: Basis, v: Basis, grid: Grid, heights_mm: np.ndarray) -> Surface:
+def graph(u: Basis, v: Basis, grid: HeightGrid, heights_mm: np.ndarray) -> Surface:
     """The surface with these control heights whose u and v run evenly over the grid's x and y."""
     xy = grid.origin_mm + grid.size_mm * np.dstack(np.meshgrid(u.greville, v.greville, indexing="ij"))
     return Surface(u, v, np.dstack([xy, heights_mm]), np.ones(heights_mm.shape))

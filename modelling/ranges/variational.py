@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from modelling.ranges.grid import Grid
+from modelling.ranges.grid import HeightGrid
 from modelling.ranges.least_median import Cleaned
 from modelling.ranges.splines import HELD_OUT, cross_validated, second_differences
 from modelling.robust import INLIER_SIGMAS, robust_scale, tukey_weights
@@ -47,7 +47,7 @@ class _Problem:
 
 
 def smoothed(
-    points_mm: np.ndarray, grid: Grid, cleaned: Cleaned, *, keep_steps: bool, width_mm: float | None = None
+    points_mm: np.ndarray, grid: HeightGrid, cleaned: Cleaned, *, keep_steps: bool, width_mm: float | None = None
 ) -> tuple[np.ndarray, float]:
     """The depths that balance closeness to the inliers against bending, and the width over which they are smoothed.
 
@@ -67,7 +67,9 @@ def smoothed(
     return depth, float(width_mm)
 
 
-def _problem(points_mm: np.ndarray, grid: Grid, cleaned: Cleaned, nodes: np.ndarray, *, keep_steps: bool) -> _Problem:
+def _problem(
+    points_mm: np.ndarray, grid: HeightGrid, cleaned: Cleaned, nodes: np.ndarray, *, keep_steps: bool
+) -> _Problem:
     start, outside = cleaned.depth_mm[nodes], ~nodes.ravel()
     sampling, differences = grid.bilinear(points_mm), second_differences(grid.shape)
     within = sampling @ outside < 1e-6

@@ -16,7 +16,7 @@ _DAMPING = 1e-7  # of the information's trace: it fixes the motions that a symme
 
 
 @dataclass(frozen=True, eq=False)
-class Correspondences:
+class ClosestPairs:
     """Moved points that lie over the fixed surface, each with its closest fixed point (equation 13.102)."""
 
     share: float  # of the moved points
@@ -40,7 +40,7 @@ class Correspondences:
         return float((a * b).sum() / np.sqrt((a**2).sum() * (b**2).sum() + 1e-9))
 
 
-def correspondences(clouds: list[Samples], pose: np.ndarray, *, count: int, within_mm: float) -> Correspondences:
+def correspondences(clouds: list[Samples], pose: np.ndarray, *, count: int, within_mm: float) -> ClosestPairs:
     """Pair `count` points of the first cloud with the second. One beyond the second's rim has no partner."""
     moving, fixed = clouds
     chosen = np.linspace(0, len(moving.points_mm) - 1, min(count, len(moving.points_mm))).astype(int)
@@ -60,7 +60,7 @@ def correspondences(clouds: list[Samples], pose: np.ndarray, *, count: int, with
     gradients = fixed.pattern_per_mm[closest]
     pattern = fixed.pattern[closest] + (offsets[:, None] @ gradients)[:, 0]
     residuals = (offsets * normals).sum(axis=1)
-    return Correspondences(
+    return ClosestPairs(
         share, chosen, moved, moved - offsets, normals, residuals, moving.pattern[chosen], pattern, gradients
     )
 
@@ -80,7 +80,7 @@ def refine(
     return pose
 
 
-def _step_to_points(pairs: Correspondences) -> np.ndarray:
+def _step_to_points(pairs: ClosestPairs) -> np.ndarray:
     """The absolute orientation of the pairs."""
     weights = tukey_weights(pairs.residuals_mm, pairs.noise_mm)
     source, target = (np.average(points, axis=0, weights=weights) for points in (pairs.moved_mm, pairs.closest_mm))
@@ -88,7 +88,7 @@ def _step_to_points(pairs: Correspondences) -> np.ndarray:
     return motion(np.r_[rotation.as_rotvec(), target - source], about_mm=source)
 
 
-def _step_to_planes(pairs: Correspondences) -> np.ndarray:
+def _step_to_planes(pairs: ClosestPairs) -> np.ndarray:
     """A Gauss-Newton step on the point-to-plane distances and the pattern differences, each over its own spread."""
     centre = pairs.moved_mm.mean(axis=0)
     offsets = pairs.moved_mm - centre
@@ -110,7 +110,7 @@ def _step_to_planes(pairs: Correspondences) -> np.ndarray:
     return motion(np.linalg.solve(information + damping, descent), about_mm=centre)
 
 
-def weakest_twist(pairs: Correspondences) -> np.ndarray:
+def weakest_twist(pairs: ClosestPairs) -> np.ndarray:
     """The twist about the pairs' centre that their shape constrains least. It moves them by about 1 mm."""
     offsets = pairs.moved_mm - pairs.moved_mm.mean(axis=0)
     scale = np.repeat([np.sqrt((offsets**2).sum(axis=1).mean()), 1], 3)

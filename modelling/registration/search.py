@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from modelling.errors import FitError
-from modelling.registration.icp import Correspondences, correspondences, motion, refine, separations, weakest_twist
+from modelling.registration.icp import ClosestPairs, correspondences, motion, refine, separations, weakest_twist
 from modelling.registration.proposals import propose
 from modelling.registration.samples import Samples, cell_for, sample, without_outliers
 
@@ -63,7 +63,7 @@ class Registration:
 @dataclass(frozen=True, eq=False)
 class _Trial:
     pose: np.ndarray
-    pairs: Correspondences
+    pairs: ClosestPairs
 
     def misfit(self, noise_mm: float) -> float:
         """The mean of the capped squared residuals, in variances. It is 1 for a perfect fit."""

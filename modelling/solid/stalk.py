@@ -10,7 +10,8 @@ from modelling.solid.evidence import Evidence
 from modelling.solid.trimming import OFF_VOXELS, Core
 from modelling.vectors import length
 
-FEWEST = 15  # measurements that make a stalk
+FEWEST = 15  # measurements that tell a depth or a colour
+FEWEST_CLEAR = 8  # of the core, that make a stalk. One in a cavity shows only its tip, and must not pass for a leaf
 FOOT_QUANTILE = 0.3  # this innermost share of them gives its foot
 FEWEST_IN_SLICE = 4  # measurements that give a width
 # Lengths are shares of the body's radius.
@@ -100,7 +101,7 @@ def find_stalk(core: Core, evidence: Evidence, radius_mm: float) -> Stalk | None
     along = off.positions_mm + np.linspace(-radius_mm, radius_mm, 31)[:, None, None] * off.directions
     places = off.positions_mm[core.voxels_off(along).min(axis=0) > OFF_VOXELS - 1]
     cluster = places[max(cKDTree(places).query_ball_point(places, CLUSTER * radius_mm), key=len, default=[])]
-    if len(cluster) < FEWEST:
+    if len(cluster) < FEWEST_CLEAR:
         return None
     outward = cluster.mean(axis=0) - core.centre_mm
     outward /= np.linalg.norm(outward)

@@ -9,7 +9,7 @@ from acquisition.folder import Record, ScanFolder, read_record
 from acquisition.plan import Plan
 from benchmarks.faults import DEGREES_PER_UNIT, RIG, SCENE, Bench, interrupted
 from benchmarks.home_made import HomeMadeBench
-from hardware.devices import Photo
+from hardware.devices import Exposure
 from hardware.errors import DeviceError
 from hardware.simulated.camera import SimulatedCamera
 from hardware.turntables.hand import HandTable
@@ -106,7 +106,7 @@ def test_a_frozen_camera_stops_the_scan(folder, monkeypatch):
 def test_a_change_of_frame_size_stops_the_scan(folder, monkeypatch):
     def shrink(camera):
         photo = camera.take()
-        camera.take = iter([photo, Photo.of(photo.image[:100])]).__next__
+        camera.take = iter([photo, Exposure.of(photo.image[:100])]).__next__
 
     with pytest.raises(DeviceError, match="delivers 320 x 100 pixels"):
         by_hand(folder, monkeypatch, answers=9, spoil=shrink)

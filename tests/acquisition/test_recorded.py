@@ -12,7 +12,7 @@ from acquisition.folder import Record, ScanFolder
 from acquisition.plan import Plan
 from acquisition.recorded import own_camera_files, read_scan
 from acquisition.rig_file import RigFile, read_rig_file, write_rig_file
-from hardware.devices import Photo
+from hardware.devices import Exposure
 from tests.acquisition.test_text import seeded
 from tests.calibration.scenes import CAMERA, ball, rig_at
 
@@ -66,7 +66,7 @@ def test_an_image_that_is_not_listed_is_left_out_with_a_note(folder):
 def test_what_the_capture_noted_is_passed_on(tmp_path):
     made = ScanFolder.create(tmp_path, Record(Plan(12, 5), simulated=True, warnings=("000.jpg is blurred.",)), None)
     for angle_deg in ANGLES_DEG:
-        made.store(Photo.of(np.zeros((60, 80, 3), np.uint8)), angle_deg)
+        made.store(Exposure.of(np.zeros((60, 80, 3), np.uint8)), angle_deg)
     scan = read_scan(tmp_path)
     assert scan.simulated
     assert "blurred" in scan.notes[0]

@@ -6,7 +6,7 @@ import pytest
 
 from acquisition import steady
 from acquisition.steady import SteadyCamera
-from hardware.devices import Camera, Photo
+from hardware.devices import CameraDevice, Exposure
 from hardware.simulated.controller import Clock
 
 PATTERN = cv2.GaussianBlur(np.random.default_rng(0).uniform(-200, 450, (40, 40, 3)), (0, 0), 1.2)
@@ -16,10 +16,10 @@ MOVE_S, MOVE_PX, SETTLE_S = 1.0, 15, 0.4
 @cache
 def frame(shift_px, noise):
     image = np.pad(np.roll(PATTERN, shift_px, axis=1), ((20, 20), (20, 20), (0, 0)), constant_values=90)
-    return Photo.of((image + np.random.default_rng(noise).normal(0, 1, image.shape)).clip(0, 255).astype(np.uint8))
+    return Exposure.of((image + np.random.default_rng(noise).normal(0, 1, image.shape)).clip(0, 255).astype(np.uint8))
 
 
-class LateCamera(Camera):
+class LateCamera(CameraDevice):
     """Watches a pattern that slides. Its frames are `late_s` old, renewed every `period_s`, and `queued` deep."""
 
     name = "The late camera"

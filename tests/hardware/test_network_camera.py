@@ -13,10 +13,10 @@ from benchmarks.home_made import send, serving
 from hardware.addresses import without_secrets
 from hardware.cameras import network
 from hardware.cameras.network import NetworkCamera
-from hardware.devices import Photo
+from hardware.devices import Exposure
 from hardware.errors import DeviceError
 
-JPEG = Photo.of(np.random.default_rng(0).integers(0, 255, (40, 60, 3), np.uint8)).encoded
+JPEG = Exposure.of(np.random.default_rng(0).integers(0, 255, (40, 60, 3), np.uint8)).encoded
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,7 @@ import trimesh
 from acquisition.recorded import read_scan
 from acquisition.simulated import write_simulated_scan
 from hardware.simulated.render import GAMMA, Renderer
-from hardware.simulated.scene import FRUITS, Scene, Sheet, simulated_rig
+from hardware.simulated.scene import FRUITS, Printout, Scene, simulated_rig
 from hardware.simulated.shapes import lathe
 
 
@@ -59,7 +59,7 @@ def test_the_outline_is_where_the_rig_projects_it(size, roll_deg):
 def test_a_printed_corner_is_where_the_rig_projects_it(held):
     rig = simulated_rig(size=(480, 360), elevation_deg=40)
     picture = np.kron(255 * (np.indices((4, 5)).sum(axis=0) % 2), np.ones((200, 200))).astype(np.uint8)
-    sheet = Sheet.in_hand(picture, 10, rig, seed=2) if held else Sheet.lying(picture, 10, thickness_mm=1)
+    sheet = Printout.in_hand(picture, 10, rig, seed=2) if held else Printout.lying(picture, 10, thickness_mm=1)
     corners_mm = np.array([(x, y, 0.0) for x in (-30, -10, 10, 30) for y in (-20, 0, 20)])
     expected = rig.view(0 if held else 70).project(sheet.pose.apply(corners_mm)).astype(np.float32)
     grey = Renderer(Scene("none", sheet=sheet), rig).photograph(70)[..., 1].copy()

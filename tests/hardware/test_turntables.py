@@ -13,7 +13,7 @@ from hardware.simulated import firmware as simulated
 from hardware.turntables.base import Drive
 from hardware.turntables.connect import DRIVERS, connect
 from hardware.turntables.hand import HandTable
-from hardware.turntables.link import Link
+from hardware.turntables.link import SerialLink
 
 DEGREES_PER_UNIT = {"grbl": 28.125, "horus": 1.0, "marlin": -9.0, "comxim": -1.0}
 every_driver = pytest.mark.parametrize("name", DRIVERS)
@@ -28,7 +28,7 @@ def sent(table):
 
 
 def with_stored(name, stored):
-    link = Link(f"sim://{name}", 115200)
+    link = SerialLink(f"sim://{name}", 115200)
     link.port.controller.stored |= stored
     link.port.controller.boot()
     link.drain(2)
@@ -95,7 +95,7 @@ def test_a_fault_in_mid_move_is_named_within_seconds(name, fault, cause):
 @pytest.mark.parametrize("firmware", [None, *DRIVERS])
 def test_a_silent_port_is_named_in_time(firmware, monkeypatch):
     clocks = []
-    monkeypatch.setattr(Link, "close", lambda link: clocks.append(link.clock))
+    monkeypatch.setattr(SerialLink, "close", lambda link: clocks.append(link.clock))
     with pytest.raises(DeviceError, match=r"sim://grbl\?fault=silent is silent"):
         connect("sim://grbl?fault=silent", firmware=firmware, drive=Drive())
     assert clocks[0].now < 8  # the simulated clock
@@ -173,7 +173,7 @@ def test_after_ctrl_c_no_hold_alarm_or_relative_mode_is_left(name, braking_s, mo
 
 
 def test_grblhal_keeps_its_stored_offset_and_many_relative_moves_add_up():
-    link = Link("sim://grblhal", 115200)
+    link = SerialLink("sim://grblhal", 115200)
     link.port.controller.offset = 12.5
     link.drain(2)
     table = DRIVERS["grbl"](link, Drive(28.125))
@@ -208,7 +208,7 @@ def test_a_hold_and_the_message_after_an_alarm_reach_the_user():
 @pytest.mark.parametrize("clips", [True, False])
 @pytest.mark.parametrize("ending", ["closed", "ctrl-c", "ctrl-c at once", "cable pulled"])
 def test_a_printer_is_left_as_it_was_found(report, clips, ending):
-    link = Link("sim://marlin", 250000)
+    link = SerialLink("sim://marlin", 250000)
     printer = link.port.controller
     printer.endstop_report, printer.clips, printer.offset = report, clips, -30.0
     table = DRIVERS["marlin"](link, Drive(-9))
@@ -231,7 +231,7 @@ def test_marlin_notices_a_clipped_move_and_passes_on_why():
 
 
 def test_a_printer_that_halts_as_it_starts_says_why():
-    link = Link("sim://marlin", 250000)
+    link = SerialLink("sim://marlin", 250000)
     link.port.controller.say("Error:MINTEMP triggered, system stopped! Heater_ID: 0\n", at=1.5)
     link.port.controller.halted = True
     with pytest.raises(DeviceError, match="MINTEMP triggered"):
@@ -249,7 +249,7 @@ def test_a_port_is_reached_over_rfc2217():
 
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=serve, args=[listener], daemon=True).start()
-        link = Link(f"rfc2217://127.0.0.1:{listener.getsockname()[1]}", 115200)
+        link = SerialLink(f"rfc2217://127.0.0.1:{listener.getsockname()[1]}", 115200)
         link.send(b"echo\n")
         assert link.until(b"\n", link.deadline(10)) == b"echo\n"
         link.close()

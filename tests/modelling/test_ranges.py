@@ -4,7 +4,7 @@ import pytest
 from benchmarks.range_scenes import composed_scene, depths, marked_region, rightly_labelled, ripples, step
 from benchmarks.ranges import overshoot, patch_figures, region_share, ripple_error_mm
 from modelling.ranges.curvature import TYPES, surface_types
-from modelling.ranges.grid import Grid, lattice, natural_grid, spacing
+from modelling.ranges.grid import HeightGrid, lattice, natural_grid, spacing
 from modelling.ranges.gridding import fit_grid
 from modelling.ranges.patch import extract_patch
 from modelling.ranges.segmentation import segment
@@ -43,7 +43,7 @@ def test_grids_ignore_outliers(scheme, scattered):
 def test_interpolation_reproduces_a_plane_between_the_points(scheme, scattered):
     points = depths(ripples, 0, scattered=scattered)
     points[:, 2] = points[:, :2] @ [0.3, -0.2]
-    grid = Grid.over(points, 0.7)
+    grid = HeightGrid.over(points, 0.7)
     errors = (fit_grid(points, grid, scheme=scheme).depth_mm - grid.nodes_mm @ [0.3, -0.2])[3:-3, 3:-3]
     assert np.abs(errors).max() < 0.002
 

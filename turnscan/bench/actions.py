@@ -17,7 +17,7 @@ from turnscan.bench.inheritance import adopt, options_of
 from turnscan.bench.looking import Picture
 from turnscan.bench.naming import Sent, gather
 from turnscan.bench.refusal import RefusedError
-from turnscan.bench.rig import Rig, Turn
+from turnscan.bench.rig import BenchRig, Turn
 from turnscan.bench.rolls import next_roll
 from turnscan.bench.sheet import cells_of, write_cells
 from turnscan.bench.uploads import Uploads
@@ -35,7 +35,7 @@ class Bench:
     def __init__(self, folder: BenchFolder, settings: Settings, views: int | None) -> None:
         self.folder, self.catalogue, self.uploads = folder, Catalogue(folder), Uploads(folder.uploads)
         self.worker = Worker(self.catalogue, self._file_from_roll)
-        self.rig = Rig(folder, settings, views, self._file_turn)
+        self.rig = BenchRig(folder, settings, views, self._file_turn)
 
     def entry(self, key: str) -> Entry:
         if (entry := self.catalogue.listing.entries.get(key)) is None:

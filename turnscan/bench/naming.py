@@ -12,7 +12,7 @@ from pathlib import Path, PureWindowsPath
 from acquisition.errors import InputError
 from acquisition.folder import RECORD
 from acquisition.images import SUFFIXES, THUMBNAIL_SUFFIX, natural_key
-from acquisition.kinds import DEVELOP_RAW, IMAGES, RAW_SUFFIXES, VIDEO_SUFFIXES, Kind, kind_of
+from acquisition.kinds import DEVELOP_RAW, IMAGES, RAW_SUFFIXES, VIDEO_SUFFIXES, FileKind, kind_of
 from acquisition.left_out import some_names
 from acquisition.recorded import MIN_IMAGES
 from turnscan.trials.ids import folder_name
@@ -42,7 +42,7 @@ class Sent:
     def is_video(self) -> bool:
         """By its content alone: a decoder would follow a playlist under a video's name to other files."""
         with self.path.open("rb") as file:
-            return kind_of(self.path) is Kind.VIDEO or bool(TRANSPORT_STREAM.match(file.read(200)))
+            return kind_of(self.path) is FileKind.VIDEO or bool(TRANSPORT_STREAM.match(file.read(200)))
 
 
 def gather(files: Sequence[Sent], into: Path, *, is_roll: bool = False) -> list[str]:

@@ -45,7 +45,7 @@ class Turn:
         return self.phase in ("turning", "stopping")
 
 
-class Rig:
+class BenchRig:
     """`file_turn` is given each turn that is whole."""
 
     def __init__(

@@ -17,7 +17,7 @@ from typing import Any
 
 from acquisition.errors import InputError
 from acquisition.rig_file import read_rig_file
-from hardware.devices import Camera
+from hardware.devices import CameraDevice
 from hardware.errors import DeviceError
 from hardware.simulated.scene import FRUITS
 from turnscan.rig.devices import no_rig_set_up, open_camera
@@ -60,7 +60,7 @@ class Operator:
     def __init__(self, settings: Settings, views: int | None, scratch: Path) -> None:
         self._settings, self._views, self._scratch = settings, views, scratch
         self._orders, self._watching = queue.Queue[Order](), ExitStack()
-        self._camera: Camera | None = None
+        self._camera: CameraDevice | None = None
         self._is_scanning = self._must_stop = self._is_over = False
         self._scans = 0
 

@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 from acquisition.errors import InputError
 from acquisition.writing import stage
 from turnscan.bench.details import Cells
-from turnscan.trials.cells import Grid, read_grids
+from turnscan.trials.cells import Reading, read_grids
 from turnscan.trials.headings import EXCLUDE, NUMBERS, PATHS, key_of, read_heading
 from turnscan.trials.ids import plain_id
 from turnscan.trials.sheet import GROUPED, Sheet, find_headings, read_sheet, refuse
@@ -19,7 +19,7 @@ FORMULA_SIGNS = ("=", "+", "-", "@")  # a spreadsheet would run text that begins
 
 def write_cells(path: Path, changes: Mapping[str, Cells]) -> None:
     """By id. Rows and columns are added as needed. The file changes only if the new one can be read."""
-    empty = Grid([[*FIRST_HEADINGS]], ","), 0, "id"
+    empty = Reading([[*FIRST_HEADINGS]], ","), 0, "id"
     grid, top, id_key = find_headings(read_grids(path), path) if path.exists() else empty
     rows, separator = grid.rows, grid.separator or ","
     texts, id_at = rows[top], [*map(key_of, rows[top])].index(id_key)

@@ -9,7 +9,7 @@ from modelling.errors import FitError
 from turnscan.elements.filling import filled
 from turnscan.elements.shell import Shell
 from turnscan.elements.sizes import SizeField
-from turnscan.elements.skin import STRAIGHTENING, Skin
+from turnscan.elements.skin import STRAIGHTENING, SkinLayer
 from turnscan.elements.tetrahedra import MIN_JACOBIAN_RATIO, Tetrahedra
 from turnscan.elements.wedges import INNER, OUTER, OUTER_SIDE, PILLARS, Wedges
 
@@ -68,9 +68,9 @@ def plain(curved: Tetrahedra) -> Layers:
     return Layers(untangled, _moves_mm(curved, untangled))
 
 
-def layered(outside: Skin | Shell, core: Shell | None, sizes: SizeField) -> Layers:
+def layered(outside: SkinLayer | Shell, core: Shell | None, sizes: SizeField) -> Layers:
     """Fill a skin, or a bare shell, with flesh, and a core within it."""
-    wall = outside.inner if isinstance(outside, Skin) else outside
+    wall = outside.inner if isinstance(outside, SkinLayer) else outside
     if core is None:
         curved, in_core = filled(wall, sizes), 0
     elif len(wall.around(core).crossed()):
@@ -78,7 +78,7 @@ def layered(outside: Skin | Shell, core: Shell | None, sizes: SizeField) -> Laye
     else:
         flesh, kernel = filled(wall.around(core), sizes), filled(core, sizes)
         curved, in_core = _welded(wall, flesh, kernel), len(kernel.elements)
-    if not isinstance(outside, Skin):
+    if not isinstance(outside, SkinLayer):
         return replace(plain(curved), in_core=in_core)
     skin, untangled = _untangled_together(outside, curved)
     tetrahedra, wedges = _with_wedges(skin, untangled)
@@ -94,7 +94,7 @@ def _welded(wall: Shell, *parts: Tetrahedra) -> Tetrahedra:
     return Tetrahedra(nodes_mm[np.sort(first)], np.argsort(np.argsort(first))[same.ravel()][elements])
 
 
-def _untangled_together(skin: Skin, mesh: Tetrahedra) -> tuple[Skin, Tetrahedra]:
+def _untangled_together(skin: SkinLayer, mesh: Tetrahedra) -> tuple[SkinLayer, Tetrahedra]:
     """The skin follows an edge that is straightened under it. A wedge that this folds is straightened in turn."""
     count = len(skin.inwards_mm)
     for _ in range(MOST_ROUNDS):
@@ -105,12 +105,12 @@ def _untangled_together(skin: Skin, mesh: Tetrahedra) -> tuple[Skin, Tetrahedra]
             break
         middles = np.unique(skin.outer.triangles[folded, 3:])
         outer, inner = (shell.straightened(middles, keep=STRAIGHTENING) for shell in (skin.outer, skin.inner))
-        skin = Skin(outer, inner.nodes_mm - outer.nodes_mm)
+        skin = SkinLayer(outer, inner.nodes_mm - outer.nodes_mm)
         mesh = replace(mesh, nodes_mm=np.r_[inner.nodes_mm, mesh.nodes_mm[count:]])
     return skin, mesh
 
 
-def _with_wedges(skin: Skin, mesh: Tetrahedra) -> tuple[Tetrahedra, np.ndarray]:
+def _with_wedges(skin: SkinLayer, mesh: Tetrahedra) -> tuple[Tetrahedra, np.ndarray]:
     """The mesh with the skin's further nodes, and the (W, 15) wedges on them."""
     triangles, outer_mm = skin.outer.triangles, skin.outer.nodes_mm
     pillars_mm = (outer_mm + skin.inwards_mm / 2)[: len(skin.outer.flat.vertices_mm)]

@@ -18,7 +18,7 @@ from turnscan.elements.files import write_inp, write_msh, write_vtu
 from turnscan.elements.layers import Layers, layered, plain
 from turnscan.elements.shell import Shell
 from turnscan.elements.sizes import SizeField
-from turnscan.elements.skin import Ground, Skin
+from turnscan.elements.skin import Ground, SkinLayer
 from turnscan.elements.solids import NurbsSolid, Solid, read_solid
 from turnscan.elements.sources import result_warnings
 from turnscan.exchange.results import PathLike, numbered, whole_folder
@@ -140,7 +140,7 @@ def _sizes(solid: Solid, size_mm: float | None, contacts_mm: np.ndarray, contact
     return SizeField.around(contacts_mm, contact_size_mm or CONTACT_SHARE * size_mm, size_mm)
 
 
-def _skin(solid: NurbsSolid, sizes: SizeField, skin_mm: float, result: Path) -> Skin:
+def _skin(solid: NurbsSolid, sizes: SizeField, skin_mm: float, result: Path) -> SkinLayer:
     if skin_mm < (least_mm := THINNEST_SKIN * solid.body.size_mm):
         raise InputError(f"--skin-mm {skin_mm:g} is too thin. Give at least {2 * least_mm:.1g}, in millimetres.")
     ground = Ground.of(solid.surface, sizes)

@@ -29,7 +29,7 @@ NOT_LAID = "No skin can be laid on this solid, whose surface folds over itself. 
 
 
 @dataclass(frozen=True, eq=False)
-class Skin:
+class SkinLayer:
     outer: Shell
     inwards_mm: np.ndarray  # (N, 3) from each node to the one under it
 
@@ -68,7 +68,7 @@ class Ground:
             ground = replace(ground, shell=ground.shell.straightened(middles, keep=STRAIGHTENING))
         raise FitError(NOT_LAID)
 
-    def skin(self, thickness_mm: float) -> Skin | None:
+    def skin(self, thickness_mm: float) -> SkinLayer | None:
         """None if it does not fit. Under a bend that is tighter than the skin is thick, it is thinned."""
         flat, ground = self.shell.flat, self
         depths_mm, least_mm = np.full(len(self.normals), thickness_mm), (1 - MOST_THINNING) * thickness_mm
@@ -97,11 +97,11 @@ class Ground:
             raise FitError(NOT_LAID)
         return float(trials[fits])
 
-    def _offset(self, depths_mm: np.ndarray) -> Skin:
+    def _offset(self, depths_mm: np.ndarray) -> SkinLayer:
         """The middle of an edge takes the mean direction and the mean depth of its ends."""
         edges = self.shell.edges
         directions = np.r_[self.normals, unit(self.normals[edges].sum(axis=1))]
-        return Skin(self.shell, -directions * np.r_[depths_mm, depths_mm[edges].mean(axis=1)][:, None])
+        return SkinLayer(self.shell, -directions * np.r_[depths_mm, depths_mm[edges].mean(axis=1)][:, None])
 
     def _folds(self) -> np.ndarray:
         """Which triangles would carry a poor wedge, however thin. Where there is none, thinning always ends."""

@@ -9,11 +9,11 @@ from netgen import occ
 from modelling.errors import FitError
 from modelling.quadrics.boundary import build_boundary
 from modelling.quadrics.inferred import InferredPlane
-from modelling.quadrics.model import Attempt, Boundary
+from modelling.quadrics.model import Boundary, Bounding
 from modelling.quadrics.recognition import Recognition
 
 
-def boundary_with_step(found: Recognition, inferred: list[InferredPlane], attempt: Attempt) -> tuple[Boundary, bytes]:
+def boundary_with_step(found: Recognition, inferred: list[InferredPlane], attempt: Bounding) -> tuple[Boundary, bytes]:
     """The model that the attempt gives, and the content of its STEP file."""
     shape, boundary = build_boundary(found, inferred, attempt)
     with TemporaryDirectory() as scratch:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.kinds import Kind, kind_of
+from acquisition.kinds import FileKind, kind_of
 from acquisition.tiff import read_tiff_header, read_tiff_values
 from turnscan.exchange.cloud import Cloud, check_count, from_range_image
 from turnscan.exchange.pfm import read_pfm
@@ -24,7 +24,7 @@ def read_range_image(path: Path) -> Cloud:
 
 def _stored_values(path: Path) -> np.ndarray:
     """Unlike a photograph, a range image is read with no change of depth or channels."""
-    if kind_of(path) is Kind.TIFF:
+    if kind_of(path) is FileKind.TIFF:
         check_count(read_tiff_header(path).pixels, "pixels")
         values = read_tiff_values(path)
         values = values[..., 0] if values.shape[2] == 1 else values

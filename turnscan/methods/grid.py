@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from modelling.ranges.grid import Grid, filled, labelled_faces, natural_grid
+from modelling.ranges.grid import HeightGrid, filled, labelled_faces, natural_grid
 from modelling.ranges.gridding import Gridded, fit_grid
 from modelling.support import in_patches
 from turnscan.exchange.cad import write_surfaces
@@ -14,7 +14,7 @@ from turnscan.exchange.pfm import write_pfm
 from turnscan.exchange.stl import write_stl
 from turnscan.methods import Outcome, Scheme
 from turnscan.methods.faults import UNSEEN
-from turnscan.methods.one_view import View, rms, select, write_png, write_residuals
+from turnscan.methods.one_view import MarkedRange, rms, select, write_png, write_residuals
 from turnscan.report.drawing import GREY, scale_colours
 
 MOST_MISSED = 0.03  # of the points may be left out in patches
@@ -81,9 +81,9 @@ def fit(
     )
 
 
-def _grid(view: View, cell_mm: float | None, *, whole: bool) -> Grid:
+def _grid(view: MarkedRange, cell_mm: float | None, *, whole: bool) -> HeightGrid:
     if cell_mm:
-        return Grid.over(view.points_mm, cell_mm)
+        return HeightGrid.over(view.points_mm, cell_mm)
     return view.grid if whole else natural_grid(view.points_mm)
 
 
@@ -96,7 +96,7 @@ def _first_doubt(*, missed: float, holes: float) -> list[str]:
 
 
 def _write_files(
-    folder: Path, view: View, grid: Grid, found: Gridded, residuals_mm: np.ndarray, *, show_holes: bool
+    folder: Path, view: MarkedRange, grid: HeightGrid, found: Gridded, residuals_mm: np.ndarray, *, show_holes: bool
 ) -> dict[str, np.ndarray]:
     """Gives the page's pictures, by caption."""
     depth, known = found.depth_mm, np.isfinite(found.depth_mm)

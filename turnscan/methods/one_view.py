@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from acquisition.errors import InputError
 from acquisition.images import read_mask
-from modelling.ranges.grid import Grid, filled, natural_grid, spacing
+from modelling.ranges.grid import HeightGrid, filled, natural_grid, spacing
 from turnscan.exchange.cloud import Cloud
 from turnscan.exchange.pfm import write_pfm
 from turnscan.exchange.ply import write_ply
@@ -35,7 +35,7 @@ COLOUR_PERCENTILE = 98  # of the residuals lie within the colour scale
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class MarkedRange:
     """A cloud or a range image seen along z, and the region that is marked in it."""
 
     cloud: Cloud
@@ -47,12 +47,12 @@ class View:
         return self.cloud.points_mm[self.chosen]
 
     @cached_property
-    def grid(self) -> Grid:
+    def grid(self) -> HeightGrid:
         """A range image's own pixels, or about a node a point, over the region and its surroundings."""
         if self.cloud.measured is None:
             return natural_grid(self.cloud.points_mm)
         pixel_mm = self.cloud.points_mm[:, 0].max() / np.nonzero(self.cloud.measured)[1].max()
-        return Grid(np.zeros(2), np.full(2, pixel_mm), (len(self.cloud.measured), self.cloud.measured.shape[1]))
+        return HeightGrid(np.zeros(2), np.full(2, pixel_mm), (len(self.cloud.measured), self.cloud.measured.shape[1]))
 
     @cached_property
     def doubts(self) -> list[str]:
@@ -103,14 +103,14 @@ class View:
         return self.grid.covered(self.cloud.points_mm) if self.cloud.measured is None else self.cloud.measured
 
 
-def select(cloud: Cloud, region: str | None) -> View:
+def select(cloud: Cloud, region: str | None) -> MarkedRange:
     """The points within a box or a mask image, or all."""
     chosen, strays = np.ones(len(cloud.points_mm), bool) if region is None else _within(cloud, region), 0
     if cloud.measured is None and chosen.any():
         low, high = np.percentile(cloud.points_mm[chosen, :2], [1, 99], axis=0)
         near = np.abs(cloud.points_mm[:, :2] - (low + high) / 2).max(axis=1) <= STRAY_EXTENTS * (high - low).max()
         cloud, chosen, strays = Cloud(cloud.points_mm[near], name=cloud.name), chosen[near], int(np.sum(chosen & ~near))
-    view = View(cloud, chosen, strays)
+    view = MarkedRange(cloud, chosen, strays)
     if len(view.points_mm) < FEWEST_POINTS:
         where = cloud.name if region is None else f"--region {region}"
         raise InputError(
@@ -149,7 +149,9 @@ def _extent(cloud: Cloud) -> str:
     return f"The data fill the box {box}, in {'mm' if cloud.measured is None else 'pixels'}."
 
 
-def write_residuals(folder: Path, view: View, residuals_mm: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
+def write_residuals(
+    folder: Path, view: MarkedRange, residuals_mm: np.ndarray, labels: np.ndarray
+) -> dict[str, np.ndarray]:
     """Write each point's residual, and its surface's index or -1. Gives their picture under its caption."""
     limit_mm = float(np.nanpercentile(np.abs(residuals_mm[labels >= 0]), COLOUR_PERCENTILE)) + 1e-9
     colours = scale_colours(np.where(labels >= 0, residuals_mm, np.nan), -limit_mm, limit_mm)

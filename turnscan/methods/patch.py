@@ -14,7 +14,7 @@ from turnscan.exchange.cad import write_surfaces
 from turnscan.exchange.cloud import Cloud
 from turnscan.exchange.stl import write_stl
 from turnscan.methods import Outcome
-from turnscan.methods.one_view import View, rms, select, write_png, write_residuals
+from turnscan.methods.one_view import MarkedRange, rms, select, write_png, write_residuals
 
 HIGHEST_DEGREE = 4
 LEAST_SHARE = 0.45  # of the region. A least-median fit is sure only of a surface that has about half
@@ -65,7 +65,7 @@ def _first_doubt(*, share: float, rms_mm: float, noise_mm: float, spacing_mm: fl
     return []
 
 
-def _write_files(folder: Path, view: View, patch: Patch, *, seen_mm: float) -> dict[str, np.ndarray]:
+def _write_files(folder: Path, view: MarkedRange, patch: Patch, *, seen_mm: float) -> dict[str, np.ndarray]:
     """Gives the page's pictures, by caption. The mesh is trimmed to within `seen_mm` of the inliers."""
     write_surfaces(folder, [patch.surface])
     mesh = tessellate(patch.surface)

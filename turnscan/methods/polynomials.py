@@ -9,12 +9,12 @@ from modelling.errors import FitError
 from modelling.layers.slicing import members
 from modelling.ranges.curvature import TYPES
 from modelling.ranges.grid import labelled_faces
-from modelling.ranges.segmentation import Segmentation, segment
+from modelling.ranges.segmentation import RangeSegmentation, segment
 from turnscan.exchange.cad import write_surfaces
 from turnscan.exchange.cloud import Cloud
 from turnscan.exchange.stl import write_stl
 from turnscan.methods import Outcome
-from turnscan.methods.one_view import View, rms, select, write_png, write_residuals
+from turnscan.methods.one_view import MarkedRange, rms, select, write_png, write_residuals
 from turnscan.report.drawing import GREY, label_colours
 
 LEAST_SHARE = 0.8  # of the points lie in a region, or the model leaves out too much of the view
@@ -51,7 +51,7 @@ def fit(cloud: Cloud, folder: Path, *, region: str | None = None, tolerance_mm: 
     )
 
 
-def _write_model(folder: Path, found: Segmentation) -> list[dict[str, Any]]:
+def _write_model(folder: Path, found: RangeSegmentation) -> list[dict[str, Any]]:
     """Write the regions as Bézier patches and as a mesh. Gives their entries for report.json."""
     surfaces, patches, vertices = [], [], np.dstack([found.grid.nodes_mm, np.zeros(found.grid.shape)]).reshape(-1, 3)
     groups = (members(labels.ravel() - 1, len(found.polynomials)) for labels in (found.labels, found.node_labels))
@@ -72,7 +72,7 @@ def _write_model(folder: Path, found: Segmentation) -> list[dict[str, Any]]:
     return surfaces
 
 
-def _write_pictures(folder: Path, view: View, found: Segmentation) -> dict[str, np.ndarray]:
+def _write_pictures(folder: Path, view: MarkedRange, found: RangeSegmentation) -> dict[str, np.ndarray]:
     """Write the labels and the residuals. Gives the page's pictures, by caption."""
     write_png(folder / "labels.png", view.image(found.labels.astype(np.uint16), 0))
     picture = view.picture(label_colours(found.labels - 1))

@@ -14,7 +14,7 @@ from modelling.primitives.shapes import Primitive
 from modelling.quadrics.cases import case_of
 from modelling.quadrics.checking import MOST_CHECKED, Check, check, unfitted
 from modelling.quadrics.inferred import InferredPlane, inferred_planes
-from modelling.quadrics.model import Attempt, Boundary
+from modelling.quadrics.model import Boundary, Bounding
 from modelling.quadrics.noise import subsample
 from modelling.quadrics.partition import BAND_SIGMAS
 from modelling.quadrics.recognition import Recognition, recognise
@@ -65,10 +65,10 @@ def fit(cloud: Cloud, folder: Path, *, tolerance_mm: float | None = None) -> Out
 def _best_candidate(found: Recognition, inferred: list[InferredPlane], *, on_table: bool) -> Candidate | None:
     """The first solid that agrees with the points, or else the one that comes nearest, or else open faces."""
     candidates: list[Candidate] = []
-    for attempt in Attempt:
+    for attempt in Bounding:
         if candidates and not attempt.closed:
             break
-        tried = replace(found.loosened() if attempt is Attempt.LOOSE else found, layers=[])
+        tried = replace(found.loosened() if attempt is Bounding.LOOSE else found, layers=[])
         with suppress(FitError):
             boundary, step = KERNEL.call("boundary_with_step", tried, inferred, attempt)
             surfaces = [*tried.surfaces, *(guess.plane for guess in inferred)]

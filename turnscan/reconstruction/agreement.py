@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from matching.silhouettes.outlines import CLEAR_PX, outline_offsets
+from matching.stereo.texture import TEXTURE_FLOOR
 from matching.views.photo import Photo, angles_between, grey_of, projected
 from modelling.mesh import Mesh
 from modelling.neighbourhoods import cube_numbers
@@ -31,7 +32,6 @@ TEXTURED = 0.03  # the relative contrast of a patch whose texture stands well ab
 NEIGHBOUR_DEG = 20.0  # a wider step shows a wrong depth better, but changes the light more
 FAINT_PX = 0.35  # points whose usual sigma is larger are of shading and highlights, which each view puts elsewhere
 GAP_QUANTILE = 0.9  # of the outline's gaps, so that a fault in a tenth of it shows
-DARK = 20  # of 255: added before the logarithm, so that noise in shadows is no texture
 MOST_OUTSIDE = 0.002  # of the solid's pixel coordinates may lie beyond the frame, which forgives a graze
 
 
@@ -168,7 +168,7 @@ def _texture(photos: Sequence[Photo], seen_in: np.ndarray, patches_mm: np.ndarra
     for at in np.unique(seen_in):
         pixels = projected(photos[at].view, patches_mm[seen_in == at].astype(np.float32))[0]
         sampled = cv2.remap(photos[at].image, pixels, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-        logs[seen_in == at] = np.log(grey_of(sampled) + DARK)
+        logs[seen_in == at] = np.log(grey_of(sampled) + TEXTURE_FLOOR)
     shading = np.linalg.qr(np.c_[np.ones(len(steps)), steps, steps**2, steps.prod(axis=1)])[0]
     return logs - logs @ shading @ shading.T
 

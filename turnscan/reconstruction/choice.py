@@ -14,7 +14,7 @@ from matching.sparse.sorting import best_of_repeats, quarter_turns
 from matching.views.pairs import FEWEST_PAIRS, MOST_DEG, level_views, stereo_pairs
 from modelling.parallel import parallel_map
 
-FEWEST_VIEWS = 8  # of a set must remain. With fewer, its pictures are no brackets, but of an object that stood still
+FEWEST_UNPOSED = 8  # photographs, where they must give their own poses: a full turn in steps of 45 degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ def choose_by_content(scan: Scan, pairs: int | None) -> Choice:
     thumbnails = [np.ascontiguousarray(np.rot90(*each)) for each in zip(stored, turns, strict=True)]
     distances = distances_between(thumbnails)
     numbers, notes = np.unique(best_of_repeats(thumbnails, distances)), []
-    if len(numbers) < FEWEST_VIEWS:
+    if len(numbers) < FEWEST_UNPOSED:  # they are no brackets, but of an object that stood still
         numbers = np.arange(len(stored))
     elif len(numbers) < len(stored):
         repeats = np.setdiff1d(np.arange(len(stored)), numbers)

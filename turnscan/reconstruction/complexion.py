@@ -6,13 +6,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from matching.silhouettes.outlines import Outlines
+from matching.views.colour_spaces import SAME_HUE, chromaticities
 from modelling.solid.stalk import FEWEST, Stalk
 from modelling.solid.trimming import Core
 from modelling.vectors import length, unit
 from turnscan.reconstruction.survey import Survey
 
-DARK = 10  # of 255: added to each channel, so that the noise in a shadow has no hue
-FOREIGN, ALIKE = 0.12, 0.07  # distances between chromaticities: of red from green or grey, and of skin from its shade
+FOREIGN = 0.12  # the distance between the chromaticities of red and of green or grey
 CALYX = 0.45  # of the radius: as far as a leaf reaches from its part that stands off the body
 BESIDE = 0.05  # likewise: a window this near to a leaf matches the leaf's edge, whatever its own colour
 BEYOND_STALK = 1.5  # of its radii, within which a stalk may lean or bend
@@ -30,7 +30,7 @@ def without_leaves(survey: Survey, core: Core, stalk: Stalk | None = None) -> tu
     """
     points, rays = survey.points, survey.outlines
     positions_mm = np.r_[points.positions_mm, rays.touches_mm]
-    hues = _chromaticities(np.r_[points.colours, _ray_colours(survey, core.centre_mm)])
+    hues = chromaticities(np.r_[points.colours, _ray_colours(survey, core.centre_mm)])
     skin, radius_mm = np.median(hues[len(points) :], axis=0), survey.rough.radius_mm
     foreign = length(hues - skin) > FOREIGN
     green = (foreign & (hues[:, 1] > GREEN * hues[:, 0]))[: len(points)]
@@ -52,7 +52,7 @@ def without_leaves(survey: Survey, core: Core, stalk: Stalk | None = None) -> tu
 
 def rays_on_skin(survey: Survey, centre_mm: np.ndarray) -> np.ndarray:
     """Which outline rays have the skin's colour inside them."""
-    hues = _chromaticities(_ray_colours(survey, centre_mm))
+    hues = chromaticities(_ray_colours(survey, centre_mm))
     return length(hues - np.median(hues, axis=0)) < FOREIGN / 2
 
 
@@ -61,11 +61,11 @@ def is_own_foot(survey: Survey, table_mm: float, height_mm: float) -> bool:
     its colour is seen to differ."""
     points, centre_mm = survey.skin_points, survey.rough.mesh.vertices_mm.mean(axis=0)
     heights_mm = np.r_[points.positions_mm, survey.outlines.touches_mm] @ survey.up - table_mm
-    hues = _chromaticities(np.r_[points.colours, _ray_colours(survey, centre_mm)])
+    hues = chromaticities(np.r_[points.colours, _ray_colours(survey, centre_mm)])
     foot, body = hues[heights_mm < FOOT * height_mm], hues[heights_mm > height_mm]
     if min(len(foot), len(body)) < FEWEST:
         return True
-    return bool(np.linalg.norm(np.median(foot, axis=0) - np.median(body, axis=0)) < ALIKE)
+    return bool(np.linalg.norm(np.median(foot, axis=0) - np.median(body, axis=0)) < SAME_HUE)
 
 
 def _is_calyx(points_mm: np.ndarray, green: np.ndarray, centre_mm: np.ndarray, radius_mm: float) -> bool:
@@ -80,11 +80,6 @@ def _is_calyx(points_mm: np.ndarray, green: np.ndarray, centre_mm: np.ndarray, r
 
 def _within(positions_mm: np.ndarray, others_mm: np.ndarray, reach_mm: float) -> np.ndarray:
     return np.isfinite(cKDTree(others_mm).query(positions_mm, distance_upper_bound=reach_mm)[0])
-
-
-def _chromaticities(colours: np.ndarray) -> np.ndarray:
-    lifted = colours + np.float32(DARK)
-    return lifted / (lifted @ np.ones((3, 1), np.float32))
 
 
 def _ray_colours(survey: Survey, centre_mm: np.ndarray) -> np.ndarray:

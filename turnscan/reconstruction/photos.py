@@ -21,13 +21,12 @@ from matching.sparse.steadying import picture_motions
 from matching.views.photo import Photo, windows_round_boxes
 from matching.views.resampling import moved_view, placing, resampled
 from modelling.parallel import parallel_map
-from turnscan.reconstruction.choice import choose_by_content, choose_by_record
+from turnscan.reconstruction.choice import FEWEST_UNPOSED, choose_by_content, choose_by_record
 
 if TYPE_CHECKING:
     from calibration.geometry.tangents import Contours
 
-FEWEST_UNPOSED = 8  # photographs, where they must give their own poses: a full turn in steps of 45 degrees
-WINDOW_PX, WINDOW_MARGIN = 260, 0.1  # windows that show the motion: the object's size, and their margin as a share
+OBJECT_PX, MARGIN = 260, 0.12  # the object's size in the windows that pose and carve it; their margin, as a share of it
 MOST_FAULTY = 0.5  # of the photographs. With more, the scan itself is at fault
 
 
@@ -105,7 +104,9 @@ class Photos:
             replace(frame, mask=masks[at], mask_is_given=False) if at in masks else frame
             for at, frame in enumerate(self.frames)
         ]
-        traced = {name: self.traced[name] for at, name in enumerate(self.names) if name in self.traced and at not in masks}
+        traced = {
+            name: self.traced[name] for at, name in enumerate(self.names) if name in self.traced and at not in masks
+        }
         return replace(self, frames=frames, traced=traced)
 
     def resampled(self, motions: np.ndarray) -> "Photos":
@@ -122,7 +123,7 @@ class Photos:
 
 def _round_masks(frames: Sequence[Photo], places: np.ndarray | None) -> list[Photo]:
     boxes = np.array([bounding_box(np.asarray(frame.mask)) for frame in frames])
-    return windows_round_boxes(frames, boxes, margin=WINDOW_MARGIN, object_px=WINDOW_PX, places=places)
+    return windows_round_boxes(frames, boxes, margin=MARGIN, object_px=OBJECT_PX, places=places)
 
 
 def read_photos(scan: Scan, *, pairs: int | None = None, on_mat: bool = False) -> Photos:

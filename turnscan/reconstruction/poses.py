@@ -27,11 +27,10 @@ from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from turnscan.reconstruction.choice import enough_pairs
 from turnscan.reconstruction.findings import Finding
-from turnscan.reconstruction.photos import Photos, Source
+from turnscan.reconstruction.photos import OBJECT_PX, Photos, Source
 
 WIDEST_GAP_DEG = 70  # between the photographs. Over a wider one, some skin faces no camera
-CHECKING_SEEDS, FINDING_SEEDS = 120, 160  # in each reference view: to check poses that are known, and to find them
-TIE_PX, TIE_MARGIN = 260, 0.6  # windows that find poses: the object's size, and how much table they show beside it
+TIE_MARGIN = 0.45  # of the object's size: the table that shows beside it in the windows that find a turntable's poses
 WIDEST_TIE_DEG = 48.0  # next to no window survives a wider step, even warped
 MOST_REPROJECTION = 0.002  # a point counts towards the table if its error is below this share of the frame
 OFF_HULL_VOXELS = 3  # and lies this far outside the visual hull
@@ -173,11 +172,11 @@ def _ties(poses: Poses, motion: Motion, silhouettes: Silhouettes) -> Observation
         partners = {first: neighbours(views, first) for first, _ in poses.pairs}
         # A mat's pattern repeats, and its corners tie it better. The table does not follow a fruit that has rolled.
         table = poses.table if poses.source is not Source.MAT and not motion.wobble.any() else None
-        return tie_points(silhouettes.windows, motion.camera, partners, body, table=table, seeds=CHECKING_SEEDS)
+        return tie_points(silhouettes.windows, motion.camera, partners, body, table=table)
     table = poses.table if poses.fit else poses.table or _guessed_table(body)
-    windows = poses.windows(body, margin=TIE_MARGIN, object_px=TIE_PX, grey=True) if table else silhouettes.windows
+    windows = poses.windows(body, margin=TIE_MARGIN, object_px=OBJECT_PX, grey=True) if table else silhouettes.windows
     partners = {first: _in_all_rings(views, poses.photos.rings, first) for first, _ in poses.pairs}
-    return tie_points(windows, motion.camera, partners, body, table=table, seeds=FINDING_SEEDS)
+    return tie_points(windows, motion.camera, partners, body, table=table)
 
 
 def _in_all_rings(views: Sequence[View], rings: Sequence[list[int]], index: int) -> list[int]:

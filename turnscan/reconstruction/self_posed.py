@@ -22,18 +22,18 @@ from calibration.initial.joining import join_rings
 from calibration.initial.levelling import as_turntable, ground_plane, levelled
 from calibration.initial.stances import likeliest_cut
 from calibration.initial.steps import Matches, measure_steps
-from calibration.initial.structure_from_motion import FEWEST_VIEWS, structure_from_motion
+from calibration.initial.structure_from_motion import FEWEST_VIEWS, NEARLY_ALL, structure_from_motion
 from matching.silhouettes.voting import common_ball
 from matching.sparse.rings import distances_between
 from matching.sparse.sorting import turning_order
 from matching.sparse.tracks import match_neighbours
 from matching.sparse.view_graph import ground_tracks, skin_tracks
-from modelling.parallel import parallel_map
-from turnscan.reconstruction.photos import FEWEST_UNPOSED, Photos, left_out_notes
+from modelling.parallel import parallel_map, side_by_side
+from turnscan.reconstruction.choice import FEWEST_UNPOSED
+from turnscan.reconstruction.photos import Photos, left_out_notes
 from turnscan.reconstruction.poses import Poses, on_table
 from turnscan.reconstruction.stances import goes_round, stances_of
 
-NEARLY_ALL = 0.85  # of the photographs. Tracks that pose fewer have a rival in the outlines
 # The usual miss of the outlines' tangents, as a share of the object's radius:
 FITTING, NOT_A_TURN = 0.006, 0.014  # of poses that need no rival, and of those that are wrong
 APART = 2  # turns are stances of their own if that makes the misses so many times smaller
@@ -52,7 +52,8 @@ def self_posed(scan: Scan, photos: Photos) -> list[Poses]:
     """
     priors = _priors(scan, photos)
     for ground in ground_tracks(photos.frames):
-        tracked = _of_tracks(scan, photos, priors, ground)
+        # Posing leaves a core idle, which traces the contours that will judge the poses.
+        tracked, _ = side_by_side(partial(_of_tracks, scan, photos, priors, ground), lambda: photos.contours)
         on_ground = _share(tracked, photos) >= NEARLY_ALL and all(poses.table for poses in tracked)
         if on_ground and _misfit(stances := _stances(tracked, photos)) < NOT_A_TURN:
             return stances

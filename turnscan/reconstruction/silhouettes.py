@@ -16,16 +16,14 @@ from modelling.parallel import parallel_map
 from modelling.vectors import bounds
 from turnscan.reconstruction.findings import POINT_IT_OUT
 from turnscan.reconstruction.masks import no_one_body
-from turnscan.reconstruction.photos import Photos, Source
+from turnscan.reconstruction.photos import MARGIN, OBJECT_PX, Photos, Source
 from turnscan.reconstruction.poses import Poses
 
 ROUGH_PX, ROUGH_VOXELS = 160, 48  # across the windows and the grid in which the object is located
 ROOM = 1.3  # those reach this many times as far as the masks do, since a frame may cut them
 LEAST_PX = 8  # half of the least window, where poses that are far off leave the masks no common size
-PAIR_PX = 260  # the object's size in the windows that carve it
 VOXELS = 76, 100  # across the hull of a ball, and at most
 BOX_FILLED = 0.3, 0.42  # shares of its bounding box, between which a hull's voxels go from the most to a ball's
-MARGIN = 0.12  # of a window, as a share of the object's size
 THIN_VOXELS = 0.6  # by which the rough hull is grown, since a stalk or a limb may pass between its voxels
 PADDING = 0.05  # of its extent: the room that the fine grid leaves round it
 UNEXPLAINED = 0.03  # of a mask's area: beyond this, masks and poses disagree
@@ -48,7 +46,7 @@ def find_silhouettes(poses: Poses) -> Silhouettes:
     if (rough := carve([*compress(small, ~votes.lacking)], space, table=poses.table)) is None:
         raise no_one_body(poses.photos, NO_BODY)
     roomy = Hull(space, rough.inside_mm + THIN_VOXELS * space.voxel_mm).mesh
-    windows = poses.windows(roomy, margin=MARGIN, object_px=PAIR_PX)
+    windows = poses.windows(roomy, margin=MARGIN, object_px=OBJECT_PX)
     grid = Grid.around(roomy.vertices_mm, margin=PADDING, voxels=_voxels(rough))
     return Silhouettes(windows, carve([*compress(windows, ~votes.lacking)], grid, table=poses.table) or rough, votes)
 
@@ -64,7 +62,9 @@ def correct_masks(poses: Poses, silhouettes: Silhouettes) -> Photos | None:
     def looked_again(at: int) -> np.ndarray | None:
         if (mask := mask_near(frames[at].image, _image_of(hull, frames[at]))) is None:
             return None
-        before, after = (_mask_round(replace(frames[at], mask=one), *ball, PAIR_PX) for one in (frames[at].mask, mask))
+        before, after = (
+            _mask_round(replace(frames[at], mask=one), *ball, OBJECT_PX) for one in (frames[at].mask, mask)
+        )
         is_surer = given[at] or softness(after) < SOFTER * softness(before)
         less_beyond, less_lacking = np.subtract(misfit(before, hull), misfit(after, hull))
         gain = less_lacking + (less_beyond if votes.excessive[at] else min(less_beyond, 0))  # the hull may be too small

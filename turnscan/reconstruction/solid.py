@@ -98,7 +98,7 @@ def _fit_skin(fruit: Trimmed, survey: Survey, tolerance_mm: float | None) -> tup
         soundings=shading_soundings(survey, fruit.evidence),
         slopes_of=partial(shading_slopes, survey, fruit.evidence),
     )
-    if fruit.floor and not fruit.stand:
+    if not fruit.stand:
         measured_mm, radius_mm = fit.contact.positions_mm[fit.weights > INLIER_WEIGHT], survey.rough.radius_mm
         mirrored = with_mirrored_underside(fit.surface, fruit.floor, measured_mm, radius_mm)
         if (filled_in := with_basin(mirrored, fruit.floor, radius_mm)) is not fit.surface:

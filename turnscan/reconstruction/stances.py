@@ -9,8 +9,9 @@ from calibration.initial.stances import Lay, Sights, Stance, find_stances, lays,
 from matching.silhouettes.contours import convex_contours
 from matching.silhouettes.voting import common_ball
 from modelling.errors import FitError
+from turnscan.reconstruction.choice import FEWEST_UNPOSED
 from turnscan.reconstruction.findings import Finding, Kind, notes
-from turnscan.reconstruction.photos import FEWEST_UNPOSED, Photos, left_out_notes
+from turnscan.reconstruction.photos import Photos, left_out_notes
 from turnscan.reconstruction.poses import WIDEST_GAP_DEG, Poses
 from turnscan.reconstruction.survey import Survey
 

@@ -1,6 +1,7 @@
 """What of a survey is the fruit itself: its evidence without stalk, leaves and stand."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -42,14 +43,15 @@ class Trimmed:
     evidence: Evidence
     guessed: np.ndarray  # a mask of the points in it that stand in for hidden skin
     outer_mm: np.ndarray  # (N, 3) on the rough body, for the first skin
-    floor: Floor | None = None
-    stand: Stand | None = None
+    floor: Floor
+    stand: Stand | None
 
-    @staticmethod
-    def of(measured: Evidence, guesses_mm: np.ndarray, sigma_mm: float, outer_mm: np.ndarray) -> "Trimmed":
-        guesses = Evidence(guesses_mm, np.zeros_like(guesses_mm), np.full(len(guesses_mm), sigma_mm))
-        evidence = Evidence.joined([measured, guesses])
-        return Trimmed(evidence, np.arange(len(evidence)) >= len(measured), outer_mm)
+
+class _Stalkless(NamedTuple):
+    measured: Evidence
+    outer_mm: np.ndarray
+    guesses_mm: np.ndarray = np.zeros((0, 3))  # of the skin that the stalk hides
+    sigma: float = DENT_SIGMA
 
 
 def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
@@ -58,10 +60,10 @@ def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
         lambda: _pooled(survey.skin_points, survey),
         lambda: Core.of(rough.inside_mm, rough.grid.origin_mm, rough.grid.voxel_mm),
     )
-    evidence = Evidence.joined([pooled, _rays(survey)])
+    evidence = untrimmed = Evidence.joined([pooled, _rays(survey)])
     outer = rough.mesh.vertices_mm
     table_mm = float((outer @ up).min()) if survey.table_mm is None else survey.table_mm
-    if leafless := without_leaves(survey, core, find_stalk(core, evidence, rough.radius_mm)):
+    if leafless := without_leaves(survey, core, stalk := find_stalk(core, evidence, rough.radius_mm)):
         bare, outer = leafless
         evidence = Evidence.joined([_pooled(bare.skin_points, bare), _rays(bare)])
     outer = outer[core.contains(outer)]
@@ -71,7 +73,11 @@ def trim_survey(survey: Survey, support_mm: float | None) -> Trimmed:
     floor = Floor(up, table_mm + (stand.height_mm if stand else 0))
     if stand:
         evidence, outer = _above_stand(evidence, outer, survey, floor, table_mm + stand.clear_mm)
-    return replace(_without_thin_parts(evidence, outer, survey, core), floor=floor, stand=stand)
+    stalk = stalk if evidence is untrimmed else find_stalk(core, evidence, rough.radius_mm)
+    measured, outer, guesses_mm, sigma = _without_thin_parts(stalk, evidence, outer, survey, core)
+    guesses = Evidence(guesses_mm, np.zeros_like(guesses_mm), np.full(len(guesses_mm), sigma * rough.radius_mm))
+    evidence = Evidence.joined([measured, guesses])
+    return Trimmed(evidence, np.arange(len(evidence)) >= len(measured), outer, floor, stand)
 
 
 def _without_web(evidence: Evidence, outer_mm: np.ndarray, rough: Hull) -> tuple[Evidence, np.ndarray]:
@@ -93,17 +99,16 @@ def _above_stand(
     return evidence, outer_mm - np.minimum(top.heights(outer_mm), 0)[:, None] * up
 
 
-def _without_thin_parts(evidence: Evidence, outer_mm: np.ndarray, survey: Survey, core: Core) -> Trimmed:
-    radius_mm = survey.rough.radius_mm
-    stalk, on_core = find_stalk(core, evidence, radius_mm), evidence[core.contains(evidence.positions_mm)]
+def _without_thin_parts(
+    stalk: Stalk | None, evidence: Evidence, outer_mm: np.ndarray, survey: Survey, core: Core
+) -> _Stalkless:
+    on_core = evidence[core.contains(evidence.positions_mm)]
     if stalk and stalk.on_tip(outer_mm):
-        return _cut_off(stalk, stalk.junction(evidence), on_core, outer_mm, radius_mm)
-    site = stalk or deepest_hollow(outer_mm, survey.up, radius_mm)
+        return _cut_off(stalk, stalk.junction(evidence), on_core, outer_mm)
+    site = stalk or deepest_hollow(outer_mm, survey.up, survey.rough.radius_mm)
     if site and (fit := measure_cavity(site, on_core, survey.photos)) and (stalk or fit.swept):
-        return _with_cavity(fit.cavity, fit.evidence, outer_mm, radius_mm)
-    if stalk:
-        return _with_dent(stalk, on_core, outer_mm, radius_mm)
-    return Trimmed(on_core, np.zeros(len(on_core), bool), outer_mm)
+        return _with_cavity(fit.cavity, fit.evidence, outer_mm)
+    return _with_dent(stalk, on_core, outer_mm) if stalk else _Stalkless(on_core, outer_mm)
 
 
 def _pooled(points: Points, survey: Survey) -> Evidence:
@@ -122,29 +127,27 @@ def _rays(survey: Survey) -> Evidence:
     return Evidence(rays.touches_mm, rays.directions, rays.sigma_mm * faintness**2)
 
 
-def _cut_off(
-    stalk: Stalk, junction_mm: np.ndarray, evidence: Evidence, outer_mm: np.ndarray, radius_mm: float
-) -> Trimmed:
+def _cut_off(stalk: Stalk, junction_mm: np.ndarray, evidence: Evidence, outer_mm: np.ndarray) -> _Stalkless:
     """The skin closes over the junction of a stalk on a tip. Left open, it would grow along the stalk."""
 
     def beyond(positions_mm: np.ndarray) -> np.ndarray:
         return stalk.covers(positions_mm) & ((positions_mm - junction_mm[0]) @ stalk.outward > 0)
 
     outer_mm = np.r_[outer_mm[~beyond(outer_mm)], junction_mm]
-    return Trimmed.of(evidence[~beyond(evidence.positions_mm)], junction_mm, DENT_SIGMA * radius_mm, outer_mm)
+    return _Stalkless(evidence[~beyond(evidence.positions_mm)], outer_mm, junction_mm)
 
 
-def _with_cavity(cavity: Cavity, evidence: Evidence, outer_mm: np.ndarray, radius_mm: float) -> Trimmed:
+def _with_cavity(cavity: Cavity, evidence: Evidence, outer_mm: np.ndarray) -> _Stalkless:
     """What the sweep did not match is guessed from the walls."""
     sheet_mm = cavity.sheet_mm()
     outer_mm = cavity.stalk.spliced(outer_mm, SWOLLEN, sheet_mm[::2, ::2].reshape(-1, 3))
-    return Trimmed.of(evidence, sheet_mm[::2, ::2][cavity.unmatched[::2, ::2]], FLOOR_SIGMA * radius_mm, outer_mm)
+    return _Stalkless(evidence, outer_mm, sheet_mm[::2, ::2][cavity.unmatched[::2, ::2]], FLOOR_SIGMA)
 
 
-def _with_dent(stalk: Stalk, evidence: Evidence, outer_mm: np.ndarray, radius_mm: float) -> Trimmed:
+def _with_dent(stalk: Stalk, evidence: Evidence, outer_mm: np.ndarray) -> _Stalkless:
     """On plain skin, what a stalk hides is guessed from how deep the stalk is seen."""
     deepest_mm, clear = stalk.lowest_points(evidence), evidence[~stalk.covers(evidence.positions_mm)]
-    return Trimmed.of(clear, deepest_mm, DENT_SIGMA * radius_mm, stalk.dented(outer_mm, SWOLLEN, deepest_mm))
+    return _Stalkless(clear, stalk.dented(outer_mm, SWOLLEN, deepest_mm), deepest_mm)
 
 
 def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand | None:

@@ -15,7 +15,7 @@ from calibration.boards.board import Board
 from calibration.boards.rig_from_board import BoardCalibration
 from hardware.errors import DeviceError
 from hardware.simulated.camera import SimulatedCamera
-from hardware.simulated.scene import Scene, Sheet
+from hardware.simulated.scene import Printout, Scene
 from turnscan.rig.devices import no_rig_set_up, open_devices
 from turnscan.rig.progress import counting, plain_console
 from turnscan.rig.settings import Settings, save_settings
@@ -91,8 +91,8 @@ def _simulated_operator(simulator: SimulatedCamera, board: Board, thickness_mm: 
 
     def arrange(pose: int | None) -> None:
         if pose is None:
-            simulator.scene = Scene("none", sheet=Sheet.lying(picture, px_per_mm, thickness_mm=thickness_mm))
+            simulator.scene = Scene("none", sheet=Printout.lying(picture, px_per_mm, thickness_mm=thickness_mm))
         else:
-            simulator.scene = Scene("none", sheet=Sheet.in_hand(picture, px_per_mm, simulator.rig, seed=pose))
+            simulator.scene = Scene("none", sheet=Printout.in_hand(picture, px_per_mm, simulator.rig, seed=pose))
 
     return arrange

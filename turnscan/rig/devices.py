@@ -14,7 +14,7 @@ from hardware.addresses import without_secrets
 from hardware.cameras.network import NetworkCamera, is_address
 from hardware.cameras.still import PRESETS, StillCamera, is_command
 from hardware.cameras.webcam import Webcam
-from hardware.devices import Camera, Turntable
+from hardware.devices import CameraDevice, Turntable
 from hardware.simulated.camera import SimulatedCamera
 from hardware.simulated.scene import SUBJECTS, Scene, simulated_rig
 from hardware.turntables.base import Drive, SerialTable
@@ -36,7 +36,7 @@ STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasat
 @dataclass(frozen=True)
 class Devices:
     table: Turntable
-    camera: Camera
+    camera: CameraDevice
 
     @property
     def simulator(self) -> SimulatedCamera | None:
@@ -96,7 +96,7 @@ def _table(settings: Settings) -> Turntable:
     return connect(settings.port, firmware=firmware, baud=settings.baud, drive=drive)
 
 
-def open_camera(settings: Settings, table: Turntable | None, rig: RigFile | None = None) -> Camera:
+def open_camera(settings: Settings, table: Turntable | None, rig: RigFile | None = None) -> CameraDevice:
     """The camera, at the frame size and focus at which `rig` was calibrated."""
     controller = getattr(table.link.port, "controller", None) if isinstance(table, SerialTable) else None
     name = settings.camera or ("simulated" if no_rig_set_up(settings) or settings.simulated else None)
@@ -117,7 +117,7 @@ def open_camera(settings: Settings, table: Turntable | None, rig: RigFile | None
     return _local_camera(name, settings, rig)
 
 
-def _local_camera(name: str, settings: Settings, rig: RigFile | None) -> Camera:
+def _local_camera(name: str, settings: Settings, rig: RigFile | None) -> CameraDevice:
     """A still camera's command, or a webcam."""
     if rig:
         focus = settings.focus if rig.focus is None else rig.focus

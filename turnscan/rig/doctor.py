@@ -19,7 +19,7 @@ from acquisition.resume import track_from_zero
 from acquisition.rig_file import RigFile, read_rig_file
 from hardware.cameras.still import PRESETS
 from hardware.cameras.webcam import list_webcams
-from hardware.devices import Camera, Turntable
+from hardware.devices import CameraDevice, Turntable
 from hardware.errors import DeviceError
 from hardware.turntables.base import SerialTable
 from hardware.turntables.link import list_ports
@@ -62,7 +62,9 @@ def try_devices(settings: Settings, console: Console) -> Settings:
     return settings
 
 
-def _trial_turn(table: Turntable | None, camera: Camera | None, rig: RigFile | None, console: Console) -> list[str]:
+def _trial_turn(
+    table: Turntable | None, camera: CameraDevice | None, rig: RigFile | None, console: Console
+) -> list[str]:
     warnings = [*(table.notes if table else ()), *(camera.notes if camera else ())]
     tracker = track_from_zero(table) if table else None
     before = camera.take().image if camera else None

@@ -11,7 +11,7 @@ from acquisition.errors import InputError
 from acquisition.folder import Record, ScanFolder, check_unused, read_record
 from acquisition.plan import Plan
 from acquisition.rig_file import RigFile, read_rig_file
-from hardware.devices import Camera, Turntable
+from hardware.devices import CameraDevice, Turntable
 from hardware.errors import DeviceError
 from hardware.simulated.camera import SimulatedCamera
 from turnscan.rig.devices import no_rig_set_up, open_camera, open_table
@@ -126,7 +126,7 @@ def _unit_notes(settings: Settings, table: Turntable) -> list[str]:
 def _run(
     folder: ScanFolder,
     table: Turntable,
-    camera: Camera,
+    camera: CameraDevice,
     rig: RigFile | None,
     console: Console,
     progress: Progress | None,

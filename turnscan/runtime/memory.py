@@ -3,13 +3,16 @@
 import ctypes
 import platform
 
-M_TOP_PAD, M_MMAP_THRESHOLD = -2, -3  # as mallopt(3) numbers them
-KEPT, LARGEST_KEPT = 64 << 20, 32 << 20  # bytes: one thread's heap, and the most that glibc allows
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # as mallopt(3) numbers them
+SETTINGS = {
+    M_TRIM_THRESHOLD: 256 << 20,  # bytes that may lie unused: more than any stage frees
+    M_MMAP_THRESHOLD: 32 << 20,  # the largest array that is kept, which is the most that glibc allows
+    M_ARENA_MAX: 1,  # so that one thread can take what another freed
+}
 
 
 def keep_freed_memory() -> None:
-    """For the rest of the process, so only our own processes call it. Other C libraries have no such setting."""
+    """For the rest of the process, so only our own processes call it. Other C libraries have no such settings."""
     if platform.libc_ver()[0] == "glibc":
-        libc = ctypes.CDLL(None)
-        libc.mallopt(M_TOP_PAD, KEPT)
-        libc.mallopt(M_MMAP_THRESHOLD, LARGEST_KEPT)
+        for setting, value in SETTINGS.items():
+            ctypes.CDLL(None).mallopt(setting, value)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from modelling.neighbourhoods import cube_numbers
-from modelling.vectors import dot, length, unit
+from modelling.vectors import dot, length, spread_directions, unit
 from turnscan.reconstruction.body import Body, frame_about
 
 ELONGATED = 1.1  # a body whose longest principal axis exceeds the next by this factor has its stem on that one
@@ -71,7 +71,7 @@ def _strongest_mark(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, floa
         steps = np.mgrid[-1:2, -1:2].reshape(2, -1).T @ tangents
         return unit(_pattern_search(lambda towards: sign * relief(towards, blurs_deg), start, FIRST_STEP_RAD * steps))
 
-    starts = _fibonacci_sphere(TRIAL_DIRECTIONS)
+    starts = spread_directions(TRIAL_DIRECTIONS)
     reliefs = np.concatenate([relief(some, MARK_DEG) for some in starts.astype(np.float32).reshape(-1, AT_ONCE, 3)])
     marks = np.array([peak(starts[best], MARK_DEG) for best in (reliefs.argmin(), reliefs.argmax())])
     mark, height = max(zip(marks, relief(marks, MARK_DEG), strict=True), key=lambda one: abs(one[1]))
@@ -92,12 +92,6 @@ def _radial_map(body: Body, semi_axes: np.ndarray) -> tuple[np.ndarray, np.ndarr
     np.maximum.at(outermost, cells, radii)  # a hollow crown counts as solid
     centres = unit(np.column_stack([np.bincount(cells, np.abs(solid_angles) * part) for part in directions.T]))
     return centres, weights, weights * outermost
-
-
-def _fibonacci_sphere(count: int) -> np.ndarray:
-    """Directions spread evenly."""
-    heights, turns = (2 * np.arange(count) + 1) / count - 1, np.arange(count) * np.pi * (3 - np.sqrt(5))
-    return np.c_[np.sqrt(1 - heights**2)[:, None] * np.c_[np.cos(turns), np.sin(turns)], heights]
 
 
 def widest_across(body: Body, axis: np.ndarray) -> np.ndarray:

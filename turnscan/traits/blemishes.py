@@ -8,7 +8,7 @@ from matching.views.colour_spaces import LINEAR
 from modelling.neighbourhoods import cube_numbers
 from turnscan.traits.atlas import Atlas, enlarged
 from turnscan.traits.lighting import BLACK
-from turnscan.traits.texture import Texture
+from turnscan.traits.texture import Unwrapped
 
 MAX_BRIGHTNESS = 0.6  # a blemish has at most this share of the surrounding brightness, in linear light
 GRAIN_SIGMAS = 4.0  # and stands out from the skin's own grain by this many deviations
@@ -22,7 +22,7 @@ MIN_EDGE_TEXELS = 2  # however coarse the texture, so that a ring round the core
 MEDIAN_AND_SIGMA = (0.5, 0.84)  # the quantiles of a normal distribution's mean, and of one deviation above it
 
 
-def find_blemishes(texture: Texture, *, searched: np.ndarray, red: np.ndarray, size_mm: float) -> np.ndarray:
+def find_blemishes(texture: Unwrapped, *, searched: np.ndarray, red: np.ndarray, size_mm: float) -> np.ndarray:
     """Which texels belong to blemishes. None starts in a `red` cell, and each lies wholly in `searched` ones.
 
     A dark region that reaches beyond those is taken for the edge of a shadow or of the calyx.

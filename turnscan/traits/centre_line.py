@@ -24,7 +24,7 @@ NEARBY_RADII = 3.0  # along the line: what a plane cuts farther away is the othe
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
+class SurfaceCells:
     """A surface, summed over the cells of a grid."""
 
     centres_mm: np.ndarray  # (P, 3)
@@ -33,7 +33,7 @@ class Patches:
     width_mm: float
 
     @staticmethod
-    def of(body: Body, axis: np.ndarray) -> "Patches":
+    def of(body: Body, axis: np.ndarray) -> "SurfaceCells":
         """The grid lies oblique to the axis, or its layers would beat with the rings of the mesh."""
         oblique = frame_about(axis).T @ frame_about(OBLIQUE)
         width_mm = cube_width_mm(body, PATCHES)
@@ -43,7 +43,7 @@ class Patches:
             return np.column_stack([np.bincount(cells, weights * part) for part in vectors.T])
 
         centres_mm = summed(body.vertices_mm) / np.bincount(cells, weights)[:, None]
-        return Patches(centres_mm, summed(body.normals), np.bincount(cells, weights * ~body.seen), width_mm)
+        return SurfaceCells(centres_mm, summed(body.normals), np.bincount(cells, weights * ~body.seen), width_mm)
 
 
 def cube_width_mm(body: Body, count: int) -> float:
@@ -83,7 +83,7 @@ class CentreLine:
 
 def centre_line(body: Body, axis: np.ndarray) -> CentreLine:
     """Between the planes that touch the body's ends. It is the stem `axis` if the trunk is shorter than its radius."""
-    patches, centroid = Patches.of(body, axis), body.moments.centroid_mm
+    patches, centroid = SurfaceCells.of(body, axis), body.moments.centroid_mm
     heights = (body.vertices_mm - centroid) @ axis
     line = _cross_sections(patches, centroid + np.linspace(heights.min(), heights.max(), STATIONS)[:, None] * axis)
     for _ in range(ROUNDS):
@@ -104,7 +104,7 @@ def _through_centroids(line: CentreLine) -> Curve:
     return fit_curve(centroids_mm, along_mm / along_mm[-1], basis, weight_ratio=1)
 
 
-def _cross_sections(patches: Patches, stations_mm: np.ndarray) -> CentreLine:
+def _cross_sections(patches: SurfaceCells, stations_mm: np.ndarray) -> CentreLine:
     """Each section's area and centroid, by the divergence theorem on a band of the surface round its plane."""
     tangents = np.gradient(stations_mm, axis=0, edge_order=2)
     tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)

@@ -10,7 +10,7 @@ from turnscan.reconstruction.body import Body
 from turnscan.traits.axes import OVAL
 from turnscan.traits.blemishes import find_blemishes
 from turnscan.traits.measurements import Measurements
-from turnscan.traits.texture import SkinColours, Texture
+from turnscan.traits.texture import SkinColours, Unwrapped
 
 KEYS = ("colour_lab", "hue_deg", "blush_share", "blemish_area_mm2")
 BLUSH_HUES_DEG = (-45.0, 55.0)  # from purple to the red side of orange
@@ -69,7 +69,7 @@ def colour_traits(skin: SkinColours, body: Body, sizes: Measurements, *, metric:
     return ColourTraits(values, missing, blush, searched, blemishes)
 
 
-def _blemishes(texture: Texture, colours: np.ndarray, searched: np.ndarray, size_mm: float) -> np.ndarray:
+def _blemishes(texture: Unwrapped, colours: np.ndarray, searched: np.ndarray, size_mm: float) -> np.ndarray:
     red, shape = (colours[:, 1] > RED_A) & (_hue_deg(colours) < RED_HUE_DEG), texture.atlas.shape
     return find_blemishes(texture, searched=searched.reshape(shape), red=red.reshape(shape), size_mm=size_mm)
 

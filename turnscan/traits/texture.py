@@ -30,7 +30,7 @@ GREY_LEVELS = 1.0  # of 255: photographs whose channels differ by less on averag
 
 
 @dataclass(frozen=True, eq=False)
-class Texture:
+class Unwrapped:
     atlas: Atlas
     places: np.ndarray  # (V, 2) of the body's vertices in the picture; see `Atlas.places`
     picture: np.ndarray  # 8-bit RGB; UNSEEN_RGB where no photograph shows the skin
@@ -56,7 +56,7 @@ class SkinColours:
     seen: np.ndarray  # (N,) and squarely enough to be measured
     lit: np.ndarray  # (N,) the light in which it was seen, as a share of that on well-lit skin
     grey: bool  # the photographs have no colour
-    texture: Texture | None
+    texture: Unwrapped | None
 
     @property
     def rgb(self) -> np.ndarray:
@@ -82,7 +82,7 @@ def skin_colours(body: Body, photos: Sequence[Photo], up: np.ndarray) -> SkinCol
     if atlas and body.uv is not None:
         zoom = int(np.clip(round(cell_px), *ZOOMS))
         picture = _picture(atlas, photos, appearances, own.weights * appearances.facing**2, encoded(own.linear), zoom)
-        texture = Texture(atlas, atlas.places(body.uv), *picture)
+        texture = Unwrapped(atlas, atlas.places(body.uv), *picture)
     seen = shown & (appearances.facing.max(axis=0) > np.cos(np.radians(IN_VIEW_DEG)))
     grey = all(np.ptp(photo.image[::16, ::16], axis=2).mean() < GREY_LEVELS for photo in photos)
     return SkinColours(own.linear, areas, shown, seen, own.lit, grey, texture)

@@ -20,14 +20,14 @@ UNCOMPUTED = "a formula that was never computed"
 
 
 @dataclass(frozen=True)
-class Grid:
+class Reading:
     """One way to read a file: by one separator, or one of its worksheets."""
 
     rows: list[list[str]]
     separator: str | None = None  # None for a worksheet
 
 
-def read_grids(path: Path, *, expected: Collection[str] = ()) -> list[Grid]:
+def read_grids(path: Path, *, expected: Collection[str] = ()) -> list[Reading]:
     """The `expected` words tell a legacy code page."""
     data = read_bytes(path, limit=MAX_TEXT_BYTES)
     if data.startswith(OLD_EXCEL):
@@ -36,7 +36,7 @@ def read_grids(path: Path, *, expected: Collection[str] = ()) -> list[Grid]:
         return _worksheets(data, path)
     text = FENCE.sub("", read_text(path, expected=expected))
     try:
-        return [Grid(_split(text, separator), separator) for separator in SEPARATORS]
+        return [Reading(_split(text, separator), separator) for separator in SEPARATORS]
     except csv.Error as error:
         raise InputError(f"{path} cannot be read as CSV: {error}. Look for a quote that is not closed.") from error
 
@@ -52,7 +52,7 @@ def _unguarded(cell: str) -> str:
     return found[1] or found[2] if found else cell
 
 
-def _worksheets(data: bytes, path: Path) -> list[Grid]:
+def _worksheets(data: bytes, path: Path) -> list[Reading]:
     """The one that was open comes first, and hidden ones are left out."""
     from openpyxl import load_workbook
 
@@ -65,12 +65,12 @@ def _worksheets(data: bytes, path: Path) -> list[Grid]:
     return [_grid(sheet, formulas[sheet.title]) for sheet in sorted(shown, key=lambda one: one is not values.active)]
 
 
-def _grid(sheet: Any, formulas: Any) -> Grid:
+def _grid(sheet: Any, formulas: Any) -> Reading:
     rows = [[_text(cell, formulas[cell.coordinate]) for cell in row] for row in sheet.iter_rows()]
     for merged in sheet.merged_cells.ranges:  # as a genotype is, over its replicates
         for row in rows[merged.min_row : merged.max_row]:
             row[merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
-    return Grid(rows)
+    return Reading(rows)
 
 
 def _text(cell: Any, formula: Any) -> str:

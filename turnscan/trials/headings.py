@@ -21,7 +21,7 @@ NEED_A_UNIT = ("unit", "support", "tolerance", "step")  # alone, these words hea
 
 
 @dataclass(frozen=True)
-class Heading:
+class SheetHeading:
     text: str  # as typed
     key: str  # one of OPTIONS, or else the text in lower case, with `_` between its words
     factor: float = 1.0  # to the option's unit
@@ -36,17 +36,17 @@ def units_of(option: str) -> dict[str, float]:
     return UNITS.get(option.partition("_")[2], {})
 
 
-def read_heading(text: str) -> Heading:
+def read_heading(text: str) -> SheetHeading:
     key = key_of(text)
     word, _, unit = key.partition("_")
     unit = unit.removeprefix("in_")
     if key in OPTIONS or (option := QUANTITIES.get(word)) is None or key in NEED_A_UNIT:
-        return Heading(text, key)
+        return SheetHeading(text, key)
     if not unit:
-        return Heading(text, option, doubt=f'The column "{text}" names no unit, and is taken as {option}.')
+        return SheetHeading(text, option, doubt=f'The column "{text}" names no unit, and is taken as {option}.')
     if unit in (units := units_of(option)):
-        return Heading(text, option, units[unit])
-    return Heading(text, key, doubt=f'The column "{text}" is only copied. To have it used, call it {option}.')
+        return SheetHeading(text, option, units[unit])
+    return SheetHeading(text, key, doubt=f'The column "{text}" is only copied. To have it used, call it {option}.')
 
 
 def is_unit(text: str) -> bool:

@@ -9,8 +9,18 @@ from typing import Any
 
 from acquisition.errors import InputError
 from acquisition.text import WIDE_SIGNS
-from turnscan.trials.cells import UNCOMPUTED, Grid, read_grids
-from turnscan.trials.headings import EXCLUDE, IDS, NUMBERS, OPTIONS, Heading, is_unit, key_of, read_heading, units_of
+from turnscan.trials.cells import UNCOMPUTED, Reading, read_grids
+from turnscan.trials.headings import (
+    EXCLUDE,
+    IDS,
+    NUMBERS,
+    OPTIONS,
+    SheetHeading,
+    is_unit,
+    key_of,
+    read_heading,
+    units_of,
+)
 from turnscan.trials.ids import plain_id
 
 TITLE_ROWS = 50  # the most that may stand above the headings
@@ -77,7 +87,7 @@ def refuse(path: Path, faults: list[str]) -> None:
         raise InputError("\n".join([f"{path}, {fault}" for fault in faults[:MOST_FAULTS]] + more))
 
 
-def find_headings(grids: list[Grid], path: Path) -> tuple[Grid, int, str]:
+def find_headings(grids: list[Reading], path: Path) -> tuple[Reading, int, str]:
     """The grid and the row with the likeliest heading for an id, and that heading."""
     found = [
         (not is_headings, IDS.index(key), grid.separator == " ", -width * bool(grid.separator), order, at)
@@ -92,7 +102,7 @@ def find_headings(grids: list[Grid], path: Path) -> tuple[Grid, int, str]:
     return grids[order], at, IDS[rank]
 
 
-def _heads_its_rows(grid: Grid, at: int) -> bool:
+def _heads_its_rows(grid: Reading, at: int) -> bool:
     """A title may hold the word id too, and a wrong separator may split it off. Then the rows below do not match."""
     below = [len(row) for row in grid.rows[at + 1 :] if any(row)]
     return grid.separator is None or 2 * below.count(len(grid.rows[at])) >= len(below) or grid.separator not in ": "
@@ -111,8 +121,8 @@ def _with_unit(text: str, unit: str) -> str:
     return text if key_of(text).endswith(f"_{key_of(unit)}") else f"{text} {unit}".strip()
 
 
-def _repeated_headings(headings: Collection[Heading], number: int) -> Iterator[str]:
-    first: dict[str, Heading] = {}
+def _repeated_headings(headings: Collection[SheetHeading], number: int) -> Iterator[str]:
+    first: dict[str, SheetHeading] = {}
     for heading in headings:
         if (other := first.setdefault(heading.key, heading)) is not heading:
             yield f'row {number}: "{other.text}" and "{heading.text}" are both {heading.key}. Rename one.'
@@ -138,7 +148,7 @@ def _faulty_ids(rows: list[Row]) -> Iterator[str]:
 
 
 def _rows(
-    table: dict[int, list[str]], id_at: int, headings: dict[int, Heading], separator: str | None, faults: list[str]
+    table: dict[int, list[str]], id_at: int, headings: dict[int, SheetHeading], separator: str | None, faults: list[str]
 ) -> Iterator[Row]:
     """Adds to `faults`. An excluded row's options are not read."""
     own = {at: heading.key for at, heading in headings.items() if heading.key not in OPTIONS}
@@ -164,7 +174,7 @@ def _grouping_marks(numbers: list[str], separator: str | None) -> set[str]:
     return {"."} - decimal if "," in decimal else {","} if decimal or separator in (",", None) else set()
 
 
-def _number(cell: str, heading: Heading, grouping: set[str]) -> float:
+def _number(cell: str, heading: SheetHeading, grouping: set[str]) -> float:
     """In the option's unit. The cell may name a unit of its own. Raises `ValueError` with the end of a sentence."""
     units, cell = units_of(heading.key), cell.translate(WIDE_SIGNS).casefold()
     found = re.fullmatch(r"([-+]?[\d.,\s']+(?:e[-+]?\d+)?)([a-z]*)", cell)

@@ -12,7 +12,7 @@ from hardware.simulated.shapes import fruit
 from modelling.errors import FitError
 from modelling.quadrics.checking import Check, check
 from modelling.quadrics.inferred import inferred_planes
-from modelling.quadrics.model import Attempt, Boundary
+from modelling.quadrics.model import Boundary, Bounding
 from modelling.quadrics.recognition import recognise
 from turnscan.exchange.kernel import Kernel
 from turnscan.methods.quadrics import KERNEL
@@ -151,7 +151,7 @@ def test_only_a_part_that_is_known_to_stand_on_the_table_may_lack_its_underside(
     points *= (20 + np.random.default_rng(1).normal(0, 0.02, (3000, 1))) / np.linalg.norm(points, axis=1, keepdims=True)
     found = recognise(points[points[:, 2] > 0])
     inferred = inferred_planes(found)
-    boundary, _ = KERNEL.call("boundary_with_step", found, inferred, Attempt.NEAR)
+    boundary, _ = KERNEL.call("boundary_with_step", found, inferred, Bounding.NEAR)
     assert boundary.volume_mm3 == pytest.approx(2 / 3 * np.pi * 20**3, rel=0.002)
     surfaces = [*found.surfaces, inferred[0].plane]
     assert not check(boundary, surfaces, found, on_table=True).unseen.any()

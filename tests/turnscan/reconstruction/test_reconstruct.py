@@ -19,7 +19,7 @@ from benchmarks.spoilt import FAULTS, SCENE, SPOILT_SHOT, write_spoilt_scan
 from benchmarks.truth import size_errors, true_measurements
 from calibration.geometry.camera import Pose, View
 from hardware.simulated.render import Renderer
-from hardware.simulated.scene import Scene, Sheet, simulated_rig
+from hardware.simulated.scene import Printout, Scene, simulated_rig
 from matching.sparse.screening import spoilt_photos
 from matching.views.depth import cover
 from modelling.mesh import Mesh
@@ -221,7 +221,7 @@ def test_the_cameras_are_written_as_they_were_used(clean, scan):
 
 @pytest.mark.slow
 def test_cameras_in_any_frame_leave_the_table_out(tmp_path):
-    sheet = Sheet.lying(cv2.resize(np.random.default_rng(0).integers(0, 255, (60, 60), np.uint8), (600, 600)), 4)
+    sheet = Printout.lying(cv2.resize(np.random.default_rng(0).integers(0, 255, (60, 60), np.uint8), (600, 600)), 4)
     scene = Scene("peach", sheet=sheet)
     recorded = read_scan(
         write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=SMALL), views=12, pair_angle_deg=15)
