@@ -21,6 +21,7 @@ from calibration.geometry.poses import StackedPoses, moved, stacked
 from modelling.vectors import unit
 
 MISS = 0.003  # of the frame's diagonal: the largest residual of an inlier
+DRIFT = 15  # times that, in an adjustment. The points that would close a ring or straighten it miss by more at first
 FEWEST_POINTS = 10  # that agree on a view's pose
 LEAST_PARALLAX_DEG = 1.0  # rays that are nearer to parallel do not fix a point
 WIDE_ENOUGH = 0.15  # a first pair's change of shape, as a share of its points' spread: a turn of about ten degrees
@@ -98,8 +99,7 @@ class _Model:
     def miss_px(self) -> float:
         return MISS * float(np.hypot(self.camera.width, self.camera.height))
 
-    @cached_property
-    def _structure(self) -> tuple[np.ndarray, np.ndarray]:
+    def _structure(self, miss_px: float) -> tuple[np.ndarray, np.ndarray]:
         """The points of all tracks, NaN where the views do not fix one; and the residual of each sighting of those."""
         seen, views = self.tracks.within(list(self.poses)), list(self.views.values())
         found = triangulate(seen, views)
@@ -113,14 +113,14 @@ class _Model:
         sums = np.array([np.bincount(seen.point, column) for column in sights.T])
         spread = np.linalg.norm(sums, axis=0) / np.maximum(np.bincount(seen.point), 1)
         is_fixed = (spread > 0) & (spread < np.cos(np.radians(LEAST_PARALLAX_DEG) / 2))
-        is_fixed[seen.point[(errors_px > self.miss_px) | (np.sum(sights * axes, axis=1) < 0)]] = False
+        is_fixed[seen.point[(errors_px > miss_px) | (np.sum(sights * axes, axis=1) < 0)]] = False
         points = np.full((self.tracks.point_count, 3), np.nan)
         points[np.flatnonzero(is_fixed)] = found[is_fixed]
         return points, errors_px[is_fixed[seen.point]]
 
     def support(self) -> float:
         """The sightings that it explains, each the more the nearer."""
-        return float(np.sum(1 / (1 + (4 * self._structure[1] / self.miss_px) ** 2)))
+        return float(np.sum(1 / (1 + (4 * self._structure(self.miss_px)[1] / self.miss_px) ** 2)))
 
     def grown(self, most: int) -> "_Model":
         model, adjusted_at = self, len(self.poses)
@@ -152,7 +152,7 @@ class _Model:
 
         Few features of a ground that is seen at a slant last for three views.
         """
-        points = self._structure[0].copy()
+        points = self._structure(self.miss_px)[0]
         if len(fixed := points[np.isfinite(points[:, 0])]) < FEWEST_POINTS:
             return points
         near = fixed
@@ -172,7 +172,7 @@ class _Model:
 
     def _adjusted(self) -> "_Model":
         """The views turn about the points' middle, and step back as the focal length grows, which is near linear."""
-        points, camera = self._structure[0], self.camera
+        points, camera = self._structure(DRIFT * self.miss_px)[0], self.camera
         seen = self.tracks[np.isfinite(points[self.tracks.point, 0])].renumbered(list(self.poses))
         if seen.point_count < FEWEST_POINTS:
             return self

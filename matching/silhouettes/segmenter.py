@@ -26,7 +26,7 @@ SURE, COLOUR_LEVELS, RARE = 0.98, 8, 3e-4  # the pixels that teach the colours; 
 COLOUR_ODDS = 0.25, 200  # a colour counts little against a pixel: the object's shaded side looks like a dark room
 UNMOVED = 0.7  # the least correlation of the detail along a border for it to be within the tracer's reach
 CLICK_SHARES = 1.0, 0.4, 0.15  # of the frame: ever closer looks round a click, until one shows an object
-HALVED_FROM = 1.5, 4  # the reductions from which 4 and 16 samples are averaged for one pixel
+MOST_HALVINGS = 2  # so up to 16 samples are averaged for one reduced pixel
 
 
 class Box(NamedTuple):
@@ -62,7 +62,7 @@ def resampled(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     ratio = max(image.shape[1] / size[0], image.shape[0] / size[1])
     if ratio <= 1:
         return cv2.resize(image, size, interpolation=cv2.INTER_CUBIC)
-    halvings = int(np.searchsorted(HALVED_FROM, ratio, side="right"))
+    halvings = min(int(np.log2(ratio * 4 / 3)), MOST_HALVINGS)
     image = cv2.resize(image, (size[0] << halvings, size[1] << halvings))
     for _ in range(halvings):
         image = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)

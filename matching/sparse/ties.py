@@ -18,7 +18,7 @@ from modelling.mesh import Mesh
 from modelling.parallel import parallel_map
 from modelling.vectors import dot, unit
 
-SEEDS = 130  # in each window
+SEEDS = 120  # in each window
 LEVELS = 3  # of the pyramid. The warp leaves only small shifts
 COARSE = 4  # the warp is worked out at one pixel in so many
 FAR = 1.3  # times the distance to the body. The table is not followed beyond this
