@@ -55,7 +55,6 @@ def test_at_high_noise_no_general_quadric_swallows_a_plane_and_its_fillets():
     assert misfit(entries(recognise(plate.layered(0.1, 70))), plate.faces | {"plane": [0] * 4})
 
 
-@pytest.mark.slow
 def test_errors_that_neighbours_share_widen_the_tolerance():
     knob = PARTS["ball knob"]
     points = knob.scattered(0.02, 2000)

@@ -15,6 +15,7 @@ from modelling.solid.floor import Floor, with_basin
 from modelling.solid.fusion import one_piece
 from modelling.solid.refinement import refine
 from modelling.solid.slopes import Slopes
+from modelling.solid.stalk import find_stalk
 from modelling.solid.trimming import Core, find_stand, hidden_stand
 from modelling.vectors import unit
 
@@ -234,6 +235,15 @@ def test_a_stalk_lies_outside_the_core():
     body = (x**2 + y**2 + z**2 < 35**2) | ((x**2 + y**2 < 3) & (z > 0) & (z < 55))
     core = Core.of(np.where(body, 1.0, -1.0), np.full(3, -40), 1.0)
     assert core.contains(np.array([[0, 0, 50], [34, 0, 0]])).tolist() == [False, True]
+
+
+def test_a_dozen_points_on_its_tip_make_a_stalk():
+    x, y, z = np.indices((80, 80, 100)) - 40
+    core = Core.of(np.where(x**2 + y**2 + z**2 < 35**2, 1.0, -1.0), np.full(3, -40), 1.0)
+    tip_mm = np.c_[np.random.default_rng(0).normal(0, 0.7, (12, 2)), np.linspace(39, 43, 12)]
+    stalk = find_stalk(core, Evidence(tip_mm, 0 * tip_mm, np.ones(12)), 35)
+    assert stalk.outward[2] > 0.99 and stalk.foot_mm[2] == pytest.approx(39.5, abs=1)
+    assert find_stalk(core, Evidence(tip_mm[:4], 0 * tip_mm[:4], np.ones(4)), 35) is None
 
 
 def test_a_fused_body_is_one_piece_with_no_hollow():

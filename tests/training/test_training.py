@@ -43,7 +43,6 @@ def test_a_hollow_shot_has_depths_under_its_hull_and_none_beside_it():
     assert not shown[:, facing == 0].any() and -0.1 < np.median(under[facing > 0.5]) < 0.5 < under.max()
 
 
-@pytest.mark.slow
 def test_one_command_trains_weights_that_the_product_runs(tmp_path, monkeypatch):
     for package in ("torch", "onnx"):
         pytest.importorskip(package, reason="training needs the extra `train`")

@@ -71,6 +71,7 @@ def test_hues_wrap_and_a_share_needs_replicates():
         assert variance_between(groups)["between_share"] is None
 
 
+@pytest.mark.slow
 @needs_chromium
 def test_the_page_sorts_and_filters(trial, tmp_path):
     text = Path(trial["folder"], "index.html").read_text(encoding="utf-8")

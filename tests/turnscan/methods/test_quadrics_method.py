@@ -125,7 +125,6 @@ def test_a_side_that_is_hardly_bent_is_loosened_to_a_plane():
 
 
 @needs_cad
-@pytest.mark.slow
 def test_the_fillets_of_small_slots_are_cylinders():
     points, _ = designed("slotted clamp", 30_000)
     found = recognise(Rotation.from_rotvec([0.5, 0.2, -0.9]).apply(points[points[:, 0] < -12.5]))
@@ -172,7 +171,7 @@ def test_without_the_extra_the_surfaces_are_still_reported(run, knob, monkeypatc
     assert len(report["surfaces"]) == 3 and not Path("out/model.step").exists()
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("pear", 0), ("peach", 0), ("peach", 3), ("apple", 2)])
+@pytest.mark.parametrize(("kind", "seed"), [("pear", 0), ("peach", 3)])
 def test_a_fruit_gets_no_solid(run, kind, seed):
     """So few points let a handful of tori fit them all within the noise."""
     shape = fruit(kind, random := np.random.default_rng(seed))

@@ -66,14 +66,12 @@ def test_a_condition_gives_the_fruit(name, tmp_path):
             )
 
 
-@pytest.mark.slow
 def test_a_plain_glossy_fruit_rests_on_its_outlines_and_says_so(tmp_path):
     condition = CONDITIONS["small and level"].seeded(3)
     report = condition.reconstruct(tmp_path)
     assert error(report, condition) < 0.02 and "rest on the outlines" in report["warnings"][0]
 
 
-@pytest.mark.slow
 def test_shading_round_the_axis_raises_no_knob_on_a_skin_without_texture(tmp_path):
     scene = Scene("apple", seed=407, contrast=0, gloss=0.5, light="side")
     scan = write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(480, 360), elevation_deg=30), views=8)

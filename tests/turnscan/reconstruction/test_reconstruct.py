@@ -89,7 +89,6 @@ def test_the_sizes_lie_within_their_intervals(clean):
     assert np.all(errors < stated) and errors[1:].max() < 0.3
 
 
-@pytest.mark.slow
 def test_a_stalk_in_a_cavity_leaves_no_lump(tmp_path):
     scene = Scene("apple", seed=1, stalk=True)
     write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(800, 600), elevation_deg=30), views=10)
@@ -102,7 +101,6 @@ def test_a_stalk_in_a_cavity_leaves_no_lump(tmp_path):
     assert errors[1:].max() < 0.3 and errors[0] < stated[0]  # the length ends on the unseen base
 
 
-@pytest.mark.slow
 def test_a_high_camera_measures_a_cavity_down_to_its_stalk(tmp_path):
     scene = pitted(19, 0, stalk=True, dark=False)
     write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(800, 600), elevation_deg=50), views=10)
@@ -110,7 +108,6 @@ def test_a_high_camera_measures_a_cavity_down_to_its_stalk(tmp_path):
     assert report["stem_cavity_depth_mm"] == pytest.approx(true_depth_mm(scene), abs=1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("lift_mm", "elevation_deg"), [(4.5, 18), (10, 40)])
 def test_a_fruit_held_up_by_something_hidden_is_within_its_interval(tmp_path, lift_mm, elevation_deg):
     scene = Scene("apple")
@@ -121,7 +118,6 @@ def test_a_fruit_held_up_by_something_hidden_is_within_its_interval(tmp_path, li
     assert lift_mm < 5 or (report["support_mm"] == pytest.approx(lift_mm, abs=4) and "stand" in report["warnings"][0])
 
 
-@pytest.mark.slow
 def test_two_runs_give_the_same_figures_and_leave_the_photographs(clean, scan):
     before = {path: path.read_bytes() for path in scan.iterdir()}
     again = turnscan.reconstruct(scan, out=clean["folder"])
@@ -135,15 +131,6 @@ def test_a_stalk_and_a_stand_are_left_out(tmp_path):
     report = turnscan.reconstruct(tmp_path / "scan", out=tmp_path / "result")
     assert error(report, scene) < 0.02 and report["support_mm"] == pytest.approx(10, abs=2.5)
     assert "--support-mm" in report["warnings"][0]
-
-
-@pytest.mark.slow
-def test_grey_photographs_serve(tmp_path):
-    scene = Scene("peach", background="white")
-    write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(640, 480)), views=8)
-    for path in (tmp_path / "scan").glob("*.jpg"):
-        cv2.imwrite(str(path), cv2.imread(str(path), cv2.IMREAD_GRAYSCALE))
-    assert error(turnscan.reconstruct(tmp_path / "scan", out=tmp_path / "result"), scene) < 0.015
 
 
 def test_given_masks_are_honoured(copy, tmp_path):
@@ -198,16 +185,10 @@ def test_a_photograph_without_the_object_is_left_out(copy):
     assert "003.jpg" not in photos.names and "003.jpg is left out" in photos.warnings[0]
 
 
-@pytest.mark.slow
-def test_without_a_rig_the_height_gives_the_scale(copy, tmp_path):
-    (copy / "rig.json").unlink()
-    report = turnscan.reconstruct(copy, out=tmp_path / "result", height_mm=SCENE.body.vertices_mm[:, 2].max())
-    assert report["metric"] and error(report) < 0.03
-
-
-@pytest.mark.slow
-def test_a_rig_needs_no_angles(copy, tmp_path):
+def test_a_rig_needs_no_angles_and_no_colour(copy, tmp_path):
     (copy / "angles.csv").unlink()
+    for path in copy.glob("*.jpg"):
+        cv2.imwrite(str(path), cv2.imread(str(path), cv2.IMREAD_GRAYSCALE))
     report = turnscan.reconstruct(copy, out=tmp_path / "result")
     assert report["metric"] and error(report) < 0.01 and not report["warnings"]
 
@@ -216,10 +197,9 @@ def test_the_cameras_are_written_as_they_were_used(clean, scan):
     recorded, written = read_scan(scan), dict(read_colmap(scan.parent / "result/cameras"))
     assert list(written) == [path.name for path in recorded.images]
     for view, true in zip(written.values(), recorded.views, strict=True):
-        assert view.project(SCENE.body.vertices_mm) == pytest.approx(true.project(SCENE.body.vertices_mm), abs=0.01)
+        assert np.abs(view.project(SCENE.body.vertices_mm) - true.project(SCENE.body.vertices_mm)).max() < 0.01
 
 
-@pytest.mark.slow
 def test_cameras_in_any_frame_leave_the_table_out(tmp_path):
     sheet = Printout.lying(cv2.resize(np.random.default_rng(0).integers(0, 255, (60, 60), np.uint8), (600, 600)), 4)
     scene = Scene("peach", sheet=sheet)
@@ -236,7 +216,6 @@ def test_cameras_in_any_frame_leave_the_table_out(tmp_path):
     assert np.median(np.abs(scene.body.distance_mm(vertices[::20]))) < 0.1
 
 
-@pytest.mark.slow
 def test_a_flipped_scan_shows_the_underside(tmp_path):
     scenes = [Scene("apple", seed=1), Scene("apple", seed=1)]
     body = scenes[0].body
@@ -267,7 +246,6 @@ def test_a_spoilt_photograph_is_picked_out(scan, fault, word):
         ("rig aimed elsewhere", "doubtful", "rig file does not fit"),
     ],
 )
-@pytest.mark.slow
 def test_wrong_poses_are_mended_and_named(tmp_path, fault, word, words):
     scan = write_spoilt_scan(tmp_path / "scan", FAULTS[fault], size=(640, 480))
     survey = survey_scan(read_scan(scan), Stages())

@@ -12,6 +12,7 @@ import pytest
 
 from acquisition.recorded import read_scan
 from benchmarks.conditions import MAT, marker_sheet
+from benchmarks.spoilt import SCENE
 from benchmarks.verdicts import FAULTS, shoot_of
 from calibration.boards.board import parse_board
 from calibration.boards.corners import measured_marker_mm
@@ -29,7 +30,7 @@ from turnscan.reconstruction.agreement import _reference_photos
 from turnscan.reconstruction.complexion import is_own_foot, without_leaves
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.pipeline import model_survey, survey_scan
-from turnscan.reconstruction.scale import Ruler, caliper_width
+from turnscan.reconstruction.scale import Ruler, caliper_width, exactly_scaled, roughly_scaled
 from turnscan.reconstruction.underside import with_knobs_unsure
 from turnscan.reconstruction.verdict import Verdict, judge
 from turnscan.report.calipers import with_density_note
@@ -64,6 +65,13 @@ def test_a_sound_scan_is_good(sound):
     verdict = sound[2]
     assert verdict.word == "good" and not verdict.warnings
     assert verdict.figures["outline_on_edges"] > 0.9 and verdict.figures["skin_matched"] > 0.7
+
+
+def test_a_height_gives_the_scale(sound):
+    ruler, survey = Ruler(height_mm=SCENE.body.vertices_mm[:, 2].max()), replace(sound[0].scaled(0.3), scale_sigma=None)
+    assert roughly_scaled(survey, ruler).hull.volume_mm3 == pytest.approx(sound[0].hull.volume_mm3, rel=0.05)
+    survey, solid = exactly_scaled(survey, sound[1].scaled(0.3), ruler)
+    assert survey.metric and solid.body.volume_mm3 == pytest.approx(SCENE.body.volume_mm3, rel=0.02)
 
 
 def test_with_no_table_the_underside_is_closed_where_the_sides_meet(sound):

@@ -52,7 +52,6 @@ def test_sizes_that_the_model_does_not_have_make_it_doubtful(given, sets_scale, 
     assert without_calipers(report) == GOOD
 
 
-@pytest.mark.slow
 def test_a_sheet_scales_a_scan_and_its_corrections_need_no_photographs(run, clean_scan, monkeypatch):
     scan = shutil.copytree(clean_scan, Path("pear"), ignore=shutil.ignore_patterns("rig.json"))
     for path in scan.glob("*.jpg"):
