@@ -12,7 +12,7 @@ from calibration.geometry.lens import Lens
 from calibration.geometry.observations import triangulate
 from calibration.initial.levelling import as_turntable, ground_plane, levelled
 from calibration.initial.stances import Sights, Stance, find_stances, lays
-from calibration.initial.structure_from_motion import structure_from_motion
+from calibration.initial.structure_from_motion import _Model, structure_from_motion
 from tests.calibration.scenes import CAMERA, outlines, potato, rig_at, sightings
 
 ANGLES_DEG = np.cumsum(np.random.default_rng(0).uniform(10, 26, 20))
@@ -55,6 +55,15 @@ def test_a_walk_is_posed_and_levelled_by_a_flat_ground_and_is_no_turntable():
     motion, tracks = posed(walked())
     assert worst_deg(motion.views, walked()) < 0.3
     assert as_turntable(motion, Correspondences(features=tracks), PRIORS) is None
+
+
+def test_an_adjustment_closes_a_hinge_though_every_track_across_it_misses():
+    true = walked()
+    tracks = sightings(true, GROUND_MM, np.tile([0, 0, 1.0], (250, 1)), noise_px=0.2)
+    hinge = Pose(np.eye(3), np.array([4.0, 3, 3]))
+    poses = {at: view.camera_from_object @ (hinge if at >= 10 else turn(0)) for at, view in enumerate(true)}
+    hinged = _Model(tracks, CAMERA, PRIORS, poses)
+    assert hinged.support() == 0 and hinged._adjusted().support() > 0.8 * len(tracks)
 
 
 def test_a_plate_that_slides_is_a_turntable_with_uneven_steps_and_residuals():

@@ -25,6 +25,13 @@ class Moments(NamedTuple):
     second_mm5: np.ndarray  # (3, 3) the integral of x xᵀ about the centroid
 
 
+class Size(NamedTuple):
+    """Of a body."""
+
+    mm: float
+    sigma: float  # as a share: how far calipers may differ from it, at the right scale
+
+
 @dataclass(frozen=True, eq=False)
 class Body(Mesh):
     """A watertight mesh with outward faces. If it tessellates a NURBS `surface`, that is what is measured."""

@@ -3,7 +3,6 @@
 from matching.silhouettes.agreement import Silhouettes
 from matching.silhouettes.outlines import trace
 from turnscan.reconstruction.findings import Finding
-from turnscan.reconstruction.photos import Source
 from turnscan.reconstruction.points import PairPoints, SkinPoints, cut_into
 from turnscan.reconstruction.poses import Poses
 from turnscan.reconstruction.survey import Survey, unless_chance
@@ -31,10 +30,10 @@ def trace_outlines(
         table_mm=poses.table.height_mm if poses.table else None,
         scale_sigma=poses.scale_sigma,
         height_sigma=poses.fit.uncertainty.height if poses.fit else 0.0,
-        source=poses.source,
+        scale_flag=poses.scale_flag,
         findings=findings,
     )
-    if poses.source is not Source.MOTION:
+    if poses.have_given_frame:
         return survey
     base_mm = float(rough.mesh.vertices_mm[:, 2].min()) if survey.table_mm is None else survey.table_mm
     return survey.scaled(1.0, origin_mm=base_mm * survey.up)

@@ -64,6 +64,15 @@ class Poses:
     def rest_on_outlines(self) -> bool:
         return self.source is Source.MOTION and not len(self.evidence.features)
 
+    @property
+    def have_given_frame(self) -> bool:
+        """Whether a rig, a mat or a file says where the origin is."""
+        return self.source is not Source.MOTION
+
+    @property
+    def scale_flag(self) -> str:
+        return "--unit-mm" if self.source is Source.FILE else "--widest-mm"
+
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:
         return enough_pairs(self.views, self.up)

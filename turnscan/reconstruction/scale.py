@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -11,7 +10,7 @@ from modelling.layers.slicing import frame
 from modelling.solid.evidence import Evidence, find_contact
 from modelling.solid.trimming import Core
 from modelling.vectors import unit
-from turnscan.reconstruction.body import Body
+from turnscan.reconstruction.body import Body, Size
 from turnscan.reconstruction.complexion import rays_on_skin
 from turnscan.reconstruction.findings import notes
 from turnscan.reconstruction.solid import Solid
@@ -29,13 +28,6 @@ SURE = 0.004  # of the size: the sigma of skin that lies between outlines, and n
 NO_BASE = (
     "The table top shows no texture, so --height-mm is taken from the object's unseen underside. --widest-mm is surer."
 )
-
-
-class Size(NamedTuple):
-    """Of the model."""
-
-    mm: float
-    sigma: float  # as a share: how far calipers may differ from it, at the right scale
 
 
 @dataclass(frozen=True)
@@ -78,16 +70,17 @@ def roughly_scaled(survey: Survey, ruler: Ruler | None) -> Survey:
 
 
 def exactly_scaled(survey: Survey, solid: Solid, ruler: Ruler | None) -> tuple[Survey, Solid]:
-    """Scaled by the fitted solid, so that it has the ruler's lengths as nearly as it can."""
+    """With the solid's own sizes by the ruler, and scaled so that those are the ruler's as nearly as they can be."""
+    solid = replace(solid, sizes=_sizes(survey, solid, ruler)) if ruler else solid
     if ruler is None or not ruler.sets_scale:
         return survey, solid
-    scale, sigma = fitted_scale(ruler.given_mm, model_sizes(survey, solid, ruler))
+    scale, sigma = fitted_scale(ruler.given_mm, solid.sizes)
     if ruler.height_mm and survey.table_mm is None:
         survey = survey.with_findings(*notes(NO_BASE))
     return replace(survey.scaled(scale), scale_sigma=sigma), solid.scaled(scale)
 
 
-def model_sizes(survey: Survey, solid: Solid, ruler: Ruler) -> dict[str, Size]:
+def _sizes(survey: Survey, solid: Solid, ruler: Ruler) -> dict[str, Size]:
     """By keyword, those that the ruler has."""
     body = solid.body
     sizes = {name: size for name, (_, size) in ruler.extents(body).items()} if ruler.has_extents else {}

@@ -1,6 +1,7 @@
 """From a survey to the closed solid: layers, sections, skin and refinement; and a fused mesh where those fall short."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -18,7 +19,7 @@ from modelling.solid.fusion import one_piece
 from modelling.solid.mirror import with_mirrored_underside
 from modelling.solid.net import untangled
 from modelling.solid.refinement import INLIER_WEIGHT, RELIEF, Refined, refine
-from turnscan.reconstruction.body import Body
+from turnscan.reconstruction.body import Body, Size
 from turnscan.reconstruction.findings import Finding, Kind
 from turnscan.reconstruction.points import cut_into
 from turnscan.reconstruction.shading import shading_slopes, shading_soundings
@@ -49,6 +50,7 @@ class Solid:
     nurbs_gap_mm: dict[str, float] | None  # from a fused mesh to the NURBS solid: mean, p95 and max
     support_mm: float  # the height of the stand that was left out
     findings: tuple[Finding, ...]
+    sizes: Mapping[str, Size] = field(default_factory=dict)  # by keyword: those that were measured on the object too
 
     def scaled(self, scale: float) -> "Solid":
         body, surface = self.body, replace(self.surface, points=scale * self.surface.points)
@@ -61,6 +63,7 @@ class Solid:
             nurbs_gap_mm=self.nurbs_gap_mm and {name: scale * gap for name, gap in self.nurbs_gap_mm.items()},
             support_mm=scale * self.support_mm,
             findings=self.findings,
+            sizes={name: Size(scale * size.mm, size.sigma) for name, size in self.sizes.items()},
         )
 
 
@@ -72,8 +75,8 @@ def fit_solid(survey: Survey, *, tolerance_mm: float | None = None, support_mm: 
         return fit_solid(survey, tolerance_mm=tolerance_mm, support_mm=support_mm)
     gap, findings = None, []
     if _misses_evidence(fit, fruit.evidence, survey):
-        field = _fused_field(survey, fruit.floor if support_mm else None)
-        body, residual, gap = _fused_body(field, fit.surface, fruit.evidence, radius)
+        fused = _fused_field(survey, fruit.floor if support_mm else None)
+        body, residual, gap = _fused_body(fused, fit.surface, fruit.evidence, radius)
         support_mm = support_mm or 0.0
         findings.append(Finding(Kind.NOTE, FUSED))
     else:
@@ -145,7 +148,7 @@ def _fused_field(survey: Survey, stand_top: Floor | None) -> Hull:
 
     Where no table top cuts off the cone that outlines leave under it, the lowest points do.
     """
-    field = cut_into(survey.hull, survey.skin_points)  # the rough body has only a sample of the surest
+    fused = cut_into(survey.hull, survey.skin_points)  # the rough body has only a sample of the surest
     if stand_top:
         base = stand_top.height_mm
     elif survey.table_mm is None and len(survey.points):
@@ -153,18 +156,18 @@ def _fused_field(survey: Survey, stand_top: Floor | None) -> Hull:
         lowest_mm = np.quantile(survey.points.positions_mm @ survey.up, LOWEST_POINTS)
         base = min(lowest_mm, heights.min() + CONE * np.ptp(heights))
     else:
-        return field
-    return Hull(field.grid, one_piece(np.minimum(field.inside_mm, field.grid.centres() @ survey.up - base)))
+        return fused
+    return Hull(fused.grid, one_piece(np.minimum(fused.inside_mm, fused.grid.centres() @ survey.up - base)))
 
 
 def _fused_body(
-    field: Hull, surface: Surface, evidence: Evidence, radius_mm: float
+    fused: Hull, surface: Surface, evidence: Evidence, radius_mm: float
 ) -> tuple[Body, np.ndarray, dict[str, float]]:
     """The body of a fused field, the residual at each vertex, and its distance from the NURBS solid."""
-    vertices, gaps = field.mesh.vertices_mm, -field.depth_inside(evidence.positions_mm)
-    near = np.abs(gaps) < field.grid.voxel_mm
+    vertices, gaps = fused.mesh.vertices_mm, -fused.depth_inside(evidence.positions_mm)
+    near = np.abs(gaps) < fused.grid.voxel_mm
     found = coverage(vertices, evidence.positions_mm, gaps, near, radius_mm=radius_mm)
     apart = np.abs(distances(surface, vertices[:: len(vertices) // GAP_SAMPLE + 1]))
     gap = {"mean": float(apart.mean()), "p95": float(np.quantile(apart, 0.95)), "max": float(apart.max())}
     outlined = evidence.is_ray[found.nearest].all(axis=1)
-    return Body(vertices, field.mesh.faces, found.seen, found.sigma_mm, outlined=outlined), found.residual_mm, gap
+    return Body(vertices, fused.mesh.faces, found.seen, found.sigma_mm, outlined=outlined), found.residual_mm, gap

@@ -10,7 +10,7 @@ from matching.silhouettes.contours import convex_contours
 from matching.silhouettes.voting import common_ball
 from modelling.errors import FitError
 from turnscan.reconstruction.choice import FEWEST_UNPOSED
-from turnscan.reconstruction.findings import Finding, Kind, notes
+from turnscan.reconstruction.findings import POINT_IT_OUT, Finding, Kind, notes
 from turnscan.reconstruction.photos import Photos, left_out_notes
 from turnscan.reconstruction.poses import WIDEST_GAP_DEG, Poses
 from turnscan.reconstruction.survey import Survey
@@ -22,6 +22,12 @@ TURNED_OVER, SLIPPED = 0.006, 0.025
 MATCHING, MATCHING_MISS = 2.0, 0.002  # stances that miss by so many times their own misfit, plus this, are not one body
 RIVAL, CONTRADICTED = 1.1, 1.5  # times the best lay's misfit: another cannot be ruled out, and the skin's is wrong
 MOVED = "The object lay another way in it, and too few photographs show it so"
+MOVED_BEFORE = "The object moved on the table just before {}. Scan it again."
+MASK_DIFFERS = "The object's outline in it does not fit the other photographs"
+MASKS_DIFFER_FROM = (
+    "In {} and some later photographs the object's outline does not fit the others, as if a second thing were outlined "
+    f"with it. Scan it alone. {POINT_IT_OUT}"
+)
 NO_MATCH = "the outlines do not fit together, as if they were of two objects. Give each fruit its own folder."
 AMBIGUOUS = "the object is so plain and symmetric that its two sides fit in several ways. Mark it with a few dots."
 
@@ -43,12 +49,13 @@ def stances_of(poses: Poses) -> list[Poses]:
         whole, in_turn = [*filter(goes_round, stances)], np.all(np.diff(np.concatenate(found)) > 0)
         if in_turn and len(whole) == len(stances):
             break
-    text = f"The object moved on the table just before {stances[1].photos.names[0]}. Scan it again."
-    moved = (*poses.findings, Finding(Kind.CAUSE, text))
+    # An object that has moved does not move back, but a neighbour passes behind it and goes on.
+    text, reason = (MOVED_BEFORE, MOVED) if in_turn else (MASKS_DIFFER_FROM, MASK_DIFFERS)
+    moved = (*poses.findings, Finding(Kind.CAUSE, text.format(stances[1].photos.names[0])))
     if not whole:
         return [replace(poses, findings=moved)]
     findings = moved if len(whole) == 1 and _gap_deg(whole[0]) > WIDEST_GAP_DEG else poses.findings
-    unused = left_out_notes({name: MOVED for one in stances if one not in whole for name in one.photos.names})
+    unused = left_out_notes({name: reason for one in stances if one not in whole for name in one.photos.names})
     return [replace(whole[0], findings=(*findings, *notes(*unused))), *whole[1:]]
 
 

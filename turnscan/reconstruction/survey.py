@@ -15,7 +15,6 @@ from matching.views.points import Points
 from modelling.solid.fusion import one_piece
 from modelling.vectors import dot
 from turnscan.reconstruction.findings import Finding
-from turnscan.reconstruction.photos import Source
 
 IN_VIEW_DEG = 70  # from head-on: skin that is seen more obliquely is too foreshortened to measure
 COVARIANCE_INFLATION = 1.5  # a covariance takes errors as independent, and neighbouring windows share theirs
@@ -35,7 +34,7 @@ class Survey:
     table_mm: float | None  # the height of the table top along `up`, if it is known
     scale_sigma: float | None  # as a share; None where there is no scale
     height_sigma: float  # as a share: the stretch along `up` that the poses' covariance leaves open
-    source: Source
+    scale_flag: str  # that would give a scale
     findings: tuple[Finding, ...]
 
     @property

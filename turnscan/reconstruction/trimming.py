@@ -160,15 +160,15 @@ def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand |
     counts = np.bincount(((heights - heights.min()) / grid.voxel_mm + 0.5).astype(int))
     levels = heights.min() + grid.voxel_mm * np.arange(len(counts))
     areas_mm2 = counts * grid.voxel_mm**2
-    hidden = hidden_stand(areas_mm2, levels, _elevation(survey))
     if survey.table_mm is None and not support_mm:  # no table cuts off the hull's cone, just as over a hidden stand
-        return hidden
+        return hidden_stand(areas_mm2, levels, _elevation(survey))
     stand = find_stand(areas_mm2, levels, known_mm=support_mm)
     if support_mm is not None:
         return stand
     if not _is_round(survey):  # and so may rest on a knob
         return None if stand and is_own_foot(survey, table_mm, stand.height_mm) else stand
-    return max(filter(None, (stand, hidden)), key=lambda one: one.height_mm, default=None)
+    stands = stand, hidden_stand(areas_mm2, levels, _elevation(survey))
+    return max(filter(None, stands), key=lambda one: one.height_mm, default=None)
 
 
 def _elevation(survey: Survey) -> float:

@@ -12,7 +12,6 @@ from scipy import ndimage
 from turnscan.reconstruction.agreement import Agreement, measure_agreement
 from turnscan.reconstruction.body import Body
 from turnscan.reconstruction.findings import POINT_IT_OUT, Finding, Kind, notes
-from turnscan.reconstruction.photos import Source
 from turnscan.reconstruction.solid import Solid
 from turnscan.reconstruction.survey import Survey
 
@@ -73,9 +72,8 @@ class Case:
 
 def judge_survey(survey: Survey) -> Verdict:
     """On the poses and the scale alone, for a method that fits no skin."""
-    flag = "--unit-mm" if survey.source is Source.FILE else "--widest-mm"
-    unscaled = notes(f"The scale is unknown, so no length, area or volume is in millimetres. Give {flag} to set it.")
-    return Verdict(survey.findings + unscaled * (not survey.metric), {})
+    text = f"The scale is unknown, so no length, area or volume is in millimetres. Give {survey.scale_flag} to set it."
+    return Verdict(survey.findings + notes(text) * (not survey.metric), {})
 
 
 def judge(survey: Survey, solid: Solid) -> Verdict:

@@ -5,7 +5,7 @@ from itertools import combinations
 from math import hypot, log
 from typing import Any
 
-from turnscan.reconstruction.scale import Size
+from turnscan.reconstruction.body import Size
 
 # Two sizes conflict beyond so many standard uncertainties, and this share more for a fruit held askew in the jaws.
 SIGMAS, ASKEW = 2.5, 0.02

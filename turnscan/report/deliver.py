@@ -21,7 +21,7 @@ from turnscan.exchange.ply import write_ply
 from turnscan.exchange.results import DIAGNOSIS
 from turnscan.exchange.stl import write_stl
 from turnscan.exchange.stored import REPORT_VERSION
-from turnscan.reconstruction.scale import Ruler, model_sizes
+from turnscan.reconstruction.scale import Ruler
 from turnscan.reconstruction.solid import Solid
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import Verdict
@@ -41,6 +41,7 @@ from turnscan.traits.texture import SkinColours, skin_colours
 
 PREVIEW = "preview.jpg"
 OUTLINED = 6  # photographs in the report: one row
+Pictures = dict[str, np.ndarray]  # by their captions
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,18 +66,23 @@ def deliver(
     """Fill a folder, and give the content of its report.json."""
     survey, solid = result.survey, result.solid
     body, mass = solid.body, mass_g if survey.metric else None
-    skin, sizes, pictures, calipered = side_by_side(
-        lambda: _skin(result),
-        lambda: measure(body, scale_sigma=survey.size_sigma, cubed_sigma=survey.volume_sigma, mass_g=mass),
-        lambda: _stage_pictures(survey, solid),
-        lambda: ruler and model_sizes(survey, solid, ruler),
-    )
 
-    def write_report() -> dict[str, Any]:
+    def describe() -> dict[str, Any]:
+        skin, sizes, pictures, outlines = side_by_side(
+            lambda: _skin(result),
+            lambda: measure(body, scale_sigma=survey.size_sigma, cubed_sigma=survey.volume_sigma, mass_g=mass),
+            lambda: pair_pictures(survey.example, survey.up) | skin_pictures(solid.skin),
+            lambda: outline_pictures(body, thinned(survey.photos, OUTLINED)),
+        )
+        return side_by_side(
+            lambda: write_report(skin, sizes, pictures, outlines), lambda: write_skin(folder, body, skin, up=survey.up)
+        )[0]
+
+    def write_report(skin: SkinColours, sizes: Measurements, pictures: Pictures, outlines: Pictures) -> dict[str, Any]:
         traits = colour_traits(skin, body, sizes, metric=survey.metric)
         report = _report(result, sizes, traits, result.chart, mass_g) | {"source": stamped(source)}
         if ruler:
-            report = with_calipers(report, ruler.given_mm, calipered, sets_scale=ruler.sets_scale)
+            report = with_calipers(report, ruler.given_mm, solid.sizes, sets_scale=ruler.sets_scale)
         if (report := with_density_note(report))["verdict"] != "good":
             write_doubts(folder / DIAGNOSIS, name, report["warnings"], body, survey)
         (folder / "report.json").write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
@@ -89,18 +95,14 @@ def deliver(
             skin=skin,
             traits=traits,
             residuals_mm=solid.residual_mm,
-            outlines=outline_pictures(body, thinned(survey.photos, OUTLINED)),
+            outlines=outlines,
             pictures=pictures,
             up=survey.up,
         )
         return report
 
     # The CAD files are mostly text, and the rest mostly array work, so the two share the interpreter well.
-    return side_by_side(
-        write_report,
-        lambda: write_skin(folder, body, skin, up=survey.up),
-        lambda: _write_geometry(folder, name, survey, solid),
-    )[0]
+    return side_by_side(describe, lambda: _write_geometry(folder, name, survey, solid))[0]
 
 
 def _skin(result: Reconstruction) -> SkinColours:
@@ -134,10 +136,6 @@ def write_cameras(folder: Path, survey: Survey) -> None:
     """A flipped scan's files may have the same names as the first one's, so it gets a model of its own."""
     for name, views in zip(("cameras", "cameras-flipped"), survey.cameras, strict=False):
         write_colmap(folder / name, views)
-
-
-def _stage_pictures(survey: Survey, solid: Solid) -> dict[str, np.ndarray]:
-    return pair_pictures(survey.example, survey.up) | skin_pictures(solid.skin)
 
 
 def _report(

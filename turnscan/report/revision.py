@@ -11,7 +11,8 @@ import numpy as np
 from acquisition.errors import InputError
 from turnscan.exchange.results import whole_folder
 from turnscan.exchange.stored import read_report
-from turnscan.reconstruction.scale import Size, fitted_scale
+from turnscan.reconstruction.body import Size
+from turnscan.reconstruction.scale import fitted_scale
 from turnscan.reconstruction.verdict import SIZES_MM
 from turnscan.report.calipers import with_calipers, with_density_note, without_calipers
 from turnscan.report.rescaling import DIMENSIONS, scaled_entries, write_scaled

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from modelling.vectors import length
-from turnscan.reconstruction.body import Body, frame_about
-from turnscan.reconstruction.scale import UNSEEN_BASE_SIGMA, WIDTH_SIGMA, Size
+from turnscan.reconstruction.body import Body, Size, frame_about
+from turnscan.reconstruction.scale import UNSEEN_BASE_SIGMA, WIDTH_SIGMA
 from turnscan.traits.axes import Axis, stem_axis, widest_across
 from turnscan.traits.cavities import cavity_depth
 from turnscan.traits.shape import measure_shape

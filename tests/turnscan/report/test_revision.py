@@ -20,8 +20,8 @@ from turnscan.batches import updating
 from turnscan.exchange.geomdl_json import read_curve_json
 from turnscan.exchange.ply import read_ply
 from turnscan.exchange.stored import read_report, read_surface
-from turnscan.reconstruction.body import Body
-from turnscan.reconstruction.scale import Size, fitted_scale
+from turnscan.reconstruction.body import Body, Size
+from turnscan.reconstruction.scale import fitted_scale
 from turnscan.report.calipers import with_calipers, without_calipers
 from turnscan.report.revision import revise
 from turnscan.traits.measurements import caliper_extents
