@@ -1,7 +1,10 @@
+import gc
+
 import pytest
 
 from benchmarks.spoilt import FAULTS, write_spoilt_scan
 from turnscan.commands import main
+from turnscan.runtime.memory import keep_freed_memory
 from turnscan.runtime.threads import own_threads_only
 
 
@@ -12,8 +15,10 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _one_thread_in_libraries():
-    """Two workers share the cores, and idle threads would spin beside them."""
+def _tuned_as_the_command():
+    """Two workers share the cores, and idle threads would spin beside them. The collector spares what is loaded."""
+    keep_freed_memory()
+    gc.freeze()
     with own_threads_only():
         yield
 

@@ -15,7 +15,7 @@ from matching.silhouettes.masks import bounding_box, grown
 from matching.views.photo import Photo, projection
 from modelling.vectors import length, unit
 
-SIGHTS, DEPTHS = 2400, 48  # through all masks together, and the samples along each
+SIGHTS, DEPTHS = 3000, 64  # through all masks together, and the samples along each
 SLACK_PX = 1  # by which masks are grown, and their sights kept from the border
 MOST_OUTVOTED = 0.25  # of the views
 BLOCKED, USUALLY = 0.002, 3  # a mask is outvoted if it blocks this share of the sights, plus so many times the usual

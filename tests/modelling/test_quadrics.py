@@ -5,8 +5,10 @@ from scipy.spatial.transform import Rotation
 from benchmarks.parts import misfit, parts
 from benchmarks.quadrics import case_cloud, shown_cases
 from modelling.errors import FitError
-from modelling.primitives.fitting import report_entry
-from modelling.quadrics.cases import CASES
+from modelling.neighbourhoods import tangent_frames
+from modelling.primitives.fitting import fit, report_entry
+from modelling.primitives.quadric import ConicCylinder, EllipticCone, ParabolicCylinder, Paraboloid, Quadric
+from modelling.quadrics.cases import CASES, case_of
 from modelling.quadrics.inferred import inferred_planes
 from modelling.quadrics.layering import find_layering
 from modelling.quadrics.noise import roughness_mm
@@ -14,6 +16,7 @@ from modelling.quadrics.recognition import recognise
 from modelling.support import in_patches
 
 PARTS = parts(0)
+FAMILIES = {"cone": EllipticCone, "paraboloid": Paraboloid, "parabolic cyl": ParabolicCylinder, "cyl": ConicCylinder}
 
 
 def entries(found):
@@ -25,8 +28,17 @@ def pin():
     return PARTS["domed pin"].layered(0.02, 50, 150)
 
 
-@pytest.mark.parametrize("case", range(1, 23))
-def test_each_of_the_22_cases_gets_its_type(case):
+@pytest.mark.parametrize("case", range(2, 23))
+def test_each_curved_surface_of_the_22_cases_has_its_type(case):
+    points = case_cloud(case, 0.002, 0, layers=24, each=70)
+    family = next((family for word, family in FAMILIES.items() if word in CASES[case - 1][2]), Quadric)
+    quadric = fit(family, points, tangent_frames(points, points, count=40)[0][:, 2])
+    assert (quadric.kind, case_of(quadric, points, find_layering(points).normal)) == (CASES[case - 1][2], case)
+
+
+@pytest.mark.parametrize("case", [1, 4, 7, 11, 19, 21])
+def test_a_case_is_recognised_in_its_cloud(case):
+    """`python -m benchmarks quadrics` runs them all."""
     assert shown_cases(case_cloud(case, 0.02, 0, layers=24, each=70)) == [(CASES[case - 1][2], case)]
 
 

@@ -46,15 +46,20 @@ def survey_photos(scan: Scan, photos: Photos, run: Stages, *, mat: Board | None 
 
 
 def _survey_stance(scan: Scan, poses: Poses, run: Stages) -> Survey:
-    poses, silhouettes = _adjusted(run("poses", lambda: poses), run)
-    if corrected := run("silhouettes", correct_masks, poses, silhouettes):
-        misled = poses.rest_on_outlines and silhouettes.unexplained > UNEXPLAINED
-        poses = run("poses", of_turntable, scan, corrected) if misled else replace(poses, photos=corrected)
-        poses, silhouettes = _adjusted(poses, run)
+    poses, silhouettes = settled_poses(scan, poses, run)
     findings = run("poses", check_poses, poses, silhouettes)
     paired = run("matching", match_pairs, poses, silhouettes)
     skin = run("points", measure_points, poses, paired)
     return run("outlines", trace_outlines, poses, silhouettes, paired, skin, findings)
+
+
+def settled_poses(scan: Scan, poses: Poses, run: Stages) -> tuple[Poses, Silhouettes]:
+    """Adjusted, and again if their hull corrects some masks."""
+    poses, silhouettes = _adjusted(run("poses", lambda: poses), run)
+    if not (corrected := run("silhouettes", correct_masks, poses, silhouettes)):
+        return poses, silhouettes
+    misled = poses.rest_on_outlines and silhouettes.unexplained > UNEXPLAINED
+    return _adjusted(run("poses", of_turntable, scan, corrected) if misled else replace(poses, photos=corrected), run)
 
 
 def _adjusted(poses: Poses, run: Stages) -> tuple[Poses, Silhouettes]:

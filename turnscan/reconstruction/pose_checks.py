@@ -1,9 +1,11 @@
 """Whether the poses and the silhouettes hold together, before anything is measured with them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from calibration.bundle.model_choice import FREE_DEG
 from calibration.geometry.motion import Motion
 from matching.errors import NoObjectError
 from matching.silhouettes.agreement import Silhouettes
@@ -58,7 +60,9 @@ def _against_stated_poses(poses: Poses) -> Iterator[Finding]:
     if not (poses.stated and poses.motion and poses.fit):
         return
     if poses.source is Source.RIG:
-        yield from _of_rig(poses.photos.names, poses.stated, poses.motion)
+        are_recorded = poses.fit.priors.angle_sigma_deg < FREE_DEG
+        stated = poses.stated if are_recorded else replace(poses.stated, angles_deg=poses.motion.angles_deg)
+        yield from _of_rig(poses.photos.names, stated, poses.motion)
         return
     off_deg = _contradiction_deg(poses.stated.angles_deg, poses.motion.azimuths_deg, poses.photos.rings)
     if off_deg > CONTRADICTED_DEG:

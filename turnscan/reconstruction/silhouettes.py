@@ -19,7 +19,7 @@ from turnscan.reconstruction.masks import no_one_body
 from turnscan.reconstruction.photos import MARGIN, OBJECT_PX, Photos, Source
 from turnscan.reconstruction.poses import Poses
 
-ROUGH_PX, ROUGH_VOXELS = 128, 40  # across the windows and the grid in which the object is located
+ROUGH_PX, ROUGH_VOXELS = 160, 48  # across the windows and the grid in which the object is located
 ROOM = 1.3  # those reach this many times as far as the masks do, since a frame may cut them
 LEAST_PX = 8  # half of the least window, where poses that are far off leave the masks no common size
 VOXELS = 76, 100  # across the hull of a ball, and at most

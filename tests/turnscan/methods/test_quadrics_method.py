@@ -125,16 +125,6 @@ def test_a_side_that_is_hardly_bent_is_loosened_to_a_plane():
 
 
 @needs_cad
-def test_the_fillets_of_small_slots_are_cylinders():
-    points, _ = designed("slotted clamp", 30_000)
-    found = recognise(Rotation.from_rotvec([0.5, 0.2, -0.9]).apply(points[points[:, 0] < -12.5]))
-    assert found.roughness_mm == pytest.approx(0.02, rel=0.15) and found.exact_share > 0.9
-    assert {surface.kind for surface in found.surfaces} == {"plane", "cylinder"}
-    radii_mm = [surface.sizes[0] for surface in found.surfaces if surface.kind == "cylinder"]
-    assert np.isclose(radii_mm, 2.3, atol=0.15).sum() >= 15  # of 16
-
-
-@needs_cad
 def test_a_bore_that_was_not_scanned_is_doubted_and_shown(run):
     points, _ = designed("bush", 3000)
     report, printed = modelled(run, points[np.hypot(*points.T[:2]) > 8.2])

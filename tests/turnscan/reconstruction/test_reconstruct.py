@@ -24,10 +24,12 @@ from matching.sparse.screening import spoilt_photos
 from matching.views.depth import cover
 from modelling.mesh import Mesh
 from turnscan.exchange.colmap_text import write_colmap
+from turnscan.reconstruction.first_poses import first_poses
 from turnscan.reconstruction.masks import mask_photos
 from turnscan.reconstruction.photos import read_photos
-from turnscan.reconstruction.pipeline import survey_scan
-from turnscan.reconstruction.verdict import judge_survey
+from turnscan.reconstruction.pipeline import settled_poses, survey_scan
+from turnscan.reconstruction.pose_checks import check_poses
+from turnscan.reconstruction.verdict import Verdict, judge_survey
 from turnscan.runtime.progress import Stages
 
 SMALL = (480, 360)
@@ -185,12 +187,14 @@ def test_a_photograph_without_the_object_is_left_out(copy):
     assert "003.jpg" not in photos.names and "003.jpg is left out" in photos.warnings[0]
 
 
-def test_a_rig_needs_no_angles_and_no_colour(copy, tmp_path):
-    (copy / "angles.csv").unlink()
-    for path in copy.glob("*.jpg"):
+def test_a_rig_needs_no_angles_and_no_colour(tmp_path):
+    scene = Scene("peach", background="white")
+    scan = write_simulated_scan(tmp_path / "scan", scene, simulated_rig(size=(640, 480)), views=8)
+    (scan / "angles.csv").unlink()
+    for path in scan.glob("*.jpg"):
         cv2.imwrite(str(path), cv2.imread(str(path), cv2.IMREAD_GRAYSCALE))
-    report = turnscan.reconstruct(copy, out=tmp_path / "result")
-    assert report["metric"] and error(report) < 0.01 and not report["warnings"]
+    report = turnscan.reconstruct(scan, out=tmp_path / "result")
+    assert report["metric"] and error(report, scene) < 0.01 and not report["warnings"]
 
 
 def test_the_cameras_are_written_as_they_were_used(clean, scan):
@@ -247,11 +251,12 @@ def test_a_spoilt_photograph_is_picked_out(scan, fault, word):
     ],
 )
 def test_wrong_poses_are_mended_and_named(tmp_path, fault, word, words):
-    scan = write_spoilt_scan(tmp_path / "scan", FAULTS[fault], size=(640, 480))
-    survey = survey_scan(read_scan(scan), Stages())
-    verdict = judge_survey(survey)
+    scan = read_scan(write_spoilt_scan(tmp_path / "scan", FAULTS[fault], size=(640, 480)))
+    (first,) = first_poses(scan, mask_photos(scan, read_photos(scan)), None)
+    poses, silhouettes = settled_poses(scan, first, Stages())
+    verdict = Verdict(check_poses(poses, silhouettes), {})
     assert len(verdict.warnings) == 1 and words in verdict.warnings[0] and verdict.word == word
-    assert 1 < survey.hull.volume_mm3 / SCENE.body.volume_mm3 < 1.08
+    assert 1 < silhouettes.hull.volume_mm3 / SCENE.body.volume_mm3 < 1.08
 
 
 @pytest.mark.parametrize(
