@@ -10,7 +10,13 @@ from turnscan.runtime.threads import own_threads_only
 
 def pytest_collection_modifyitems(items):
     """The longest files start first, so that both workers end together. Only one compiles a scan's kernels."""
-    first = "test_reconstruct.py", "test_quadrics_method.py", "test_conditions.py", "test_quadrics.py"
+    first = (
+        "test_reconstruct.py",
+        "test_quadrics_method.py",
+        "test_quadrics.py",
+        "test_regions.py",
+        "test_conditions.py",
+    )
     items.sort(key=lambda item: first.index(item.path.name) if item.path.name in first else len(first))
 
 

@@ -42,7 +42,7 @@ def turns_backwards(ties: Observations, rig: Rig, angles_deg: np.ndarray) -> boo
 def is_confirmed(ties: Observations, motion: Motion, priors: Priors) -> bool:
     """Whether texture alone shows that the poses are right. Most rigs are, and their outlines need not be traced."""
     checked = np.bincount(ties.view, minlength=len(motion.ring)) >= FEWEST_TIES
-    if checked.mean() < FEWEST_CHECKED:
+    if checked.mean() < FEWEST_CHECKED or motion.wobble.any():
         return False
     found = adjust(Correspondences(ties), motion, priors)
     if found.uncertainty.angles_deg.max() > WEAK_DEG or _gains(ties, motion, found)[checked].max() > VIEW_GAIN:
@@ -50,8 +50,13 @@ def is_confirmed(ties: Observations, motion: Motion, priors: Priors) -> bool:
     return _find_knock(ties, found) is None
 
 
-def adjust_rig(evidence: Correspondences, motion: Motion, priors: Priors) -> Adjustment | None:
-    """Better poses, or None if the present ones fit about as well. Views after a knock come out with a wobble."""
+def adjust_rig(evidence: Correspondences, motion: Motion, priors: Priors, stated: Motion) -> Adjustment | None:
+    """Better poses, or None if the present ones fit about as well. Views after a knock come out with a wobble.
+
+    Those before a knock are as `stated`, though `motion` may by now have been bent to suit both sides.
+    """
+    if motion.wobble.any():  # the two sides of a knock were joined roughly, and now have ties between them
+        return adjust(evidence, motion, priors)
     ties = evidence.ties
     checked = np.bincount(ties.view, minlength=len(motion.ring)) >= FEWEST_TIES
     if checked.mean() < FEWEST_CHECKED and _outlines_agree(evidence, motion):
@@ -64,10 +69,9 @@ def adjust_rig(evidence: Correspondences, motion: Motion, priors: Priors) -> Adj
     gains = _gains(ties, motion, found)[checked]
     if np.median(gains) > ZOOM_GAIN and (zoomed := _adjust_focal(evidence, motion, found, priors)):
         return zoomed
-    may_be_knocked = not motion.wobble.any() and not _outlines_agree(evidence, motion, NO_KNOCK)
-    if may_be_knocked and (knock := _find_knock(ties, found)):
+    if not _outlines_agree(evidence, motion, NO_KNOCK) and (knock := _find_knock(ties, found)):
         cut, its_ties = knock
-        return _adjust_after_knock(replace(evidence, ties=its_ties), motion, priors, cut)
+        return _adjust_after_knock(replace(evidence, ties=its_ties), stated, priors, cut)
     if gains.max() <= VIEW_GAIN:
         return None
     # A free aim drifts, and shifts the object along the axis. Where only the angles were wrong, it is as calibrated.
@@ -84,7 +88,7 @@ def _adjust_focal(evidence: Correspondences, before: Motion, fit: Adjustment, pr
 
 def _adjust_after_knock(evidence: Correspondences, motion: Motion, priors: Priors, cut: int) -> Adjustment:
     """With the views from `cut` on free to wobble, and joined to the earlier ones by the outlines alone."""
-    loose = replace(priors, wobble_sigma=LOOSE_SIGMA * (np.arange(len(motion.ring)) >= cut))
+    loose = replace(priors, aim_sigma=0.0, wobble_sigma=LOOSE_SIGMA * (np.arange(len(motion.ring)) >= cut))
     return adjust(replace(evidence, ties=_split_tracks(evidence.ties, cut), outline_error=KNOCK_ERROR), motion, loose)
 
 

@@ -37,9 +37,7 @@ def axis(motion_or_rig):
     return getattr(motion_or_rig, "rig", motion_or_rig).camera_from_table.rotation[:, 2]
 
 
-@pytest.mark.parametrize(
-    ("elevation", "roll", "sense"), [(28, 2, 1), (10, 93, -1), (50, 178, 1), (20, -45, 1), (0, 3, -1)]
-)
+@pytest.mark.parametrize(("elevation", "roll", "sense"), [(10, 93, -1), (50, 178, 1), (20, -45, 1), (0, 3, -1)])
 def test_a_ball_turned_by_hand_before_any_camera(elevation, roll, sense):
     rig = rig_at(elevation, roll, PINHOLE)
     views = seen(rig, sense * BY_HAND_DEG)

@@ -123,7 +123,8 @@ def adjust_poses(poses: Poses, silhouettes: Silhouettes) -> Poses | None:
         fit = _adjust_unposed(evidence, poses.motion, poses.priors, poses.fit)
         adjusted = replace(poses.moved(_recentred(fit.motion, poses.views, silhouettes.hull)), table=None, fit=fit)
         return on_table(adjusted, _confirmed(evidence.ties, fit), silhouettes.hull)
-    found = (adjust_rig if poses.source is Source.RIG else adjust)(evidence, poses.motion, poses.priors)
+    given = evidence, poses.motion, poses.priors
+    found = adjust_rig(*given, poses.stated) if poses.stated and poses.source is Source.RIG else adjust(*given)
     return replace(poses.moved(found.motion), priors=found.priors, fit=found) if found else None
 
 

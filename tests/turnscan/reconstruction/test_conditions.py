@@ -18,7 +18,12 @@ from benchmarks.conditions import CONDITIONS, SIZE
 from benchmarks.hollows import both_errors
 from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
+from turnscan.reconstruction.first_poses import first_poses
+from turnscan.reconstruction.masks import mask_photos
 from turnscan.reconstruction.photos import read_photos
+from turnscan.reconstruction.pipeline import settled_poses
+from turnscan.reconstruction.pose_checks import check_poses
+from turnscan.runtime.progress import Stages
 
 CUT_OUT = CONDITIONS["cut out, in steps of 30 degrees"]
 
@@ -98,9 +103,12 @@ def test_with_no_scale_the_result_is_whole_and_its_cameras_can_be_read_back(run,
     assert second.centroid == pytest.approx(first.centroid, abs=0.005 * first.scale)
 
 
-def test_a_wrong_step_is_mended_and_named(photos, tmp_path):
-    report = turnscan.reconstruct(photos, step_deg=20, widest_mm=CUT_OUT.widest_mm, out=tmp_path / "result")
-    assert error(report, CUT_OUT) < 0.015 and "from the given ones" in report["warnings"][0]
+def test_a_wrong_step_is_mended_and_named(photos):
+    scan = read_scan(photos, step_deg=20)
+    (first,) = first_poses(scan, mask_photos(scan, read_photos(scan)), None)
+    poses, silhouettes = settled_poses(scan, first, Stages())
+    assert np.abs(np.diff(poses.motion.angles_deg)) == pytest.approx(30, abs=1)
+    assert "from the given ones" in check_poses(poses, silhouettes)[0].text
 
 
 def test_a_lens_tag_gives_the_expected_focal_length(photos, tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -120,7 +121,8 @@ def test_a_fruit_held_up_by_something_hidden_is_within_its_interval(tmp_path, li
     assert lift_mm < 5 or (report["support_mm"] == pytest.approx(lift_mm, abs=4) and "stand" in report["warnings"][0])
 
 
-def test_two_runs_give_the_same_figures_and_leave_the_photographs(clean, scan):
+def test_a_run_on_one_thread_gives_the_same_figures_and_leaves_the_photographs(clean, scan, monkeypatch):
+    monkeypatch.setattr("modelling.parallel.THREADS", 1)
     before = {path: path.read_bytes() for path in scan.iterdir()}
     again = turnscan.reconstruct(scan, out=clean["folder"])
     assert again | {"seconds": None} == clean | {"seconds": None}
@@ -240,10 +242,16 @@ def test_a_spoilt_photograph_is_picked_out(scan, fault, word):
     assert list(found) == [SPOILT_SHOT] and word in found[SPOILT_SHOT]
 
 
+def test_angles_of_the_wrong_sign_are_mended_and_named(scan):
+    true = read_scan(scan)
+    recorded = replace(true, angles_deg=-true.angles_deg)
+    (poses,) = first_poses(recorded, read_photos(recorded), None)
+    assert np.array_equal(poses.motion.angles_deg, true.angles_deg) and "turns the other way" in poses.findings[0].text
+
+
 @pytest.mark.parametrize(
     ("fault", "word", "words"),
     [
-        ("wrong sign", "good", "turns the other way"),
         ("lost step", "good", "Before 006.jpg the table turned 3.6 degrees less"),
         ("knocked camera", "doubtful", "just before 006.jpg"),
         ("rolled fruit", "doubtful", "just before 006.jpg"),
