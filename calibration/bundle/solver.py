@@ -24,7 +24,6 @@ INLIER_SIGMAS = 4.0  # a longer residual is an outlier
 KNOWN_MM = 1e-5  # the sigma of a point that is held
 MAX_STEPS = 25  # of Levenberg-Marquardt
 MOST_ZOOM = 0.9  # the share by which one fit may change the focal length, which so stays positive
-PARALLEL_SIGHTINGS = 1500  # with more, a second thread pays
 CONVERGED = 0.3  # a step's squared length, in sigmas of the parameters
 STEADY_NOISE = 0.98  # of the noise before a step. While the estimate falls below this, the weights still change
 DAMPING = 1e-7  # of the diagonal, at first
@@ -217,10 +216,7 @@ class _Problem:
             )
 
         half, count = int(np.searchsorted(starts, len(views) // 2)), len(state.points_mm)
-        if len(views) < PARALLEL_SIGHTINGS:
-            system = of_points(0, count)
-        else:
-            system = np.add(*parallel_map(of_points, (0, half), (half, count)))
+        system = np.add(*parallel_map(of_points, (0, half), (half, count)))
         system += np.triu(system, 1).T
         jacobian = self._jacobian(state.values)
         gradient = jacobian.T @ system[LENS_SIZE] + (state.values[self.free] - self.means) / self.sigmas**2

@@ -16,6 +16,7 @@ from scipy.spatial.transform import Rotation
 from calibration.geometry.camera import View
 from calibration.geometry.tangents import FEW_PAIRS, MANY_PAIRS, Contours, tangents, view_pairs
 from modelling.parallel import parallel_map
+from modelling.robust import CAUCHY_SIGMAS
 from modelling.vectors import spread_directions, unit
 
 # Misses are shares of the object's radius.
@@ -29,7 +30,6 @@ AXES, SPINS = 330, 32  # the rotations that are tried, about 11 degrees apart
 CANDIDATES, APART_DEG = 16, 18.0  # of those are refined, and how far apart they are at least
 STEPS, FINALISTS = 6, 4  # of Gauss-Newton on a candidate; and those that are refined again, by more tangents
 NUDGE = 1e-4  # radians and shares, for a finite difference
-ROBUST = 2.5  # times the median miss: the scale of the Cauchy loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,7 +228,7 @@ def _refined(fixed: Stance, moving: Stance, lay: Lay, same_unit: bool, count: in
         slopes = np.transpose([misses(changed(lay, step)) - now for step in NUDGE * np.eye(7 - same_unit)]) / NUDGE
         if (known := np.isfinite(slopes).all(axis=1)).sum() < len(now) / 10:
             return lay
-        weights = 1 / np.hypot(now[known], ROBUST * np.median(np.abs(now[known])) + 1e-9)
+        weights = 1 / np.hypot(now[known], CAUCHY_SIGMAS * np.median(np.abs(now[known])) + 1e-9)
         step = np.linalg.lstsq(slopes[known] * weights[:, None], -now[known] * weights, rcond=1e-4)[0]
         lay = changed(lay, step / max(np.linalg.norm(step) / np.radians(APART_DEG), 1))
     return Lay(lay.rotation, lay.shift_mm, lay.scale, _usual(misses(lay)))

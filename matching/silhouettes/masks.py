@@ -26,7 +26,7 @@ def bounding_box(mask: np.ndarray) -> np.ndarray | None:
 def piece_under(mask: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The connected component of a mask that holds the most weight, or nothing if none holds any."""
     count, pieces = cv2.connectedComponents(mask.view(np.uint8))
-    if count == 2:
+    if count == 2:  # the usual case, and much quicker
         return mask & np.any(weights, where=mask)
     totals = np.bincount(pieces[mask], weights[mask], count)
     return mask & (pieces == totals.argmax())

@@ -14,7 +14,7 @@ from modelling.parallel import parallel_map
 LOWE_RATIO = 0.8  # a feature's best match is nearer than this share of the second best's distance
 DIRECTION = 0.08  # its share of a descriptor: neighbours turn little, and a check looks the same after a quarter turn
 SCALE = 0.75  # SIFT starts by doubling an image, which is more than it needs and most of its time
-BLANK_PX, SPARE = (15, 15), 1.15  # the rim round a mask that stays sharp, and the features that are lost on it
+BLANK_PX = 15, 15  # the rim round a mask that stays sharp
 LEAST_PX = 12  # a narrower mask has no room for a descriptor
 SCENE_PX, SCENE_PAIRS, SCENE_DEG = 640, 6, 14.0  # of the frames that show a scene, and how far apart they are
 INLIER_PX = 0.5  # the largest reprojection error of a scene point
@@ -24,7 +24,7 @@ STATIC_PX = 1.5  # a match that moves less belongs to the room or the lamps, as 
 class Detector(NamedTuple):
     """SIFT's settings."""
 
-    most: int = 500  # features in one image
+    most: int = 575  # features in one image, with those on the rim of its mask
     contrast: float = 0.01  # the least. Skin and cloth have little
     sigma_px: float = 1.6  # of the finest blur
 
@@ -51,7 +51,7 @@ class Features:
             # SIFT picks its strongest before it looks at the mask, so all else is blurred away.
             np.copyto(grey, cv2.blur(grey, BLANK_PX), where=cv2.dilate(covered, np.ones(BLANK_PX, np.uint8)) == 0)
             most, contrast, sigma_px = detector
-            sift = cv2.SIFT.create(round(SPARE * most), 3, contrast, sigma=sigma_px, enable_precise_upscale=True)
+            sift = cv2.SIFT.create(most, 3, contrast, sigma=sigma_px, enable_precise_upscale=True)
             points, bins = sift.detectAndCompute(cv2.normalize(grey, grey, 0, 255, cv2.NORM_MINMAX), covered)
             if len(points) > 1:
                 pixels = (np.array([point.pt for point in points]) + 0.5) * [width, height] / size - 0.5

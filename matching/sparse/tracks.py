@@ -15,14 +15,13 @@ from modelling.parallel import parallel_map
 WINDOW_PX = 15  # the side of the windows that are compared
 CONTRAST = 40  # grey levels of a texture's standard deviation
 DIFFERENT = 25  # the mean difference of two windows that correlate by 0.7
-FAINT = 0.8  # a window with less than this share of that contrast must differ less in proportion
+FAINT = 0.64 * CONTRAST  # a window with a smaller mean deviation must differ less in proportion
 SEEDS = 200  # in each photograph
 FRAME_PX = 800  # whole frames are reduced to this
 ENOUGH_ON_SKIN = 20  # where fewer windows survive a step, features are matched too
 SHADING_BOX = (9, 9)  # pixels. What varies more slowly is shading
 NOISE_VARIANCE = 0.25  # grey levels squared, added so that the noise of a blank area is not raised to full contrast
 CORNER_QUALITY, CORNER_BLOCK_PX = 0.05, 9  # a seed's least strength as a share of the best, and over what it is taken
-MEAN_DEVIATION = 0.8  # of normal noise, in standard deviations
 ROUND_TRIP_PX = 0.5  # a point that is tracked there and back must return this near to its start
 FLOW_CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 15, 0.02)  # iterations, and the last step in pixels
 
@@ -110,8 +109,7 @@ def follow(source: list[np.ndarray], target: list[np.ndarray], seeds: np.ndarray
     there, difference = _flow(source, target, seeds)
     # Two blank windows differ little, and match nothing.
     deviation = cv2.blur(cv2.convertScaleAbs(source[0], beta=-128), (WINDOW_PX, WINDOW_PX))
-    strength = sample(deviation, seeds, 0) / (MEAN_DEVIATION * CONTRAST)
-    good = difference < DIFFERENT * np.minimum(strength / FAINT, 1)
+    good = difference < DIFFERENT * np.minimum(sample(deviation, seeds, 0) / FAINT, 1)
     if good.any():
         good[good] = np.linalg.norm(_flow(target, source, there[good])[0] - seeds[good], axis=1) < ROUND_TRIP_PX
     return np.where(good[:, None], there, np.nan)

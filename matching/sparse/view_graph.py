@@ -19,9 +19,9 @@ from matching.views.photo import HALF, Photo, grey_of, thinned
 from modelling.parallel import parallel_map
 
 # With each detector, the side of a square that has as many pixels as are searched.
-QUICK = Detector(600, contrast=0.003, sigma_px=1.2), 240
-THOROUGH = Detector(1500), 420  # a wooden table needs the pixels, and a cloth whose strongest repeat needs the features
-ON_SKIN = Detector(600), 300
+QUICK = Detector(690, contrast=0.003, sigma_px=1.2), 240
+THOROUGH = Detector(1725), 420  # a wooden table needs the pixels, and a cloth whose strongest repeat needs the features
+ON_SKIN = Detector(690), 300
 MOST_ENLARGED = 1.3  # beyond which a picture has no more to show
 REACH = 2.2, 1.6  # of the ground that is searched, across the view and along it, in sizes of the object
 SQUEEZE = 1.8  # across the view. It undoes the ground's foreshortening as seen from 15 to 60 degrees, nearly enough
