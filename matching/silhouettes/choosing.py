@@ -54,21 +54,18 @@ def find_masks(images: Sequence[np.ndarray], given: Mapping[int, np.ndarray]) ->
     """The mask of each image, or None where it shows no object. `given` masks are kept, and say which object it is."""
     masks: dict[int, np.ndarray | None] = dict(given) if given else _searched(images)
     while len(masks) < len(images) and (known := {at: mask for at, mask in masks.items() if mask is not None}):
-        apart = {at: min(abs(at - start) for start in known) for at in range(len(images)) if at not in masks}
-        step = min(apart.values())
-        wave = [at for at in apart if apart[at] == step]
-        beside = ([(images[one], known[one]) for one in (at - step, at + step) if one in known] for at in wave)
-        found = parallel_map(followed, (images[at] for at in wave), beside)
+        nearest = {at: min(known, key=lambda one: abs(one - at)) for at in range(len(images)) if at not in masks}
+        step = min(abs(at - start) for at, start in nearest.items())
+        wave = {at: start for at, start in nearest.items() if abs(at - start) == step}
+        found = parallel_map(lambda at, start: followed(images[at], images[start], known[start]), wave, wave.values())
         masks.update(zip(wave, found, strict=True))
     return [masks.get(at) for at in range(len(images))]
 
 
-def followed(image: np.ndarray, neighbours: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray | None:
-    """The mask in one image of the object that some other images show, each with its mask."""
-    for neighbour in neighbours:
-        if (mask := retraced(image, *neighbour)) is not None:
-            return mask
-    other, its_mask = neighbours[0]
+def followed(image: np.ndarray, other: np.ndarray, its_mask: np.ndarray) -> np.ndarray | None:
+    """The mask in one image of the object that has this mask in another."""
+    if (mask := retraced(image, other, its_mask)) is not None:
+        return mask
     guess = its_mask if its_mask.shape == image.shape[:2] else resampled(its_mask, image.shape[1::-1])
     thumbnail, meant = _thumbnail(image), _blob(its_mask, _thumbnail(other))
     mask = mask_near(image, guess)

@@ -32,7 +32,7 @@ FEWEST_MATCHES = 14  # that agree on one motion, for two photographs to overlap
 WEAK = 60  # matches, of which few may be seen in a third photograph
 DEEP = 1.1  # a ground has depth, as a table above a floor has, if that explains this many times as many matches
 PROBES, TRIED = 150, 4  # features by which all pairs are ranked, and how many pairs of each photograph are then matched
-TRACKS = 40  # through each link are enough for the poses
+TRACKS = 60  # through each link. With fewer, first poses may drift so far that one stance looks like two
 Pair = tuple[int, int]
 Links = dict[Pair, np.ndarray]  # the (K, 2) matching features of each pair that was tried
 

@@ -14,7 +14,7 @@ from hardware.simulated.render import Renderer
 from hardware.simulated.scene import Scene, simulated_rig
 from matching.errors import WeightsError
 from matching.silhouettes import networks
-from matching.silhouettes.choosing import find_masks, followed, several_turn
+from matching.silhouettes.choosing import find_masks, several_turn
 from matching.silhouettes.segmenter import mask_at, mask_near, retraced
 from matching.views.photo import HALF
 
@@ -48,20 +48,6 @@ def test_the_second_of_a_pair_is_traced_from_the_first_and_a_further_view_is_not
     mask = find_masks([first], {})[0]
     assert overlap(retraced(second, first, mask), find_masks([second], {})[0]) > 0.99
     assert retraced(further, first, mask) is None
-    neighbours = [(further, find_masks([further], {})[0]), (first, mask)]
-    assert np.array_equal(followed(second, neighbours), retraced(second, first, mask))
-
-
-@pytest.fixture(scope="module")
-def two_fruit():
-    """A pear that turns, near the edge of each frame, and a larger apple that stands still in the middle."""
-    rig = simulated_rig(size=SIZE)
-    still, turning = Renderer(Scene("apple"), rig).photograph(0), Renderer(Scene("pear"), rig)
-    sides = [cv2.resize(turning.photograph(angle_deg)[:, 60:260], (150, 180)) for angle_deg in range(0, 360, 45)]
-    frames = [np.hstack([np.pad(side, [(60, 0), (0, 0), (0, 0)], "edge"), still[:, 50:]]) for side in sides]
-    return [
-        cv2.add(one, np.random.default_rng(at).integers(0, 3, one.shape, np.uint8)) for at, one in enumerate(frames)
-    ]
 
 
 def middles(masks):

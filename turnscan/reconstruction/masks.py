@@ -71,7 +71,7 @@ def _pointed_out(scan: Scan, photos: Photos, *, has_masks: bool) -> dict[int, np
         return {
             nearest: np.asarray(resampled(replace(photos.frames[nearest], image=image, mask=mask), to_picture).mask)
         }
-    if (own := followed(photos.frames[nearest].image, [(image, mask)])) is None:
+    if (own := followed(photos.frames[nearest].image, image, mask)) is None:
         return {}
     return {nearest: own}
 
