@@ -50,6 +50,18 @@ def test_the_second_of_a_pair_is_traced_from_the_first_and_a_further_view_is_not
     assert retraced(further, first, mask) is None
 
 
+@pytest.fixture(scope="module")
+def two_fruit():
+    """A pear that turns, near the edge of each frame, and a larger apple that stands still in the middle."""
+    rig = simulated_rig(size=SIZE)
+    still, turning = Renderer(Scene("apple"), rig).photograph(0), Renderer(Scene("pear"), rig)
+    sides = [cv2.resize(turning.photograph(angle_deg)[:, 60:260], (150, 180)) for angle_deg in range(0, 360, 45)]
+    frames = [np.hstack([np.pad(side, [(60, 0), (0, 0), (0, 0)], "edge"), still[:, 50:]]) for side in sides]
+    return [
+        cv2.add(one, np.random.default_rng(at).integers(0, 3, one.shape, np.uint8)) for at, one in enumerate(frames)
+    ]
+
+
 def middles(masks):
     return np.array([np.nonzero(mask > HALF)[1].mean() for mask in masks])
 
