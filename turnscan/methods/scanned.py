@@ -10,9 +10,9 @@ from turnscan.exchange.results import whole_folder
 from turnscan.methods import Method, write_model
 from turnscan.methods.first_look import diagnosed
 from turnscan.methods.request import Request
+from turnscan.reconstruction.joining import with_flipped
 from turnscan.reconstruction.photos import Photos
 from turnscan.reconstruction.pipeline import model_survey, survey_photos, survey_scan
-from turnscan.reconstruction.stances import with_flipped
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import judge_survey
 from turnscan.report.deliver import Reconstruction, deliver, find_chart, write_cameras

@@ -103,15 +103,7 @@ def _point_residuals(survey: Survey, mesh: Mesh) -> _Residuals:
     points = survey.points[:0] if is_faint else survey.points[:: len(survey.points) // POINTS + 1]
     nearest = cKDTree(mesh.vertices_mm).query(points.positions_mm)[1]
     gaps_mm = dot(points.positions_mm - mesh.vertices_mm[nearest], mesh.normals[nearest])
-    return _Residuals(
-        points.positions_mm, gaps_mm, _reference_photos(survey.photos, points.positions_mm, points.sights)
-    )
-
-
-def _reference_photos(photos: Sequence[Photo], positions_mm: np.ndarray, sights: np.ndarray) -> np.ndarray:
-    """Which photograph each point was measured in."""
-    centres_mm = np.array([photo.view.centre_mm for photo in photos])
-    return dot(unit(centres_mm[:, None] - positions_mm), sights).argmax(axis=0)
+    return _Residuals(points.positions_mm, gaps_mm, survey.measured_in(points))
 
 
 def _sums(groups: np.ndarray, cells: np.ndarray, gaps: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

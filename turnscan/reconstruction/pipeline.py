@@ -7,6 +7,7 @@ from calibration.boards.board import Board
 from matching.silhouettes.agreement import Silhouettes
 from turnscan.reconstruction.findings import Finding, Kind, notes
 from turnscan.reconstruction.first_poses import first_poses
+from turnscan.reconstruction.joining import with_stance
 from turnscan.reconstruction.masks import mask_photos
 from turnscan.reconstruction.outlines import trace_outlines
 from turnscan.reconstruction.photos import Photos, read_photos
@@ -17,7 +18,7 @@ from turnscan.reconstruction.scale import Ruler, exactly_scaled, roughly_scaled
 from turnscan.reconstruction.self_posed import of_turntable
 from turnscan.reconstruction.silhouettes import UNEXPLAINED, correct_masks, find_silhouettes, have_converged
 from turnscan.reconstruction.solid import Solid, fit_solid
-from turnscan.reconstruction.stances import lost_first_stance, with_stance
+from turnscan.reconstruction.stances import lost_first_stance
 from turnscan.reconstruction.survey import Survey
 from turnscan.reconstruction.verdict import Verdict, judge
 from turnscan.runtime.progress import Stages

@@ -1,14 +1,11 @@
-"""An object that was turned over: its stances are told apart by their outlines, surveyed one by one, and joined."""
+"""An object that was turned over: its stances are told apart by their outlines, to be surveyed one by one."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from calibration.geometry.camera import Pose, View
-from calibration.initial.stances import Lay, Sights, Stance, find_stances, lays, misfit_of
-from matching.silhouettes.contours import convex_contours
+from calibration.initial.stances import find_stances
 from matching.silhouettes.voting import common_ball
-from modelling.errors import FitError
 from turnscan.reconstruction.choice import FEWEST_UNPOSED
 from turnscan.reconstruction.findings import POINT_IT_OUT, Finding, Kind, notes
 from turnscan.reconstruction.photos import Photos, left_out_notes
@@ -19,8 +16,6 @@ NOT_ROUND_DEG = 120  # photographs that leave a wider gap do not go round the ob
 # Misses, as shares of the radius, that part two whole turns in a row; and any other groups, which a shadow in some
 # masks or poses that are a little off part too:
 TURNED_OVER, SLIPPED = 0.006, 0.025
-MATCHING, MATCHING_MISS = 2.0, 0.002  # stances that miss by so many times their own misfit, plus this, are not one body
-RIVAL, CONTRADICTED = 1.1, 1.5  # times the best lay's misfit: another cannot be ruled out, and the skin's is wrong
 MOVED = "The object lay another way in it, and too few photographs show it so"
 MOVED_BEFORE = "The object moved on the table just before {}. Scan it again."
 MASK_DIFFERS = "The object's outline in it does not fit the other photographs"
@@ -28,8 +23,6 @@ MASKS_DIFFER_FROM = (
     "In {} and some later photographs the object's outline does not fit the others, as if a second thing were outlined "
     f"with it. Scan it alone. {POINT_IT_OUT}"
 )
-NO_MATCH = "the outlines do not fit together, as if they were of two objects. Give each fruit its own folder."
-AMBIGUOUS = "the object is so plain and symmetric that its two sides fit in several ways. Mark it with a few dots."
 
 
 def goes_round(poses: Poses) -> bool:
@@ -59,17 +52,6 @@ def stances_of(poses: Poses) -> list[Poses]:
     return [replace(whole[0], findings=(*findings, *notes(*unused))), *whole[1:]]
 
 
-def with_stance(survey: Survey, other: Survey) -> Survey:
-    """One survey of the stances in one folder, in the first one's frame; or the first alone, with the reason."""
-    try:
-        joined = _joined(survey, other)
-    except FitError as error:
-        first, *_, last = other.cameras[0]
-        text = f"{first} to {last} are left out, because {error}"
-        return survey.with_findings(*notes(text))
-    return replace(joined, cameras=({name: view for own in joined.cameras for name, view in own.items()},))
-
-
 def lost_first_stance(photos: Photos, survey: Survey) -> list[Finding]:
     """A width or a height is of the first stance, so it would give another one a wrong scale."""
     used = np.isin(photos.names, list(survey.cameras[0]))[np.argsort(photos.numbers)]
@@ -77,50 +59,3 @@ def lost_first_stance(photos: Photos, survey: Survey) -> list[Finding]:
         return []
     text = f"The first {lost} photographs could not be used. If the object lay another way in them, check its width."
     return [Finding(Kind.CAUSE, text)]
-
-
-def with_flipped(survey: Survey, flipped: Survey) -> Survey:
-    """Likewise for a second scan. That was asked for, so it is an error if it cannot be joined."""
-    findings = tuple(replace(one, text=f"In the flipped scan: {one.text}") for one in flipped.findings)
-    try:
-        return _joined(survey, replace(flipped, findings=findings))
-    except FitError as error:
-        raise FitError(f"The two scans cannot be joined, because {error}") from error
-
-
-def _joined(survey: Survey, other: Survey) -> Survey:
-    """The outlines propose how the stances lie on each other. The skin refines that, or settles their doubt."""
-    fixed, moving = _stance(survey), _stance(other)
-    best, *rest = lays(fixed, moving, same_unit=survey.metric and other.metric)
-    if best.misfit > MATCHING * max(fixed.sights.misfit, moving.sights.misfit) + MATCHING_MISS:
-        raise FitError(NO_MATCH)
-    has_rival = bool(rest) and rest[0].misfit < RIVAL * best.misfit
-    by_skin, is_sure = _by_skin(survey, other, best.scale)
-    if by_skin and misfit_of(fixed, moving, by_skin) < (CONTRADICTED if is_sure else RIVAL) * best.misfit:
-        best, has_rival = by_skin, has_rival and not is_sure
-    if has_rival:
-        raise FitError(AMBIGUOUS)
-    return survey.joined(other.scaled(best.scale), Pose(best.rotation, best.shift_mm))
-
-
-def _stance(survey: Survey) -> Stance:
-    lens = survey.photos[0].view.camera
-    views = [View(lens, photo.view.camera_from_object) for photo in survey.photos]
-    return Stance(Sights.of(convex_contours(survey.photos, lens), views), survey.rough.mesh.vertices_mm, survey.up)
-
-
-def _by_skin(survey: Survey, other: Survey, scale: float) -> tuple[Lay | None, bool]:
-    """By the points, if they fit in one way alone; and whether their colours confirm it."""
-    from modelling.registration.search import register  # few scans need it
-
-    moving, fixed = other.skin_points, survey.skin_points
-    try:
-        found = register(
-            scale * moving.positions_mm,
-            fixed.positions_mm,
-            moving_colours=moving.colours,
-            fixed_colours=fixed.colours,
-        )
-    except FitError:
-        return None, False
-    return Lay(found.fixed_from_moving[:3, :3], found.fixed_from_moving[:3, 3], scale), not found.warnings

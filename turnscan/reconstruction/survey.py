@@ -13,7 +13,7 @@ from matching.stereo.texture import CELL_PX
 from matching.views.photo import Photo
 from matching.views.points import Points
 from modelling.solid.fusion import one_piece
-from modelling.vectors import dot
+from modelling.vectors import dot, unit
 from turnscan.reconstruction.findings import Finding
 
 IN_VIEW_DEG = 70  # from head-on: skin that is seen more obliquely is too foreshortened to measure
@@ -74,6 +74,11 @@ class Survey:
         centres, along = np.array([photo.view.centre_mm for photo in self.photos]), dot(positions_mm, normals)
         apart = np.sqrt(dot(centres, centres)[:, None] - 2 * centres @ positions_mm.T + dot(positions_mm, positions_mm))
         return np.count_nonzero(centres @ normals.T - along > np.cos(np.radians(IN_VIEW_DEG)) * apart, axis=0) >= 2
+
+    def measured_in(self, points: Points) -> np.ndarray:
+        """Which photograph each of some points was measured in."""
+        facing = [dot(unit(photo.view.centre_mm - points.positions_mm), points.sights) for photo in self.photos]
+        return np.argmax(facing, axis=0)
 
     def scaled(self, scale: float, *, origin_mm: np.ndarray | None = None) -> "Survey":
         """In another unit, and from another origin."""

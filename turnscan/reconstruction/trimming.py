@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from acquisition.errors import InputError
@@ -34,6 +35,7 @@ MOST_FAINT, USUALLY_FAINT = 4, 1.5  # times FAINT_PX: where that growth stops, a
 OUTLINED = 0.3  # where a smaller share of the evidence is points, the rough body is hardly more than the visual hull
 ALONG_RAYS = np.r_[0, np.linspace(-1.5, 1.5, 20)]  # as shares of the radius: as far as a web reaches
 ROUND = 1.2  # the most length over width of a fruit that is round from above
+LOBED = 1.5  # and its most area over that of the largest circle within it. A lobed pepper has up to 1.35
 FOOT, LOWER_VIEWS = 0.7, 0.25  # the lowest outlines pass so many radii under the middle, in this quantile of the views
 TALLEST_STAND = 0.7  # of the hull's height: a higher --support-mm is a mistake
 
@@ -165,7 +167,7 @@ def _stand(survey: Survey, table_mm: float, support_mm: float | None) -> Stand |
     stand = find_stand(areas_mm2, levels, known_mm=support_mm)
     if support_mm is not None:
         return stand
-    if not _is_round(survey):  # and so may rest on a knob
+    if not is_round(survey.rough, survey.up):  # and so may rest on a knob
         return None if stand and is_own_foot(survey, table_mm, stand.height_mm) else stand
     stands = stand, hidden_stand(areas_mm2, levels, _elevation(survey))
     return max(filter(None, stands), key=lambda one: one.height_mm, default=None)
@@ -178,7 +180,11 @@ def _elevation(survey: Survey) -> float:
     return float(np.arcsin(np.quantile(rises, LOWER_VIEWS)))
 
 
-def _is_round(survey: Survey) -> bool:
-    """As seen from above."""
-    across, along = np.linalg.eigvalsh(np.cov(frame(survey.up)[:2] @ survey.rough.mesh.vertices_mm.T))
-    return bool(along < ROUND**2 * across)
+def is_round(body: Hull, up: np.ndarray) -> bool:
+    """As seen from above: neither long, nor with knobs that stand out all round."""
+    plan = body.mesh.vertices_mm @ frame(up)[:2].T / (2 * body.grid.voxel_mm)
+    across, along = np.linalg.eigvalsh(np.cov(plan.T))
+    covered = np.zeros(np.ptp(plan, axis=0).astype(int) + 3, bool)
+    covered[*(plan - plan.min(axis=0) + 1).astype(int).T] = True
+    circle = np.pi * ndimage.distance_transform_edt(covered).max() ** 2
+    return bool(along < ROUND**2 * across and covered.sum() < LOBED * circle)

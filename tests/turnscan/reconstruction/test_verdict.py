@@ -26,11 +26,12 @@ from modelling.solid.trimming import Core
 from tests.browser import needs_chromium, page_in_browser
 from tests.modelling.test_solid import directions
 from turnscan.reconstruction import solid
-from turnscan.reconstruction.agreement import _reference_photos
 from turnscan.reconstruction.complexion import is_own_foot, without_leaves
 from turnscan.reconstruction.findings import Finding, Kind
+from turnscan.reconstruction.joining import with_stance
 from turnscan.reconstruction.pipeline import model_survey, survey_scan
 from turnscan.reconstruction.scale import Ruler, caliper_width, exactly_scaled, roughly_scaled
+from turnscan.reconstruction.trimming import is_round
 from turnscan.reconstruction.underside import with_knobs_unsure
 from turnscan.reconstruction.verdict import Verdict, judge
 from turnscan.report.calipers import with_density_note
@@ -55,7 +56,7 @@ def slid(survey, chosen, by_mm):
         for at, photo in enumerate(survey.photos)
     ]
     points = survey.points
-    moved = np.isin(_reference_photos(survey.photos, points.positions_mm, points.sights), chosen)
+    moved = np.isin(survey.measured_in(points), chosen)
     return replace(
         survey, photos=photos, points=replace(points, positions_mm=points.positions_mm - np.outer(moved, by_mm))
     )
@@ -65,6 +66,27 @@ def test_a_sound_scan_is_good(sound):
     verdict = sound[2]
     assert verdict.word == "good" and not verdict.warnings
     assert verdict.figures["outline_on_edges"] > 0.9 and verdict.figures["skin_matched"] > 0.7
+
+
+def test_the_skin_joins_two_stances_whose_exposures_vary_and_whose_outlines_mislead(sound):
+    survey, points = sound[0], sound[0].points
+    half_turn = Pose(np.diag([-1.0, -1, 1]), np.zeros(3))
+    gains = np.exp(np.random.default_rng(0).normal(-0.3, 0.2, (2, len(survey.photos), 1)))
+    one, other = (
+        replace(survey, points=replace(points, colours=points.colours * own[survey.measured_in(points)])[at::2])
+        for at, own in enumerate(gains)
+    )
+    turned = {name: half_turn.apply(getattr(other.points, name)) for name in ("positions_mm", "normals", "sights")}
+    joined = with_stance(one, replace(other, points=replace(other.points, **turned)))
+    assert np.abs(joined.points.positions_mm[len(one.points) :] - other.points.positions_mm).max() < 0.2
+
+
+@pytest.mark.parametrize(("lobes", "height", "expected"), [(10, 0.05, True), (3, 0.3, False), (2, 0.15, False)])
+def test_a_ribbed_fruit_is_round_from_above_and_a_knobbly_or_long_one_is_not(lobes, height, expected):
+    grid = Grid.around(np.array([[-45.0] * 3, [45.0] * 3]), margin=0, voxels=76)
+    x, y, z = np.moveaxis(grid.centres(), -1, 0)
+    across = np.hypot(x, y) / (1 + height * np.cos(lobes * np.arctan2(y, x)))
+    assert is_round(Hull(grid, (30 - np.hypot(across, z)).astype(np.float32)), np.array([0, 0, 1.0])) == expected
 
 
 def test_a_height_gives_the_scale(sound):
