@@ -68,7 +68,7 @@ def _stance(survey: Survey) -> Stance:
 
 
 def _by_skin(survey: Survey, other: Survey, scale: float) -> tuple[Lay | None, bool]:
-    """By the points, if they fit in one way alone; and whether their patterns confirm it, over a wide enough overlap."""
+    """By the points, if they fit in one way alone; and whether enough of their patterns confirms it."""
     from modelling.registration.search import register  # few scans need it
 
     try:

@@ -4,6 +4,7 @@ import numpy as np
 
 from calibration.geometry.camera import Camera, Pose, Rig
 from matching.silhouettes.hull import Grid, Hull
+from matching.silhouettes.outlines import trace
 from matching.stereo.first_points import match_pair
 from matching.stereo.multiview import measure
 from matching.stereo.texture import Texture
@@ -26,6 +27,7 @@ def compile_later_kernels() -> None:
     # The last stage comes first: the scan itself compiles from the other end, and neither repeats the other.
     vertices_mm = hull.mesh.vertices_mm
     refine(closed_skin(vertices_mm).surface, Evidence.of_points(vertices_mm, 0.01, spacing_mm=0.1), tolerance_mm=1)
+    trace(photos, [hull.mesh], reach_px=2)
     cut_into(hull, measure([*map(Texture.of, photos)], [0], hull.mesh, levels=(1, 0)))
     match_pair(photos[0], photos[1], hull)
 
