@@ -6,6 +6,7 @@ import re
 import shutil
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 
@@ -14,14 +15,59 @@ from acquisition.simulated import write_simulated_scan
 from benchmarks.processes import CLI, Cost, run_python
 from hardware.simulated.scene import Scene, simulated_rig
 
-REPEATS = 9  # single runs vary by a fifth
+REPEATS, DEAR_REPEATS = 9, 3  # single runs vary by a fifth
+FURTHER = 4  # fruit, by which one batch is longer than another
 
 
-def _further_seconds(scan: Path, out: Path) -> float:
-    turnscan.reconstruct(scan, out=out)
-    start = time.perf_counter()
-    turnscan.reconstruct(scan, out=out)
-    return time.perf_counter() - start
+def _against_baseline(shared: Path, scratch: Path) -> None:
+    """Each round times the baseline too, since a shared machine's speed drifts within minutes."""
+    apple, bare, out = shared / "scans/apple", scratch / "bare", scratch / "result"
+    bare.mkdir()
+    for path in apple.glob("*.jpg"):
+        shutil.copyfile(path, bare / path.name)
+    crate = [shutil.copytree(apple, scratch / f"apple-{number}") for number in range(2 + FURTHER)]
+
+    def whole(scan: Path, **environment: str) -> Cost:
+        return run_python(CLI, "reconstruct", scan, "--out", out, **environment)
+
+    def further() -> float:
+        start = time.perf_counter()
+        turnscan.reconstruct(apple, out=out)
+        return time.perf_counter() - start
+
+    def batch(scans: list[Path]) -> float:
+        return run_python(CLI, "batch", *scans, "--out", Path(tempfile.mkdtemp(dir=scratch), "batch")).seconds
+
+    def first_run() -> float:
+        empty = tempfile.mkdtemp(dir=scratch)
+        return whole(apple, NUMBA_CACHE_DIR=empty).seconds - whole(apple, NUMBA_CACHE_DIR=empty).seconds
+
+    def report(repeats: int, timers: dict[str, Callable[[], float]]) -> None:
+        rounds = []
+        for _ in range(repeats):
+            ours = [timer() for timer in timers.values()]
+            rounds.append([*ours, run_python(shared / "tools/baseline_sgbm.py", apple, scratch / "points").seconds])
+        *columns, theirs = map(median, zip(*rounds, strict=True))
+        for what, seconds in zip(timers, columns, strict=True):
+            print(f"{what}: {seconds:.1f} s, {seconds / theirs:.2f} times SGBM's")
+
+    print(f"Memory: {whole(apple).peak_gb:.2f} GB with the rig, and {whole(bare).peak_gb:.2f} GB without.")
+    further()
+    report(
+        REPEATS,
+        {
+            "The apple with its rig": lambda: whole(apple).seconds,
+            "The apple from its photographs alone": lambda: whole(bare).seconds,
+            "Each further apple in one process": further,
+        },
+    )
+    report(
+        DEAR_REPEATS,
+        {
+            "Each further apple in a batch": lambda: (batch(crate) - batch(crate[:-FURTHER])) / FURTHER,
+            "The first run adds": first_run,
+        },
+    )
 
 
 def main(shared: Path | None) -> None:
@@ -43,28 +89,14 @@ def main(shared: Path | None) -> None:
             return seconds["matching"] + seconds["points"]
 
         usual = simulated((1600, 1200), 12)
-        cold, warm = (reconstruct(usual, NUMBA_CACHE_DIR=f"{scratch}/kernels") for _ in range(2))
-        print(f"The first run takes {cold.seconds - warm.seconds:.0f} s more than the second's {warm.seconds:.1f} s.")
         reconstruct(usual)
+        usual_seconds = reconstruct(usual).seconds
+        print(f"A simulated apple: {usual_seconds:.1f} s")
         if shared:
-            bare = Path(scratch, "apple with no rig and no angles")
-            bare.mkdir()
-            for path in (shared / "scans/apple").glob("*.jpg"):
-                shutil.copyfile(path, bare / path.name)
-            scans, baseline = (shared / "scans/apple", bare), shared / "tools/baseline_sgbm.py"
-            runs = [
-                [*map(reconstruct, scans), run_python(baseline, scans[0], Path(scratch, "points"))]
-                for _ in range(REPEATS)
-            ]
-            *ours, theirs = (median(cost.seconds for cost in costs) for costs in zip(*runs, strict=True))
-            for scan, seconds, cost in zip(scans, ours, runs[0], strict=False):
-                print(f"{scan.name}: {seconds:.1f} s, {cost.peak_gb:.2f} GB; {seconds / theirs:.2f} times SGBM's")
-            further = [_further_seconds(scans[0], out) / theirs for _ in range(3)]
-            print(f"Each further fruit in one process: {median(further):.2f} times SGBM's")
-            print(f"The first run adds {(cold.seconds - warm.seconds) / theirs:.1f} times SGBM's")
+            _against_baseline(shared, Path(scratch))
         speedup = median(matching_seconds(1) / matching_seconds(2) for _ in range(3))
         print(f"Matching, of pairs and across them: two threads are {speedup:.2f} times as fast as one.")
         larger = {"pixels": simulated((5160, 3870), 12), "images": simulated((1600, 1200), 120, 1.5)}
         for what, scan in larger.items():
             cost = reconstruct(scan)
-            print(f"Ten times the {what}: {cost.seconds / warm.seconds:.1f} times the time, {cost.peak_gb:.2f} GB")
+            print(f"Ten times the {what}: {cost.seconds / usual_seconds:.1f} times the time, {cost.peak_gb:.2f} GB")
