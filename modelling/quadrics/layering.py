@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from modelling.errors import FitError
 from modelling.layers.slicing import Layer, slice_parallel
+from modelling.neighbourhoods import group_means
 from modelling.primitives.shapes import least_direction
 from modelling.quadrics.noise import subsample
 from modelling.robust import consensus
@@ -117,9 +118,9 @@ def _layer_numbers(heights_mm: np.ndarray) -> np.ndarray | None:
 
 def _layering(points_mm: np.ndarray, normal: np.ndarray) -> Layering | None:
     numbers = _layer_numbers(points_mm @ normal)
-    if numbers is None or np.median(counts := np.bincount(numbers)) < FEWEST_IN_LAYER:
+    if numbers is None or np.median(np.bincount(numbers)) < FEWEST_IN_LAYER:
         return None
-    centroids = np.column_stack([np.bincount(numbers, column) for column in points_mm.T]) / counts[:, None]
+    centroids = group_means(points_mm, numbers)
     if np.abs(normal).max() < 1:  # not a coordinate axis, so refit it
         normal = least_direction(points_mm - centroids[numbers])
         normal *= np.sign(normal[np.argmax(np.abs(normal))])

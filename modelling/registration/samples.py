@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from modelling.neighbourhoods import group_means
+
 _NEIGHBOURS = 12  # that a tangent plane is fitted to
 _REACH = 0.6  # of the distance to the furthest of them: about as far as the next samples
 _MOST_SPARSE = 2  # times the median of that distance, so that a sample on a rim reaches no further
@@ -89,9 +91,7 @@ def _pattern(points: np.ndarray, brightness: np.ndarray, cell_mm: float) -> np.n
 
 
 def _cell_means(points: np.ndarray, values: np.ndarray, cell_mm: float) -> tuple[np.ndarray, np.ndarray]:
-    cells = _cells(points, cell_mm)
-    sums = np.column_stack([np.bincount(cells, column) for column in (*points.T, *values.T)])
-    means = sums / np.bincount(cells)[:, None]
+    means = group_means(np.hstack([points, values]), _cells(points, cell_mm))
     return means[:, :3], means[:, 3:]
 
 

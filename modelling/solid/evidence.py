@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from modelling.neighbourhoods import cube_numbers
+from modelling.neighbourhoods import cube_numbers, group_means
 from modelling.nurbs.closest import closest, distances
 from modelling.nurbs.surface import Surface, parameter_rates
 from modelling.parallel import parallel_map
@@ -36,9 +36,8 @@ class Evidence:
         points_mm = np.asarray(points_mm, float)
         weights = np.broadcast_to(1 / np.square(sigma_mm, dtype=float), len(points_mm))
         cubes = cube_numbers(points_mm / spacing_mm)
-        total = np.bincount(cubes, weights)
-        means = np.column_stack([np.bincount(cubes, weights * column) / total for column in points_mm.T])
-        return Evidence(means, np.zeros_like(means), np.sqrt(np.bincount(cubes) / total))
+        means = group_means(points_mm, cubes, weights)
+        return Evidence(means, np.zeros_like(means), np.sqrt(np.bincount(cubes) / np.bincount(cubes, weights)))
 
     @staticmethod
     def joined(parts: Sequence["Evidence"]) -> "Evidence":

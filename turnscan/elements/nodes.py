@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from modelling.neighbourhoods import group_means
 from modelling.nurbs.closest import closest
 from modelling.nurbs.measure import curvatures
 from modelling.nurbs.surface import Surface
@@ -29,9 +30,9 @@ def spread_nodes(surface: Surface, sizes: SizeField) -> tuple[np.ndarray, np.nda
     weights = sizes_mm**-2  # with the samples' own density, size^-4: then a cell's width goes as the size
     for _ in range(RELAXATIONS):
         used, owners = np.unique(KDTree(surface.at(nodes_uv)).query(samples)[1], return_inverse=True)
-        centroids = _weighted_means(samples, owners, weights)
+        centroids = group_means(samples, owners, weights)
         nodes_uv = closest(surface, centroids, start=nodes_uv[used], steps=PROJECTION_STEPS)
-    normals = _weighted_means(surface.normals(uv), owners, weights)
+    normals = group_means(surface.normals(uv), owners, weights)
     return surface.at(nodes_uv), normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
@@ -56,8 +57,3 @@ def _poisson_disc_subset(points: np.ndarray, radii: np.ndarray) -> list[int]:
             covered[tree.query_ball_point(points[index], radii[index])] = True
             kept.append(index)
     return kept
-
-
-def _weighted_means(values: np.ndarray, groups: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    totals = np.bincount(groups, weights)
-    return np.column_stack([np.bincount(groups, weights * column) / totals for column in values.T])

@@ -9,7 +9,7 @@ from calibration.initial.stances import Lay, Sights, Stance, lays, misfit_of
 from matching.silhouettes.contours import convex_contours
 from matching.views.colour_spaces import DARK
 from modelling.errors import FitError
-from modelling.neighbourhoods import cube_numbers
+from modelling.neighbourhoods import cube_numbers, group_means
 from turnscan.reconstruction.findings import notes
 from turnscan.reconstruction.survey import Survey
 
@@ -91,6 +91,6 @@ def _pattern(survey: Survey) -> np.ndarray:
     """
     points = survey.skin_points
     cubes = cube_numbers(points.positions_mm / (PATCH * survey.rough.radius_mm))
-    patches, logs = cubes * len(survey.photos) + survey.measured_in(points), np.log(points.colours + float(DARK))
-    sums = np.column_stack([np.bincount(patches, channel)[patches] for channel in logs.T])
-    return GREY * np.exp(logs - sums / np.bincount(patches)[patches, None])
+    patches = np.unique(cubes * len(survey.photos) + survey.measured_in(points), return_inverse=True)[1]
+    logs = np.log(points.colours + float(DARK))
+    return GREY * np.exp(logs - group_means(logs, patches)[patches])

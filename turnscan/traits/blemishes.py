@@ -5,7 +5,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from matching.views.colour_spaces import LINEAR
-from modelling.neighbourhoods import cube_numbers
+from modelling.neighbourhoods import cube_numbers, group_means
 from turnscan.traits.atlas import Atlas, enlarged
 from turnscan.traits.lighting import BLACK
 from turnscan.traits.texture import Unwrapped
@@ -52,7 +52,7 @@ def _healthy_brightness(atlas: Atlas, brightness: np.ndarray, seen: np.ndarray, 
     """
     positions = atlas.positions_mm.reshape(-1, 3)
     patch = cube_numbers(positions / (PATCH_SHARE * size_mm))
-    centres = np.array([np.bincount(patch, part) / np.bincount(patch) for part in positions.T], np.float32).T
+    centres = group_means(positions, patch).astype(np.float32)
     means = (np.bincount(patch, (brightness * seen).ravel()) / (np.bincount(patch, seen.ravel()) + 1e-9)).astype("f4")
     near = cdist(centres, centres, "sqeuclidean") < (WIDEST_SHARE * size_mm / 2) ** 2
     closed = np.where(near, (near * means).max(axis=1), np.inf).min(axis=1)
